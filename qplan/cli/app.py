@@ -1,0 +1,56 @@
+"""The `qplan` command, and the list of what it can do."""
+
+from __future__ import annotations
+
+import sys
+from typing import Annotated
+
+import typer
+
+from qplan import __version__
+from qplan.cli import logs, planning, solving
+from qplan.cli.command import as_command
+from qplan.models import PURPOSES
+
+_MODELS = "\n\n".join(f"[bold]{name}[/bold]: {purpose}." for name, purpose in PURPOSES.items())
+
+app = typer.Typer(
+    name="qplan",
+    help="Plan capacity: how many tokens, servers or buffer places are needed, and how sure that is.",
+    epilog=f"Start with [bold]qplan init MODEL > plan.yaml[/bold], or from a log with [bold]qplan inspect"
+    f" LOG[/bold]. The models:\n\n{_MODELS}",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="rich",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"qplan {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+for _panel, _commands in {
+    "Plan from a scenario": (*solving.COMMANDS, *planning.COMMANDS),
+    "Start from a log": logs.COMMANDS,
+}.items():
+    for _command in _commands:
+        app.command(_command.__name__.replace("_", "-"), rich_help_panel=_panel)(as_command(_command))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a name in any script, on any terminal
+    app(prog_name="qplan")

@@ -1,0 +1,3 @@
+"""The commands that start from a request log."""
+
+COMMANDS = ()

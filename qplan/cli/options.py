@@ -1,0 +1,148 @@
+"""The options that several commands share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from qplan.cli.command import report_error
+from qplan.cli.output import PANEL
+from qplan.errors import InputError, QplanError
+from qplan.fields.quantities import parse_number, parse_whole
+from qplan.simulation.options import DEFAULT_BUDGET, DEFAULT_PRECISION, DEFAULT_SEED
+
+if TYPE_CHECKING:
+    from qplan.scenario.scenario import Scenario
+
+Answer = TypeVar("Answer")
+
+Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Scenarios; - reads standard input.")]
+File = Annotated[str, typer.Argument(metavar="FILE", help="A scenario; - reads standard input.")]
+Targets = Annotated[
+    list[str] | None, typer.Option("--target", metavar="TARGET", help="Add a target: 'wait_p99 <= 2s'.")
+]
+Metrics = Annotated[list[str] | None, typer.Option("--metric", metavar="NAME", help="Compute this one too.")]
+Plot = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Draw it too: .png, .svg or .pdf.", rich_help_panel=PANEL)
+]
+
+
+class MethodName(StrEnum):
+    AUTO = "auto"
+    EXACT = "exact"
+    SIMULATE = "simulate"
+
+
+MethodOption = Annotated[
+    MethodName | None,
+    typer.Option("--method", case_sensitive=False, help="auto simulates only where nothing exact exists."),
+]
+
+
+@contextmanager
+def blaming(option: str) -> Iterator[None]:
+    """Name the option in any complaint about its value."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{option}: {error.faults[0].message}", error.faults[0].hint) from None
+
+
+def metric_names(given: list[str] | None) -> list[str]:
+    return [name for names in given or () for name in names.split(",")]
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What to change in each scenario before answering it."""
+
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Override a field: tokens=6.")
+    ] = None
+    targets: Targets = None
+
+    def read(self, file: str) -> list["Scenario"]:
+        from qplan.scenario.scenario import read_scenarios
+        from qplan.scenario.settings import parse_override
+
+        scenarios = read_scenarios(file)
+        with blaming("--set"):
+            for path, value in map(parse_override, self.settings or ()):
+                scenarios = [scenario.with_settings({path: value}) for scenario in scenarios]
+        return [scenario.with_targets(self.targets or ()) for scenario in scenarios]
+
+    def read_one(self, file: str, purpose: str) -> "Scenario":
+        scenarios = self.read(file)
+        if len(scenarios) > 1:
+            raise InputError(
+                f"{file} holds {len(scenarios)} scenarios, but {purpose} takes one", "split the file"
+            )
+        return scenarios[0]
+
+    def answer_each(
+        self, files: list[str], answer: Callable[["Scenario"], Answer]
+    ) -> tuple[list[Answer], int]:
+        """The answers, and the highest exit status of the scenarios that have none."""
+        answers, status = [], 0
+        for file in files:
+            try:
+                scenarios = self.read(file)
+            except QplanError as error:
+                scenarios, status = [], max(status, report_error(error))
+            for scenario in scenarios:
+                try:
+                    answers.append(answer(scenario))
+                except QplanError as error:
+                    status = max(status, report_error(error))
+        return answers, status
+
+
+@dataclass(frozen=True)
+class Detail:
+    """How much to say about one result."""
+
+    metrics: Metrics = None
+    distributions: Annotated[bool, typer.Option("--distributions", help="List each whole law.")] = False
+    joint: Annotated[str | None, typer.Option(metavar="X,Y", help="The joint law of two counts.")] = None
+
+    def arguments(self) -> dict[str, Any]:
+        axes = None if self.joint is None else tuple(self.joint.split(","))
+        if axes is not None and len(axes) != 2:
+            raise InputError("--joint takes two laws", "write it like --joint requests,sessions")
+        return {"metrics": metric_names(self.metrics), "distributions": self.distributions, "joint": axes}
+
+
+_EFFORT = "Simulation and parallel work"
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to simulate, and where to run."""
+
+    seed: Annotated[int, typer.Option(help="Of the random numbers.", rich_help_panel=_EFFORT)] = DEFAULT_SEED
+    precision: Annotated[
+        str,
+        typer.Option(metavar="SHARE", help="Half-width wanted on the main means.", rich_help_panel=_EFFORT),
+    ] = f"{DEFAULT_PRECISION:.0%}"
+    budget: Annotated[
+        str, typer.Option(metavar="EVENTS", help="The longest simulation allowed.", rich_help_panel=_EFFORT)
+    ] = f"{DEFAULT_BUDGET:.0e}".replace("+0", "")
+    jobs: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Cores to use; by default all.", rich_help_panel=_EFFORT),
+    ] = None
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=_EFFORT)
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        with blaming("--precision"):
+            precision = parse_number(self.precision)
+        with blaming("--budget"):
+            budget = parse_whole(self.budget)
+        where = {"jobs": self.jobs, "scheduler": self.scheduler}
+        return {"seed": self.seed, "precision": precision, "budget": budget, **where}

@@ -1,0 +1,226 @@
+"""One scenario in, one result out: choose the method, read the metrics, judge the targets."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from qplan.errors import (
+    AccuracyError,
+    InputError,
+    NoAnswerError,
+    NoExactMethodError,
+    QplanError,
+    quote,
+    suggest,
+)
+from qplan.fields.display import show
+from qplan.metrics.catalog import Catalog, Metric
+from qplan.metrics.estimate import Estimate
+from qplan.metrics.laws import CountLaw, DurationLaw, listed, tail_times
+from qplan.metrics.solution import Solution
+from qplan.models.base import METHODS
+from qplan.result import Joint, Method, Notice, Result, Status, Tail, Unit, Verdict
+from qplan.scenario.scenario import Scenario
+from qplan.scenario.targets import Target
+from qplan.simulation.options import Sampling
+
+WORST_EXACT_ERROR = 1e-4  # relative; four digits are shown, so a worse number is not an answer
+ERROR_WORTH_A_WARNING = 1e-6
+
+_OVERLOADED = Estimate(
+    math.nan, notice=Notice("unstable", "no long-run value, because the system is overloaded")
+)
+
+
+@dataclass(frozen=True)
+class Question:
+    """What is wanted of a scenario, besides the metrics that its targets name."""
+
+    metrics: tuple[str, ...] = ()
+    defaults: bool = True  # also the model's usual metrics
+    if_cheap: tuple[str, ...] = ()  # further metrics that, like the usual ones, may be left out
+    distributions: bool = False
+    joint: tuple[str, str] | None = None
+    method: str | None = None  # None follows the scenario, and then `fallback_method`
+    fallback_method: str = "auto"
+    sampling: Sampling = field(default_factory=Sampling)
+
+    def __post_init__(self) -> None:
+        if self.method not in (None, *METHODS):
+            raise InputError(f"{quote(self.method)} is not a method", suggest(self.method, METHODS))
+
+
+def evaluate(scenario: Scenario, question: Question) -> Result:
+    model, _, notices = scenario.checked
+    for name in question.metrics:
+        model.catalog().find(name)
+    method = question.method or model.method or question.fallback_method
+    try:
+        if method != "simulate":
+            try:
+                return _read(scenario, model.solve(), question, notices)
+            except NoExactMethodError as error:
+                if method == "exact":
+                    raise
+                notices = [*notices, Notice("simulated", f"simulated, because {error.faults[0].headline}")]
+        return _simulate(scenario, question, notices)
+    except QplanError as error:
+        raise scenario.locate(error) from None
+
+
+def _simulate(scenario: Scenario, question: Question, notices: list[Notice]) -> Result:
+    from qplan.simulation.runner import REPLICATIONS, run_simulation
+
+    model, sampling = scenario.checked.model, question.sampling
+    run = run_simulation(model.simulator(), model.catalog(), sampling)
+    if not run.precise:
+        reached, wanted = (
+            show(share, Unit.SHARE, digits=2) for share in (run.half_width, sampling.precision)
+        )
+        message = f"the budget ran out at a half-width of {reached}, short of {wanted}; raise --budget"
+        notices = [*notices, Notice("budget", message)]
+    result = _read(scenario, run.solution, question, notices)
+    result.details["simulation"] = {
+        "seed": sampling.seed,
+        "replications": REPLICATIONS,
+        "events": run.events,
+        "half_width": run.half_width,
+        "stopped_by": "precision" if run.precise else "budget",
+    }
+    return result
+
+
+def _read(scenario: Scenario, solution: Solution, question: Question, notices: list[Notice]) -> Result:
+    model, targets, _ = scenario.checked
+    blank = Result(
+        name=scenario.name, model=scenario.model, status=Status.OK, time_unit=model.result_time_unit
+    )
+    blank.warnings += notices
+    return fill_result(blank, solution, model.catalog(), targets, question)
+
+
+def fill_result(
+    result: Result, solution: Solution, catalog: Catalog, targets: Sequence[Target], question: Question
+) -> Result:
+    """Complete a result that has only its name, model and time unit."""
+    asked = [*(target.metric for target in targets), *map(catalog.find, question.metrics)]
+    optional = [*(catalog.defaults() if question.defaults else ()), *map(catalog.find, question.if_cheap)]
+    estimates = _estimates(solution, catalog, asked, optional, result.warnings)
+    result.metrics = {m.name: float(e.value) if e.exists else None for m, e in estimates.items()}
+    result.errors = {m.name: float(e.error) for m, e in estimates.items()}
+    result.labels = {metric.name: metric.labelled() for metric in (*estimates, *catalog.laws)}
+    result.targets = [target.check(estimates[target.metric]) for target in targets]
+    if not solution.exact:
+        result.intervals = {m.name: e.bounds for m, e in estimates.items() if e.exists}
+    if question.distributions:
+        _add_laws(result, solution, catalog)
+    if question.joint:
+        _add_joint(result, solution, *map(catalog.find_law, question.joint))
+    if question.defaults and (series := solution.series(list(estimates))):
+        result.series = {name: column.tolist() for name, column in series.columns.items()}
+        result.labels |= series.labels
+    worst = max((estimate.relative_error for estimate in estimates.values()), default=0.0)
+    result.method = Method(solution.method, solution.exact, worst)
+    result.warnings += [*solution.notices(), *_explain(estimates, solution.exact)]
+    if question.defaults:
+        result.summary = solution.remarks()
+        result.details |= solution.details()
+    result.status = _status(solution.stable, {check.verdict for check in result.targets})
+    return result
+
+
+def _estimates(
+    solution: Solution, catalog: Catalog, asked: list[Metric], optional: list[Metric], notices: list[Notice]
+) -> dict[Metric, Estimate]:
+    """A metric that was asked for must be right. Any other is left out, with a word, if it cannot be."""
+    estimates = {metric: _estimate(solution, metric) for metric in asked}
+    left_out = []
+    for metric in optional:
+        if metric not in estimates and (
+            (not solution.stable and metric.needs_stability) or solution.is_cheap(metric)
+        ):
+            try:
+                estimates[metric] = _estimate(solution, metric)
+            except AccuracyError:
+                # An answer without the main mean would look fine and say nothing.
+                if metric.law == catalog.main and metric.statistic == "mean":
+                    raise
+                left_out.append(metric.name)
+    if left_out:
+        message = f"{', '.join(left_out)}: left out, because the error would be above {WORST_EXACT_ERROR:g}"
+        notices.append(Notice("inaccurate", message))
+    order = list(catalog.declared)
+
+    def place(metric: Metric) -> tuple[int, bool, float, str]:
+        return order.index(metric.law or metric.name), metric.peak, metric.share, metric.statistic
+
+    return {metric: estimates[metric] for metric in sorted(estimates, key=place)}
+
+
+def _estimate(solution: Solution, metric: Metric) -> Estimate:
+    if metric.needs_stability and not solution.stable:
+        return _OVERLOADED
+    estimate = solution.estimate(metric)
+    broken = math.isnan(estimate.error) or not (estimate.exists or estimate.notice)
+    if broken or (solution.exact and estimate.relative_error > WORST_EXACT_ERROR):
+        raise AccuracyError(
+            f"{metric.name} could only be had to a relative error of {estimate.relative_error:.1g},"
+            f" and the limit is {WORST_EXACT_ERROR:g}",
+            "extreme loads, percentiles and spreads of rates cost digits; --method simulate may still answer",
+        )
+    return estimate
+
+
+def _explain(estimates: dict[Metric, Estimate], exact: bool) -> list[Notice]:
+    """One warning for each reason, naming all the metrics that it holds for."""
+    names: defaultdict[Notice, list[str]] = defaultdict(list)
+    for metric, estimate in estimates.items():
+        if estimate.notice:
+            names[estimate.notice].append(metric.name)
+        elif (
+            exact
+            and estimate.relative_error > ERROR_WORTH_A_WARNING
+            and estimate.error < 1e-3 * abs(estimate.value)
+        ):
+            names[Notice("reduced-accuracy", "right to only four or five digits")].append(metric.name)
+        elif exact and 0 < abs(estimate.value) < 1e3 * estimate.error < estimate.floor:
+            names[Notice("negligible", "too small to tell from zero")].append(metric.name)
+    return [Notice(notice.code, f"{', '.join(each)}: {notice.message}") for notice, each in names.items()]
+
+
+def _status(stable: bool, verdicts: set[Verdict]) -> Status:
+    if not stable:
+        return Status.UNSTABLE
+    if Verdict.MISSED in verdicts:
+        return Status.MISSED
+    return Status.UNDECIDED if Verdict.UNDECIDED in verdicts else Status.OK
+
+
+def _add_laws(result: Result, solution: Solution, catalog: Catalog) -> None:
+    result.distributions, result.tails = {}, {}
+    for metric in catalog.laws:
+        if metric.needs_stability and not solution.stable:
+            continue
+        try:
+            if not solution.is_cheap(metric):
+                raise NoAnswerError("it is too costly here; ask for a percentile with --metric")
+            law = solution.law(metric.name)
+            if isinstance(law, CountLaw):
+                result.distributions[metric.name] = listed(law.probabilities()).tolist()
+            elif isinstance(law, DurationLaw):
+                times = tail_times(law, 0.9999 if solution.exact else 0.999)
+                result.tails[metric.name] = Tail(times.tolist(), law.survival(times).tolist())
+        except NoAnswerError as error:
+            message = f"the law of {metric.name} is not listed: {error.faults[0].message}"
+            result.warnings.append(Notice("not-listed", message))
+
+
+def _add_joint(result: Result, solution: Solution, first: Metric, second: Metric) -> None:
+    if not solution.stable and (first.needs_stability or second.needs_stability):
+        result.warnings.append(Notice("unstable", "there is no joint law, because the system is overloaded"))
+        return
+    table = solution.joint(first.name, second.name)
+    result.joint = Joint((first.name, second.name), table.tolist(), max(0.0, 1 - float(table.sum())))

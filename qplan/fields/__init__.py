@@ -1,0 +1,1 @@
+"""Quantities with units, and the field types that models declare."""

@@ -1,0 +1,60 @@
+"""Numbers as people like to read them."""
+
+from __future__ import annotations
+
+import math
+
+from qplan.fields.quantities import SECONDS, SLOT
+from qplan.result import Unit
+
+# A unit is used once a time reaches this many seconds.
+_TIME_STEPS = (("d", 172800), ("h", 7200), ("min", 120), ("s", 1), ("ms", 1e-3), ("us", 1e-6), ("ns", 0))
+
+
+def show_number(value: float, digits: int = 4) -> str:
+    size = abs(value)
+    if value == 0:
+        return "0"
+    if not 1e-4 <= size < 1e12:
+        mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+        return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
+    decimals = max(0, digits - 1 - math.floor(math.log10(size)))
+    text = f"{value:.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def _show_time(value: float, time_unit: str, digits: int) -> str:
+    if time_unit == SLOT:
+        return f"{show_number(value, digits)} slots"
+    seconds = value * SECONDS[time_unit]
+    unit = next(name for name, start in _TIME_STEPS if abs(seconds) >= start) if seconds else time_unit
+    return f"{show_number(seconds / SECONDS[unit], digits)} {unit}"
+
+
+def _show_share(value: float, digits: int) -> str:
+    if 0 < abs(value) < 1e-4:
+        return show_number(value, digits)
+    # Rounding must not turn "nearly all" into "all".
+    while value != 1 and show_number(100 * value, digits) == "100" and digits < 10:
+        digits += 1
+    return f"{show_number(100 * value, digits)}%"
+
+
+def show(value: float | None, unit: Unit, time_unit: str = "s", digits: int = 4) -> str:
+    """A quantity in a fitting unit, spelt so that qplan can read it back."""
+    if value is None or math.isnan(value):
+        return "n/a"
+    if math.isinf(value):
+        return "infinite"
+    if unit is Unit.TIME:
+        return _show_time(value, time_unit, digits)
+    if unit is Unit.RATE:
+        return f"{show_number(value, digits)}/{time_unit}"
+    if unit is Unit.SHARE:
+        return _show_share(value, digits)
+    return show_number(value, digits)
+
+
+def counted(count: float, noun: str) -> str:
+    """`1 token`, `5 tokens`."""
+    return f"{show_number(count)} {noun}{'' if count == 1 else 's'}"

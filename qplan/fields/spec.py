@@ -1,0 +1,190 @@
+"""The base of every mapping in a scenario, and the choice among mappings by their `type`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+from pydantic_core import core_schema
+
+from qplan.errors import Fault, InputError, quote, suggest
+from qplan.result import Notice
+
+_PLAIN_WORDS = {"list_type": "a list", "dict_type": "a mapping", "string_type": "text"}
+
+
+@dataclass
+class Context:
+    """What reading a field needs to know about its file, and the warnings that reading gives."""
+
+    time_unit: str = "s"
+    folder: Path = Path()
+    notices: list[Notice] = field(default_factory=list)
+
+
+def context_of(info: ValidationInfo) -> Context:
+    return info.context if isinstance(info.context, Context) else Context()
+
+
+def fold(name: object) -> str:
+    """A key or keyword without the differences that carry no meaning."""
+    return str(name).strip().lower().replace("-", "_").replace(" ", "_")
+
+
+def faults_of(error: ValidationError | InputError) -> list[Fault]:
+    """Pydantic's findings in qplan's words."""
+    if isinstance(error, InputError):
+        return list(error.faults)
+    faults = []
+    for finding in error.errors():
+        cause, path = finding.get("ctx", {}).get("error"), finding["loc"]
+        if isinstance(cause, InputError):
+            faults += [fault.under(*path) for fault in cause.faults]
+        elif isinstance(cause, Exception):
+            raise cause  # a bug, which must not pass for bad input
+        elif finding["type"] == "missing":
+            faults.append(Fault("this field is required", f"add `{path[-1]}: ...`", path, missing=True))
+        elif expected := _PLAIN_WORDS.get(finding["type"]):
+            faults.append(Fault(f"expected {expected}, but found {quote(finding['input'])}", path=path))
+        else:
+            faults.append(Fault(finding["msg"].replace(" after validation", "").lower(), path=path))
+    return faults
+
+
+class Spec(BaseModel):
+    """A mapping with known keys. It reports all of its faults at once, as an InputError would."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        defer_build=True,
+        protected_namespaces=(),
+    )
+
+    @classmethod
+    def read(cls, data: object, context: Context | None = None) -> Self:
+        try:
+            return cls.model_validate(data, context=context or Context())
+        except ValidationError as error:
+            raise InputError.of(faults_of(error)) from None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_keys(cls, data: Any, handler: Callable[[Any], Self], info: ValidationInfo) -> Self:
+        if not isinstance(data, Mapping):
+            keys = ", ".join(cls.model_fields)
+            raise InputError(f"expected a mapping, but found {quote(data)}", f"its keys are {keys}")
+        known, faults = cls._sort_keys(data)
+        try:
+            spec = handler(known)
+            if not faults:
+                spec.check(context_of(info))
+                return spec
+        except (ValidationError, InputError) as error:
+            # A misspelt key is one fault, not also a missing one.
+            hints = " ".join(fault.hint for fault in faults if fault.hint.startswith("did you"))
+            faults += [
+                fault for fault in faults_of(error) if not (fault.missing and f"'{fault.path[0]}'" in hints)
+            ]
+        raise InputError.of(faults)
+
+    @classmethod
+    def _sort_keys(cls, data: Mapping[Any, Any]) -> tuple[dict[str, Any], list[Fault]]:
+        names = {fold(name): name for name in cls.model_fields}
+        known: dict[str, Any] = {}
+        faults = []
+        for key, value in data.items():
+            name = names.get(fold(key))
+            if name is None:
+                hint = suggest(key, names.values())
+                if value is None and str(key)[:1].isdigit():
+                    hint = "inside { }, a comma ends the value: write a decimal point, and no separators"
+                faults.append(Fault("unknown field", hint, (str(key),)))
+            elif name in known:
+                faults.append(Fault("this field is given twice", "keep one of them", (str(key),)))
+            else:
+                known[name] = value
+        return known, faults
+
+    def check(self, context: Context) -> None:
+        """Raise InputError if fields that are each valid do not fit together."""
+
+    def one_of(self, *names: str) -> str:
+        """Which of these alternative fields was given."""
+        given = [name for name in names if getattr(self, name) is not None]
+        choices = " or ".join(f"`{name}`" for name in names)
+        if not given:
+            raise InputError.of([Fault(f"{choices} is required", "add one of them", missing=True)])
+        if len(given) > 1:
+            raise InputError(f"give {choices}, not several", "remove one of them", (given[1],))
+        return given[0]
+
+
+class TypedSpec(Spec):
+    """One alternative of a `Choice`. It describes an object, which `build` makes."""
+
+    def build(self, context: Context) -> Any:
+        raise NotImplementedError
+
+    @classmethod
+    def make(cls, data: Mapping[Any, Any], context: Context) -> Any:
+        return cls.read(data, context).build(context)
+
+
+@dataclass(frozen=True, eq=False)
+class Reader:
+    """Annotates a field with the function that reads it and the JSON Schema of what it accepts."""
+
+    read: Callable[[Any, Context], Any]
+    schema: Callable[[], dict[str, Any]]
+
+    def __get_pydantic_core_schema__(self, _source: Any, _handler: Any) -> core_schema.CoreSchema:
+        return core_schema.with_info_plain_validator_function(
+            lambda value, info: self.read(value, context_of(info))
+        )
+
+    def __get_pydantic_json_schema__(self, _schema: Any, _handler: Any) -> dict[str, Any]:
+        return self.schema()
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A family of mappings told apart by `type`, such as the duration laws."""
+
+    noun: str
+    alternatives: Mapping[str, type[TypedSpec]]
+    example: str
+
+    def read(self, data: Any, context: Context) -> Any:
+        if not isinstance(data, Mapping):
+            raise InputError(f"expected {self.noun}, but found {quote(data)}", f"write {self.example}")
+        key = next((key for key in data if fold(key) == "type"), None)
+        if key is None:
+            raise InputError("`type` is required", f"add one of: {', '.join(self.alternatives)}")
+        spec = next((spec for name, spec in self.alternatives.items() if fold(name) == fold(data[key])), None)
+        if spec is None:
+            hint = suggest(data[key], self.alternatives)
+            raise InputError(
+                f"{quote(data[key])} is not a type of {self.noun.split(' ', 1)[1]}", hint, (key,)
+            )
+        return spec.make({name: value for name, value in data.items() if name != key}, context)
+
+    def schema(self) -> dict[str, Any]:
+        options = []
+        for name, spec in self.alternatives.items():
+            option = spec.model_json_schema()
+            option["properties"] = {"type": {"const": name}, **option["properties"]}
+            option["required"] = ["type", *option.get("required", [])]
+            options.append({**option, "title": name})
+        return {"title": self.noun, "anyOf": options}
+
+    def reader(self) -> Reader:
+        return Reader(self.read, self.schema)
+
+
+def within(name: str | int, error: InputError) -> InputError:
+    """The same faults, blamed on the field `name`."""
+    return InputError.of(fault.under(name) for fault in error.faults)

@@ -1,0 +1,1 @@
+"""Read a request log, inspect it, form sessions, replay it, and fit a scenario to it."""

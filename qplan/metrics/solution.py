@@ -1,0 +1,81 @@
+"""The contract between a solver or simulator and everything above it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from qplan.arrays import Floats
+from qplan.errors import InputError
+from qplan.metrics.catalog import Metric
+from qplan.metrics.estimate import Estimate
+from qplan.metrics.laws import Law
+from qplan.result import Label, Notice
+
+
+@dataclass(frozen=True)
+class Series:
+    """Columns of equal length, the first being `time`. A column not named after a metric needs a label."""
+
+    columns: dict[str, Floats]
+    labels: dict[str, Label] = field(default_factory=dict)
+
+
+class Solution:
+    """One solved scenario. Nothing is computed until a metric asks for it.
+
+    A subclass has one attribute, usually a cached property, for each scalar metric (an `Estimate`) and
+    for each law (a `Law`), under the declared name. One that cannot be had raises a `NoAnswerError`.
+    """
+
+    exact = True
+
+    @property
+    def method(self) -> str:
+        """The method's name. It is read after the metrics, so it can tell what was really used."""
+        raise NotImplementedError
+
+    @property
+    def stable(self) -> bool:
+        return True
+
+    def scalar(self, name: str) -> Estimate:
+        estimate: Estimate = getattr(self, name)
+        return estimate
+
+    def law(self, name: str) -> Law:
+        law: Law = getattr(self, name)
+        return law
+
+    def estimate(self, metric: Metric) -> Estimate:
+        return statistic(self.law(metric.law), metric) if metric.law else self.scalar(metric.name)
+
+    def is_cheap(self, metric: Metric) -> bool:
+        """Whether a default metric, or a law's listing, is worth computing unasked."""
+        return True
+
+    def joint(self, first: str, second: str) -> Floats:
+        """P(first = i, second = j) for two count laws. What the table lacks of 1 was cut off."""
+        raise InputError(f"this model has no joint law of {first} and {second}")
+
+    def series(self, metrics: list[Metric]) -> Series | None:
+        """How things change over time, with a column for each of these metrics that has one."""
+        return None
+
+    def notices(self) -> list[Notice]:
+        """Warnings. Like the three below, they are read after the metrics."""
+        return []
+
+    def remarks(self) -> list[str]:
+        """Sentences for the top of the answer."""
+        return []
+
+    def details(self) -> dict[str, Any]:
+        """Further top-level keys of the JSON result."""
+        return {}
+
+
+def statistic(law: Law, metric: Metric) -> Estimate:
+    if metric.statistic == "percentile":
+        return law.percentile(metric.share)
+    return law.mean() if metric.statistic == "mean" else law.std()

@@ -1,0 +1,77 @@
+"""What every model declares. `solve`, `optimize`, `sweep`, `check`, plots and the schema all read this."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+from pydantic import Field
+
+from qplan.errors import InputError, quote
+from qplan.fields.quantities import SECONDS, parse_time_unit, parse_whole
+from qplan.fields.spec import Context, Reader, Spec
+from qplan.fields.types import Text, keyword
+from qplan.metrics.catalog import Catalog
+from qplan.metrics.solution import Solution
+from qplan.models.levers import Lever
+
+if TYPE_CHECKING:
+    from qplan.simulation.simulator import Simulator
+
+FORMAT_VERSION = 1
+METHODS = ("auto", "exact", "simulate")
+
+
+def _read_version(value: object, _context: Context) -> int:
+    if parse_whole(value) != FORMAT_VERSION:
+        raise InputError(f"this qplan reads version {FORMAT_VERSION}, not {quote(value)}", "upgrade qplan")
+    return FORMAT_VERSION
+
+
+_VERSION = Reader(_read_version, lambda: {"title": "1", "enum": [FORMAT_VERSION]})
+_TIME_UNIT = Reader(
+    lambda value, _: parse_time_unit(value), lambda: {"title": ", ".join(SECONDS), "type": "string"}
+)
+# Targets name metrics, so the scenario reads them once the model is known.
+_TARGETS = Reader(
+    lambda value, _: value, lambda: {"title": "list of targets", "type": ["array", "string", "null"]}
+)
+
+
+class Model(Spec):
+    """A system to plan, read from a scenario. A subclass adds its own fields and fills in the rest."""
+
+    model: Text = Field(description="Which model this is.")
+    name: Text = Field("", description="A title for results; by default the file's name.")
+    description: Text = Field("", description="Free text, shown in the report.")
+    version: Annotated[int, _VERSION] = Field(FORMAT_VERSION, description="The version of the file format.")
+    time_unit: Annotated[str, _TIME_UNIT] = Field("s", description="The unit of plain numbers, in and out.")
+    method: Annotated[str, keyword(*METHODS)] | None = Field(None, description="As `--method`.")
+    targets: Annotated[Any, _TARGETS] = Field(None, description="Limits such as `wait_p99 <= 2s`.")
+
+    metrics: ClassVar[Catalog]
+    decision: ClassVar[str | None] = None  # the setting that `optimize` varies by default
+    growth: ClassVar[str | None] = "arrivals.scale"  # the setting that `headroom` raises
+
+    @property
+    def result_time_unit(self) -> str:
+        return self.time_unit
+
+    def catalog(self) -> Catalog:
+        """The metrics of this very system, for a model where they depend on its fields."""
+        return self.metrics
+
+    def solve(self) -> Solution:
+        """The exact solution. This, or a metric of it, raises NoExactMethodError where there is none."""
+        raise NotImplementedError
+
+    def simulator(self) -> Simulator:
+        raise NotImplementedError
+
+    def levers(self) -> Mapping[str, Lever]:
+        """By pattern of dotted path, with list items by position: `groups.*.servers`."""
+        return {}
+
+    def assumptions(self) -> list[str]:
+        """What the answer takes for granted, in sentences for the report."""
+        return []

@@ -1,0 +1,55 @@
+"""Running independent jobs on several cores, or on a Dask cluster, in a stable order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+from qplan.errors import InputError, require_extra
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+Progress = Callable[[int, int], None]  # called with (done, total)
+
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where work runs: on `jobs` local cores (None for all), or on the cluster at `scheduler`."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    def map(
+        self, job: Callable[[Item], Answer], items: Iterable[Item], *, threads: bool = False
+    ) -> Iterator[Answer]:
+        """Yield job(item) in the order of the items. Threads suit jobs that release the GIL."""
+        if self.jobs == 1 and self.scheduler is None:
+            yield from map(job, items)
+            return
+        import joblib
+
+        calls = (joblib.delayed(job)(item) for item in items)
+        if self.scheduler is None:
+            backend = "threading" if threads else "loky"
+            yield from joblib.Parallel(self.jobs or -1, backend=backend, return_as="generator")(calls)
+            return
+        with _cluster(self.scheduler):
+            yield from joblib.Parallel(-1, backend="dask", return_as="generator")(calls)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[None]:
+    require_extra("distributed", "cluster", "--scheduler")
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        yield

@@ -1,0 +1,1 @@
+"""Optimize, headroom, sweep and check. Knows no model by name."""

@@ -1,0 +1,200 @@
+"""Arrival processes."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from qplan.arrays import Floats
+from qplan.errors import FieldPath, NoExactMethodError, SolverLimitError
+from qplan.fields.types import MAX_MATRIX_ORDER
+from qplan.processes.bmap import Bmap
+from qplan.processes.durations import Duration
+from qplan.processes.profiles import Profile, Steps
+
+
+@dataclass(frozen=True, eq=False)
+class Stream(ABC):
+    """One independent stream, whose intensity a `profile` may vary in time."""
+
+    profile: Profile | None
+
+    @property
+    @abstractmethod
+    def base_rate(self) -> float:
+        """Customers per unit of time, in the long run, where the profile's factor is 1."""
+
+    @abstractmethod
+    def scaled(self, factor: float) -> Stream:
+        """The same stream with `factor` times the mean rate."""
+
+    @property
+    def single(self) -> bool:
+        return True
+
+    @property
+    def periods(self) -> list[float | None]:
+        """The period of each thing about it that varies in time; None for one that never repeats."""
+        return [self.profile.period] if self.profile else []
+
+
+@dataclass(frozen=True, eq=False)
+class MarkovStream(Stream):
+    """A BMAP. Scaling a `modulated` one leaves its phase changes alone; any other is sped up whole."""
+
+    bmap: Bmap
+    initial: Floats
+    modulated: bool
+
+    @property
+    def base_rate(self) -> float:
+        return self.bmap.rate
+
+    @property
+    def single(self) -> bool:
+        return self.bmap.single
+
+    def scaled(self, factor: float) -> MarkovStream:
+        return replace(
+            self, bmap=self.bmap.intensified(factor) if self.modulated else self.bmap.sped_up(factor)
+        )
+
+    def at(self, time: float) -> Bmap:
+        return self.scaled(float(self.profile.factor(time))).bmap if self.profile else self.bmap
+
+
+@dataclass(frozen=True, eq=False)
+class ScheduledStream(Stream):
+    """A BMAP that has its own matrices in each interval. The phase carries over from one to the next."""
+
+    steps: Steps
+    pieces: tuple[MarkovStream, ...]
+    initial: Floats
+
+    @property
+    def base_rate(self) -> float:
+        """As if each interval were long enough for the phase to settle."""
+        return float(self.steps.shares @ [piece.base_rate for piece in self.pieces])
+
+    @property
+    def single(self) -> bool:
+        return all(piece.single for piece in self.pieces)
+
+    @property
+    def periods(self) -> list[float | None]:
+        return [self.steps.period]
+
+    def scaled(self, factor: float) -> ScheduledStream:
+        return replace(self, pieces=tuple(piece.scaled(factor) for piece in self.pieces))
+
+    def at(self, time: float) -> Bmap:
+        return self.pieces[int(self.steps.index(time))].bmap
+
+
+@dataclass(frozen=True, eq=False)
+class RenewalStream(Stream):
+    """Independent gaps, each divided by `speed`, from a law that is not phase-type."""
+
+    gap: Duration
+    speed: float = 1.0
+
+    @property
+    def base_rate(self) -> float:
+        return self.speed / self.gap.mean
+
+    def scaled(self, factor: float) -> RenewalStream:
+        return replace(self, speed=self.speed * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class FiniteSource(Stream):
+    """Each of `sources` customers arrives at `rate` whenever it is not in the system."""
+
+    sources: int
+    rate: float
+
+    @property
+    def base_rate(self) -> float:
+        """While every source is idle."""
+        return self.sources * self.rate
+
+    def scaled(self, factor: float) -> FiniteSource:
+        return replace(self, rate=self.rate * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """Everything that arrives: one stream, or the sum of several independent ones."""
+
+    streams: tuple[Stream, ...]
+
+    @property
+    def rate(self) -> float:
+        """Customers per unit of time, in the long run."""
+        return sum(s.base_rate * (s.profile.mean if s.profile else 1.0) for s in self.streams)
+
+    @property
+    def single(self) -> bool:
+        """Whether customers always come one at a time."""
+        return all(stream.single for stream in self.streams)
+
+    @property
+    def varies(self) -> bool:
+        """Whether the process itself changes over time."""
+        return any(stream.periods for stream in self.streams)
+
+    @property
+    def period(self) -> float | None:
+        """The length of the cycle in which everything repeats, if there is one."""
+        periods = [period for stream in self.streams for period in stream.periods]
+        known = [period for period in periods if period]
+        if not known or len(known) < len(periods):
+            return None
+        longest = max(known)
+        return longest if all(math.isclose(longest / p, round(longest / p)) for p in known) else None
+
+    @property
+    def service_profile(self) -> Profile | None:
+        """The profile that also scales service times. All streams share it."""
+        profile = self.streams[0].profile
+        return profile if profile and profile.scales_service else None
+
+    @property
+    def finite_source(self) -> FiniteSource | None:
+        """A finite source is never part of a sum."""
+        return self.streams[0] if isinstance(self.streams[0], FiniteSource) else None
+
+    @property
+    def poisson(self) -> bool:
+        """Whether this is a steady Poisson stream of single customers."""
+        return not self.varies and all(isinstance(s, MarkovStream) and s.bmap.poisson for s in self.streams)
+
+    def jumps(self, start: float, end: float) -> Floats:
+        """The times strictly between two others at which the process changes abruptly."""
+        found = [s.profile.jumps(start, end) for s in self.streams if s.profile]
+        found += [s.steps.jumps(start, end) for s in self.streams if isinstance(s, ScheduledStream)]
+        return np.unique(np.concatenate([np.empty(0), *found]))
+
+    def steady(self, path: FieldPath = ("arrivals",)) -> Bmap:
+        """The process as one BMAP. Raises NoExactMethodError, blaming `path`, if it is not one."""
+        if self.varies:
+            hint = "remove the profile, or solve each interval as a steady state with --rows"
+            raise NoExactMethodError(
+                "load that varies in time has no exact steady state", hint, (*path, "profile")
+            )
+        parts = [stream.bmap for stream in self.streams if isinstance(stream, MarkovStream)]
+        if len(parts) < len(self.streams):
+            hint = "use erlang, hyperexponential or phase-type gaps"
+            raise NoExactMethodError("these arrivals have no Markov description", hint, path)
+        if (order := math.prod(part.order for part in parts)) > MAX_MATRIX_ORDER:
+            message = f"the streams have {order:,} phases together, past the limit of {MAX_MATRIX_ORDER}"
+            raise SolverLimitError(message, "merge the smaller streams into one Poisson stream", path)
+        return self._merged
+
+    @cached_property
+    def _merged(self) -> Bmap:
+        return reduce(Bmap.beside, [s.bmap for s in self.streams if isinstance(s, MarkovStream)])

@@ -1,0 +1,192 @@
+"""The contract of a duration law, and the laws made of exponential phases."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qplan.arrays import Array, Floats
+from qplan.processes.transforms import Transforms, of_exponentials
+
+_SERIES_TERMS = 20
+
+
+class Duration(ABC):
+    """The law of a length of time."""
+
+    @abstractmethod
+    def moment(self, order: int) -> float:
+        """E X^order, or infinity."""
+
+    @abstractmethod
+    def survival(self, times: Floats) -> Floats:
+        """P(X > t) for times t >= 0."""
+
+    @abstractmethod
+    def transforms(self, s: Array) -> Transforms:
+        """At a vector of complex points, not 0, with Re s >= 0."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, size: int) -> Floats: ...
+
+    @cached_property
+    def mean(self) -> float:
+        return self.moment(1)
+
+    @property
+    def variance(self) -> float:
+        return max(self.moment(2) - self.mean**2, 0.0)
+
+    @property
+    def order(self) -> int | None:
+        """How many exponential phases make up the law, or None if it is not phase-type."""
+        return None
+
+    @property
+    def phases(self) -> PhaseType:
+        """The phase-type form of a law that has an `order`."""
+        raise TypeError(f"{type(self).__name__} is not phase-type")
+
+    @property
+    def minimum(self) -> float:
+        return 0.0
+
+    @property
+    def kinks(self) -> Floats:
+        """The times above 0 at which the survival function jumps or bends."""
+        return np.empty(0)
+
+    @property
+    def tail_index(self) -> float:
+        """Moments of this order and above are infinite."""
+        return math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseType(Duration):
+    """The time until a Markov chain that starts from `initial` leaves its phases."""
+
+    initial: Floats
+    generator: Floats
+    exits: Floats
+
+    @property
+    def order(self) -> int:
+        return len(self.initial)
+
+    @property
+    def phases(self) -> PhaseType:
+        return self
+
+    def moment(self, order: int) -> float:
+        column = np.ones(self.order)
+        for k in range(1, order + 1):
+            column = k * np.linalg.solve(-self.generator, column)
+        return float(self.initial @ column)
+
+    def survival(self, times: Floats) -> Floats:
+        from scipy.linalg import expm
+
+        flat = [self.initial @ expm(self.generator * time).sum(axis=1) for time in np.ravel(times)]
+        return np.clip(flat, 0.0, 1.0).reshape(np.shape(times))
+
+    def transforms(self, s: Array) -> Transforms:
+        ones = np.ones(self.order)
+        columns = np.column_stack([self.exits, ones, np.linalg.solve(-self.generator, ones)])
+        rows = [
+            np.linalg.solve(chunk[:, None, None] * np.eye(self.order) - self.generator, columns)
+            for chunk in np.array_split(s, 1 + len(s) * self.order**2 // 1_000_000)
+        ]
+        return Transforms(*(self.initial @ np.concatenate(rows)).T)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        leaving = -np.diag(self.generator)
+        moves = np.column_stack([self.generator + np.diag(leaving), self.exits])
+        thresholds = np.cumsum(moves / leaving[:, None], axis=1)[:, :-1]
+        times = np.zeros(size)
+        running = np.arange(size)
+        phase = rng.choice(self.order, size, p=self.initial)
+        while len(running):
+            times[running] += rng.standard_exponential(len(running)) / leaving[phase]
+            phase = (rng.random(len(running))[:, None] >= thresholds[phase]).sum(axis=1)
+            running, phase = running[phase < self.order], phase[phase < self.order]
+        return times
+
+
+@dataclass(frozen=True, eq=False)
+class Hyperexponential(Duration):
+    weights: Floats
+    rates: Floats
+
+    @property
+    def order(self) -> int:
+        return len(self.rates)
+
+    @cached_property
+    def phases(self) -> PhaseType:
+        return PhaseType(self.weights, -np.diag(self.rates), self.rates)
+
+    def moment(self, order: int) -> float:
+        return float(math.factorial(order) * self.weights @ self.rates**-order)
+
+    def survival(self, times: Floats) -> Floats:
+        return np.asarray(np.exp(-np.multiply.outer(times, self.rates)) @ self.weights)
+
+    def transforms(self, s: Array) -> Transforms:
+        return of_exponentials(s, self.rates, self.weights)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        if self.order == 1:
+            return rng.exponential(1 / self.rates[0], size)
+        return rng.standard_exponential(size) / rng.choice(self.rates, size, p=self.weights)
+
+
+def exponential(rate: float) -> Hyperexponential:
+    return Hyperexponential(np.ones(1), np.array([float(rate)]))
+
+
+@dataclass(frozen=True, eq=False)
+class Gamma(Duration):
+    """Erlang, and so phase-type, when the shape is whole."""
+
+    shape: float
+    rate: float
+
+    @property
+    def order(self) -> int | None:
+        return int(self.shape) if self.shape == int(self.shape) else None
+
+    @cached_property
+    def phases(self) -> PhaseType:
+        identity = np.eye(int(self.shape))
+        generator = self.rate * (np.eye(len(identity), k=1) - identity)
+        return PhaseType(identity[0], generator, self.rate * identity[-1])
+
+    def moment(self, order: int) -> float:
+        return math.prod((self.shape + k) / self.rate for k in range(order))
+
+    def survival(self, times: Floats) -> Floats:
+        from scipy.special import gammaincc
+
+        return np.asarray(gammaincc(self.shape, self.rate * times))
+
+    def transforms(self, s: Array) -> Transforms:
+        z = s / self.rate
+        log = np.log1p(z.real * (2 + z.real) + z.imag**2) / 2 + 1j * np.arctan2(z.imag, 1 + z.real)
+        plain = np.exp(-self.shape * log)
+        tail = (1 - plain) / s
+        excess = (self.mean - tail) / s
+        small = np.abs(z) * (self.shape + 2) < 0.3
+        series = np.ones_like(z[small])
+        for k in range(_SERIES_TERMS + 2, 2, -1):
+            series = 1 - z[small] * (self.shape + k - 1) / k * series
+        excess[small] = self.moment(2) / 2 * series
+        tail[small] = self.mean - s[small] * excess[small]
+        return Transforms(plain, tail, excess)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.gamma(self.shape, 1 / self.rate, size)

@@ -1,0 +1,177 @@
+"""Factors on the load that vary in time."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qplan.arrays import Floats, Integers
+
+_BISECTIONS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Intervals of time. The i-th starts at times[i]; the last runs for ever, unless all repeat."""
+
+    times: Floats
+    period: float | None
+
+    def index(self, times: Floats | float) -> Integers:
+        within = np.mod(times, self.period) if self.period else times
+        return np.asarray(np.maximum(np.searchsorted(self.times, within, side="right") - 1, 0))
+
+    def jumps(self, start: float, end: float) -> Floats:
+        """The ends of intervals that lie strictly between two times."""
+        times = self.times[1:]
+        if self.period:
+            cycles = np.arange(math.floor(start / self.period), math.floor(end / self.period) + 1)
+            times = np.add.outer(cycles * self.period, self.times).ravel()
+        return times[(times > start) & (times < end)]
+
+    @cached_property
+    def shares(self) -> Floats:
+        """The long-run share of time spent in each interval."""
+        if self.period is None:
+            return np.append(np.zeros(len(self.times) - 1), 1.0)
+        return np.diff(self.times, append=self.period) / self.period
+
+
+class Profile(ABC):
+    period: float | None
+
+    @abstractmethod
+    def factor(self, times: Floats | float) -> Floats:
+        """What the arrival rate is multiplied by."""
+
+    @abstractmethod
+    def service_factor(self, times: Floats | float) -> Floats:
+        """What the service time of a request that arrives then is multiplied by."""
+
+    @abstractmethod
+    def integral(self, times: Floats | float) -> Floats:
+        """The factor's integral from 0."""
+
+    @abstractmethod
+    def inverse(self, areas: Floats) -> Floats:
+        """The times at which the integral reaches these values."""
+
+    @abstractmethod
+    def jumps(self, start: float, end: float) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def peak(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def mean(self) -> float:
+        """The factor's long-run mean."""
+
+    @property
+    @abstractmethod
+    def scales_service(self) -> bool: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise(Profile):
+    times: Floats
+    factors: Floats
+    service_factors: Floats
+    period: float | None
+
+    @cached_property
+    def steps(self) -> Steps:
+        return Steps(self.times, self.period)
+
+    @cached_property
+    def _areas(self) -> Floats:
+        return np.concatenate([[0.0], np.cumsum(np.diff(self.times) * self.factors[:-1])])
+
+    def factor(self, times: Floats | float) -> Floats:
+        return self.factors[self.steps.index(times)]
+
+    def service_factor(self, times: Floats | float) -> Floats:
+        return self.service_factors[self.steps.index(times)]
+
+    def integral(self, times: Floats | float) -> Floats:
+        within = np.mod(times, self.period) if self.period else times
+        step = self.steps.index(within)
+        whole_cycles = (np.asarray(times) - within) * self.mean
+        return np.asarray(whole_cycles + self._areas[step] + (within - self.times[step]) * self.factors[step])
+
+    def inverse(self, areas: Floats) -> Floats:
+        within = np.mod(areas, self.period * self.mean) if self.period else areas
+        loaded = np.flatnonzero(self.factors)
+        step = loaded[np.searchsorted(self._areas[loaded], within, side="right") - 1]
+        whole_cycles = (areas - within) / self.mean if self.period else 0.0
+        return np.asarray(whole_cycles + self.times[step] + (within - self._areas[step]) / self.factors[step])
+
+    def jumps(self, start: float, end: float) -> Floats:
+        return self.steps.jumps(start, end)
+
+    @property
+    def peak(self) -> float:
+        return float(self.factors.max())
+
+    @property
+    def mean(self) -> float:
+        return float(self.steps.shares @ self.factors)
+
+    @property
+    def scales_service(self) -> bool:
+        return bool((self.service_factors != 1).any())
+
+
+@dataclass(frozen=True, eq=False)
+class Sinusoid(Profile):
+    """1 + amplitude sin(2π t / period)."""
+
+    amplitude: float
+    service_amplitude: float
+    period: float
+
+    def _angle(self, times: Floats | float) -> Floats:
+        return np.asarray(times) * (2 * math.pi / self.period)
+
+    def factor(self, times: Floats | float) -> Floats:
+        return np.asarray(1 + self.amplitude * np.sin(self._angle(times)))
+
+    def service_factor(self, times: Floats | float) -> Floats:
+        return 1 + self.service_amplitude * np.sin(self._angle(times))
+
+    def integral(self, times: Floats | float) -> Floats:
+        return times + self.amplitude * self.period / math.pi * np.sin(self._angle(times) / 2) ** 2
+
+    def inverse(self, areas: Floats) -> Floats:
+        reach = abs(self.amplitude) * self.period / math.pi
+        low, high = areas - reach, areas + reach
+        times = areas
+        # Newton's method, kept inside a bracket because the slope may touch zero.
+        for _ in range(_BISECTIONS):
+            miss = self.integral(times) - areas
+            if np.all(np.abs(miss) <= 1e-14 * (np.abs(areas) + self.period)):
+                break
+            low, high = np.where(miss < 0, times, low), np.where(miss > 0, times, high)
+            step = times - miss / np.maximum(self.factor(times), 1e-12)
+            times = np.where((step >= low) & (step <= high), step, (low + high) / 2)
+        return times
+
+    def jumps(self, start: float, end: float) -> Floats:
+        return np.empty(0)
+
+    @property
+    def peak(self) -> float:
+        return 1 + abs(self.amplitude)
+
+    @property
+    def mean(self) -> float:
+        return 1.0
+
+    @property
+    def scales_service(self) -> bool:
+        return self.service_amplitude != 0

@@ -1,0 +1,55 @@
+"""Results for programs: JSON, and CSV that is safe to open in a spreadsheet."""
+
+from __future__ import annotations
+
+import csv
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TextIO
+
+from qplan.result import Result, json_ready
+
+Record = Mapping[str, Any]
+
+_HARMLESS = re.compile(r"[+-][\d.,]+(e[+-]?\d+)?%?", re.IGNORECASE)
+
+
+def json_line(answer: object) -> str:
+    return json.dumps(json_ready(answer), allow_nan=False) + "\n"
+
+
+def _cell(value: Any) -> Any:
+    value = json_ready(value)
+    # A spreadsheet would run text that starts like a formula.
+    if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) and not _HARMLESS.fullmatch(value):
+        return f"'{value}"
+    return value
+
+
+def write_csv(records: Iterable[Record], stream: TextIO, columns: Sequence[str] | None = None) -> None:
+    """With `columns` known beforehand, each row is written as soon as it is there."""
+    if columns is None:
+        records = list(records)
+        columns = list(dict.fromkeys(key for record in records for key in record))
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(map(_cell, columns))
+    for record in records:
+        writer.writerow(_cell(record.get(column)) for column in columns)
+        stream.flush()
+
+
+def metric_record(result: Result) -> dict[str, Any]:
+    """The status and metrics of a result as one row."""
+    record: dict[str, Any] = {"status": result.status, "time_unit": result.time_unit}
+    for name, value in result.metrics.items():
+        record[name] = value
+        if result.intervals and name in result.intervals:
+            record[f"{name}_low"], record[f"{name}_high"] = result.intervals[name]
+    if result.method:
+        record |= {"method": result.method.name, "relative_error": result.method.relative_error}
+    return record
+
+
+def result_record(result: Result) -> dict[str, Any]:
+    return {"name": result.name, "model": result.model, **metric_record(result)}

@@ -1,0 +1,147 @@
+"""A result as blocks: the verdict first, then the evidence."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qplan.fields.display import counted, show, show_number
+from qplan.render.blocks import Block, Grid, Heading, Paragraph, Tone
+from qplan.result import Joint, Result, Status, Unit, Verdict
+
+VERDICT_TONES: dict[Verdict, Tone] = {Verdict.MET: "good", Verdict.MISSED: "bad", Verdict.UNDECIDED: "doubt"}
+
+_MOST_ROWS = 25
+_MOST_JOINT_COLUMNS = 7
+
+
+def shown(result: Result, name: str, value: float | None, digits: int = 4) -> str:
+    """A value of the metric, law or series column `name`."""
+    label = result.labels.get(name)
+    return show(value, label.unit if label else Unit.NUMBER, result.time_unit, digits)
+
+
+def title(result: Result) -> Heading:
+    return Heading(f"{result.name} ({result.model})")
+
+
+def verdict(result: Result) -> str:
+    if result.status is Status.UNSTABLE:
+        return "Unstable: work arrives faster than it can be served, so delays grow without end."
+    if not result.targets:
+        return ""
+    if result.status is Status.OK:
+        return "The target is met." if len(result.targets) == 1 else "Every target is met."
+    failing = Verdict.MISSED if result.status is Status.MISSED else Verdict.UNDECIDED
+    listing = "; ".join(check.target for check in result.targets if check.verdict is failing)
+    return f"Missed: {listing}." if failing is Verdict.MISSED else f"Too close to call: {listing}."
+
+
+def result_blocks(result: Result) -> list[Block]:
+    lead = [line for line in (verdict(result), *result.summary) if line]
+    return [title(result), *([Paragraph(lead)] if lead else []), *evidence_blocks(result)]
+
+
+def evidence_blocks(result: Result) -> list[Block]:
+    blocks: list[Block] = [target_grid(result)] if result.targets else []
+    blocks += [metric_grid(result)] if result.metrics else []
+    blocks += _series_blocks(result)
+    for name, law in (result.distributions or {}).items():
+        blocks.append(_count_grid(name, law))
+    for name, tail in (result.tails or {}).items():
+        rows = [
+            [shown(result, name, tail.times[i]), show_number(tail.survival[i])]
+            for i in _spread(len(tail.times), 11)
+        ]
+        blocks.append(Grid([name, "P(longer)"], rows, "rr"))
+    blocks += _joint_blocks(result.joint) if result.joint else []
+    return [*blocks, *method_blocks(result)]
+
+
+def target_grid(result: Result) -> Grid:
+    rows = [
+        [check.target, shown(result, check.metric, check.value), check.verdict] for check in result.targets
+    ]
+    return Grid(
+        ["Target", "Value", "Verdict"], rows, "lrl", [VERDICT_TONES[c.verdict] for c in result.targets]
+    )
+
+
+def metric_grid(result: Result) -> Grid:
+    if result.intervals is None:
+        rows = [
+            [result.labels[name].text, shown(result, name, x), name] for name, x in result.metrics.items()
+        ]
+        return Grid(["", "Value", "Metric"], rows, "lrl")
+    rows = [[name, shown(result, name, x), interval_text(result, name)] for name, x in result.metrics.items()]
+    return Grid(["Metric", "Value", "95% interval"], rows, "lrr")
+
+
+def interval_text(result: Result, name: str) -> str:
+    low, high = (result.intervals or {}).get(name, (None, None))
+    return "" if low == high else f"{shown(result, name, low)} to {shown(result, name, high)}"
+
+
+def method_blocks(result: Result) -> list[Block]:
+    if result.method is None:
+        return []
+    text = f"Method: {result.method.name}"
+    if run := result.details.get("simulation"):
+        reached = "precision reached" if run["stopped_by"] == "precision" else "stopped by the budget"
+        text += (
+            f", {run['events']:,} events in {run['replications']} replications, seed {run['seed']}; {reached}"
+        )
+    elif result.method.exact and result.method.relative_error:
+        text += f"; exact, with a relative error of about {result.method.relative_error:.0e}"
+    return [Paragraph([f"{text}."], "faint")]
+
+
+def _spread(length: int, most: int) -> list[int]:
+    return sorted(set(np.linspace(0, length - 1, most).round().astype(int).tolist()))
+
+
+def _series_blocks(result: Result) -> list[Block]:
+    if not result.series:
+        return []
+    length = len(result.series["time"])
+    rows = [
+        [
+            show(column[i], Unit.TIME, result.time_unit) if name == "time" else shown(result, name, column[i])
+            for name, column in result.series.items()
+        ]
+        for i in _spread(length, _MOST_ROWS)
+    ]
+    grid = Grid(list(result.series), rows, "r" * len(result.series))
+    note = Paragraph([f"{len(rows)} of {counted(length, 'point')}; --json gives them all."], "faint")
+    return [grid] if len(rows) == length else [grid, note]
+
+
+def _ranges(law: np.ndarray, most: int) -> list[tuple[int, int]]:
+    """At most `most` runs of counts: even ones where nearly all the mass is, and one for each far end."""
+    low, high = (0, len(law) - 1)
+    if len(law) > most:
+        low, high = np.searchsorted(np.cumsum(law), [1e-4 * law.sum(), (1 - 1e-4) * law.sum()]).tolist()
+    step = 1 if len(law) <= most else -(-(high + 1 - low) // (most - 2))
+    starts = sorted({0, *range(low, min(high + step + 1, len(law)), step)})
+    return list(zip(starts, [*starts[1:], len(law)], strict=True))
+
+
+def _range_text(start: int, stop: int) -> str:
+    return str(start) if stop == start + 1 else f"{start}..{stop - 1}"
+
+
+def _count_grid(name: str, probabilities: list[float]) -> Grid:
+    law = np.array(probabilities)
+    rows = [
+        [_range_text(start, stop), show_number(law[start:stop].sum()), show_number(law[stop:].sum())]
+        for start, stop in _ranges(law, _MOST_ROWS)
+    ]
+    return Grid([name, "Probability", "P(more)"], rows, "rrr")
+
+
+def _joint_blocks(joint: Joint) -> list[Block]:
+    table = np.array(joint.probabilities)
+    down, across = _ranges(table.sum(axis=1), _MOST_ROWS), _ranges(table.sum(axis=0), _MOST_JOINT_COLUMNS)
+    rows = [[_range_text(a, b), *(show_number(table[a:b, c:d].sum(), 3) for c, d in across)] for a, b in down]
+    columns = [joint.axes[0], *(_range_text(*each) for each in across)]
+    note = Paragraph([f"Joint law of {joint.axes[0]} (down) and {joint.axes[1]} (across):"])
+    return [note, Grid(columns, rows, "r" * len(columns))]

@@ -1,0 +1,153 @@
+"""What qplan answers with: plain data, the same for every model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from typing import Any
+
+JSON_SCHEMA_VERSION = 1
+
+
+class Status(StrEnum):
+    OK = "ok"
+    MISSED = "missed"
+    UNDECIDED = "undecided"
+    UNSTABLE = "unstable"
+    INFEASIBLE = "infeasible"
+    DRIFTED = "drifted"
+    FAILED = "failed"
+
+
+class Verdict(StrEnum):
+    MET = "met"
+    MISSED = "missed"
+    UNDECIDED = "undecided"
+
+
+class Unit(StrEnum):
+    """What a number measures, which decides how it is read and shown."""
+
+    TIME = "time"
+    RATE = "rate"
+    SHARE = "share"
+    COUNT = "count"
+    NUMBER = "number"
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning: a stable code for programs and a sentence for people."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Label:
+    """How to present one metric."""
+
+    text: str
+    unit: Unit
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    exact: bool
+    relative_error: float | None
+
+
+@dataclass(frozen=True)
+class TargetCheck:
+    target: str
+    value: float | None
+    verdict: Verdict
+    metric: str
+    limit: float
+
+
+@dataclass(frozen=True)
+class Tail:
+    """P(duration > time) at each time."""
+
+    times: list[float]
+    survival: list[float]
+
+
+@dataclass(frozen=True)
+class Joint:
+    """probabilities[i][j] is the chance that the first axis is i and the second is j."""
+
+    axes: tuple[str, str]
+    probabilities: list[list[float]]
+    truncated_mass: float
+
+
+@dataclass(kw_only=True)
+class Result:
+    """One scenario, answered. Times and rates are in `time_unit`."""
+
+    name: str
+    model: str
+    status: Status
+    time_unit: str
+    metrics: dict[str, float | None] = field(default_factory=dict)
+    targets: list[TargetCheck] = field(default_factory=list)
+    method: Method | None = None
+    warnings: list[Notice] = field(default_factory=list)
+    summary: list[str] = field(default_factory=list)
+    intervals: dict[str, tuple[float, float]] | None = None
+    distributions: dict[str, list[float]] | None = None
+    tails: dict[str, Tail] | None = None
+    joint: Joint | None = None
+    series: dict[str, list[float | None]] | None = None
+    details: dict[str, Any] = field(default_factory=dict)  # further top-level JSON keys, the model's own
+    labels: dict[str, Label] = field(default_factory=dict, repr=False)  # of metrics, laws and series columns
+    errors: dict[str, float] = field(default_factory=dict, repr=False)  # absolute, for each metric
+
+    @property
+    def exit_status(self) -> int:
+        return {Status.OK: 0, Status.FAILED: 3}.get(self.status, 1)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON data."""
+        optional = ("intervals", "distributions", "tails", "joint", "series")
+        data: dict[str, Any] = json_ready(
+            {
+                "schema": JSON_SCHEMA_VERSION,
+                "name": self.name,
+                "model": self.model,
+                "status": self.status,
+                "time_unit": self.time_unit,
+                "summary": self.summary,
+                "metrics": self.metrics,
+                "targets": self.targets,
+                "method": self.method,
+                "warnings": self.warnings,
+                **{key: getattr(self, key) for key in optional if getattr(self, key) is not None},
+                **self.details,
+            }
+        )
+        return data
+
+
+def json_ready(value: Any) -> Any:
+    """Plain containers all the way down, with null for what is not a finite number."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, Mapping):
+        return {str(key): json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(item) for item in value]
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    if hasattr(value, "__dataclass_fields__"):
+        return json_ready(asdict(value))
+    if hasattr(value, "tolist"):
+        return json_ready(value.tolist())
+    return value

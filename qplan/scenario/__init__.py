@@ -1,0 +1,1 @@
+"""From text to a model: YAML with line numbers, overrides, targets and the schema."""

@@ -1,0 +1,222 @@
+"""A scenario: what the user wrote, where it came from, and the model and targets that it means."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qplan.errors import Fault, FieldPath, InputError, QplanError, dotted, quote
+from qplan.fields.quantities import parse_time_unit
+from qplan.fields.spec import Context, fold
+from qplan.fields.types import Probe, ProbeHit, Quantity
+from qplan.files import STANDARD_INPUT, read_text
+from qplan.models import PURPOSES, model_named
+from qplan.models.base import Model
+from qplan.result import Notice
+from qplan.scenario.settings import resolve, value_at, with_value
+from qplan.scenario.targets import Target, parse_target
+from qplan.scenario.yaml_reader import Document, read_documents
+
+MAX_SCENARIO_BYTES = 10_000_000
+
+
+class Checked(NamedTuple):
+    """A scenario that has no faults."""
+
+    model: Model
+    targets: list[Target]
+    notices: list[Notice]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a scenario was read from, so that a fault can be shown in place."""
+
+    document: Document
+    file: str = ""
+    text: str = ""
+    number: int = 0  # its place, from 1, in a file of several
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.file).parent
+
+    def place(self, fault: Fault) -> Fault:
+        line = fault.line or self.document.line_of(fault.path)
+        path = fault.path
+        while path and isinstance(path[-1], int):
+            path = path[:-1]  # the line shows which item it is, and messages count rows from 1
+        source = "".join(self.text.split("\n", line)[line - 1 : line]) if line else ""
+        return replace(fault, path=path, file=self.file, line=line, source=source)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """One system with its targets. It never changes: `with_settings` and `with_targets` give copies."""
+
+    _data: dict[str, Any]
+    _origin: Origin
+    _overridden: tuple[FieldPath, ...] = ()
+    _more_targets: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        if name := self.setting("name"):
+            return str(name)
+        stem = Path(self._origin.file).stem or "scenario"
+        return f"{stem} #{self._origin.number}" if self._origin.number else stem
+
+    @property
+    def model(self) -> str:
+        return fold(self.setting("model")).replace("_", "-")
+
+    @property
+    def file(self) -> str:
+        return self._origin.file
+
+    def setting(self, path: str) -> Any:
+        """The value at a dotted path, as it was written; None if it was left out."""
+        return value_at(self._data, self.path_to(path))
+
+    def with_settings(self, settings: Mapping[str, Any]) -> Scenario:
+        """A copy with these values by dotted path, such as `{"tokens": 6, "service.mean": "90ms"}`."""
+        data, overridden = self._data, self._overridden
+        for name, value in settings.items():
+            path = resolve(data, name)
+            data, overridden = with_value(data, path, value), (*overridden, path)
+        return replace(self, _data=data, _overridden=overridden)
+
+    def with_targets(self, targets: Iterable[str]) -> Scenario:
+        """A copy with these targets after its own."""
+        more = (targets,) if isinstance(targets, str) else tuple(targets)
+        return replace(self, _more_targets=(*self._more_targets, *more))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as they were written, with any overrides."""
+        return dict(self._data)
+
+    # What follows is internal.
+
+    def path_to(self, path: str) -> FieldPath:
+        return resolve(self._data, path)
+
+    @property
+    def model_class(self) -> type[Model]:
+        try:
+            if self.setting("model") is None:
+                raise InputError("this field is required", f"add `model:` with one of {', '.join(PURPOSES)}")
+            return model_named(self.setting("model"))
+        except InputError as error:
+            faults = [*self._origin.document.faults, error.faults[0].under("model")]
+            raise self.locate(InputError.of(faults)) from None
+
+    def context(self) -> Context:
+        context = Context(folder=self._origin.folder)
+        with suppress(InputError):  # the field itself reports it
+            context.time_unit = parse_time_unit(self.setting("time_unit") or "s")
+        return context
+
+    @cached_property
+    def checked(self) -> Checked:
+        """The model and its targets. Raises InputError with every fault at once."""
+        model_class, context = self.model_class, self.context()
+        faults = list(self._origin.document.faults)
+        model = None
+        try:
+            model = model_class.read(self._data, context)
+        except InputError as error:
+            faults += [fault for fault in error.faults if not _follows_from(fault, faults)]
+        except QplanError as error:
+            raise self.locate(error) from None
+        targets = []
+        # Without a valid model, targets can still be checked if its metrics do not depend on its fields.
+        if model or model_class.catalog is Model.catalog:
+            catalog = model.catalog() if model else model_class.metrics
+            for path, text in self._target_texts():
+                try:
+                    targets.append(parse_target(text, catalog, model.result_time_unit if model else "s"))
+                except InputError as error:
+                    fault = error.faults[0]
+                    faults.append(
+                        fault.under(*path) if path else replace(fault, file=f"--target {quote(text)}")
+                    )
+        if faults or model is None:
+            raise self.locate(InputError.of(faults))
+        return Checked(model, targets, context.notices)
+
+    def _target_texts(self) -> list[tuple[FieldPath, object]]:
+        own = self.setting("targets") or []
+        listed = enumerate(own if isinstance(own, list | tuple) else [own])
+        return [*((("targets", i), text) for i, text in listed), *(((), text) for text in self._more_targets)]
+
+    def quantity_at(self, path: str) -> Quantity:
+        """What kind of number a setting is, whether the file gives it or not."""
+        where = self.path_to(path)
+        try:
+            self.model_class.read(with_value(self._data, where, Probe()), self.context())
+        except ProbeHit as hit:
+            return hit.quantity
+        except InputError as error:
+            on_the_way = [fault for fault in error.faults if _covers(fault.path, where) and not fault.missing]
+            if on_the_way and (
+                on_the_way[0].message == "unknown field" or len(on_the_way[0].path) < len(where)
+            ):
+                raise InputError(f"{quote(path)}: {on_the_way[0].headline}", on_the_way[0].hint) from None
+        raise InputError(f"{quote(path)} is not a numeric setting", "name one number, such as service.mean")
+
+    def locate(self, error: QplanError) -> QplanError:
+        """Give each of the error's faults its file and line, or the override that caused it."""
+        error.faults = tuple(sorted(map(self._locate, error.faults), key=lambda fault: fault.line or 0))
+        return error
+
+    def _locate(self, fault: Fault) -> Fault:
+        if fault.file:
+            return fault
+        if not fault.path and not fault.line:
+            return replace(fault, file=self.file)
+        for path in self._overridden:
+            is_new = tuple(map(fold, fault.path)) not in self._origin.document.lines
+            if _covers(path, fault.path) or (is_new and _covers(fault.path, path)):
+                value = quote(value_at(self._data, path)).strip("'")
+                return replace(fault, file=f"{self.file} with {dotted(path)}={value}".strip())
+        return self._origin.place(fault)
+
+
+def _covers(outer: FieldPath, inner: FieldPath) -> bool:
+    return list(map(fold, outer)) == list(map(fold, inner[: len(outer)]))
+
+
+def _follows_from(fault: Fault, earlier: list[Fault]) -> bool:
+    return any(other.line and other.path and _covers(other.path, fault.path) for other in earlier)
+
+
+def scenario_of(data: Mapping[str, Any]) -> Scenario:
+    return Scenario(dict(data), Origin(Document()))
+
+
+def parse_scenarios(text: str, file: str = "") -> list[Scenario]:
+    """Every document of a YAML text, not yet checked."""
+    try:
+        documents = read_documents(text)
+    except QplanError as error:
+        error.faults = tuple(Origin(Document(), file, text).place(fault) for fault in error.faults)
+        raise
+    if not documents:
+        raise InputError.of([Fault("the file is empty", "start from `qplan init tokens`", file=file)])
+    scenarios = []
+    for number, document in enumerate(documents, 1):
+        origin = Origin(document, file, text, number if len(documents) > 1 else 0)
+        if not isinstance(document.data, dict):
+            message = f"a scenario is a mapping of fields, but this is {quote(document.data)}"
+            raise InputError.of([origin.place(Fault(message, "start from `qplan init tokens`"))])
+        scenarios.append(Scenario(document.data, origin))
+    return scenarios
+
+
+def read_scenarios(path: str | Path) -> list[Scenario]:
+    text = read_text(path, MAX_SCENARIO_BYTES, "move long lists of samples to a CSV file, and use `path`")
+    return parse_scenarios(text, "<stdin>" if str(path) == STANDARD_INPUT else str(path))

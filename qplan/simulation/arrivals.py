@@ -1,0 +1,155 @@
+"""Sample paths of arrival processes, handed out one stretch of time after another."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qplan.arrays import Floats, Integers
+from qplan.errors import LimitError
+from qplan.processes.arrivals import Arrivals, MarkovStream, RenewalStream, ScheduledStream, Stream
+from qplan.processes.profiles import Steps
+from qplan.simulation.compiled import compiled
+from qplan.simulation.simulator import Replication
+
+MAX_AT_ONCE = 50_000_000  # customers in one stretch, which only an enormous batch passes
+
+_BLOCK = 1 << 15
+_STEPS_BETWEEN_CHECKPOINTS = 1 << 22
+_ALWAYS = Steps(np.zeros(1), None)
+
+
+@compiled
+def _walk(
+    rng: np.random.Generator,
+    now: float,
+    phase: int,
+    end: float,
+    thresholds: Floats,
+    times: Floats,
+    kinds: Integers,
+) -> tuple[float, int, int]:
+    """Walk a BMAP to `end` or a full buffer. Column kind × order + j leads to phase j; kind 0 is silent."""
+    order = len(thresholds)
+    count = 0
+    for _ in range(_STEPS_BETWEEN_CHECKPOINTS):
+        total = thresholds[phase, -1]
+        now += rng.standard_exponential() / total if total > 0 else math.inf
+        if now >= end:
+            return end, phase, count
+        pick = rng.random() * total
+        column = 0
+        while thresholds[phase, column] <= pick and column < thresholds.shape[1] - 1:
+            column += 1
+        phase = column % order
+        if column >= order:
+            times[count], kinds[count] = now, column // order - 1
+            count += 1
+            if count == len(times):
+                break
+    return now, phase, count
+
+
+class _MarkovPath:
+    def __init__(self, stream: MarkovStream | ScheduledStream, replication: Replication, name: str) -> None:
+        self._replication = replication
+        self._rng = replication.rng(name)
+        self._profile = stream.profile
+        # A profile on a modulated stream leaves the phases alone, so it thins arrivals made at its peak.
+        self._thinned = isinstance(stream, MarkovStream) and stream.modulated and stream.bmap.order > 1
+        if isinstance(stream, ScheduledStream):
+            self._steps, self._pieces = stream.steps, [piece.bmap for piece in stream.pieces]
+        else:
+            boost = self._profile.peak if self._profile and self._thinned else 1.0
+            self._steps, self._pieces = _ALWAYS, [stream.scaled(boost).bmap]
+        self._thresholds = [
+            np.cumsum(np.hstack([np.maximum(bmap.silent, 0), *(b.rates for b in bmap.batches)]), axis=1)
+            for bmap in self._pieces
+        ]
+        self._phase = int(self._rng.choice(len(stream.initial), p=stream.initial))
+        self._now = 0.0
+        self._buffers = np.empty(_BLOCK), np.empty(_BLOCK, dtype=np.int64)
+
+    def until(self, end: float) -> Floats:
+        own_end = float(self._profile.integral(end)) if self._profile and not self._thinned else end
+        found = [np.empty(0)]
+        for stop in (*self._steps.jumps(self._now, own_end), own_end):
+            piece = int(self._steps.index((self._now + stop) / 2))
+            while self._now < stop:
+                self._replication.checkpoint()
+                self._now, self._phase, count = _walk(
+                    self._rng, self._now, self._phase, stop, self._thresholds[piece], *self._buffers
+                )
+                found.append(self._customers(piece, self._buffers[0][:count], self._buffers[1][:count]))
+        return np.minimum(np.concatenate(found), end)
+
+    def _customers(self, piece: int, times: Floats, kinds: Integers) -> Floats:
+        if self._profile and self._thinned:
+            kept = self._rng.random(len(times)) * self._profile.peak < self._profile.factor(times)
+            times, kinds = times[kept], kinds[kept]
+        elif self._profile:
+            times = self._profile.inverse(times)
+        if self._pieces[piece].single:
+            return times.copy()
+        sizes = np.empty(len(times), dtype=np.int64)
+        for kind, batches in enumerate(self._pieces[piece].batches):
+            sizes[kinds == kind] = batches.size.sample(self._rng, int((kinds == kind).sum()))
+        if sizes.sum() > MAX_AT_ONCE:
+            raise LimitError(f"batches brought more than the limit of {MAX_AT_ONCE:,} customers at once")
+        return np.repeat(times, sizes)
+
+
+class _RenewalPath:
+    def __init__(self, stream: RenewalStream, replication: Replication, name: str) -> None:
+        self._stream = stream
+        self._rng = replication.rng(name)
+        # Time 0 falls inside a gap, and more likely inside a long one.
+        gaps = self._gaps(4096)
+        self._pending = np.array([self._rng.random() * self._rng.choice(gaps, p=gaps / gaps.sum())])
+
+    def _gaps(self, size: int) -> Floats:
+        return self._stream.gap.sample(self._rng, size) / self._stream.speed
+
+    def until(self, end: float) -> Floats:
+        profile = self._stream.profile
+        own_end = float(profile.integral(end)) if profile else end
+        while self._pending[-1] < own_end:
+            size = int(min((own_end - self._pending[-1]) * self._stream.base_rate, _BLOCK)) + 16
+            self._pending = np.append(self._pending, self._pending[-1] + np.cumsum(self._gaps(size)))
+        times, self._pending = np.split(self._pending, [np.searchsorted(self._pending, own_end)])
+        return np.minimum(profile.inverse(times), end) if profile else times
+
+
+class ArrivalPath:
+    """One path from time 0. A finite source has none, since it depends on who is in the system."""
+
+    def __init__(self, arrivals: Arrivals, replication: Replication, name: str = "arrivals") -> None:
+        self._paths = [_path(stream, replication, f"{name} {i}") for i, stream in enumerate(arrivals.streams)]
+
+    def until(self, end: float) -> Floats:
+        """The sorted arrival times from the last call up to `end`. A batch repeats its time."""
+        parts = [path.until(end) for path in self._paths]
+        return parts[0] if len(parts) == 1 else np.sort(np.concatenate(parts), kind="stable")
+
+
+def _path(stream: Stream, replication: Replication, name: str) -> _MarkovPath | _RenewalPath:
+    if isinstance(stream, RenewalStream):
+        return _RenewalPath(stream, replication, name)
+    assert isinstance(stream, MarkovStream | ScheduledStream)
+    return _MarkovPath(stream, replication, name)
+
+
+def memory_of(arrivals: Arrivals) -> float:
+    """The longest time over which the arrivals remember their past."""
+    bmaps = [stream.bmap for stream in arrivals.streams if isinstance(stream, MarkovStream)]
+    bmaps += [
+        p.bmap for stream in arrivals.streams if isinstance(stream, ScheduledStream) for p in stream.pieces
+    ]
+    return max((1 / bmap.mixing_rate for bmap in bmaps), default=0.0)
+
+
+def silent_rate(arrivals: Arrivals) -> float:
+    """Phase changes per unit of time that bring nobody. A simulation must pay for them too."""
+    bmaps = [stream.bmap for stream in arrivals.streams if isinstance(stream, MarkovStream)]
+    return float(sum(bmap.stationary @ np.maximum(bmap.silent, 0).sum(axis=1) for bmap in bmaps))

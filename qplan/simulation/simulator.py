@@ -1,0 +1,76 @@
+"""The contract of a model's simulator."""
+
+from __future__ import annotations
+
+import zlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from qplan.arrays import Array
+from qplan.errors import InputError
+from qplan.metrics.solution import Solution
+from qplan.simulation.statistics import Sample, Tallies
+
+
+class Stopped(Exception):
+    """The run was called off, so this replication ends early."""
+
+
+@dataclass(frozen=True)
+class Replication:
+    """One independent run of about `events` events, warm-up included."""
+
+    seed: int
+    number: int
+    events: int
+    called_off: Array
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A stream for one purpose, so that scenarios that differ elsewhere share its random numbers."""
+        return np.random.default_rng([self.seed, self.number, zlib.crc32(purpose.encode())])
+
+    def checkpoint(self) -> None:
+        """Call between stretches of work of a fraction of a second, so that Ctrl-C is prompt."""
+        if self.called_off[0]:
+            raise Stopped
+
+
+class SimulatedSolution(Solution):
+    """Metrics read from the tallies of all replications."""
+
+    exact = False
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+
+    @property
+    def method(self) -> str:
+        return "simulation"
+
+    @property
+    def main(self) -> list[str]:
+        """The metrics that must reach `--precision` for the run to end."""
+        raise NotImplementedError
+
+
+class Simulator(ABC):
+    """It must pickle, since replications may run on a cluster."""
+
+    @property
+    @abstractmethod
+    def shortest(self) -> float:
+        """The fewest events with which a replication forgets how it started."""
+
+    @abstractmethod
+    def replicate(self, replication: Replication) -> Tallies:
+        """Sums that add up across replications, taken after the warm-up."""
+
+    @abstractmethod
+    def solution(self, sample: Sample) -> SimulatedSolution: ...
+
+    def write_log(self, replication: Replication, path: Path) -> int:
+        """Write the requests of one replication as CSV, and return how many there were."""
+        raise InputError("this model has no requests to log", "--log works for tokens and queue")

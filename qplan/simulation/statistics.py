@@ -1,0 +1,191 @@
+"""From the tallies of independent replications to estimates with 95% confidence intervals.
+
+Every estimate is a function of tallies summed over all replications. Its spread comes from the jackknife
+over replications, so correlation within a replication is accounted for.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from qplan.arrays import Array, Floats
+from qplan.metrics.estimate import Estimate
+from qplan.metrics.laws import AbsentLaw, CountLaw, DurationLaw, Law
+from qplan.result import Notice
+from qplan.simulation import histogram
+
+Tallies = Mapping[str, Floats | float]
+
+CONFIDENCE = 0.95
+_RULE_OF_THREE = -math.log(1 - CONFIDENCE)  # with none seen in n trials, the chance is below this over n
+
+
+class Sample:
+    """Each tally as an array with one row for each replication."""
+
+    def __init__(self, replications: Sequence[Tallies]) -> None:
+        self.size = len(replications)
+        self._rows = {key: _stack([each[key] for each in replications]) for key in replications[0]}
+        self._quantile = float(stdtrit(self.size - 1, (1 + CONFIDENCE) / 2))
+
+    def __getitem__(self, key: str) -> Floats:
+        return self._rows[key]
+
+    def half_width(self, statistic: Callable[..., Array], *tallies: Floats) -> Floats:
+        """Of `statistic`, a vectorised function of the totals of these tallies."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            left_out = statistic(*(rows.sum(axis=0) - rows for rows in tallies))
+            spread = self._quantile * math.sqrt(self.size - 1) * left_out.std(axis=0)
+        return np.where(np.isfinite(spread), spread, math.inf)
+
+    def estimate(self, statistic: Callable[..., Array], *tallies: Floats, signed: bool = False) -> Estimate:
+        """A smooth function of totals. Unless `signed` it is positive, and its interval leans upwards."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            value = float(statistic(*(rows.sum(axis=0) for rows in tallies)))
+        if not math.isfinite(value):
+            return Estimate.undefined("what it averages over never happened in the simulation")
+        half = float(self.half_width(statistic, *tallies))
+        if signed or value <= 0:
+            return between(value, value - half if signed else 0.0, value + half)
+        factor = math.exp(min(half / value, 700.0))
+        return between(value, value / factor, value * factor)
+
+    def ratio(self, top: Floats, bottom: Floats) -> Estimate:
+        return self.estimate(np.divide, top, bottom)
+
+    def share(self, part: Floats, whole: Floats, trials: Floats | None = None) -> Estimate:
+        """A probability. `trials` counts the chances that it had, where `whole` is a length of time."""
+        if not whole.any():
+            return Estimate.undefined("what it is a share of never happened in the simulation")
+        count = float((whole if trials is None else trials).sum())
+        value, low, high = (float(x[0]) for x in self.share_bounds(part[:, None], whole[:, None], count))
+        if 0 < value < 1:
+            return between(value, low, high)
+        side, bound = ("an upper", high) if value == 0 else ("a lower", low)
+        what = "the event" if value == 0 else "an exception"
+        message = (
+            f"{side} bound, because {what} was never seen in {count:,.0f} trials"
+            " (events that come in bursts can pass it)"
+        )
+        return Estimate(bound, high - low, interval=(low, high), notice=Notice("never-seen", message))
+
+    def share_bounds(self, parts: Floats, whole: Floats, trials: float) -> tuple[Floats, Floats, Floats]:
+        """For each column of `parts`, the share and its interval, which is symmetric in the log odds."""
+        value = np.clip(parts.sum(axis=0) / whole.sum(axis=0), 0.0, 1.0)
+        inside = (value > 0) & (value < 1 - 1e-12)
+        safe = np.where(inside, value, 0.5)
+        factor = np.exp(np.minimum(self.half_width(np.divide, parts, whole) / (safe * (1 - safe)), 300.0))
+        unseen = min(1.0, _RULE_OF_THREE / max(trials, 1.0))
+        value = np.where(inside, value, np.round(value))
+        low = np.where(inside, safe / (safe + (1 - safe) * factor), value * (1 - unseen))
+        high = np.where(inside, safe / (safe + (1 - safe) / factor), np.maximum(value, unseen))
+        return value, low, high
+
+    def count_law(self, weights: Floats, trials: Floats | None = None) -> Law:
+        """From the time spent at, or the number of sightings of, each count 0, 1, 2, ..."""
+        return _SampledCount(self, weights, trials) if weights.any() else _NEVER
+
+    def duration_law(self, histograms: Floats) -> Law:
+        """From rows that `histogram.record` filled."""
+        return _SampledDuration(self, histograms) if histograms.any() else _NEVER
+
+
+_NEVER = AbsentLaw("what it describes never happened in the simulation")
+
+
+def between(value: float, low: float, high: float) -> Estimate:
+    return Estimate(value, max(value - low, high - value), interval=(low, high))
+
+
+def _stack(rows: list[Floats | float]) -> Floats:
+    """Tables that grew to different sizes are padded with zeros."""
+    arrays = [np.asarray(row, dtype=float) for row in rows]
+    stacked = np.zeros((len(arrays), *map(max, zip(*(array.shape for array in arrays), strict=True))))
+    for index, array in enumerate(arrays):
+        stacked[index : index + 1][(..., *(slice(size) for size in array.shape))] = array
+    return stacked
+
+
+class _SampledLaw(Law):
+    """Weights in ordered bins, and the first two sums of what was seen."""
+
+    def __init__(self, sample: Sample, weights: Floats, sums: Floats, trials: Floats | None) -> None:
+        self._sample = sample
+        self._used = np.flatnonzero(weights.any(axis=0))
+        self._weights = weights[:, self._used]
+        self._total = weights.sum(axis=1)
+        self._sums = sums
+        self._trials = float((self._total if trials is None else trials).sum())
+
+    def _unless_always_zero(self, estimate: Estimate) -> Estimate:
+        if self._sums.any():
+            return estimate
+        message = f"0 in all {self._trials:,.0f} trials; a rare larger value cannot be ruled out"
+        return Estimate(0.0, math.inf, interval=(0.0, math.inf), notice=Notice("never-seen", message))
+
+    def mean(self) -> Estimate:
+        return self._unless_always_zero(self._sample.ratio(self._sums[:, 0], self._total))
+
+    def std(self) -> Estimate:
+        def deviation(total: Floats, first: Floats, second: Floats) -> Floats:
+            return np.sqrt(np.maximum(second / total - (first / total) ** 2, 0.0))
+
+        return self._unless_always_zero(self._sample.estimate(deviation, self._total, *self._sums.T))
+
+    @cached_property
+    def _tails(self) -> tuple[Floats, Floats, Floats]:
+        """The share above each used bin, with its interval."""
+        above = np.zeros_like(self._weights)
+        above[:, :-1] = np.cumsum(self._weights[:, :0:-1], axis=1)[:, ::-1]
+        return self._sample.share_bounds(above, self._total[:, None], self._trials)
+
+    def _edges(self, bins: Array) -> tuple[Floats, Floats]:
+        raise NotImplementedError
+
+    def percentile(self, share: float) -> Estimate:
+        """The interval holds every value whose own tail interval holds 1 - share."""
+        tail, least, most = self._tails
+        lower, upper = self._edges(self._used)
+        at = int(np.argmax(tail <= 1 - share))
+        before = tail[at - 1] if at else 1.0
+        inside = (before - (1 - share)) / max(before - tail[at], 1e-300)
+        value = float(lower[at] + inside * (upper[at] - lower[at]))
+        low = float(lower[np.argmax(least <= 1 - share)])
+        doubtful = np.flatnonzero(most > 1 - share)
+        end = max(at, doubtful[-1] + 1) if len(doubtful) else at
+        if end < len(upper):
+            return between(value, low, float(upper[end]))
+        notice = Notice(
+            "too-few-samples", "only bounded from below: the run was too short for this percentile"
+        )
+        return Estimate(value, math.inf, interval=(low, math.inf), notice=notice)
+
+
+class _SampledCount(_SampledLaw, CountLaw):
+    def __init__(self, sample: Sample, weights: Floats, trials: Floats | None) -> None:
+        counts = np.arange(weights.shape[1], dtype=float)
+        super().__init__(sample, weights, weights @ np.column_stack([counts, counts**2]), trials)
+
+    def _edges(self, bins: Array) -> tuple[Floats, Floats]:
+        return bins.astype(float), bins.astype(float)
+
+    def probabilities(self) -> Floats:
+        table = np.zeros(self._used[-1] + 1)
+        table[self._used] = self._weights.sum(axis=0) / self._total.sum()
+        return table
+
+
+class _SampledDuration(_SampledLaw, DurationLaw):
+    def __init__(self, sample: Sample, histograms: Floats) -> None:
+        super().__init__(sample, histograms[:, histogram.SUMS :], histograms[:, : histogram.SUMS], None)
+
+    def _edges(self, bins: Array) -> tuple[Floats, Floats]:
+        return histogram.edges(bins)
+
+    def survival(self, times: Floats) -> Floats:
+        return np.interp(times, self._edges(self._used)[1], self._tails[0], left=1.0)

@@ -1,0 +1,49 @@
+import os
+
+# The tests run side by side, and are small: more threads would only fight each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import json
+from dataclasses import dataclass
+
+import pytest
+import yaml
+from typer.testing import CliRunner
+
+from qplan.cli.app import app
+
+
+@dataclass
+class Done:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def qplan_cli(monkeypatch):
+    """Run the command line in this process: `qplan_cli("solve", path, "--json").json`."""
+    monkeypatch.setenv("QPLAN_DEBUG", "1")
+
+    def run(*arguments, stdin=None):
+        result = CliRunner().invoke(app, list(map(str, arguments)), input=stdin, catch_exceptions=False)
+        assert result.exit_code != 70, result.stderr
+        return Done(result.exit_code, result.stdout, result.stderr)
+
+    return run
+
+
+@pytest.fixture
+def scenario_file(tmp_path):
+    """Write a mapping, text or bytes to a file, and give its path."""
+
+    def write(content, name="plan.yaml"):
+        content = yaml.safe_dump(content, sort_keys=False) if isinstance(content, dict) else content
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
