@@ -92,7 +92,7 @@ class PhaseType(Duration):
         from scipy.linalg import expm
 
         flat = [self.initial @ expm(self.generator * time).sum(axis=1) for time in np.ravel(times)]
-        return np.clip(flat, 0.0, 1.0).reshape(np.shape(times))
+        return np.asarray(np.clip(flat, 0.0, 1.0)).reshape(np.shape(times))
 
     def transforms(self, s: Array) -> Transforms:
         ones = np.ones(self.order)

@@ -107,7 +107,8 @@ def _stack(rows: list[Floats | float]) -> Floats:
     arrays = [np.asarray(row, dtype=float) for row in rows]
     stacked = np.zeros((len(arrays), *map(max, zip(*(array.shape for array in arrays), strict=True))))
     for index, array in enumerate(arrays):
-        stacked[index : index + 1][(..., *(slice(size) for size in array.shape))] = array
+        corner = (slice(index, index + 1), *(slice(size) for size in array.shape))
+        stacked[corner] = array
     return stacked
 
 

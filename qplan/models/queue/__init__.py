@@ -1,0 +1,1 @@
+"""The classic queues: Erlang B, C and A, Engset, M/G/1, MAP/PH/c and their kin."""

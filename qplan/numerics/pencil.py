@@ -1,0 +1,88 @@
+"""Solving v T = r for many matrices T that are weighted sums of the same few sparse ones.
+
+Every T must be diagonally dominant by rows, as shifted generators are, so no pivoting is needed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import get_lapack_funcs
+from scipy.sparse.linalg import splu
+
+from qplan.arrays import Array, Sparse
+from qplan.errors import AccuracyError
+
+Solver = Callable[[Array], Array]
+
+_WIDEST_BAND = 40  # past this, a sparse factorization has less fill
+
+
+class Pencil:
+    """T = Σ_k weights[k] matrices[k]."""
+
+    def __init__(self, matrices: Sequence[Sparse]) -> None:
+        self.order = int(matrices[0].shape[0])
+        parts = [sparse.coo_array(matrix) for matrix in matrices]
+        keys = [part.row.astype(np.int64) * self.order + part.col for part in parts]
+        pattern = np.unique(np.concatenate(keys))
+        self._rows, self._columns = np.divmod(pattern, self.order)
+        self._values = np.array(
+            [
+                np.bincount(np.searchsorted(pattern, key), part.data, len(pattern))
+                for key, part in zip(keys, parts, strict=True)
+            ]
+        )
+        offsets = self._columns - self._rows
+        self._right, self._left = int(offsets.max(initial=0)), int(-offsets.min(initial=0))
+
+    @property
+    def bandwidth(self) -> int:
+        return max(self._left, self._right)
+
+    def factor(self, weights: Array) -> Solver:
+        """Factor one T for each row of `weights`.
+
+        The solver takes one right-hand side for all of them, or a row for each, and gives a row for each.
+        """
+        banded = self._left + self._right <= _WIDEST_BAND
+        solve = self._banded(weights) if banded else self._sparse(weights)
+        shape = (len(weights), self.order)
+        return lambda sides: solve(np.array(np.broadcast_to(sides, shape), dtype=weights.dtype, order="C"))
+
+    def _banded(self, weights: Array) -> Solver:
+        """The transposes lie along one diagonal, so that LAPACK is called once for all of them."""
+        below, above = self._right, self._left
+        height = 2 * below + above + 1
+        layout = np.zeros((len(self._values), self.order, height), dtype=weights.dtype)
+        layout[:, self._rows, below + above + self._columns - self._rows] = self._values
+        band = (weights @ layout.reshape(len(layout), -1)).reshape(-1, height).T
+        factor, solve = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
+        lu, pivots, singular = factor(band, below, above, overwrite_ab=True)
+        if singular:
+            raise _singular()
+        return lambda sides: solve(lu, below, above, sides.ravel(), pivots, overwrite_b=True)[0].reshape(
+            sides.shape
+        )
+
+    def _sparse(self, weights: Array) -> Solver:
+        starts = np.searchsorted(self._rows, np.arange(self.order + 1)).astype(np.int32)
+        try:
+            factors = [
+                splu(
+                    sparse.csc_array((row @ self._values, self._columns.astype(np.int32), starts)),
+                    permc_spec="MMD_AT_PLUS_A",
+                    diag_pivot_thresh=0.0,
+                    options={"SymmetricMode": True},
+                )
+                for row in weights
+            ]
+        except RuntimeError:
+            raise _singular() from None
+        return lambda sides: np.array([lu.solve(side) for lu, side in zip(factors, sides, strict=True)])
+
+
+def _singular() -> AccuracyError:
+    return AccuracyError("the rates lie too far apart to be solved in double precision")

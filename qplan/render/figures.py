@@ -1,0 +1,74 @@
+"""Making and saving Matplotlib figures, without a window or any global state."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qplan.errors import InputError, require_extra, shorten
+from qplan.files import replacing
+from qplan.render.blocks import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#555555",
+)
+
+# Without dates, the same answer gives the same file.
+_METADATA: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def plain(text: str) -> str:
+    """A user's text as a label, so that a dollar sign does not start a formula."""
+    return shorten(printable(text), 90).replace("$", r"\$")
+
+
+def check_plot_path(path: str | Path) -> None:
+    """Call before a long job, so that a mistake costs no wait."""
+    require_extra("matplotlib", "full", "drawing")
+    if Path(path).suffix.lower()[1:] not in _METADATA:
+        raise InputError(f"cannot tell which kind of picture {path} is", "end its name in .png, .svg or .pdf")
+
+
+def new_figure(panels: int) -> tuple[Figure, list[Axes]]:
+    require_extra("matplotlib", "full", "drawing")
+    from matplotlib.figure import Figure
+
+    columns = 1 if panels == 1 else 3 if panels in (3, 5, 6) or panels > 8 else 2
+    rows = -(-panels // columns)
+    figure = Figure(figsize=((6.8, 9.6, 12.6)[columns - 1], 0.6 + 3.3 * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+    for panel in axes:
+        panel.set_prop_cycle(color=COLOURS)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(alpha=0.25)
+        panel.set_axisbelow(True)
+    return figure, axes
+
+
+def figure_bytes(figure: Figure, kind: str) -> bytes:
+    import matplotlib
+
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "qplan"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(buffer, format=kind, dpi=120, metadata=_METADATA[kind])
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: str | Path) -> None:
+    check_plot_path(path)
+    with replacing(path) as scratch:
+        scratch.write_bytes(figure_bytes(figure, Path(path).suffix.lower()[1:]))
