@@ -1,0 +1,1 @@
+"""A packet buffer that sessions fill and an unreliable line drains, slot by slot."""

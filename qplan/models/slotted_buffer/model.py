@@ -1,0 +1,150 @@
+"""The slotted buffer as a scenario spells it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from qplan.errors import Fault, InputError
+from qplan.fields.quantities import SLOT
+from qplan.fields.spec import Context, Spec
+from qplan.fields.types import Positive, ShareMatrix, Shares, Text, Time, Whole
+from qplan.metrics.catalog import Catalog
+from qplan.metrics.solution import Solution
+from qplan.models.base import Model
+from qplan.models.levers import Lever
+from qplan.models.slotted_buffer.metrics import METRICS
+from qplan.models.slotted_buffer.system import Line, SessionType, System
+from qplan.processes.count_fields import CountField, CountFromZeroField
+from qplan.processes.matrices import check_connected, check_length, check_row_sums
+
+if TYPE_CHECKING:
+    from qplan.simulation.simulator import Simulator
+
+_CONGESTION = ("utilization", "overflow", "buffer_mean", "buffer_p*", "arrival_rate", "pending_mean")
+
+
+class LineSpec(Spec):
+    transitions: ShareMatrix = Field(
+        description="The chance of each change of line state, from slot to slot."
+    )
+    success: Shares = Field(description="The chance, in each line state, that a slot carries a packet.")
+
+    def check(self, context: Context) -> None:
+        check_length(self.success, len(self.transitions), "success", "row of `transitions`")
+        sums = self.transitions.sum(axis=1)
+        check_row_sums(sums, np.ones(len(sums)), "the transitions", ("transitions",), context, goal=1)
+        check_connected(self.transitions, ("transitions",))
+        if not self.success.any():
+            raise InputError("the line never sends", "give some state a chance above zero", ("success",))
+
+
+class SessionSpec(Spec):
+    name: Text = Field("", description="A name for this type, which `--set` accepts in place of its number.")
+    starts: CountFromZeroField = Field(description="How many sessions of this type start in a slot.")
+    length: CountField = Field(description="How many slots a session lasts.")
+    packets: CountField = Field(description="How many packets an active session sends in a slot: 1 or more.")
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, Mapping) else value
+
+
+class SlottedBuffer(Model):
+    """Sessions send packets into a buffer, which an unreliable line drains by at most one a slot."""
+
+    line: LineSpec = Field(description="The output line, as a Markov chain of states.")
+    sessions: Annotated[list[SessionSpec], BeforeValidator(_as_list)] = Field(
+        description="The types of session, which start independently."
+    )
+    buffer: Whole | None = Field(
+        None, description="The content that `overflow` counts from; none is dropped."
+    )
+    slot: Time | None = Field(None, description="The length of a slot. Without it, times are in slots.")
+    scale: Positive = Field(1.0, description="Multiplies the mean number of starts of every session type.")
+
+    metrics = METRICS
+    decision = "buffer"
+    growth = "scale"
+
+    def check(self, context: Context) -> None:
+        if not any(each.starts.mean for each in self.sessions):
+            raise InputError("no session ever starts", "give some type `starts` above zero", ("sessions",))
+
+    @cached_property
+    def system(self) -> System:
+        transitions = self.line.transitions / self.line.transitions.sum(axis=1, keepdims=True)
+        types = (SessionType(s.starts.scaled(self.scale), s.length, s.packets) for s in self.sessions)
+        return System(Line(transitions, self.line.success), tuple(each for each in types if each.rate))
+
+    @property
+    def slot_length(self) -> float:
+        return self.slot or 1.0
+
+    @property
+    def threshold(self) -> int:
+        if self.buffer is None:
+            hint = "add `buffer: ...`, or let `qplan optimize` find it"
+            raise InputError.of([Fault("`overflow` needs this field", hint, ("buffer",), missing=True)])
+        return self.buffer
+
+    @property
+    def result_time_unit(self) -> str:
+        return self.time_unit if self.slot else SLOT
+
+    def catalog(self) -> Catalog:
+        if self.buffer is not None:
+            return METRICS
+        declared = (replace(each, default=each.name != "overflow") for each in METRICS.declared.values())
+        return Catalog(declared, METRICS.main)
+
+    def solve(self) -> Solution:
+        from qplan.models.slotted_buffer.solution import BufferSolution
+
+        return BufferSolution(self)
+
+    def simulator(self) -> Simulator:
+        from qplan.models.slotted_buffer.simulator import BufferSimulator
+
+        return BufferSimulator(self)
+
+    def levers(self) -> Mapping[str, Lever]:
+        others = tuple(f"{name}*" for name in METRICS.declared if name != "overflow")
+        traffic = Lever(
+            "",
+            "most",
+            rises=(*_CONGESTION, "buffer_std", "delay_mean"),
+            falls=("empty_probability",),
+            flat=("line_capacity",),
+            proved=(*_CONGESTION, "empty_probability"),
+            shown=("utilization", "buffer_mean", "overflow") if self.buffer is not None else ("utilization",),
+        )
+        return {
+            "buffer": Lever(
+                "buffer place",
+                "least",
+                falls=("overflow",),
+                flat=others,
+                proved=("overflow",),
+                shown=("overflow",),
+            ),
+            "scale": replace(traffic, start=1.0),
+            "sessions.*.starts.mean": replace(traffic, proved=("utilization",)),
+            "sessions.*.length.mean": replace(traffic, proved=("utilization",)),
+        }
+
+    def assumptions(self) -> list[str]:
+        return [
+            "The line sends at most one packet a slot, and its state changes independently of the traffic.",
+            "Sessions start independently from slot to slot, and send at least one packet in each of theirs.",
+            "Sessions never slow down for a full buffer, and no packet is dropped:"
+            " overflow is the share of slots in which an unlimited buffer holds more than `buffer`.",
+        ]
+
+
+MODEL = SlottedBuffer
