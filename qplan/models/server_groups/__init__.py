@@ -1,0 +1,1 @@
+"""Groups of unlike servers whose customers are made of units, after Bogoiavlenskaia."""

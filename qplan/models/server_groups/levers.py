@@ -1,0 +1,133 @@
+"""Which way each setting moves each metric.
+
+A shared limit makes groups compete: more servers in one can raise the loss of another. With unequal widths,
+even a higher limit or less traffic can raise a group's loss, by letting a wide customer in. A peaked factor
+above 2 makes a fuller group finish less. No direction is declared in those cases.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from qplan.models.levers import Lever
+from qplan.models.server_groups.pool import OVERFLOW, Pool, sources_of
+
+_SHOWN = ("loss", "busy_mean")
+_BUSY = ("busy_mean", "busy_p*")
+
+
+def levers_of(pool: Pool, markovian: bool) -> dict[str, Lever]:
+    """The directions are theorems where groups have their own Poisson arrivals, and otherwise assumed."""
+    load = _load(pool)
+    levers = {
+        "scale": load,
+        "arrivals.scale": load,
+        "arrivals.rate": load,
+        "shared_limit": _shared_limit(pool),
+    }
+    for index in range(len(pool.groups)):
+        own_load = _own_load(pool, index)
+        levers[f"groups.{index}.servers"] = _servers(pool, index)
+        levers |= {
+            f"groups.{index}.{path}": own_load for path in ("arrivals.scale", "arrivals.rate", "service.mean")
+        }
+        levers[f"groups.{index}.service.rate"] = replace(
+            own_load, wants="least", rises=own_load.falls, falls=own_load.rises
+        )
+    if markovian and not (
+        pool.routed or pool.table or any(sources_of(g.arrivals) < math.inf for g in pool.groups)
+    ):
+        return {path: replace(lever, proved=lever.rises + lever.falls) for path, lever in levers.items()}
+    return levers
+
+
+def _when(condition: bool, *metrics: str) -> tuple[str, ...]:
+    return metrics if condition else ()
+
+
+def _congestion(name: str) -> tuple[str, ...]:
+    return f"{name}.loss", f"{name}.time_congestion"
+
+
+def _busy(name: str) -> tuple[str, ...]:
+    return f"{name}.busy_mean", f"{name}.busy_p*"
+
+
+def _is_orderly(pool: Pool) -> bool:
+    alike = math.isinf(pool.shared_limit) or len(set(pool.widths)) == 1
+    return alike and not pool.table and all(group.peaked_factor <= 2 for group in pool.groups)
+
+
+def _untouched(pool: Pool, index: int) -> tuple[str, ...]:
+    """The metrics of the groups that never feel what happens in this one."""
+    if pool.table or math.isfinite(pool.shared_limit) or sources_of(pool.routed) < math.inf:
+        return ()
+    others = pool.groups[:index] if pool.routing == OVERFLOW else () if pool.routed else pool.groups
+    return tuple(f"{group.name}.*" for group in others if group is not pool.groups[index])
+
+
+def _load(pool: Pool) -> Lever:
+    rises: tuple[str, ...] = ()
+    alone = math.isinf(pool.shared_limit) and not pool.routed and not pool.table
+    if alone or _is_orderly(pool):
+        rises = ("loss", "*.loss", "*.time_congestion", *_BUSY, "utilization")
+        rises += _when(not pool.routed, "offered_traffic") + _when(alone, *_busy("*"))
+        rises += _when(_is_orderly(pool) and alone, "throughput")
+    return Lever("", "most", rises, _when(not pool.table, "idle_probability"), shown=_SHOWN)
+
+
+def _own_load(pool: Pool, index: int) -> Lever:
+    name, rises = pool.groups[index].name, tuple[str, ...]()
+    if not pool.routed and not pool.table:
+        rises = _busy(name) + _when(_is_orderly(pool), *_congestion(name), "utilization")
+        rises += _when(len(pool.groups) == 1, "loss", *_BUSY, *_congestion(name))
+    return Lever("", "most", rises, flat=_untouched(pool, index), shown=(f"{name}.loss", *_SHOWN))
+
+
+def _servers(pool: Pool, index: int) -> Lever:
+    group, alone = pool.groups[index], math.isinf(pool.shared_limit) or len(pool.groups) == 1
+    rises: tuple[str, ...] = ()
+    falls: tuple[str, ...] = ()
+    if pool.routed:
+        # An extra server that slows its group down can draw customers away from faster ones.
+        helps = alone and all(each.peaked_factor <= 1 for each in pool.groups)
+        falls = _when(helps, "loss") + _when(helps and pool.routing == OVERFLOW, *_congestion(group.name))
+        rises = _when(helps, "throughput")
+    elif not pool.table:
+        helps = group.peaked_factor <= 2 and (alone or _is_orderly(pool))
+        falls = (
+            _when(helps, *_congestion(group.name)) + _when(helps and alone, "loss") + ("idle_probability",)
+        )
+        rises = _busy(group.name) + _when(alone, *_BUSY) + _when(helps and alone, "throughput")
+    high = pool.shared_limit // group.width if math.isfinite(pool.shared_limit) else math.inf
+    high = min(high, sources_of(group.arrivals), pool.ceilings[index] if pool.table else math.inf)
+    start = max(1, round(min(group.arrivals.rate * group.holding, high, 1e6))) if group.arrivals else None
+    return Lever(
+        f"{group.name} server",
+        "least",
+        rises,
+        falls,
+        _untouched(pool, index),
+        start=start,
+        high=high if math.isfinite(high) else None,
+        shown=(f"{group.name}.loss", *_SHOWN),
+    )
+
+
+def _shared_limit(pool: Pool) -> Lever:
+    # Routed customers who are let in may land on a slow server, and hold their place for long.
+    orderly = _is_orderly(pool) and not pool.routed
+    # With finite sources, the groups' shares of all attempts move too.
+    steady_mix = all(math.isinf(sources_of(group.arrivals)) for group in pool.groups)
+    most = float(pool.widths @ pool.servers)
+    return Lever(
+        "shared place",
+        "least",
+        _when(orderly, *_BUSY, *_busy("*"), "throughput"),
+        _when(orderly, "*.loss", "*.time_congestion", "idle_probability")
+        + _when(orderly and steady_mix, "loss"),
+        low=int(pool.widths.max()),
+        high=most if math.isfinite(most) else None,
+        shown=_SHOWN,
+    )

@@ -1,0 +1,1 @@
+"""A server that slows down or speeds up under load, after Mirtchev and Statev."""

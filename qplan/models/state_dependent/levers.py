@@ -1,0 +1,94 @@
+"""Which way each setting moves each metric.
+
+A higher load in every state raises the number present in likelihood ratio, which orders most metrics.
+The rest hold only while one more request never lowers the total speed: otherwise a larger waiting room,
+or more servers, can lose more.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from qplan.models.levers import Lever
+from qplan.models.state_dependent.speeds import Measured, PowerLaw, Speed
+from qplan.models.state_dependent.system import System
+
+_LOSSES = ("loss", "time_congestion", "call_congestion")
+_PRESENT = ("requests_mean", "requests_p*")
+_OCCUPANCY = (*_PRESENT, "carried_traffic", "utilization")
+_TRAFFIC = ("traffic_intensity", "peaked_factor", "intended_traffic", "peakedness")
+_SHOWN = ("loss", "throughput", "sojourn_mean")
+
+
+def levers_of(system: System, solved_exactly: bool, from_intended: bool) -> dict[str, Lever]:
+    """The directions are theorems for the birth-death chain, and assumed for other arrivals and service."""
+    levers = {"servers": _servers(system), "waiting_room": _waiting_room(system)}
+    if not from_intended:
+        levers |= _loads(system)
+    if solved_exactly:
+        levers = {path: replace(each, proved=each.rises + each.falls) for path, each in levers.items()}
+    if from_intended:
+        # The peaked factor moves with the intended traffic, so nothing is proved.
+        rises = () if system.waiting_room else (*_LOSSES, *_OCCUPANCY, "traffic_congestion")
+        levers["intended.traffic"] = Lever("", "most", rises, shown=_SHOWN)
+    return levers
+
+
+def _when(condition: bool, *metrics: str) -> tuple[str, ...]:
+    return metrics if condition else ()
+
+
+def _delays(speed: Speed) -> tuple[str, ...]:
+    """The mean times that grow with the number present."""
+    factor = speed.peaked_factor if isinstance(speed, PowerLaw) else 1.0
+    rising = not isinstance(speed, Measured) or speed.never_gains
+    return (*_when(factor >= 0, "wait_mean"), *_when(factor >= 1 and rising, "sojourn_mean", "holding_mean"))
+
+
+def _servers(system: System) -> Lever:
+    speed, room = system.speed, system.waiting_room
+    highest = speed.highest if isinstance(speed, Measured) else None
+    more_is_faster = speed.never_drops_from(highest or math.inf, highest or math.inf) == 1
+    falls = _when(more_is_faster, "loss", "time_congestion", "wait_mean")
+    rises = _when(more_is_faster, "throughput")
+    if not room:
+        falls += ("traffic_congestion", "idle_probability", *_when(more_is_faster, "call_congestion"))
+        rises += (*_PRESENT, "carried_traffic", *_delays(speed))
+    elif math.isinf(room):
+        falls += _when(more_is_faster, *_PRESENT, "sojourn_mean", "utilization")
+    flat = _TRAFFIC + _when(not room, "wait_mean") + _when(math.isinf(room), *_LOSSES)
+    return Lever(
+        "server", "least", rises, falls, flat, start=_likely_busy(system), high=highest, shown=_SHOWN
+    )
+
+
+def _likely_busy(system: System) -> float | None:
+    factor = system.speed.peaked_factor if isinstance(system.speed, PowerLaw) else 1.0
+    log_busy = system.log_intensity / (2 - factor) if factor < 2 else math.inf
+    busy = math.ceil(math.exp(max(log_busy, 0.0))) if log_busy < 16 else None
+    return min(busy, system.speed.highest) if busy and isinstance(system.speed, Measured) else busy
+
+
+def _waiting_room(system: System) -> Lever:
+    never_drops = system.speed.never_drops_from(system.servers, math.inf) == 1
+    rises = (*_OCCUPANCY, *_delays(system.speed), *_when(never_drops, "throughput"))
+    falls = ("idle_probability", "traffic_congestion", *_when(never_drops, *_LOSSES))
+    return Lever("waiting place", "least", rises, falls, _TRAFFIC, shown=_SHOWN)
+
+
+def _loads(system: System) -> dict[str, Lever]:
+    crowding = (*_LOSSES, *_OCCUPANCY, "intended_traffic", "offered_traffic")
+    delays, idle = _delays(system.speed), ("idle_probability",)
+    keeps_pace = _when(system.never_drops_from == 1 or math.isinf(system.capacity), "throughput")
+    load = (*crowding, *delays, "traffic_intensity")
+    more_arrivals = Lever("", "most", load + keeps_pace, idle, ("peaked_factor",), shown=_SHOWN)
+    slower = Lever("", "most", load, (*idle, "throughput"), ("peaked_factor",), shown=_SHOWN)
+    peakier = (*crowding, "wait_mean", "sojourn_mean", "holding_mean", "peaked_factor")
+    return {
+        "arrivals.scale": more_arrivals,
+        "arrivals.rate": more_arrivals,
+        "service.mean": slower,
+        "service.rate": replace(slower, wants="least", rises=slower.falls, falls=slower.rises),
+        "peaked_factor": replace(slower, rises=peakier, flat=("traffic_intensity",)),
+    }

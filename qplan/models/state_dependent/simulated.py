@@ -1,0 +1,174 @@
+"""Metrics from the simulator's tallies, which are kept by the number present."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from qplan.arrays import Floats
+from qplan.errors import LimitError
+from qplan.metrics.catalog import Metric
+from qplan.metrics.estimate import Estimate
+from qplan.metrics.laws import Law
+from qplan.models.state_dependent.metrics import INTENDED_METRICS
+from qplan.models.state_dependent.notices import collapse_notice, without_intended_law
+from qplan.models.state_dependent.system import System
+from qplan.result import Notice
+from qplan.simulation.simulator import SimulatedSolution
+from qplan.simulation.statistics import Sample, between
+
+_ZERO = Estimate(0.0)
+
+
+class SimulatedStateDependent(SimulatedSolution):
+    def __init__(self, sample: Sample, system: System, ran_intended: bool) -> None:
+        super().__init__(sample)
+        self._system, self._ran_intended = system, ran_intended
+        self.traffic_intensity = system.traffic_intensity
+        self.peaked_factor = system.peaked_factor
+
+    @property
+    def stable(self) -> bool:
+        return self._system.stable
+
+    @property
+    def main(self) -> list[str]:
+        return ["requests_mean", "throughput", "sojourn_mean"] if self.stable else []
+
+    def is_cheap(self, metric: Metric) -> bool:
+        return self._ran_intended or metric.name not in INTENDED_METRICS
+
+    def notices(self) -> list[Notice]:
+        point = self._system.collapse_point() if self.stable else None
+        if point is None:
+            return []
+        return [collapse_notice(point, self._sum("time_at", point + 1).sum() / self._time.sum())]
+
+    def _sum(self, tally: str, low: float = 0, high: float = math.inf) -> Floats:
+        """For each replication, over the states from `low` up to but not including `high`."""
+        inside = (self._present >= low) & (self._present < high)
+        return np.asarray(self.sample[f"actual {tally}"] @ inside)
+
+    def _area(self, values: Floats) -> Floats:
+        return self.sample["actual time_at"] @ values
+
+    @cached_property
+    def _present(self) -> Floats:
+        return np.arange(self.sample["actual time_at"].shape[1], dtype=float)
+
+    @cached_property
+    def _time(self) -> Floats:
+        return self._sum("time_at")
+
+    @cached_property
+    def _arrived(self) -> Floats:
+        return self._sum("seen_at")
+
+    @cached_property
+    def _admitted(self) -> Floats:
+        return self._sum("seen_at", high=self._system.capacity)
+
+    @cached_property
+    def _busy_time(self) -> Floats:
+        return self._area(np.minimum(self._present, self._system.servers))
+
+    def _share_when_full(self, tally: str) -> Estimate:
+        if math.isinf(self._system.capacity):
+            return _ZERO
+        return self.sample.share(self._sum(tally, self._system.capacity), self._sum(tally), self._arrived)
+
+    @property
+    def loss(self) -> Estimate:
+        return self._share_when_full("seen_at")
+
+    @property
+    def time_congestion(self) -> Estimate:
+        return self._share_when_full("time_at")
+
+    @property
+    def call_congestion(self) -> Estimate:
+        return self._share_when_full("brought_at")
+
+    @property
+    def idle_probability(self) -> Estimate:
+        return self.sample.share(self._sum("time_at", high=1), self._time, self._arrived)
+
+    @cached_property
+    def requests(self) -> Law:
+        return self.sample.count_law(self.sample["actual time_at"], self._arrived)
+
+    @property
+    def throughput(self) -> Estimate:
+        return self.sample.ratio(self._admitted, self._time)
+
+    @property
+    def carried_traffic(self) -> Estimate:
+        return self.sample.ratio(self._busy_time, self._time)
+
+    @property
+    def offered_traffic(self) -> Estimate:
+        return self.sample.ratio(self._sum("brought_at"), self._time)
+
+    @property
+    def utilization(self) -> Estimate:
+        if not self.stable:
+            return self._system.overload
+        if math.isinf(self._system.servers):
+            return _ZERO
+        return self.sample.share(self._busy_time, self._system.servers * self._time, self._arrived)
+
+    @property
+    def holding_mean(self) -> Estimate:
+        return self.sample.ratio(self._busy_time, self._admitted)
+
+    @property
+    def sojourn_mean(self) -> Estimate:
+        return self.sample.ratio(self._area(self._present), self._admitted)
+
+    @property
+    def wait_mean(self) -> Estimate:
+        if not self._system.waiting_room:
+            return _ZERO
+        waited = self._area(np.maximum(self._present - self._system.servers, 0))
+        if not waited.any():
+            notice = Notice("never-seen", "nobody waited in the simulation; a rare wait cannot be ruled out")
+            return Estimate(0.0, math.inf, interval=(0.0, math.inf), notice=notice)
+        return self.sample.ratio(waited, self._admitted)
+
+    @cached_property
+    def _intended_moments(self) -> list[Floats]:
+        """The integrals of 1, of the number busy and of its square, in the intended system."""
+        if not self._ran_intended:
+            raise LimitError("the intended traffic settles too slowly to simulate", "set or lower `sources`")
+        time_at = self.sample["intended time_at"]
+        return [time_at @ np.arange(time_at.shape[1], dtype=float) ** power for power in range(3)]
+
+    @property
+    def intended_traffic(self) -> Estimate:
+        return without_intended_law(self._system) or self.sample.ratio(*self._intended_moments[1::-1])
+
+    @property
+    def peakedness(self) -> Estimate:
+        return without_intended_law(self._system) or self.sample.estimate(
+            lambda time, first, second: second / first - first / time, *self._intended_moments
+        )
+
+    @property
+    def traffic_congestion(self) -> Estimate:
+        system = self._system
+        if absent := without_intended_law(system):
+            return absent
+        if system.servers == system.sources and not system.waiting_room:
+            return _ZERO
+        # Both systems ran for the same time, on the same arrivals.
+        share = self.sample.estimate(
+            lambda carried, intended: 1 - carried / intended,
+            self._busy_time,
+            self._intended_moments[1],
+            signed=True,
+        )
+        # If the limit was never met, the two ran alike, and their agreement only bounds the difference.
+        unseen = 3 / self._arrived.sum()
+        return between(share.value, share.bounds[0] - unseen, share.bounds[1] + unseen)

@@ -1,0 +1,204 @@
+"""The exact solution: a birth-death chain on the number present, in time and memory linear in its size."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from qplan.arrays import EPSILON, Floats
+from qplan.errors import SolverLimitError
+from qplan.metrics.catalog import Metric
+from qplan.metrics.estimate import Estimate
+from qplan.metrics.laws import TabulatedCount
+from qplan.metrics.solution import Solution
+from qplan.models.state_dependent.metrics import INTENDED_METRICS
+from qplan.models.state_dependent.notices import collapse_notice, without_intended_law
+from qplan.models.state_dependent.speeds import PowerLaw
+from qplan.models.state_dependent.system import LOG_LARGEST, System
+from qplan.numerics.birth_death import log_weights
+from qplan.numerics.log_laws import log_sum, log_weight_errors
+from qplan.result import Notice
+
+_ZERO = Estimate(0.0)
+
+
+class Chain:
+    """The law of the number present. The states from `tail_from` on are kept however rare they are."""
+
+    def __init__(self, system: System, tail_from: float) -> None:
+        logs = log_weights(system.log_loads(tail_from))
+        self.present = np.arange(len(logs), dtype=float)
+        errors = log_weight_errors(logs, system.log_load_errors(self.present[1:]))
+        self._logs = logs - log_sum(logs)
+        self._errors = errors + np.exp(self._logs) @ errors + EPSILON * (32 - self._logs)
+        self._scale_error = system.log_intensity_error
+
+    def mean(self, values: Floats, log_scale: float = 0.0) -> Estimate:
+        """Of a function of the state that is never negative, times exp(log_scale)."""
+        counted = values > 0
+        logs = self._logs[counted] + log_scale
+        if logs.max(initial=0.0) > LOG_LARGEST:
+            return Estimate.undefined("it is too large for floating point")
+        terms = np.exp(logs) * values[counted]
+        total = float(terms.sum())
+        error = (terms / total) @ self._errors[counted] if total else 0.0
+        return Estimate.within(total, error + (self._scale_error if log_scale else 0.0))
+
+    def between(self, low: float, high: float = math.inf, log_scale: float = 0.0) -> Estimate:
+        """The chance of a state in this closed range, times exp(log_scale)."""
+        return self.mean(((self.present >= low) & (self.present <= high)).astype(float), log_scale)
+
+    def law(self) -> TabulatedCount:
+        # Unlikely states have the largest errors, and count only by what they add to the variance.
+        law = np.exp(self._logs)
+        spread = law * (self.present - law @ self.present) ** 2
+        return TabulatedCount(law, self._errors[(law > 1e-20) | (spread > 1e-20 * spread.sum())].max())
+
+
+class ExactSolution(Solution):
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self.traffic_intensity = system.traffic_intensity
+        self.peaked_factor = system.peaked_factor
+
+    @property
+    def method(self) -> str:
+        return "birth-death chain"
+
+    @property
+    def stable(self) -> bool:
+        return self._system.stable
+
+    @cached_property
+    def _chain(self) -> Chain:
+        return self._chain_of(self._system)
+
+    @cached_property
+    def _intended(self) -> Chain:
+        return self._chain_of(self._system.intended)
+
+    def _chain_of(self, system: System) -> Chain:
+        """An endless chain is cut short, but not before the states in which all servers are busy."""
+        all_busy = self._system.servers + 1 if math.isfinite(self._system.servers) else 1
+        return Chain(system, math.inf if math.isfinite(system.capacity) else all_busy)
+
+    def is_cheap(self, metric: Metric) -> bool:
+        if metric.name in INTENDED_METRICS:
+            try:
+                _ = self.intended_traffic
+            except SolverLimitError:
+                return False
+        return True
+
+    def notices(self) -> list[Notice]:
+        point = self._system.collapse_point() if self.stable else None
+        return [] if point is None else [collapse_notice(point, self._chain.between(point + 1).value)]
+
+    @cached_property
+    def requests(self) -> TabulatedCount:
+        return self._chain.law()
+
+    @cached_property
+    def idle_probability(self) -> Estimate:
+        return self._chain.between(0, 0)
+
+    @cached_property
+    def loss(self) -> Estimate:
+        capacity = self._system.capacity
+        return self._chain.between(capacity) if math.isfinite(capacity) else _ZERO
+
+    @property
+    def time_congestion(self) -> Estimate:
+        return self.loss
+
+    @cached_property
+    def throughput(self) -> Estimate:
+        return self._chain.between(0, self._system.capacity - 1, self._system.log_arrival_rate)
+
+    @cached_property
+    def carried_traffic(self) -> Estimate:
+        return self._chain.mean(np.minimum(self._chain.present, self._system.servers))
+
+    @property
+    def utilization(self) -> Estimate:
+        if not self.stable:
+            return self._system.overload
+        servers = self._system.servers
+        return (self.carried_traffic / servers).clipped(high=1) if math.isfinite(servers) else _ZERO
+
+    @property
+    def holding_mean(self) -> Estimate:
+        return self.carried_traffic / self.throughput
+
+    @property
+    def sojourn_mean(self) -> Estimate:
+        return self._chain.mean(self._chain.present) / self.throughput
+
+    @property
+    def wait_mean(self) -> Estimate:
+        if not self._system.waiting_room:
+            return _ZERO
+        return self._chain.mean(self._chain.present - self._system.servers) / self.throughput
+
+    @cached_property
+    def _lost_traffic(self) -> Estimate:
+        """Offered minus carried traffic, as the one term that they do not share."""
+        system = self._system
+        if math.isinf(system.capacity):
+            return _ZERO
+        one_more = np.array([system.capacity + 1.0])
+        log_speed = system.speed.log(one_more, np.array([system.servers]))[0]
+        lost = self._chain.between(system.capacity, log_scale=system.log_intensity - log_speed)
+        return lost * Estimate(1.0, float(system.log_load_errors(one_more)[0]))
+
+    @property
+    def offered_traffic(self) -> Estimate:
+        return self.carried_traffic + self._lost_traffic
+
+    @property
+    def call_congestion(self) -> Estimate:
+        return (self._lost_traffic / self.offered_traffic).clipped(high=1)
+
+    @cached_property
+    def intended_traffic(self) -> Estimate:
+        return without_intended_law(self._system) or self._intended.mean(self._intended.present)
+
+    @property
+    def peakedness(self) -> Estimate:
+        if not (mean := self.intended_traffic).exists:
+            return mean
+        return self._intended.mean((self._intended.present - mean.value) ** 2) / mean
+
+    @property
+    def traffic_congestion(self) -> Estimate:
+        system = self._system
+        if not self.intended_traffic.exists:
+            return self.intended_traffic
+        if system.servers == system.sources and not system.waiting_room:
+            return _ZERO
+        if system.speed == PowerLaw(1) and math.isinf(system.sources):
+            return self.loss
+        shortfall = min(self._shortfalls(), key=lambda each: each.error if each.exists else math.inf)
+        share = (shortfall / self.intended_traffic).clipped(-math.inf, 1)
+        if share.relative_error < 1e-8:
+            return share
+        # With a waiting room the two traffics can truly be equal, and then only an absolute error means much.
+        return Estimate(share.value, share.error, floor=1.0)
+
+    def _shortfalls(self) -> list[Estimate]:
+        """Intended minus carried traffic in two forms. The second does not cancel when loss is rare.
+
+        It uses that the two laws are proportional for as long as a server is free.
+        """
+        actual, intended, servers = self._chain, self._intended, self._system.servers
+        direct = self.intended_traffic - self.carried_traffic
+        if servers > self._system.sources or math.isinf(servers):
+            return [direct]
+        idle = actual.mean(servers - actual.present)
+        beyond = intended.mean(intended.present - servers) + idle * intended.between(servers + 1)
+        if not self._system.waiting_room:
+            return [direct, beyond]
+        queued = actual.between(servers + 1) * intended.between(0, servers) / actual.between(0, servers)
+        return [direct, beyond - idle * queued]

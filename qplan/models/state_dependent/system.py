@@ -1,0 +1,103 @@
+"""The system as the solver and the simulator both see it: plain numbers, and the stability test."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qplan.arrays import EPSILON, Floats
+from qplan.metrics.estimate import Estimate
+from qplan.models.state_dependent.speeds import PowerLaw, Speed
+from qplan.numerics.log_laws import significant_ratios
+
+LOG_LARGEST = 690.0
+
+_CRITICAL = -1e-13  # a log load above this is a load of 1 that rounding has moved
+
+
+@dataclass(frozen=True)
+class System:
+    """A limit that is absent is infinite. The intensity is kept as a logarithm, since it can overflow."""
+
+    log_intensity: float
+    service_mean: float
+    speed: Speed
+    servers: float
+    waiting_room: float
+    sources: float
+    # The doubt that an inversion leaves in `log_intensity` and in the peaked factor:
+    intensity_error: float = 0.0
+    factor_error: float = 0.0
+
+    @property
+    def capacity(self) -> float:
+        return self.servers + self.waiting_room
+
+    @property
+    def log_arrival_rate(self) -> float:
+        return self.log_intensity - math.log(self.service_mean)
+
+    @property
+    def intended(self) -> System:
+        """The same traffic with a server for every source."""
+        return replace(self, servers=self.sources, waiting_room=0)
+
+    @property
+    def never_drops_from(self) -> float:
+        return self.speed.never_drops_from(self.servers, self.capacity)
+
+    def log_load(self, present: Floats) -> Floats:
+        """The arrival rate over the total service rate."""
+        return self.log_intensity - self.speed.log_total(present, self.servers)
+
+    def log_loads(self, tail_from: float = math.inf) -> Floats:
+        """With 1, 2, ... present, for as long as it matters."""
+        return significant_ratios(self.log_load, self.capacity, self.never_drops_from, tail_from)
+
+    def log_load_errors(self, present: Floats) -> Floats:
+        busy = np.minimum(present, self.servers)
+        sizes = np.log(busy) + np.abs(self.speed.log(present, busy))
+        rounding: Floats = 2 * EPSILON * sizes
+        return self.log_intensity_error + rounding + self.factor_error * np.log(present)
+
+    @property
+    def log_intensity_error(self) -> float:
+        return self.intensity_error + EPSILON * (4 + abs(self.log_intensity))
+
+    @property
+    def _log_load_in_the_limit(self) -> float:
+        return self.log_intensity - self.speed.log_total_in_the_limit(self.servers)
+
+    @property
+    def stable(self) -> bool:
+        return math.isfinite(self.capacity) or self._log_load_in_the_limit < _CRITICAL
+
+    @property
+    def overload(self) -> Estimate:
+        """The utilization of a system that is not stable."""
+        if self._log_load_in_the_limit > LOG_LARGEST:
+            return Estimate.infinite("the service rate falls towards zero as the backlog grows")
+        return Estimate.within(math.exp(max(self._log_load_in_the_limit, 0.0)), -2 * _CRITICAL)
+
+    @property
+    def traffic_intensity(self) -> Estimate:
+        if self.log_intensity > LOG_LARGEST:
+            return Estimate.undefined(f"it is e^{self.log_intensity:.6g}, too large for floating point")
+        return Estimate.within(math.exp(self.log_intensity), self.log_intensity_error)
+
+    @property
+    def peaked_factor(self) -> Estimate:
+        if not isinstance(self.speed, PowerLaw):
+            return Estimate.undefined("the speed does not follow a power law")
+        return Estimate(self.speed.peaked_factor, self.factor_error, floor=1.0)
+
+    def collapse_point(self) -> int | None:
+        """The number present past which a system that had been keeping up falls behind, if there is one."""
+        if self.never_drops_from == 1:
+            return None
+        loads = self.log_loads()
+        keeps_up = np.logical_or.accumulate(loads < _CRITICAL)
+        behind = np.flatnonzero(keeps_up & (loads > -_CRITICAL))
+        return int(behind[0]) if len(behind) else None
