@@ -1,1 +1,1 @@
-"""Read a request log, inspect it, form sessions, replay it, and fit a scenario to it."""
+"""From a request log to a decision: `reading`, then `inspection`, `replay` or `fitting`."""

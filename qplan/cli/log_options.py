@@ -1,0 +1,84 @@
+"""The options that say how to read a log, and what to send it through."""
+
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
+
+import typer
+
+Log = Annotated[
+    str,
+    typer.Argument(
+        metavar="LOG",
+        help="CSV, JSON Lines, Parquet, an access log or a list of times; - reads standard input.",
+    ),
+]
+
+_COLUMNS, _PART, _SPELLING, _SYSTEM = "Columns", "Which requests", "Where the log is unclear", "The system"
+
+
+def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+Servers = Annotated[str, _option(_SYSTEM, "N", "Servers, which share one queue.")]
+Tokens = Annotated[str | None, _option(_SYSTEM, "K", "Sessions let in at once; by default all.")]
+ServerRange = Annotated[str, _option(_SYSTEM, "N|LO..HI", "Servers, or a range to choose the fewest from.")]
+TokenRange = Annotated[
+    str | None, _option(_SYSTEM, "K|LO..HI", "Sessions let in at once, or a range to choose the most from.")
+]
+
+
+@dataclass(frozen=True)
+class Load:
+    """How the log's requests load the system."""
+
+    linger: Annotated[str, _option(_SYSTEM, "TIME", "A token is held this long after the last request.")] = (
+        "0"
+    )
+    scale: Annotated[str, _option(_SYSTEM, "FACTOR", "This many times the load, by compressing time.")] = "1"
+    keep_gaps: Annotated[
+        bool,
+        typer.Option(
+            "--keep-gaps", help="--scale leaves each session its own pace.", rich_help_panel=_SYSTEM
+        ),
+    ] = False
+
+    def arguments(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The same fields as `LogOptions`."""
+
+    time: Annotated[str | None, _option(_COLUMNS, "COLUMN", "When each request came; or DATE,TIME.")] = None
+    service: Annotated[
+        str | None, _option(_COLUMNS, "FORMULA", "A column, or arithmetic in seconds: '0.5 + bytes/5e4'.")
+    ] = None
+    session: Annotated[str | None, _option(_COLUMNS, "COLUMN", "Who sent it; or none.")] = None
+    session_timeout: Annotated[
+        str | None, _option(_COLUMNS, "TIME", "The silence that ends a session; by default 30min.")
+    ] = None
+    where: Annotated[str | None, _option(_PART, "TEST", "Only these rows: 'status < 400'.")] = None
+    start: Annotated[str | None, _option(_PART, "WHEN", "A time in the log, or 10min into it.", "--from")] = (
+        None
+    )
+    end: Annotated[str | None, _option(_PART, "WHEN", "Up to, and without, this time.", "--to")] = None
+    busiest: Annotated[str | None, _option(_PART, "TIME", "Only the busiest stretch this long: 1h.")] = None
+    ties: Annotated[
+        str | None,
+        _option(_SPELLING, "keep|spread", "Equal times arrive together, or over the clock's step."),
+    ] = None
+    gaps: Annotated[
+        bool, typer.Option("--gaps", help="The times are gaps between requests.", rich_help_panel=_SPELLING)
+    ] = False
+    time_unit: Annotated[str | None, _option(_SPELLING, "UNIT", "Of plain numbers in the time column.")] = (
+        None
+    )
+    service_unit: Annotated[str | None, _option(_SPELLING, "UNIT", "Of --service.")] = None
+    date_order: Annotated[str | None, _option(_SPELLING, "dmy|mdy", "Of dates such as 01/02/2024.")] = None
+    zone: Annotated[str | None, _option(_SPELLING, "NAME", "Of times that name none: Europe/Berlin.")] = None
+    decimal: Annotated[str | None, _option(_SPELLING, "point|comma", "The decimal mark.")] = None
+
+    def arguments(self) -> dict[str, Any]:
+        return asdict(self)

@@ -1,0 +1,1 @@
+"""What is in a log, and which traps it holds for a plan."""

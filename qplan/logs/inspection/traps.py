@@ -1,0 +1,127 @@
+"""What in a log would mislead a plan. The reader itself reports disorder and placeholder clients."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qplan.fields.display import counted, show
+from qplan.logs.inspection.survey import Inspection
+from qplan.logs.log import NO_CLIENT, RequestLog
+from qplan.logs.replay.traffic import serve
+from qplan.result import Notice, Unit
+
+_SHUFFLES = 9
+_MOST_SHUFFLED = 1_000_000  # requests
+_TRIAL_LOAD = 0.7
+
+
+def find_traps(log: RequestLog, found: Inspection) -> list[Notice]:
+    checks = (_ties, _stuck_clock, _drift, _overload, _size_moves, _dominant_client, _fast_client, _timeout)
+    return [notice for check in checks for notice in check(log, found)]
+
+
+def _ties(log: RequestLog, _: Inspection) -> Iterator[Notice]:
+    if log.tied_share >= 0.05:
+        yield Notice(
+            "ties",
+            f"{log.tied_share:.0%} of the requests have the same time as the one before, on a clock that steps by"
+            f" about {show(log.resolution, Unit.TIME, digits=2)}; if they did not truly arrive together, use"
+            " --ties spread",
+        )
+
+
+def _stuck_clock(log: RequestLog, _: Inspection) -> Iterator[Notice]:
+    """A format such as %H:%m:%S puts the month where the minute belongs."""
+    if log.clock.dated and log.span > 3 * 3600 and len(log.times) >= 100:
+        minutes = np.bincount(((log.clock.origin + log.times + 1e-3) // 60 % 60).astype(int))
+        if minutes.max() > 0.9 * len(log.times):
+            yield Notice(
+                "stuck-clock",
+                "nearly every request falls in the same minute of its hour; unless a job runs hourly, the"
+                " times are faulty and the bursts are not real",
+            )
+
+
+def _drift(log: RequestLog, _: Inspection) -> Iterator[Notice]:
+    quarters = np.histogram(log.times, 4)[0]
+    low, high = int(quarters.min()), int(quarters.max())
+    # A change counts if it is large, and also more than chance would give a steady stream.
+    if high > 1.3 * low and high - low > 5 * np.sqrt(high + low):
+        rates = (show(4 * count / log.span, Unit.RATE, digits=3) for count in (low, high))
+        yield Notice(
+            "drift",
+            "the load drifts, from {} in the quietest quarter of the log to {} in the busiest; plan for the"
+            " peak with --busiest, or --from and --to".format(*rates),
+        )
+
+
+def _overload(_: RequestLog, found: Inspection) -> Iterator[Notice]:
+    loads = found.windows.utilization or []
+    if over := sum(load > 1 for load in loads):
+        mean, peak = (show(load, Unit.SHARE, digits=3) for load in (found.utilization, max(loads)))
+        yield Notice(
+            "overloaded-windows",
+            f"on {counted(found.servers, 'server')} the mean load is {mean}, and {over} of {len(loads)} windows"
+            f" of {show(found.windows.length, Unit.TIME)} are above 100%, up to {peak}",
+        )
+
+
+def _size_moves(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+    """Whether it matters which request has which service time: replay them as they are, and shuffled."""
+    if log.service is None or not found.utilization or len(log.times) < 100:
+        return
+    times, service = log.times[:_MOST_SHUFFLED], log.service[:_MOST_SHUFFLED]
+    stretch = _TRIAL_LOAD / found.utilization
+    rng = np.random.default_rng(0)
+    orders = (service, *(rng.permutation(service) for _ in range(_SHUFFLES)))
+    own, *shuffled = (float(serve(times, each, found.servers, stretch).mean()) for each in orders)
+    if min(own, *shuffled) > 0 and not min(shuffled) / 1.25 <= own <= 1.25 * max(shuffled):
+        yield Notice(
+            "size-moves-with-load",
+            f"request size moves with time or load: at {_TRIAL_LOAD:.0%} utilization the mean wait is"
+            f" {own / float(np.median(shuffled)):.2g} times what the same service times give when shuffled",
+        )
+
+
+def _dominant_client(log: RequestLog, _: Inspection) -> Iterator[Notice]:
+    if log.clients is None or any(notice.code == "placeholder-client" for notice in log.reading.notices):
+        return
+    counts = np.unique(log.clients[log.clients != NO_CLIENT], return_counts=True)[1]
+    share = counts.max(initial=0) / len(log.times)
+    if len(log.times) >= 50 and share >= 0.1 and (share >= 0.5 or counts.max() > 5 * np.median(counts)):
+        yield Notice(
+            "dominant-client",
+            f"one client sends {share:.0%} of the requests; if it is a proxy or a robot, its sessions are not"
+            " real ones",
+        )
+
+
+def _fast_client(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+    if log.clients is None or log.service is None or found.service is None or not found.service.mean:
+        return
+    # Long enough that one page with its pictures does not fill it.
+    length = 100 * found.service.mean
+    named = log.clients != NO_CLIENT
+    windows = (log.times[named] / length).astype(np.uint64)
+    pairs, counts = np.unique(log.clients[named] + windows, return_counts=True)
+    if len(pairs) and counts.max() >= 50 * found.servers:
+        yield Notice(
+            "fast-client",
+            f"one client sends {counts.max():,} requests within {show(length, Unit.TIME, digits=2)}; tokens"
+            " limit how many sessions are open, not how fast one of them sends",
+        )
+
+
+def _timeout(_: RequestLog, found: Inspection) -> Iterator[Notice]:
+    if (
+        found.sessions
+        and (longest := found.sessions[-1]).most_open > 1.5 * (shortest := found.sessions[0]).most_open
+    ):
+        short, long = (show(shape.timeout, Unit.TIME) for shape in (shortest, longest))
+        yield Notice(
+            "session-timeout",
+            f"up to {shortest.most_open:,} sessions are open at once with a timeout of {short}, but"
+            f" {longest.most_open:,} with {long}; give your system's own --session-timeout",
+        )

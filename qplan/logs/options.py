@@ -1,0 +1,59 @@
+"""How to read a log. Importing this imports nothing heavy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TypedDict
+
+from qplan.errors import InputError, quote, suggest
+from qplan.fields.quantities import parse_time
+
+DEFAULT_SESSION_TIMEOUT = "30min"
+
+
+class LogOptions(TypedDict, total=False):
+    """The keyword arguments that `inspect`, `replay` and `fit` share. None leaves the choice to qplan."""
+
+    time: str | None  # a column, or `date,time`
+    service: str | float | None  # a column or a formula
+    session: str | None  # a column, or `none`
+    session_timeout: str | float | None
+    where: str | None
+    start: str | float | None  # --from
+    end: str | float | None  # --to
+    busiest: str | float | None
+    ties: str | None  # keep or spread
+    gaps: bool | None  # the time column holds the time since the request before
+    time_unit: str | None
+    service_unit: str | None
+    date_order: str | None  # dmy or mdy
+    zone: str | None
+    decimal: str | None  # point or comma
+
+
+@contextmanager
+def about(option: str) -> Iterator[None]:
+    """Name the option in any complaint about its value."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{option}: {error.faults[0].message}", error.faults[0].hint) from None
+
+
+def word(value: str | None, option: str, *choices: str) -> str | None:
+    """The value of an option that takes one of a few words."""
+    if value is not None and value.lower() not in choices:
+        raise InputError(
+            f"{option}: {quote(value)} is not one of {', '.join(choices)}", suggest(value, choices)
+        )
+    return value and value.lower()
+
+
+def seconds(value: str | float, option: str, *, zero: bool = False) -> float:
+    """The value of an option that takes a length of time."""
+    with about(option):
+        length = parse_time(value)
+        if length < 0 or (length == 0 and not zero):
+            raise InputError(f"must be {'at least' if zero else 'above'} 0, but is {quote(value)}")
+    return length

@@ -1,0 +1,61 @@
+"""Finding a column by the name given, or guessing it where only one fits."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from qplan.errors import InputError, quote, suggest
+from qplan.tables import plain_name, without_unit
+
+# By role, ranks of names: the first rank that has a match decides.
+_USUAL_NAMES = {
+    "time": (
+        "arrival arrivaltime arrivals arrivedat starttime startedat start requeststart receivedat",
+        "timestamp timestamps datetime time times ts t epoch unixtime timelocal timeiso8601 eventtime",
+        "createdat created date when",
+    ),
+    "gaps": ("gap gaps interarrival interarrivals interarrivaltime interarrivaltimes iat delta",),
+    "service": (
+        "service servicetime processingtime handletime handlingtime",
+        "duration latency responsetime requesttime elapsed elapsedtime timetaken rt",
+    ),
+    "session": (
+        "session sessionid sid conversation conversationid",
+        "client clientid clientip remoteaddr remotehost cip",
+        "user userid ip ipaddress visitor visitorid customer customerid",
+    ),
+    "date": ("date day",),
+    "outcome": ("outcome",),
+}
+
+
+def find_column(name: str, columns: Sequence[str]) -> str | None:
+    """Letter case, spaces and underscores matter only where they tell two columns apart."""
+    matches = [column for column in columns if column == name.strip()] or [
+        column for column in columns if plain_name(column) == plain_name(name)
+    ]
+    if matches and any(re.fullmatch(rf"{re.escape(matches[0])} \(\d+\)", column) for column in columns):
+        raise InputError(f"two columns are named {quote(matches[0])}", "rename one of them")
+    if len(matches) > 1:
+        raise InputError(f"{quote(name)} could be {' or '.join(map(quote, matches))}", "spell it exactly")
+    return matches[0] if matches else None
+
+
+def column_for(name: str, columns: Sequence[str]) -> str:
+    if (column := find_column(name, columns)) is None:
+        raise InputError(f"there is no column {quote(name)}", suggest(name, columns))
+    return column
+
+
+def usual_columns(role: str, columns: Sequence[str]) -> list[str]:
+    """The columns whose names best suggest this role. More than one means that it is not clear."""
+    for rank in _USUAL_NAMES[role]:
+        matches = [
+            column
+            for column in columns
+            if re.sub(r"utc$|[^a-z0-9]", "", plain_name(without_unit(column))) in rank.split()
+        ]
+        if matches:
+            return matches
+    return []

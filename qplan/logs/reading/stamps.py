@@ -1,0 +1,179 @@
+"""Dates with times of day, in any usual spelling, as microseconds since 1970."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from qplan.errors import InputError, quote
+from qplan.logs.log import Reading
+from qplan.logs.reading.dates import fixed_zone, is_day_first, parse_date, parse_offset
+
+SECOND = 1_000_000
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+
+_STAMP = (
+    r"(?i)^\s*(?:(?P<date>.*?)(?:,? at |[ T:_,@]+))??(?P<hour>[01]?[0-9]|2[0-3]):(?P<minute>[0-5][0-9])"
+    r"(?::(?P<second>(?:[0-5][0-9]|60)(?:[.,][0-9]+)?))?\s*(?:(?P<half>[ap])\.?m\b\.?)?"
+    r"\s*(?P<zone>[^\s0-9.:].*?)??(?:\s+(?P<year>[0-9]{4}))?\s*$"
+)
+_COMPACT = r"^\s*([0-9]{8})T?([0-9]{2})([0-9]{2})([0-9]{2})"
+_ISO = r"^[12][0-9]{3}-[0-9]{2}-[0-9]{2}([ T])[0-9:]{8}(?:\.[0-9]+)?(Z|[+-][0-9]{2}:?[0-9]{2})?$"
+_MOST_DATES = 100_000
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """`micros` is null where a cell is no time. It counts in UTC, or on the wall clock if `zone` is None."""
+
+    micros: pl.Series
+    zone: tzinfo | None = None
+    dated: bool = True
+
+
+def looks_like_stamps(cells: pl.Series) -> bool:
+    if cells.dtype != pl.String:
+        return cells.dtype in (pl.Datetime, pl.Time)
+    cells = cells.drop_nulls()
+    compact = cells.str.contains(
+        r"^\s*(19|20)[0-9]{2}[01][0-9][0-3][0-9]T?[0-2][0-9]([0-5][0-9]){2}([.Z+-]|$)"
+    )
+    return 2 * (cells.str.contains(_STAMP) | compact).sum() > len(cells)
+
+
+def lacks_dates(cells: pl.Series) -> bool:
+    dates = cells.cast(pl.String).str.extract_groups(_STAMP).struct.field("date")
+    return (
+        looks_like_stamps(cells)
+        and not cells.cast(pl.String).str.contains(_COMPACT).any()
+        and not dates.str.contains(r"\d").any()
+    )
+
+
+def read_stamps(cells: pl.Series, date_order: str | None, zone: tzinfo | None, reading: Reading) -> Stamps:
+    if isinstance(cells.dtype, pl.Datetime):
+        own = cells.drop_nulls()[0].tzinfo if cells.dtype.time_zone and cells.count() else None
+        stamps = Stamps(cells.dt.epoch("us"), own)
+    else:
+        cells = cells.cast(pl.String)
+        stamps = _read_iso(cells) or _read_any(cells, date_order, zone, reading)
+    if stamps.zone or not stamps.dated:
+        return Stamps(stamps.micros, zone or stamps.zone, stamps.dated)
+    if zone:
+        return Stamps(to_utc(stamps.micros, zone), zone)
+    _warn_of_clock_change(stamps.micros, reading)
+    return stamps
+
+
+def _read_iso(cells: pl.Series) -> Stamps | None:
+    """The quick way, for a column that is all in one ISO 8601 spelling."""
+    first = cells.head(100).drop_nulls().head(1)
+    joint, zone = (first.str.extract(_ISO, group).first() for group in (1, 2))
+    if joint is None:
+        return None
+    layout = f"%Y-%m-%d{joint!s}%H:%M:%S%.f{'' if zone is None else 'Z' if zone == 'Z' else '%#z'}"
+    parse = pl.first().str.to_datetime(layout, time_unit="us", strict=False, cache=False).dt.epoch("us")
+    micros = cells.to_frame().lazy().select(parse).collect().to_series()
+    if cells.filter(micros.is_null()).str.contains("[0-9]:[0-9]").any() or (micros < -1e16).any():
+        return None
+    return Stamps(micros, None if zone is None else fixed_zone(parse_offset(str(zone)) or 0))
+
+
+def _read_any(cells: pl.Series, date_order: str | None, zone: tzinfo | None, reading: Reading) -> Stamps:
+    parts = cells.str.replace(_COMPACT, "$1 $2:$3:$4").str.extract_groups(_STAMP).struct.unnest()
+    hour, half = pl.col("hour").cast(pl.Int64), pl.col("half").str.to_lowercase()
+    hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p").cast(pl.Int64))
+    second = pl.col("second").fill_null("0").str.replace(",", ".").cast(pl.Float64)
+    minutes = 60 * hour + pl.col("minute").cast(pl.Int64)
+    parts = parts.select(
+        clock=minutes * (60 * SECOND) + (second * SECOND).round().cast(pl.Int64),
+        date=pl.concat_str("date", "year", separator=" ", ignore_nulls=True),
+        zone="zone",
+    )
+    if not parts["date"].str.contains("[0-9]").any():
+        return Stamps(_past_midnight(parts["clock"], reading), dated=False)
+    wall = parts["clock"] + DAY * _days(parts["date"], date_order, reading)
+    names = parts["zone"].filter(wall.is_not_null())
+    offsets = {
+        name: parse_offset(name) for name in names.drop_nulls().unique(maintain_order=True)[:_MOST_DATES]
+    }
+    known = [offset for offset in offsets.values() if offset is not None]
+    if not known and len(offsets) == 1 and not names.null_count() and next(iter(offsets)).isalpha():
+        return Stamps(wall)  # one zone throughout, so which it is changes no gap
+    if not known:
+        return Stamps(wall.set(parts["zone"].is_not_null(), None))
+    micros = wall - SECOND * parts["zone"].replace_strict(offsets, default=None, return_dtype=pl.Int64)
+    if names.null_count():
+        if zone is None:
+            raise InputError("some times name a zone and some do not", "give the others' with --zone")
+        micros = micros.zip_with(parts["zone"].is_not_null(), to_utc(wall, zone))
+    return Stamps(micros, fixed_zone(known[0]))
+
+
+def _days(dates: pl.Series, date_order: str | None, reading: Reading) -> pl.Series:
+    texts = dates.unique(maintain_order=True)[:_MOST_DATES].to_list()
+    day_first = date_order == "dmy" if date_order else is_day_first(texts)
+    if day_first is None:
+        doubtful = [text for text in texts if parse_date(text, True)]
+        message = f"{quote(doubtful[0] if doubtful else texts[0])} may have the day or the month first"
+        hint = "add --date-order dmy or --date-order mdy"
+        if len(doubtful) > 1:
+            raise InputError(message, hint)
+        reading.warn("date-order", f"{message}; on a single day, only labels depend on it ({hint})")
+    days = {text: parse_date(text, day_first is not False) for text in texts}
+    numbers = {text: (day - date(1970, 1, 1)).days for text, day in days.items() if day}
+    return dates.replace_strict(numbers, default=None, return_dtype=pl.Int64)
+
+
+def _past_midnight(clock: pl.Series, reading: Reading) -> pl.Series:
+    steps = clock.forward_fill().diff().fill_null(0)
+    days = (steps < -0.75 * DAY).cast(pl.Int64).cum_sum() - (steps > 0.75 * DAY).cast(pl.Int64).cum_sum()
+    if (days != 0).any():
+        reading.warn(
+            "midnight", "the times have no dates; a jump of over 18 hours was taken to cross midnight"
+        )
+    return clock + DAY * days
+
+
+def to_utc(wall: pl.Series, zone: tzinfo) -> pl.Series:
+    """Null for a time that the clock skipped. The order of the rows settles a time that it showed twice."""
+    if not isinstance(zone, ZoneInfo):
+        offset = zone.utcoffset(None)
+        return wall - SECOND * round(offset.total_seconds() if offset else 0)
+    local = wall.cast(pl.Datetime("us"))
+    first = local.dt.replace_time_zone(zone.key, ambiguous="earliest", non_existent="null").dt.epoch("us")
+    second = local.dt.replace_time_zone(zone.key, ambiguous="latest", non_existent="null").dt.epoch("us")
+    twice = (first != second).arg_true().to_numpy()
+    shown, shift = wall.gather(twice).to_numpy(), (second - first).gather(twice).to_numpy()
+    in_second_pass = np.zeros(len(wall), dtype=bool)
+    for night in np.unique((shown + DAY // 2) // DAY):
+        rows = np.flatnonzero((shown + DAY // 2) // DAY == night)
+        newest_first = bool(wall.drop_nulls()[0] > wall.drop_nulls()[-1])
+        rows = rows[::-1] if newest_first else rows
+        jumps = np.flatnonzero(np.diff(shown[rows]) < -shift[rows[0]] / 4)
+        if len(jumps) > 1:
+            raise InputError(
+                f"the clocks of {zone.key} went back during the log, and the rows are not in order",
+                "log in UTC, or cut that night out",
+            )
+        in_second_pass[twice[rows[jumps[0] + 1 :]] if len(jumps) else []] = True
+    return second.zip_with(pl.Series(in_second_pass), first)
+
+
+def _warn_of_clock_change(wall: pl.Series, reading: Reading) -> None:
+    """Clocks change by an hour, in the small hours of a Sunday in spring or autumn."""
+    jumps = wall.filter((wall.diff().abs() - HOUR).abs() < HOUR / 4).cast(pl.Datetime("us"))
+    jumps = jumps.filter(
+        (jumps.dt.weekday() == 7) & (jumps.dt.hour() <= 4) & jumps.dt.month().is_in([3, 4, 9, 10, 11])
+    )
+    if len(jumps):
+        reading.warn(
+            "clock-change",
+            f"the time jumps by about an hour at {jumps[0]:%Y-%m-%d %H:%M}, as when clocks change;"
+            " name the log's zone, as in --zone Europe/Berlin",
+        )

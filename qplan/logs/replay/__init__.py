@@ -1,0 +1,1 @@
+"""The log's own requests, sent through servers and tokens that it never had."""

@@ -1,0 +1,121 @@
+"""An inspected log as blocks and as rows."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qplan.fields.display import counted, show, show_number
+from qplan.render.blocks import Block, Grid, Heading, Paragraph
+from qplan.render.log_reading import reading_note
+from qplan.render.records import Record
+from qplan.result import Unit
+
+if TYPE_CHECKING:
+    from qplan.logs.inspection.survey import Inspection, Spread
+
+_MOST_ROWS = 12
+_BAR = 30
+
+
+def _time(value: float | None) -> str:
+    return show(value, Unit.TIME, digits=3)
+
+
+def _rate(value: float) -> str:
+    return show(value, Unit.RATE, digits=3)
+
+
+def inspection_blocks(found: Inspection) -> list[Block]:
+    clients = "" if found.clients is None else f" from {counted(found.clients, 'client')}"
+    lead = [
+        f"{counted(found.requests, 'request')}{clients} in {_time(found.span)}: {_rate(found.rate)} on average.",
+        f"From {found.start} to {found.end}.",
+    ]
+    if found.utilization is not None:
+        load = show(found.utilization, Unit.SHARE, digits=3)
+        lead.append(f"That is a mean load of {load} on {counted(found.servers, 'server')}.")
+    return [
+        Heading(found.log.file),
+        Paragraph(lead),
+        _over_time(found),
+        *_bursts(found),
+        _spreads({"Gap between requests": found.gap, "Service time": found.service}),
+        *([_sessions(found)] if found.sessions else []),
+        reading_note(found.log.to_dict()),
+    ]
+
+
+def _over_time(found: Inspection) -> Grid:
+    windows = found.windows
+    merged = -(-len(windows.rate) // _MOST_ROWS)
+    starts = range(0, len(windows.rate), merged)
+    rates = [float(np.mean(windows.rate[start : start + merged])) for start in starts]
+    rows = []
+    for start, rate in zip(starts, rates, strict=True):
+        loads = [np.mean(windows.utilization[start : start + merged])] if windows.utilization else []
+        shares = [show(float(load), Unit.SHARE, digits=3) for load in loads]
+        rows.append(
+            [
+                _time(start * windows.length),
+                _rate(rate),
+                *shares,
+                "#" * round(_BAR * rate / (max(rates) or 1)),
+            ]
+        )
+    columns = ["After", "Rate", *(["Load"] if windows.utilization else []), ""]
+    return Grid(columns, rows, "r" * (len(columns) - 1) + "l")
+
+
+def _bursts(found: Inspection) -> list[Block]:
+    rows = [
+        [
+            _time(scale.window),
+            _rate(scale.busiest_rate),
+            f"{show_number(scale.busiest_rate / found.rate, 2)}x",
+            scale.busiest_from,
+            show(scale.dispersion, Unit.NUMBER, digits=3),
+        ]
+        for scale in found.time_scales
+    ]
+    note = "Burstiness is the variance of the count in a window over its mean: 1 for Poisson."
+    grid = Grid(["Window", "Busiest", "Of mean", "Starting at", "Burstiness"], rows, "rrrrr")
+    return [grid, Paragraph([note], "faint")] if rows else []
+
+
+def _spreads(spreads: dict[str, Spread | None]) -> Grid:
+    rows = [
+        [name, _time(s.mean), show_number(s.cv, 3), *map(_time, (s.p50, s.p90, s.p99, s.max))]
+        for name, s in spreads.items()
+        if s
+    ]
+    return Grid(["", "Mean", "CV", "p50", "p90", "p99", "Max"], rows, "lrrrrrr")
+
+
+def _sessions(found: Inspection) -> Grid:
+    shapes = found.sessions
+    rows = [
+        ["Sessions", *(f"{shape.sessions:,}" for shape in shapes)],
+        ["Most open at once", *(f"{shape.most_open:,}" for shape in shapes)],
+    ]
+    for label, spreads, unit, statistics in (
+        ("Requests in one", [shape.requests for shape in shapes], Unit.NUMBER, ("mean", "p99", "max")),
+        ("Gap within one", [shape.gap for shape in shapes], Unit.TIME, ("mean", "p50", "p99")),
+        ("Length", [shape.length for shape in shapes], Unit.TIME, ("mean",)),
+    ):
+        for statistic in statistics:
+            values = (show(getattr(spread, statistic, None), unit, digits=3) for spread in spreads)
+            rows.append([f"{label}, {statistic}", *values])
+    return Grid(
+        ["With a timeout of", *(_time(shape.timeout) for shape in shapes)], rows, "l" + "r" * len(shapes)
+    )
+
+
+def inspection_records(found: Inspection) -> list[Record]:
+    """One row for each window."""
+    columns = {name: values for name, values in vars(found.windows).items() if isinstance(values, list)}
+    return [
+        {"time": index * found.windows.length, **{name: values[index] for name, values in columns.items()}}
+        for index in range(len(found.windows.rate))
+    ]
