@@ -12,6 +12,7 @@ import numpy as np
 from qplan.arrays import Floats, Integers
 
 _BISECTIONS = 60
+_CYCLE_POINTS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,10 @@ class Profile(ABC):
 
     @abstractmethod
     def jumps(self, start: float, end: float) -> Floats: ...
+
+    @abstractmethod
+    def cycle(self) -> tuple[Floats, Floats]:
+        """Times that show all that the profile does, and the long-run share that each stands for."""
 
     @property
     @abstractmethod
@@ -114,6 +119,9 @@ class Piecewise(Profile):
     def jumps(self, start: float, end: float) -> Floats:
         return self.steps.jumps(start, end)
 
+    def cycle(self) -> tuple[Floats, Floats]:
+        return self.times, self.steps.shares
+
     @property
     def peak(self) -> float:
         return float(self.factors.max())
@@ -163,6 +171,11 @@ class Sinusoid(Profile):
 
     def jumps(self, start: float, end: float) -> Floats:
         return np.empty(0)
+
+    def cycle(self) -> tuple[Floats, Floats]:
+        return np.arange(_CYCLE_POINTS) * (self.period / _CYCLE_POINTS), np.full(
+            _CYCLE_POINTS, 1 / _CYCLE_POINTS
+        )
 
     @property
     def peak(self) -> float:

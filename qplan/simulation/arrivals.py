@@ -67,9 +67,13 @@ class _MarkovPath:
             np.cumsum(np.hstack([np.maximum(bmap.silent, 0), *(b.rates for b in bmap.batches)]), axis=1)
             for bmap in self._pieces
         ]
-        self._phase = int(self._rng.choice(len(stream.initial), p=stream.initial))
-        self._now = 0.0
+        self._initial = np.cumsum(stream.initial)[:-1]
         self._buffers = np.empty(_BLOCK), np.empty(_BLOCK, dtype=np.int64)
+        self.restart()
+
+    def restart(self) -> None:
+        self._phase = int(self._initial.searchsorted(self._rng.random(), side="right"))
+        self._now = 0.0
 
     def until(self, end: float) -> Floats:
         own_end = float(self._profile.integral(end)) if self._profile and not self._thinned else end
@@ -102,11 +106,15 @@ class _MarkovPath:
 
 class _RenewalPath:
     def __init__(self, stream: RenewalStream, replication: Replication, name: str) -> None:
-        self._stream = stream
+        self._stream, self._replication = stream, replication
         self._rng = replication.rng(name)
-        # Time 0 falls inside a gap, and more likely inside a long one.
-        gaps = self._gaps(4096)
-        self._pending = np.array([self._rng.random() * self._rng.choice(gaps, p=gaps / gaps.sum())])
+        self._opening_gaps = np.cumsum(self._gaps(_BLOCK))
+        self.restart()
+
+    def restart(self) -> None:
+        """Time 0 falls anywhere in a long row of gaps, and so more likely inside a long one."""
+        start = self._rng.random() * self._opening_gaps[-1]
+        self._pending = self._opening_gaps[[self._opening_gaps.searchsorted(start)]] - start
 
     def _gaps(self, size: int) -> Floats:
         return self._stream.gap.sample(self._rng, size) / self._stream.speed
@@ -115,6 +123,7 @@ class _RenewalPath:
         profile = self._stream.profile
         own_end = float(profile.integral(end)) if profile else end
         while self._pending[-1] < own_end:
+            self._replication.checkpoint()
             size = int(min((own_end - self._pending[-1]) * self._stream.base_rate, _BLOCK)) + 16
             self._pending = np.append(self._pending, self._pending[-1] + np.cumsum(self._gaps(size)))
         times, self._pending = np.split(self._pending, [np.searchsorted(self._pending, own_end)])
@@ -126,6 +135,11 @@ class ArrivalPath:
 
     def __init__(self, arrivals: Arrivals, replication: Replication, name: str = "arrivals") -> None:
         self._paths = [_path(stream, replication, f"{name} {i}") for i, stream in enumerate(arrivals.streams)]
+
+    def restart(self) -> None:
+        """Go back to time 0, for another, independent path."""
+        for path in self._paths:
+            path.restart()
 
     def until(self, end: float) -> Floats:
         """The sorted arrival times from the last call up to `end`. A batch repeats its time."""

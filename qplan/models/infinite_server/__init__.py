@@ -1,0 +1,1 @@
+"""How many are busy, and how many were served, when load varies and nobody waits."""

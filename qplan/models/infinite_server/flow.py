@@ -1,0 +1,176 @@
+"""One Markov arrival stream, of whose customers each is counted with a chance that depends on its age.
+
+With w = 1 - z and p that chance, E z^count = v 1 at age 0, where v starts as the phase law and moves by
+
+    v' = v [Q - Σ R (1 - E (1 - wp)^size)],
+
+the sum being over the kinds of batch, with rates R. The paper writes the solution as one exponential,
+which holds only if all these matrices commute. Here it is a product of exponentials over short steps.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from qplan.arrays import EPSILON, Array, Floats, Integers
+from qplan.models.infinite_server.limits import Meter
+from qplan.models.infinite_server.phases import Phases
+from qplan.numerics.exponentials import exponentials, ordered_product
+from qplan.numerics.romberg import extrapolate
+from qplan.processes.counts import Count
+from qplan.processes.generating import complement
+
+_NODES, _WEIGHTS = leggauss(4)
+_MOST_HALVINGS = 11
+_MOST_STEPS = 1 << 20
+_MOST_AT_ONE_LEVEL = 20_000_000  # units of work
+_CELLS_AT_ONCE = 1 << 16  # few enough to stay in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class _Steps:
+    """One row for each step, in the order of time."""
+
+    piece: Integers
+    drift: Floats  # the integral of the phases' generator
+    weights: Floats  # for integrals of the arrival rates, with a column for each node
+    chances: Floats  # at the nodes, with a last axis for the counts
+
+
+class Flow:
+    """The customers who, at `time`, have ages between the first and the last of `edges`.
+
+    `chances` gives, for an array of ages, the chance of being in each of the counts, on a further axis.
+    """
+
+    def __init__(
+        self, phases: Phases, time: float, edges: Floats, chances: Callable[[Floats], Floats], meter: Meter
+    ) -> None:
+        self.phases, self._time, self._edges = phases, time, edges
+        self._chances, self._meter = chances, meter
+        self._levels: dict[int, _Steps] = {}
+
+    @cached_property
+    def _start(self) -> Floats:
+        return self.phases.law(self._time - self._edges[-1])
+
+    def _steps(self, level: int) -> _Steps:
+        if level not in self._levels:
+            parts = 1 << level
+            self._meter.charge(2 * parts * len(self._edges))
+            widths = np.repeat(np.diff(self._edges) / parts, parts)[::-1]
+            lows = np.linspace(self._edges[:-1], self._edges[1:], parts, endpoint=False).T.ravel()[::-1]
+            ages = lows[:, None] + np.outer(widths, (1 + _NODES) / 2)
+            weights = np.outer(widths, _WEIGHTS / 2) * self.phases.factor(self._time - ages)
+            piece = self.phases.piece(self._time - (lows + widths / 2))
+            pace = weights.sum(axis=1) if self.phases.sped_up else widths
+            drift = self.phases.generators[piece] * pace[:, None, None]
+            self._levels[level] = _Steps(piece, drift, weights, self._chances(ages))
+        return self._levels[level]
+
+    def _last_level(self, order: int, values: int) -> int:
+        steps = min(
+            _MOST_AT_ONE_LEVEL / (Meter.step_cost(order) * values), 4 * _MOST_STEPS / max(order, 2) ** 2
+        )
+        return min(_MOST_HALVINGS, math.floor(math.log2(steps / len(self._edges))))
+
+    def has_infinite_pairs(self, first: int, second: int) -> bool:
+        """Whether one batch brings infinitely many pairs on average, with one member in each of two counts."""
+        steps = self._steps(0)
+        both = (steps.weights * steps.chances[..., first] * steps.chances[..., second]).sum(axis=1) > 0
+        return any(
+            size.tail_index <= 2 and rates[steps.piece[both]].any() for size, rates in self.phases.batches
+        )
+
+    def cumulant(self, order: int, mix: Floats, tolerance: float) -> tuple[float, float]:
+        """The first or second factorial cumulant of the counts mixed in these proportions, and its error.
+
+        The second is the variance less the mean, without the part that `has_infinite_pairs` finds.
+        """
+        coarse = self._steps(0)
+        size = float(np.abs(self._moment(coarse, 1, np.abs(mix)).sum(axis=2) * self._typical(coarse)).sum())
+        values, errors = extrapolate(
+            lambda level, _: np.array([self._cumulant(self._steps(level), order, mix)]),
+            1,
+            lambda values: tolerance * (np.abs(values) + size),
+            lambda _: self._last_level(self.phases.order * (order + 1), 1),
+        )
+        # Squaring a step in which the phase changes often loses digits only in the departure from the mean.
+        changes = float(np.abs(coarse.drift).max(axis=(1, 2)).sum()) * (order == 2 or not self.phases.settled)
+        return float(values[0]), float(
+            errors[0] + 8 * EPSILON * (1 + math.sqrt(changes)) * (abs(values[0]) + size)
+        )
+
+    def _typical(self, steps: _Steps) -> Floats:
+        return self.phases.stationary[steps.piece]
+
+    def _moment(self, steps: _Steps, order: int, mix: Floats) -> Floats:
+        """Each step's coefficient of (z - 1)^order."""
+        exposure = (steps.weights * (steps.chances @ mix) ** order).sum(axis=1)
+        rates = sum(_binomial_moment(size, order) * rates[steps.piece] for size, rates in self.phases.batches)
+        return np.asarray(rates * exposure[:, None, None])
+
+    def _cumulant(self, steps: _Steps, order: int, mix: Floats) -> float:
+        first, phases = self._moment(steps, 1, mix), self.phases.order
+        # Taking the typical mean out of every step keeps the variance from cancelling against its square.
+        typical = (first.sum(axis=2) * self._typical(steps)).sum(axis=1)
+        if order == 1 and self.phases.settled:
+            return float(typical.sum())
+        if phases == 1:
+            return 2 * float(self._moment(steps, 2, mix).sum())
+        self._meter.charge(len(first) * Meter.step_cost(phases * (order + 1)))
+        terms = [steps.drift, first - typical[:, None, None] * np.eye(phases), self._moment(steps, 2, mix)]
+        blocks = sum(np.kron(np.eye(order + 1, k=k), terms[k]) for k in range(order + 1))
+        row = self._start @ ordered_product(exponentials(np.asarray(blocks)))[:phases]
+        mass, *moments = row.reshape(-1, phases).sum(axis=1)
+        if order == 1:
+            return float(typical.sum() + moments[0] / mass)
+        return float(2 * moments[1] / mass - (moments[0] / mass) ** 2)
+
+    def transform(self, w: Array, tolerance: float) -> tuple[Array, Floats]:
+        """E Π (1 - w)^count for each row of `w`, which has a column for each count; and the errors."""
+        values, errors = extrapolate(
+            lambda level, which: self._transform(self._steps(level), w[which]),
+            len(w),
+            lambda _: tolerance,
+            lambda unsettled: self._last_level(self.phases.order, unsettled),
+        )
+        coarse = self._steps(0)
+        norm = np.abs(coarse.drift).max(axis=(1, 2)).sum() + len(self._edges)
+        norm += np.abs(w).max(axis=1) * self._moment(coarse, 1, np.ones(w.shape[1])).max(axis=(1, 2)).sum()
+        return values, errors + 2 * EPSILON * norm * np.abs(values)
+
+    def _transform(self, steps: _Steps, w: Array) -> Array:
+        order, count = self.phases.order, len(steps.piece)
+        kinds = sum(size.mean > 1 for size, _ in self.phases.batches)
+        self._meter.charge(count * len(w) * (Meter.step_cost(order) + kinds))
+        chunks = np.array_split(w, min(len(w), 1 + count * len(w) * order**2 // _CELLS_AT_ONCE))
+        return np.concatenate([self._propagate(steps, chunk) for chunk in chunks])
+
+    def _propagate(self, steps: _Steps, w: Array) -> Array:
+        # Built with the matrix axes first, so that each entry is one contiguous array.
+        exponents = np.moveaxis(steps.drift, 0, -1)[..., None]
+        for size, rates in self.phases.batches:
+            if size.mean == 1:
+                counted = np.einsum("sn,snc->sc", steps.weights, steps.chances) @ w.T
+            else:
+                counted = np.einsum("sn,snf->sf", steps.weights, complement(size, steps.chances @ w.T))
+            exponents = (
+                exponents - np.ascontiguousarray(np.moveaxis(rates[steps.piece], 0, -1))[..., None] * counted
+            )
+        if self.phases.order == 1:
+            return np.asarray(np.exp(exponents[0, 0].sum(axis=0)))
+        product = ordered_product(exponentials(np.moveaxis(exponents, (0, 1), (-2, -1))))
+        return np.asarray(product.sum(axis=-1) @ self._start)
+
+
+def _binomial_moment(size: Count, order: int) -> float:
+    if order == 1:
+        return size.mean
+    return (size.variance + size.mean * (size.mean - 1)) / 2 if size.tail_index > 2 else 0.0

@@ -1,0 +1,124 @@
+"""The infinite-server model as a scenario spells it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+from pydantic import Field
+
+from qplan.arrays import Floats
+from qplan.errors import Fault, InputError, LimitError
+from qplan.fields.spec import Context
+from qplan.fields.types import Time, keyword
+from qplan.metrics.solution import Solution
+from qplan.models.base import Model
+from qplan.models.infinite_server.metrics import METRICS
+from qplan.models.levers import Lever
+from qplan.processes.arrival_fields import ArrivalsField
+from qplan.processes.arrivals import MarkovStream
+from qplan.processes.duration_fields import DurationField
+
+if TYPE_CHECKING:
+    from qplan.simulation.simulator import Simulator
+
+MAX_SERIES_POINTS = 20_000
+
+_DEFAULT_STEPS = 100
+_ROUND_STEPS = 96  # divides a day into quarters of an hour, and still shows a sinusoid's crest
+_BUSY_LEVELS = ("busy_mean*", "busy_p*")
+_SERVED_LEVELS = ("served_mean", "served_p*")
+
+
+class InfiniteServer(Model):
+    """Every customer is served at once, however many there are, under a load that may vary in time."""
+
+    arrivals: ArrivalsField = Field(description="Who arrives; batches, a profile or a schedule are allowed.")
+    service: DurationField = Field(description="How long one customer keeps a server busy.")
+    horizon: Time | None = Field(
+        None, description="When the series ends; by default after one cycle of the load."
+    )
+    step: Time | None = Field(
+        None, description="Between points of the series; by default there are about 100."
+    )
+    start: Annotated[str, keyword("empty", "periodic")] = Field(
+        "empty",
+        description="`empty`: nobody is there at time 0. `periodic`: the load has been repeating for long.",
+    )
+
+    metrics = METRICS
+
+    def check(self, context: Context) -> None:
+        if self.periodic and any(None in stream.periods for stream in self.arrivals.streams):
+            hint = "give the profile or the schedule a `period`, or use `start: empty`"
+            raise InputError("a periodic start needs load that repeats", hint, ("start",))
+        if self.horizon is None and self.arrivals.period is None:
+            fault = Fault("this field is required", "add `horizon: ...`", ("horizon",), missing=True)
+            raise InputError.of([fault])
+        if self.step and (steps := self._end / self.step) > MAX_SERIES_POINTS:
+            message = f"the series has {steps:,.0f} points, past the limit of {MAX_SERIES_POINTS:,}"
+            raise LimitError(message, "use a longer `step`", ("step",))
+
+    @property
+    def periodic(self) -> bool:
+        return self.start == "periodic"
+
+    @property
+    def _end(self) -> float:
+        return self.horizon or self.arrivals.period or math.nan
+
+    @property
+    def times(self) -> Floats:
+        """0, step, 2 step, ... and last of all the horizon."""
+        steps = _ROUND_STEPS if self._end == self.arrivals.period else _DEFAULT_STEPS
+        step = self.step or self._end / steps
+        return np.append(np.arange(math.ceil(self._end / step * (1 - 1e-12))) * step, self._end)
+
+    def solve(self) -> Solution:
+        from qplan.models.infinite_server.solution import TransientSolution
+
+        return TransientSolution(self)
+
+    def simulator(self) -> Simulator:
+        from qplan.models.infinite_server.simulator import TransientSimulator
+
+        return TransientSimulator(self)
+
+    def levers(self) -> Mapping[str, Lever]:
+        # More load can be had by adding customers to a modulated stream, but any other is sped up whole.
+        added = all(isinstance(stream, MarkovStream) and stream.modulated for stream in self.arrivals.streams)
+        levels, shown = (*_BUSY_LEVELS, *_SERVED_LEVELS), ("busy_mean_max", "busy_p99_max")
+        load = Lever("", "most", rises=(*levels, "busy_std*", "served_std"), shown=shown)
+        service = Lever(
+            "",
+            "most",
+            rises=_BUSY_LEVELS,
+            falls=() if self.periodic else _SERVED_LEVELS,
+            proved=() if self.arrivals.finite_source else ("busy_mean*",),
+            shown=shown,
+        )
+        return {
+            "arrivals.scale": replace(load, proved=levels if added else (), start=1.0),
+            "arrivals.rate": load,
+            "service.mean": service,
+            "service.value": service,
+            "horizon": Lever(
+                "", "least", rises=_SERVED_LEVELS, proved=_SERVED_LEVELS, shown=("served_mean",)
+            ),
+        }
+
+    def assumptions(self) -> list[str]:
+        start = "The load has been repeating for long." if self.periodic else "Nobody is there at time 0."
+        return [
+            "Nobody waits or is turned away: there is always a free server.",
+            "Service times are independent, and do not grow with the number who are busy.",
+            start,
+            "A `_max` metric is the highest value at any one time of the series."
+            " The chance of passing it at some time of the whole run is larger.",
+        ]
+
+
+MODEL = InfiniteServer
