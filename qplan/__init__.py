@@ -9,7 +9,7 @@ from typing import Any
 __version__ = "1.0.0"
 
 _HOMES = {
-    "qplan.api.solving": ("load", "load_all", "solve"),
+    "qplan.api.solving": ("load", "load_all", "solve", "simulate", "simulate_log"),
     "qplan.errors": ("QplanError", "InputError", "NoAnswerError"),
     "qplan.result": ("Result", "Status", "Verdict"),
     "qplan.scenario.scenario": ("Scenario",),

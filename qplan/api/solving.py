@@ -6,8 +6,10 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
+from qplan import comparison
 from qplan.errors import InputError
 from qplan.evaluation import Question, evaluate
+from qplan.fields.quantities import SECONDS
 from qplan.parallel import Progress, Workers
 from qplan.result import Result
 from qplan.scenario.scenario import Scenario, read_scenarios, scenario_of
@@ -77,3 +79,43 @@ def solve(
         names(metrics), distributions=distributions, joint=joint, method=method, sampling=sampling
     )
     return evaluate(only_one(scenario), question)
+
+
+def simulate(
+    scenario: Source,
+    *,
+    compare: bool = False,
+    metrics: Iterable[str] = (),
+    distributions: bool = False,
+    joint: tuple[str, str] | None = None,
+    seed: int = DEFAULT_SEED,
+    precision: float = DEFAULT_PRECISION,
+    budget: int = DEFAULT_BUDGET,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """The same metrics by simulation, with 95% intervals. A seed gives one result, whatever `jobs` is.
+
+    It runs until the main means have a relative half-width of `precision`, or `budget` events are spent.
+    With `compare`, `details["comparison"]` holds each exact value, and whether the two agree.
+    """
+    sampling = Sampling(seed, precision, budget, Workers(jobs, scheduler), progress)
+    question = Question(
+        names(metrics), distributions=distributions, joint=joint, method="simulate", sampling=sampling
+    )
+    return (comparison.compare if compare else evaluate)(only_one(scenario), question)
+
+
+def simulate_log(
+    scenario: Source, path: str | os.PathLike[str], *, requests: int = 100_000, seed: int = DEFAULT_SEED
+) -> int:
+    """Write simulated requests as a CSV log, with times in seconds. Returns the number of rows."""
+    from qplan.simulation.runner import write_log
+
+    if requests < 1:
+        raise InputError(f"a log needs at least one request, not {requests}")
+    model = only_one(scenario).checked.model
+    return write_log(
+        model.simulator(), os.fspath(path), requests, Sampling(seed).seed, SECONDS[model.time_unit]
+    )

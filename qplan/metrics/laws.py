@@ -118,11 +118,11 @@ class CountWithMoments(CountLaw):
         return self._table.probabilities()
 
 
-class AbsentLaw(Law):
-    """The law of something that never happens."""
+class FixedLaw(Law):
+    """A law whose every statistic is the same: that of zero, or of something that does not exist."""
 
-    def __init__(self, reason: str) -> None:
-        self._estimate = Estimate.undefined(reason)
+    def __init__(self, estimate: Estimate) -> None:
+        self._estimate = estimate
 
     def mean(self) -> Estimate:
         return self._estimate
@@ -132,6 +132,11 @@ class AbsentLaw(Law):
 
     def percentile(self, share: float) -> Estimate:
         return self._estimate
+
+
+class AbsentLaw(FixedLaw):
+    def __init__(self, reason: str) -> None:
+        super().__init__(Estimate.undefined(reason))
 
 
 def listed(probabilities: Floats) -> Floats:

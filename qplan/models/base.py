@@ -72,6 +72,10 @@ class Model(Spec):
         """By pattern of dotted path, with list items by position: `groups.*.servers`."""
         return {}
 
+    def stability_limit(self, path: str) -> tuple[dict[str, Any], list[str]]:
+        """JSON keys and sentences on how far this setting can go before the system is overloaded."""
+        return {}, []
+
     def assumptions(self) -> list[str]:
         """What the answer takes for granted, in sentences for the report."""
         return []

@@ -47,7 +47,8 @@ class Pencil:
 
         The solver takes one right-hand side for all of them, or a row for each, and gives a row for each.
         """
-        banded = self._left + self._right <= _WIDEST_BAND
+        band = self._left + self._right
+        banded = band <= _WIDEST_BAND or 8 * len(self._rows) > band * self.order
         solve = self._banded(weights) if banded else self._sparse(weights)
         shape = (len(weights), self.order)
         return lambda sides: solve(np.array(np.broadcast_to(sides, shape), dtype=weights.dtype, order="C"))

@@ -14,6 +14,8 @@ from qplan.numerics.pencil import Pencil
 _REFINEMENTS = 6
 _VISIBLE = 1e-250  # below this, underflow on the way may have cost digits
 _SCOUTING_LEAK = 1e-12
+# LAPACK swaps rows when rounding tips a tie between pivots, and that ruins the small entries.
+_TIE_BREAKER = 8 * EPSILON
 
 
 def off_diagonal(rates: Sparse) -> Sparse:
@@ -36,12 +38,12 @@ class SparseChain:
         self._leaving = np.asarray(self._wide.sum(axis=0))
         leaving = self._leaving.astype(float)
         self.generator = self.rates - sparse.diags_array(leaving)
-        scale = np.where(leaving > 0, leaving, 1.0)
+        scale = sparse.diags_array(np.where(leaving > 0, leaving, 1.0))
         # A leak at an unlikely state would overflow, so a slightly leaky chain scouts for a likely one.
-        scout = Pencil([self.generator, sparse.diags_array(scale)]).factor(np.array([[-1.0, _SCOUTING_LEAK]]))
-        self._pin = int(np.argmax(scout(np.ones(len(scale)))[0] * scale))
-        leak = sparse.coo_array(([scale[self._pin]], ([self._pin], [self._pin])), shape=self.rates.shape)
-        self._solve = Pencil([self.generator, leak]).factor(np.array([[-1.0, 1.0]]))
+        scout = Pencil([self.generator, scale]).factor(np.array([[-1.0, _SCOUTING_LEAK]]))
+        pin = int(np.argmax(scout(np.ones(len(leaving)))[0] * scale.diagonal()))
+        leak = sparse.coo_array(([scale.diagonal()[pin]], ([pin], [pin])), shape=self.rates.shape)
+        self._solve = Pencil([self.generator, leak, scale]).factor(np.array([[-1.0, 1.0, _TIE_BREAKER]]))
         self.law, self.error = self._refined(self._solve(leak.diagonal())[0])
 
     def _imbalance(self, vector: Floats) -> Floats:

@@ -72,6 +72,21 @@ def metric_grid(result: Result) -> Grid:
             [result.labels[name].text, shown(result, name, x), name] for name, x in result.metrics.items()
         ]
         return Grid(["", "Value", "Metric"], rows, "lrl")
+    if comparison := result.details.get("comparison"):
+        rows = [
+            [
+                name,
+                shown(result, name, each.exact),
+                shown(result, name, each.simulated),
+                interval_text(result, name),
+            ]
+            for name, each in comparison.items()
+        ]
+        tones: list[Tone] = ["" if each.agrees else "bad" for each in comparison.values()]
+        rows = [
+            [f"{row[0]} (!)" if tone else row[0], *row[1:]] for row, tone in zip(rows, tones, strict=True)
+        ]
+        return Grid(["Metric", "Exact", "Simulated", "95% interval"], rows, "lrrr", tones)
     rows = [[name, shown(result, name, x), interval_text(result, name)] for name, x in result.metrics.items()]
     return Grid(["Metric", "Value", "95% interval"], rows, "lrr")
 
@@ -103,14 +118,15 @@ def _series_blocks(result: Result) -> list[Block]:
     if not result.series:
         return []
     length = len(result.series["time"])
+    series = {name: column for name, column in result.series.items() if not name.endswith(("_low", "_high"))}
     rows = [
         [
             show(column[i], Unit.TIME, result.time_unit) if name == "time" else shown(result, name, column[i])
-            for name, column in result.series.items()
+            for name, column in series.items()
         ]
         for i in _spread(length, _MOST_ROWS)
     ]
-    grid = Grid(list(result.series), rows, "r" * len(result.series))
+    grid = Grid(list(series), rows, "r" * len(series))
     note = Paragraph([f"{len(rows)} of {counted(length, 'point')}; --json gives them all."], "faint")
     return [grid] if len(rows) == length else [grid, note]
 

@@ -31,4 +31,4 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A helper of compiled loops, small or hot enough to be copied into each."""
-    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+    return cast(Function, numba.njit(forceinline=True, error_model="numpy")(function))

@@ -67,9 +67,8 @@ def _sample(simulator: Simulator, events: int, sampling: Sampling) -> Sample:
     return Sample(tallies)
 
 
-def write_log(simulator: Simulator, path: str | Path, requests: int, seed: int) -> int:
+def write_log(simulator: Simulator, path: str | Path, requests: int, seed: int, seconds: float) -> int:
     """One further, independent replication, as a CSV file. Returns the number of rows."""
+    replication = Replication(seed, REPLICATIONS, requests, np.zeros(1, dtype=bool))
     with replacing(path) as scratch:
-        return simulator.write_log(
-            Replication(seed, REPLICATIONS, requests, np.zeros(1, dtype=bool)), scratch
-        )
+        return simulator.write_log(replication, scratch, seconds)

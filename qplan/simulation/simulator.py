@@ -71,6 +71,6 @@ class Simulator(ABC):
     @abstractmethod
     def solution(self, sample: Sample) -> SimulatedSolution: ...
 
-    def write_log(self, replication: Replication, path: Path) -> int:
-        """Write the requests of one replication as CSV, and return how many there were."""
+    def write_log(self, replication: Replication, path: Path, seconds: float) -> int:
+        """Write one replication's requests as CSV, and count them. A unit of time is `seconds` long."""
         raise InputError("this model has no requests to log", "--log works for tokens and queue")

@@ -9,7 +9,9 @@ _of_queue = partial(Metric, needs_stability=True)
 
 METRICS = Catalog(
     [
-        Metric("utilization", Unit.SHARE, "Server load", "Work that reaches the servers over their capacity."),
+        Metric(
+            "utilization", Unit.SHARE, "Server load", "Work that reaches the servers over their capacity."
+        ),
         _of_queue("throughput", Unit.RATE, "Requests served", "Requests served per unit of time."),
         Metric("loss", Unit.SHARE, "Turned away", "The share of arrivals that find no place."),
         Metric("time_congestion", Unit.SHARE, "Time with no place", "The share of time with no place free."),
@@ -21,7 +23,9 @@ METRICS = Catalog(
             "Answered in time",
             "The share of those let in who reach a server within `answer_within`.",
         ),
-        _of_queue("wait", Unit.TIME, "Wait", "Of all who are let in, those who give up included.", is_law=True),
+        _of_queue(
+            "wait", Unit.TIME, "Wait", "Of all who are let in, those who give up included.", is_law=True
+        ),
         _of_queue("sojourn", Unit.TIME, "Response time", "Wait plus service, of the served.", is_law=True),
         _of_queue("requests", Unit.COUNT, "Requests present", "Requests waiting or in service.", is_law=True),
         _of_queue("idle_probability", Unit.SHARE, "No request present", "The share of time with no request."),

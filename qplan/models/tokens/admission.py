@@ -1,0 +1,97 @@
+"""Who gets a token, when sessions ignore the queue. That is a loss system, and needs no queue solve."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qplan.errors import NoExactMethodError
+from qplan.fields.display import counted
+from qplan.metrics.estimate import Estimate
+from qplan.metrics.laws import TabulatedCount
+from qplan.models.tokens.pool import Pool, session_arrivals
+from qplan.models.tokens.session_process import session_process
+from qplan.queueing.erlang import loss_system, poisson_reach
+from qplan.queueing.traffic import Traffic
+
+if TYPE_CHECKING:
+    from qplan.models.tokens.model import Tokens
+
+_UNUSED = 1e-40  # tokens that are all held less often than this are left out of the chain
+
+
+class Admission:
+    """With Poisson arrivals this is Erlang's loss system, whatever the sessions' laws. O(tokens)."""
+
+    def __init__(self, model: Tokens, tokens: int) -> None:
+        self._model, self._tokens = model, tokens
+        self.arrivals = session_arrivals(model.arrivals)
+        unseen = 0.0
+        if self.arrivals.poisson and model.own_time:
+            law, error = loss_system(self.arrivals.rate * model.own_time, tokens, ("tokens",))
+            flows = law * self.arrivals.rate
+        else:
+            chain = self.traffic.chain
+            law, error = np.bincount(self.pool.held, chain.law), chain.error
+            flows = np.bincount(self.pool.held, chain.law * self.pool.arrival_rates)
+            unseen = _UNUSED * (self.pool.tokens < tokens)
+        self.held = TabulatedCount(law, error)
+        self.admitted = Estimate.within(flows[:tokens].sum(), error)
+        refused = Estimate.within(flows[tokens:].sum(), error)
+        self.refused = refused + Estimate(
+            0.0, unseen * self.arrivals.rate, 1e12 * unseen * self.arrivals.rate
+        )
+
+    @cached_property
+    def pool(self) -> Pool:
+        process = session_process(self._model.sessions)
+        peak = float(self.arrivals.phase_rates.max()) * self._model.own_time
+        return Pool(process, self.arrivals, min(self._tokens, poisson_reach(peak, _UNUSED) if peak else 1))
+
+    @cached_property
+    def traffic(self) -> Traffic:
+        return self.pool.traffic()
+
+    @property
+    def load(self) -> Estimate:
+        return self.admitted * self._model.load_of(1.0)
+
+    @property
+    def stable(self) -> bool:
+        return self.load.bounds[1] < 1
+
+
+def stable_up_to(model: Tokens) -> int | None:
+    """The most tokens with which the queue is stable, or None for any number. Load rises with tokens."""
+    if not model.is_open or model.load_of(model.arrivals.rate) < 1 - 1e-12:
+        return None
+
+    def overloads(tokens: int) -> bool:
+        return not Admission(model, tokens).stable
+
+    # The load is below that of all tokens being held all the time, so this many are stable.
+    low = max(0, int(model.own_time / model.load_of(1.0)) - 1)
+    step = max(1, low // 8)
+    while not overloads(low + step):
+        low, step = low + step, 2 * step
+    return low + bisect_left(range(low + 1, low + step), True, key=overloads)
+
+
+def stability_limit(model: Tokens) -> tuple[dict[str, Any], list[str]]:
+    """The key `stable_up_to` and a sentence; neither, where it cannot be had exactly."""
+    try:
+        limit = stable_up_to(model)
+    except NoExactMethodError:
+        return {}, []
+    if limit is None:
+        sentence = "The queue is stable with any number of tokens."
+    elif limit == 0:
+        sentence = (
+            "Even one token overloads the servers: service must be faster, or there must be more of them."
+        )
+    else:
+        sentence = f"The queue is stable with up to {counted(limit, 'token')}."
+    return {"stable_up_to": limit}, [sentence]

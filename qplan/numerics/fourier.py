@@ -1,0 +1,128 @@
+"""A bounded function of time from its Laplace transform, using the imaginary axis alone.
+
+    f(t) = (2/π) ∫₀^∞ Re F(iω) cos(ωt) dω
+
+The transforms of large queues are ill-conditioned to the right of that axis, where other inversions look.
+Re F is fitted by Legendre series on panels that are split until they converge, and each series is
+integrated against the cosine exactly. So one table serves every t, with an error that is bounded for all.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.special import spherical_jn
+
+from qplan.arrays import Array, Floats
+
+_ORDER = 24
+_RATIO = 4.0  # of one panel's ends. Fixed ends let several functions share their evaluations.
+_NODES, _WEIGHTS = legendre.leggauss(_ORDER)
+_DEGREES = np.arange(_ORDER)
+_TO_SERIES = legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (_DEGREES + 0.5)
+_CYCLES = 400.0  # the least ωt at which to cut off
+_DEEPEST = 60
+
+
+@dataclass(frozen=True)
+class _Panel:
+    low: float
+    high: float
+    values: Floats
+    error: float
+
+
+class FourierTable:
+    """`scale` is a typical time of f, and `area` its integral, which may be infinite.
+
+    The table aims at the absolute error `tolerance`, within about `most_panels` calls of `transform`.
+    `noise` is the transform's own relative error, below which splitting a panel gains nothing.
+    """
+
+    def __init__(
+        self,
+        transform: Callable[[Array], Array],
+        scale: float,
+        area: float,
+        tolerance: float,
+        noise: float,
+        most_panels: int,
+    ) -> None:
+        self._transform = transform
+        self._tolerance, self._noise, self._calls_left = tolerance, noise, most_panels
+        self._panels: list[_Panel] = []
+        self._series: dict[float, tuple[Floats, Floats, Floats]] = {}
+        self._top = _RATIO ** math.floor(math.log(1 / scale, _RATIO))
+        self._start(area)
+
+    def _fit(self, low: float, high: float) -> _Panel:
+        self._calls_left -= 1
+        values = self._transform(1j * ((high + low) / 2 + (high - low) / 2 * _NODES)).real
+        return _Panel(low, high, values, float((high - low) * np.abs((values @ _TO_SERIES)[-3:]).max()))
+
+    def _converged(self, panel: _Panel) -> bool:
+        floor = self._noise * (panel.high - panel.low) * np.abs(panel.values).max()
+        return panel.error <= max(self._tolerance / 8, floor) or self._calls_left <= 0
+
+    def _cover(self, low: float, high: float) -> None:
+        """The worst panel is split first, so a budget that runs out is spent where it helps most."""
+        panels = [self._fit(low, high)]
+        while rough := [panel for panel in panels if not self._converged(panel)]:
+            worst = max(rough, key=lambda panel: panel.error)
+            middle = (worst.low + worst.high) / 2
+            panels = [panel for panel in panels if panel is not worst]
+            panels += [self._fit(worst.low, middle), self._fit(middle, worst.high)]
+        self._panels += panels
+
+    def _start(self, area: float) -> None:
+        """A faint, slow part of f hides below the first node. It is found by asking that F(0) be the area."""
+        high = self._top
+        for _ in range(_DEEPEST):
+            panel = self._fit(0.0, high)
+            miss = abs(legendre.legval(-1.0, panel.values @ _TO_SERIES) - area)
+            hidden = high * (miss if math.isfinite(area) else 10 * np.abs(panel.values).max())
+            is_whole = math.isfinite(area) and miss <= max(1e-9, 10 * self._noise) * area
+            if (is_whole or hidden <= self._tolerance) and self._converged(panel):
+                break
+            self._cover(high / _RATIO, high)
+            high /= _RATIO
+        self._panels.append(
+            _Panel(0.0, panel.high, panel.values, panel.error + (0.0 if is_whole else hidden))
+        )
+
+    def _up_to(self, top: float, times: Floats) -> Floats:
+        """With a smooth cut at `top`. A sharp one would ring."""
+        if top not in self._series:
+            panels = [panel for panel in self._panels if panel.high <= top]
+            middle = np.array([(panel.high + panel.low) / 2 for panel in panels])
+            half = np.array([(panel.high - panel.low) / 2 for panel in panels])
+            window = np.exp(-30 * ((middle[:, None] + half[:, None] * _NODES) / top) ** 6)
+            series = (np.array([panel.values for panel in panels]) * window) @ _TO_SERIES
+            self._series[top] = middle, half, series * half[:, None] * 4 / math.pi
+        middle, half, series = self._series[top]
+        bessel = spherical_jn(_DEGREES, np.multiply.outer(times, half)[..., None])
+        sums = (bessel * series) @ 1j**_DEGREES
+        return np.asarray((np.exp(1j * np.multiply.outer(times, middle)) * sums).real.sum(axis=-1))
+
+    def _grow(self) -> None:
+        self._cover(self._top, self._top * _RATIO)
+        self._top *= _RATIO
+
+    def values(self, times: Floats) -> Floats:
+        """f at times above 0, from the table as it stands once it reaches high enough for them."""
+        while self._top * times.min() < _CYCLES or len(self._panels) < 3:
+            self._grow()
+        return self._up_to(self._top, times)
+
+    def refine_at(self, time: float) -> float:
+        """Extend the table until its cut-off no longer shows at this time, and give the error there."""
+        times = np.array([time])
+        while True:
+            cut = abs(float(self.values(times)[0] - self._up_to(self._top / _RATIO, times)[0]))
+            if cut <= self._tolerance or self._calls_left <= 0 or self._top * time > 1e13:
+                return cut + sum(panel.error for panel in self._panels)
+            self._grow()

@@ -1,0 +1,183 @@
+"""Laws of delays that are known through their moments and the transform of their tail."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from qplan.arrays import EPSILON, Array, Floats
+from qplan.errors import AccuracyError
+from qplan.metrics.estimate import Estimate
+from qplan.metrics.laws import DurationLaw
+from qplan.numerics.contour import Circle
+from qplan.numerics.fourier import FourierTable
+from qplan.numerics.roots import crossing
+from qplan.processes.durations import Duration, PhaseType
+
+_TOLERANCE = 1e-11
+_TOLERANCE_WITH_KINKS = 1e-9
+_WORK_ALLOWED = 3e6  # in units of `cost`, for one table
+_QUICK = 3e4
+_MOST_NODES = 2000
+_MARGINS = 10.0 ** np.arange(-12, -0.9, 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Delay(DurationLaw):
+    """A delay W, or W plus an independent `service`."""
+
+    positive: Estimate  # P(W > 0)
+    moment: Callable[[int], Estimate]  # E W and E W²
+    tail: Callable[[Array], Array]  # the transform of P(W > t)
+    error: float  # of that tail, relative to `positive`
+    cost: float = 1.0  # of the transform at one point, roughly in microseconds
+    fastest: float = 0.0  # the transform can be trusted on a `Circle` that spans this rate
+    kinked: bool = False
+    service: Duration | None = None
+
+    def then(self, service: Duration) -> Delay:
+        return replace(self, service=service, kinked=self.kinked or len(service.kinks) > 0)
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether percentiles take no more than a few seconds."""
+        return self.cost * (10 if self.kinked else 1) <= _QUICK
+
+    def mean(self) -> Estimate:
+        return self.moment(1) + Estimate.within(self.service.mean) if self.service else self.moment(1)
+
+    def std(self) -> Estimate:
+        variance = self.moment(2) - self.moment(1) * self.moment(1)
+        if self.service and math.isinf(self.service.variance):
+            return Estimate.infinite("the service time has an infinite variance")
+        return (variance + Estimate.within(self.service.variance) if self.service else variance).sqrt()
+
+    @property
+    def _start(self) -> float:
+        return self.service.minimum if self.service else 0.0
+
+    @cached_property
+    def _scale(self) -> float:
+        """A typical length of the delays that are not zero."""
+        mean = self.moment(1)
+        typical = mean.value / self.positive.value if mean.exists and self.positive.value else 0.0
+        return max(typical, self.service.mean if self.service else 0.0) or 1 / self.fastest
+
+    @cached_property
+    def _table(self) -> FourierTable:
+        """Of what W adds to the service's own tail, per unit of P(W > 0), from the least service time on."""
+
+        def transform(s: Array) -> Array:
+            tail = self.tail(s) / self.positive.value
+            return tail * self.service.transforms(s).plain * np.exp(s * self._start) if self.service else tail
+
+        return FourierTable(
+            transform,
+            self._scale,
+            area=self.moment(1).value / self.positive.value,
+            tolerance=_TOLERANCE_WITH_KINKS if self.kinked else _TOLERANCE,
+            noise=max(self.error, 1e-13),
+            most_panels=int(np.clip(_WORK_ALLOWED / (24 * self.cost), 40, 600)),
+        )
+
+    def _beyond_start(self, times: Floats) -> Floats:
+        """P(delay > start + t), for t >= 0."""
+        own = self.service.survival(self._start + times) if self.service else np.zeros(len(times))
+        added = 1 - (self.service.survival(np.full(len(times), self._start)) if self.service else own)
+        if self.positive.value > 0 and times.any():
+            added[times > 0] = self._table.values(times[times > 0])
+        return np.clip(own + self.positive.value * added, 0.0, 1.0)
+
+    def _error_at(self, time: float) -> float:
+        inversion = self._table.refine_at(time) if self.positive.value > 0 and time > 0 else 0.0
+        return (
+            self.positive.value * (inversion + self.error)
+            + self.positive.error
+            + EPSILON * bool(self.service)
+        )
+
+    def survival(self, times: Floats) -> Floats:
+        past = times - self._start
+        if (past > 0).any():
+            self._error_at(float(past[past > 0].min()))
+        return np.where(past < 0, 1.0, self._beyond_start(np.maximum(past, 0.0)))
+
+    def exceeds(self, time: float) -> Estimate:
+        """P(W > time), for a delay without service."""
+        error = self._error_at(time)
+        return Estimate(float(self._beyond_start(np.array([time]))[0]), error)
+
+    def percentile(self, share: float) -> Estimate:
+        level = 1 - share
+        at_start = float(self._beyond_start(np.zeros(1))[0])
+        if at_start <= level + self.positive.error:
+            # On the very edge of the atom, the percentile could lie a little past it.
+            doubt = 1e3 * self.positive.error * self._scale if at_start > level - self.positive.error else 0.0
+            return Estimate(self._start, doubt, floor=self._scale)
+
+        def excess(time: float) -> float:
+            return math.log(max(float(self._beyond_start(np.array([time]))[0]), 1e-300) / level)
+
+        time = crossing(excess, self._scale, 1e-3)
+        self._error_at(time)
+        time = crossing(excess, time)
+        error = self._error_at(time) + EPSILON
+        margins = _MARGINS * time
+        before, after = self._beyond_start(np.concatenate([time - margins, time + margins])).reshape(2, -1)
+        if (certain := (before - error > level) & (after + error <= level)).any():
+            return Estimate(self._start + time, float(margins[certain][0]), floor=1e-3 * self._scale)
+        raise AccuracyError(f"the tail is known only to {error:.1g}, which is too rough for this percentile")
+
+    def overlap(self, other: PhaseType) -> Estimate:
+        """E min(delay, other) for an independent `other`: a contour integral round the poles of its tail."""
+        rates = -np.diag(other.generator)
+        slowest = min(1 / self._scale, 1 / other.mean, float(rates.min())) / 4
+        circle = Circle.spanning(slowest, max(self.fastest, float(rates.max())))
+        value, change = math.inf, math.inf
+        while change > 1e-9 * other.mean and circle.size < _MOST_NODES:
+            s, weights = circle.nodes()
+            tail = self.tail(s)
+            if self.service:
+                own = self.service.transforms(s)
+                tail = own.tail + own.plain * tail
+            previous, value = value, float((weights @ (tail * other.transforms(-s).tail)).real)
+            change, circle = abs(value - previous), circle.finer(deeper=4)
+        return Estimate(value, change + (self.error + 1e-14) * other.mean)
+
+
+def from_tail(
+    positive: Estimate, tail: Callable[[Array], Array], scale: float, error: float, cost: float
+) -> Delay:
+    """A delay whose tail transform holds at s = 0 too. `scale` is any time that is not longer than its own.
+
+    A tiny imaginary step gives the value and the slope there at once, with no subtraction.
+    """
+    step = 1e-25 / scale
+    at_zero: list[complex] = []
+    slack = positive.floor / positive.value if positive.value else 0.0
+
+    def moment(order: int) -> Estimate:
+        if not at_zero:
+            at_zero.append(complex(tail(np.array([1j * step]))[0]))
+        value = at_zero[0].real if order == 1 else -2 * at_zero[0].imag / step
+        if positive.value == 0:
+            return Estimate(0.0, positive.error * scale**order, positive.floor * scale**order)
+        return Estimate(value, value * (order * error + positive.error / positive.value), value * slack)
+
+    return Delay(positive, moment, tail, error, cost, fastest=1 / scale)
+
+
+def remembering(transform: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """Tables of related delays ask for the same points, so a costly transform is worth keeping."""
+    known: dict[bytes, Array] = {}
+
+    def lookup(s: Array) -> Array:
+        if (key := s.tobytes()) not in known:
+            known[key] = transform(s)
+        return known[key]
+
+    return lookup

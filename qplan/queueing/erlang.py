@@ -1,0 +1,98 @@
+"""Stations that are birth-death chains: Erlang B, C and A, Engset, machine repair, M/M/c/N."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from qplan.arrays import EPSILON, Floats
+from qplan.errors import FieldPath, SolverLimitError
+from qplan.metrics.estimate import Estimate
+from qplan.metrics.laws import CountLaw
+from qplan.numerics.birth_death import birth_death_law
+from qplan.numerics.qbd import Powers
+from qplan.queueing.bounded import BoundedStation
+from qplan.queueing.delay import Delay, from_tail
+from qplan.queueing.geometric_count import GeometricCount
+from qplan.queueing.station import Station
+from qplan.queueing.traffic import ALL
+
+MAX_STATES = 20_000_000
+
+
+def poisson_reach(mean: float, tail: float = 1e-320) -> int:
+    """A count that a Poisson law passes with a chance below `tail`, by Chernoff's bound."""
+    exponent = -math.log(tail)
+    count = mean + math.sqrt(2 * mean * exponent) + exponent
+    for _ in range(4):  # Newton's steps approach the root from above
+        log_ratio = math.log1p((count - mean) / mean)
+        count -= (count * log_ratio - (count - mean) - exponent) / log_ratio
+    return math.ceil(count) + 2
+
+
+def counts_up_to(top: int, blamed: FieldPath) -> Floats:
+    """1, 2, ..., top."""
+    if top > MAX_STATES:
+        message = f"the chain has {top:.3g} states, past the limit of {MAX_STATES:,}"
+        raise SolverLimitError(message, "plan one share of the system, and multiply", blamed)
+    return np.arange(1.0, top + 1)
+
+
+def loss_system(load: float, places: int, blamed: FieldPath) -> tuple[Floats, float]:
+    """The law of Erlang's loss system, cut where it underflows, and its relative error."""
+    return birth_death_law(np.log(load / counts_up_to(min(places, poisson_reach(load)), blamed)))
+
+
+class BirthDeath(BoundedStation):
+    """`offered[n]` is the arrival rate with n present. Arrivals at the last n are lost."""
+
+    method = "birth-death chain"
+
+    def __init__(self, offered: Floats, servers: int, service_rate: float, impatience: float) -> None:
+        self._offered, self._servers, self._impatience = offered, servers, impatience
+        self._capacity = servers * service_rate
+        present = np.arange(1.0, len(offered))
+        leaving = present * service_rate
+        leaving[servers:] = self._capacity + (present[servers:] - servers) * impatience
+        self.masses, self.error = birth_death_law(np.log(offered[:-1] / leaving))
+
+    @cached_property
+    def _arrivals(self) -> tuple[dict[str, float], dict[str, Floats]]:
+        flows = (self.masses * self._offered)[:-1]
+        return {ALL: float(flows[: self._servers].sum())}, {ALL: flows[self._servers :, None]}
+
+    @property
+    def _while_busy(self) -> tuple[Floats, Floats]:
+        return np.array([[-self._capacity]]), np.array([[self._capacity]])
+
+
+class ErlangC(Station):
+    """M/M/c with unlimited room, which must be stable."""
+
+    method = "Erlang C formula"
+
+    def __init__(self, rate: float, servers: int, service_rate: float) -> None:
+        law, error = loss_system(rate / service_rate, servers, ("servers",))
+        self._load = rate / (servers * service_rate)
+        self._draining = servers * service_rate - rate
+        self._error = error + 8 * EPSILON / (1 - self._load)
+        self._below, last = (law[:-1], law[-1]) if len(law) > servers else (law, 0.0)
+        total = self._below.sum() + last / (1 - self._load)
+        self._below, self._last = self._below / total, last / total
+
+    @cached_property
+    def present(self) -> CountLaw:
+        powers, series = Powers(np.array([[self._load]])), np.array([[1 / (1 - self._load)]])
+        return GeometricCount(self._below, np.array([self._last]), powers, series, self._error)
+
+    @property
+    def idle(self) -> Estimate:
+        return Estimate.within(self._below[0], self._error)
+
+    def _wait(self, mark: str) -> Delay:
+        waiting = Estimate.within(self._last / (1 - self._load), self._error)
+        return from_tail(
+            waiting, lambda s: waiting.value / (s + self._draining), 1 / self._draining, self._error, cost=1.0
+        )

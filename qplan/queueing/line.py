@@ -1,0 +1,110 @@
+"""The wait of a request that joins a line of known length, while every server stays busy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from qplan.arrays import Array, Floats
+from qplan.metrics.estimate import Estimate
+from qplan.numerics.pencil import Pencil
+from qplan.queueing.delay import Delay, from_tail, remembering
+
+_NEGLIGIBLE = 1e-22
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """seen[i, j] is the chance that a request finds i others waiting and the servers in state j.
+
+    The servers complete as the MAP (silent, completing), and all who wait give up at the rate `impatience`.
+    """
+
+    seen: Floats
+    silent: Floats
+    completing: Floats
+    impatience: float = 0.0
+
+    @cached_property
+    def _length(self) -> int:
+        left = np.cumsum(self.seen.sum(axis=1)[::-1])[::-1]
+        return int(np.count_nonzero(left > _NEGLIGIBLE * left[0])) if len(left) else 0
+
+    @cached_property
+    def _pencil(self) -> Pencil:
+        return Pencil([sparse.eye_array(len(self.silent)), sparse.csr_array(self.silent.T)])
+
+    def _advance(self, shifts: Array, own: Floats | None) -> Array:
+        """Row i is τ_i = (s + (i+1)η - S0)⁻¹ (own_i + (S1 + iη) τ_(i-1)), for each shift s.
+
+        With own = 1 that is the tail transform from place i. With None, τ starts at 1 and is the
+        chance of being served.
+        """
+        rows = np.empty((self._length, len(shifts), len(self.silent)), dtype=shifts.dtype)
+        previous = np.full(rows.shape[1:], 1.0 if own is None else 0.0, dtype=shifts.dtype)
+        completing = sparse.csr_array(self.completing)
+        for place in range(self._length):
+            if place == 0 or self.impatience:
+                leaks = shifts + (place + 1) * self.impatience
+                solve = self._pencil.factor(np.column_stack([leaks, -np.ones(len(shifts))]))
+            moved = (completing @ previous.T).T + place * self.impatience * previous
+            rows[place] = previous = solve(moved if own is None else moved + own[place])
+        return rows
+
+    @cached_property
+    def _steps(self) -> Floats:
+        """With one server state, the rate of moving up from each place."""
+        return np.asarray(self.completing[0, 0] + self.impatience * np.arange(self._length))
+
+    @cached_property
+    def _reaches_server(self) -> Floats:
+        if not self.impatience:
+            return np.ones((self._length, len(self.silent)))
+        if len(self.silent) == 1:
+            return np.asarray(self.completing[0, 0] / (self._steps + self.impatience))[:, None]
+        return self._advance(np.zeros(1), None)[:, 0]
+
+    @property
+    def served(self) -> float:
+        """The chance of having to wait, and then being served."""
+        return float((self.seen[: self._length] * self._reaches_server).sum())
+
+    def _tail(self, s: Array, served_only: bool) -> Array:
+        seen = self.seen[: self._length]
+        counted = self._reaches_server if served_only else np.ones_like(seen)
+        if len(self.silent) > 1:
+            return np.asarray(np.einsum("isj,ij->s", self._advance(s, counted), seen))
+        if not served_only and self.impatience:
+            return _in_stages(s + self.impatience, self._steps, seen[:, 0])
+        return _in_stages(s, self._steps + self.impatience, (seen * counted)[:, 0])
+
+    def wait(self, error: float, floor: float = 0.0, among_served: float | None = None) -> Delay:
+        """Of everyone, up to giving up; or of those who are served, given what share of all they are.
+
+        `error` is the relative error of `seen`, and `floor` the share that it may lack.
+        """
+        share = among_served or 1.0
+        chance = Estimate.within((self.served if among_served else self.seen.sum()) / share, error)
+        positive = Estimate(chance.value, chance.error + floor, chance.floor + 1e8 * floor)
+        if not len(self.seen):
+            positive = Estimate(0.0)
+        return from_tail(
+            positive.clipped(0, 1),
+            remembering(lambda s: self._tail(s, among_served is not None) / share),
+            scale=1 / (float(np.abs(self.silent).max()) + self.impatience),
+            error=error + 1e-15 * self._length**0.5,
+            cost=1 + self._length * (0.03 if len(self.silent) == 1 else 2 + 0.1 * len(self.silent)),
+        )
+
+
+def _in_stages(s: Array, rates: Floats, chances: Floats) -> Array:
+    """The tail transform of a time that has the exponential stages 0..i with chance chances[i]."""
+    reached = np.cumsum(chances[::-1])[::-1]
+    tails = []
+    for chunk in np.array_split(s, 1 + len(s) * len(rates) // 1_000_000):
+        passed = np.cumprod(rates / np.add.outer(chunk, rates), axis=1)
+        tails.append(passed @ (reached / rates))
+    return np.concatenate(tails)

@@ -1,0 +1,52 @@
+"""A station with unlimited room and patient requests, solved by whichever method suits its size."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from qplan.errors import FieldPath, NoExactMethodError
+from qplan.metrics.laws import CountLaw, CountWithMoments
+from qplan.processes.durations import Duration
+from qplan.queueing import matrix_geometric
+from qplan.queueing.matrix_geometric import MatrixGeometric
+from qplan.queueing.station import Station
+from qplan.queueing.traffic import Traffic
+from qplan.queueing.workload import Workload
+
+SMALL_BLOCK = 100  # up to here, the cubic method is the quicker one
+
+
+def require_phases(law: Duration, path: FieldPath, where: str) -> None:
+    if law.order is None:
+        nearest = "hyperexponential with the same mean and cv" if law.variance > law.mean**2 else "erlang"
+        hint = f"the nearest exact choice is {nearest}; or use --method simulate"
+        raise NoExactMethodError(f"only a phase-type law is exact {where}", hint, path)
+
+
+class OpenQueue:
+    """`blamed` names the field that makes the traffic large. Batches need a single server."""
+
+    def __init__(self, traffic: Traffic, servers: int, service: Duration, blamed: FieldPath) -> None:
+        self._traffic, self._servers, self._service, self._blamed = traffic, servers, service, blamed
+
+    @property
+    def block(self) -> int:
+        """The size of the matrix-geometric method's blocks."""
+        return matrix_geometric.block_size(self._traffic.order, self._servers, self._service)
+
+    @cached_property
+    def geometric(self) -> MatrixGeometric:
+        where = "with several servers" if self._servers > 1 else "for this metric"
+        require_phases(self._service, ("service",), where)
+        matrix_geometric.check_size(self._traffic.order, self._servers, self._service, self._blamed)
+        return MatrixGeometric(self._traffic, self._servers, self._service)
+
+    @cached_property
+    def station(self) -> Station:
+        if self._servers > 1 or (self._service.order and self._traffic.single and self.block <= SMALL_BLOCK):
+            return self.geometric
+        return Workload(self._traffic, self._service, self._blamed)
+
+    @cached_property
+    def present(self) -> CountLaw:
+        return CountWithMoments(lambda: self.geometric.present, lambda: self.station.present.mean())

@@ -1,0 +1,83 @@
+"""The state of a station with phase-type servers, as sparse blocks by the number of requests present.
+
+A state is how many servers are in each phase, then the kinds of those who wait, in order. Requests differ
+in kind only where the sender must know whose reply it is; otherwise there is one kind.
+"""
+
+from __future__ import annotations
+
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import sparse
+
+from qplan.arrays import Floats, Sparse
+from qplan.numerics.compositions import Spreads, count_spreads
+from qplan.processes.durations import PhaseType
+
+
+def count_states(servers: int, order: int, present: int, kinds: int = 1) -> int:
+    return count_spreads(order * kinds - 1, min(present, servers)) * int(kinds ** max(present - servers, 0))
+
+
+class Servers:
+    def __init__(self, count: int, service: PhaseType, kinds: int = 1) -> None:
+        self.count, self.service, self.kinds = count, service, kinds
+        self._spreads = Spreads(service.order * kinds, count)
+        units = np.eye(kinds)
+        self._starting = [self._spreads.adding(np.kron(unit, service.initial)) for unit in units]
+        self._finishing = [self._spreads.removing(np.kron(unit, service.exits)) for unit in units]
+        self._moving = self._spreads.moving(np.kron(units, np.maximum(service.generator, 0)))
+        self._block = cache(self._make_block)
+
+    def size(self, present: int) -> int:
+        return count_states(self.count, self.service.order, present, self.kinds)
+
+    def _part(self, matrix: Sparse, busy: int, change: int) -> Sparse:
+        return matrix[self._spreads.with_total(busy), self._spreads.with_total(busy + change)]
+
+    def _key(self, present: int) -> int:
+        """With one kind, all levels that have a line look alike."""
+        return min(present, self.count + 1) if self.kinds == 1 else present
+
+    def local(self, present: int) -> Sparse:
+        """Servers change phase."""
+        return self._block("local", self._key(present), 0)
+
+    def joining(self, present: int, kind: int = 0) -> Sparse:
+        """The chances of each state after one more request has come."""
+        return self._block("joining", self._key(present), kind)
+
+    def leaving(self, present: int, kind: int = 0) -> Sparse:
+        """A request of this kind is done, and the first in line takes its server."""
+        return self._block("leaving", self._key(present), kind)
+
+    def _make_block(self, event: str, present: int, kind: int) -> Sparse:
+        busy, waiting = min(present, self.count), max(present - self.count, 0)
+        units = np.eye(self.kinds)
+        if event == "local":
+            return sparse.kron(
+                self._part(self._moving, busy, 0), sparse.eye_array(self.kinds**waiting), "coo"
+            )
+        if event == "joining" and present < self.count:
+            return sparse.coo_array(self._part(self._starting[kind], busy, 1))
+        if event == "joining":
+            return sparse.kron(sparse.eye_array(self.size(present)), units[[kind]], "coo")
+        finishing = self._part(self._finishing[kind], busy, -1)
+        if not waiting:
+            return sparse.coo_array(finishing)
+        rest = sparse.eye_array(self.kinds ** (waiting - 1))
+        steps = [
+            sparse.kron(finishing @ self._part(starting, busy - 1, 1), sparse.kron(units[:, [first]], rest))
+            for first, starting in enumerate(self._starting)
+        ]
+        return sparse.coo_array(sum(steps[1:], steps[0]))
+
+    @cached_property
+    def while_busy(self) -> tuple[Floats, Floats]:
+        """Completions as a MAP (S0, S1) while every server stays busy. Kinds do not change its timing."""
+        finishing = sum(self._part(each, self.count, -1) for each in self._finishing)
+        completing = (finishing @ self._part(self._starting[0], self.count - 1, 1)).toarray()
+        silent = self._part(self._moving, self.count, 0).toarray()
+        np.fill_diagonal(silent, -silent.sum(axis=1) - completing.sum(axis=1))
+        return silent, completing

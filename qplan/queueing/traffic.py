@@ -1,0 +1,82 @@
+"""Requests that arrive whatever the queue does: a large, sparse BMAP with marks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from qplan.arrays import Floats, Integers, Sparse
+from qplan.numerics.sparse_chain import SparseChain
+from qplan.processes.bmap import Bmap
+from qplan.processes.counts import Count
+
+ALL = "all"  # the mark that every request has
+
+NEGLIGIBLE_PHASE = 1e-25
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """`marks` gives, by phase, the rate of some kinds of request. It is for traffic without batches."""
+
+    silent: Sparse
+    batches: tuple[tuple[Sparse, Count], ...]
+    marks: Mapping[str, Floats]
+    slowest: float  # the least rate at which the phase is forgotten, roughly
+    dropped: float = 0.0  # the share of time and of requests in phases that were left out
+
+    @classmethod
+    def of(cls, bmap: Bmap) -> Traffic:
+        batches = tuple((sparse.csr_array(batch.rates), batch.size) for batch in bmap.batches)
+        return cls(sparse.csr_array(np.maximum(bmap.silent, 0)), batches, {}, bmap.mixing_rate)
+
+    @property
+    def order(self) -> int:
+        return int(self.silent.shape[0])
+
+    @property
+    def single(self) -> bool:
+        return all(size.mean == 1 for _, size in self.batches)
+
+    @cached_property
+    def events(self) -> Sparse:
+        return sum((rates for rates, _ in self.batches[1:]), self.batches[0][0])
+
+    @cached_property
+    def chain(self) -> SparseChain:
+        return SparseChain(self.silent + self.events)
+
+    def rates_of(self, mark: str) -> Floats:
+        """Requests with this mark per unit of time, by phase."""
+        if mark != ALL:
+            return self.marks[mark]
+        return sum((rates.sum(axis=1) * size.mean for rates, size in self.batches), np.zeros(self.order))
+
+    @cached_property
+    def rate(self) -> float:
+        return float(self.chain.law @ self.rates_of(ALL))
+
+    def likely_phases(self) -> Integers:
+        """The phases that hold more than a negligible share of the time, or of any kind of request."""
+        flows = [self.chain.law * self.rates_of(mark) for mark in (ALL, *self.marks)]
+        shares = [self.chain.law, *(flow / flow.sum() for flow in flows if flow.any())]
+        return np.flatnonzero(np.max(shares, axis=0) > NEGLIGIBLE_PHASE)
+
+    def restricted(self, phases: Integers) -> Traffic:
+        if len(phases) == self.order:
+            return self
+
+        def part(rates: Sparse) -> Sparse:
+            return sparse.csr_array(rates)[phases][:, phases]
+
+        return Traffic(
+            part(self.silent),
+            tuple((part(rates), size) for rates, size in self.batches),
+            {mark: rates[phases] for mark, rates in self.marks.items()},
+            self.slowest,
+            NEGLIGIBLE_PHASE * (self.order - len(phases)),
+        )

@@ -1,0 +1,292 @@
+"""BMAP/G/1 through the unfinished work, in time linear in the number of phases if the rates are banded.
+
+With x the law of the phase and Q its generator, let batches of kind j come at the rates D_j and bring work
+whose transforms are e_j (tail) and f_j (excess). The row U(s), the transform of P(work > t, phase), obeys
+
+    U(s) T(s) = r + s Σ f_j(s) x D_j,    T(s) = Q + s (I - Σ e_j(s) D_j),
+
+where r is P(busy, phase) less the work that arrives into each phase, so r 1 = 0. T is singular at one point
+for each phase in the right half-plane, and U must have no pole at any. So U integrates to zero round them,
+which fixes r. Solving for r, and not for the idle probabilities, keeps all digits at light load.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from qplan.arrays import EPSILON, Array, Floats
+from qplan.errors import AccuracyError, FieldPath, NoExactMethodError, SolverLimitError
+from qplan.metrics.estimate import Estimate
+from qplan.metrics.laws import CountLaw, CountWithMoments
+from qplan.numerics.contour import Circle
+from qplan.numerics.pencil import Pencil, Solver
+from qplan.processes.durations import Duration
+from qplan.queueing.batch_work import BatchWork
+from qplan.queueing.delay import Delay, remembering
+from qplan.queueing.station import Station
+from qplan.queueing.traffic import ALL, Traffic
+
+MAX_FACTOR_FLOPS = 2.5e9  # phases × bandwidth²
+MAX_BAND_ENTRIES = 500_000  # phases × bandwidth, for a narrow band
+
+_GOAL = 4e-9
+_MOST_NODES = 1500
+_MOST_STORED = 1.5e9  # bytes in one set of factors
+_KRYLOV_STEPS = 300
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """A contour rule with T factored at its nodes."""
+
+    weights: Array
+    solve: Solver
+    source: Array  # s Σ f_j x D_j at each node
+
+    def integral(self, sides: Array) -> Floats:
+        return np.asarray((self.weights @ self.solve(sides)).real)
+
+
+class Workload(Station):
+    """The traffic must be stable. `blamed` names the field that makes it large."""
+
+    method = "workload transform"
+
+    def __init__(self, traffic: Traffic, service: Duration, blamed: FieldPath) -> None:
+        self._traffic, self._service = traffic, service
+        self._law = traffic.chain.law
+        self._work = [BatchWork.of(size, service) for _, size in traffic.batches]
+        self._rates = np.array([rates.sum(axis=1) for rates, _ in traffic.batches])
+        self._flows = np.array([self._law @ rates for rates, _ in traffic.batches])
+        self._load = traffic.rate * service.mean
+        matrices = [
+            traffic.chain.generator,
+            sparse.eye_array(traffic.order),
+            *(d for d, _ in traffic.batches),
+        ]
+        self._pencil = Pencil(matrices)
+        self._check_size(blamed)
+        self._fastest = float((traffic.silent.sum(axis=1) + self._rates.sum(axis=0)).max())
+        self._rounding = 10 * (traffic.chain.error + 4 * EPSILON) / (1 - self._load)
+        self._rough, self._best = self._solve()
+        self._tails = remembering(self._tails_of_work)
+
+    def _check_size(self, blamed: FieldPath) -> None:
+        order, band = self._traffic.order, self._pencil.bandwidth
+        if order * band**2 > MAX_FACTOR_FLOPS or order * min(band, 12) > MAX_BAND_ENTRIES:
+            raise SolverLimitError(
+                f"the queue has {order:,} phases in a band of {band:,}, past the limit of the workload method"
+                f" ({MAX_BAND_ENTRIES:,} for phases × band, and {MAX_FACTOR_FLOPS:.2g} for phases × band²)",
+                "use fewer phases, or --method simulate",
+                blamed,
+            )
+
+    def _moments(self, order: int) -> Floats:
+        """Of each kind of batch's work, over order!."""
+        return np.array([work.moment(order) for work in self._work]) / math.factorial(order)
+
+    def _at(self, s: Array) -> tuple[Solver, Array, Array]:
+        """T factored at these points, with the tail and excess transforms of each kind of batch."""
+        own = self._service.transforms(s)
+        _, tails, excesses = np.array([work.transforms(own) for work in self._work]).transpose(1, 2, 0)
+        return (
+            self._pencil.factor(np.column_stack([np.ones_like(s), s, -s[:, None] * tails])),
+            tails,
+            excesses,
+        )
+
+    def _rule(self, circle: Circle) -> _Rule:
+        s, weights = circle.nodes()
+        solve, _, excesses = self._at(s)
+        return _Rule(weights, solve, (s[:, None] * excesses) @ self._flows)
+
+    def _first_circle(self) -> Circle:
+        by_phase = self._moments(1) @ self._rates
+        second = self._moments(2) if self._service.tail_index > 2 else self._moments(1) ** 2
+        drift = self._traffic.chain.deviation(self._load * self._law - self._moments(1) @ self._flows)
+        variance = 2 * (second @ self._flows.sum(axis=1) + abs(drift @ by_phase))
+        slowest = min(
+            self._traffic.slowest / max(1.0, by_phase.max() - 1),
+            2 * (1 - self._load) / variance,
+            float((self._moments(1) / second).min()),
+        )
+        return Circle.spanning(slowest / (1 if self._service.order else 50), self._fastest)
+
+    def _correction(self, rule: _Rule, residual: Floats, tolerance: float) -> Floats:
+        """What to add to r to cancel a residual. Multiples of x in it are the pole at 0, and do not count."""
+
+        def apply(vector: Floats) -> Floats:
+            image = -rule.integral(vector)
+            return np.asarray(image + (vector.sum() - image.sum()) * self._law)
+
+        size = len(residual)
+        operator = LinearOperator((size, size), apply, dtype=float)
+        side = residual - residual.sum() * self._law
+        misses: list[float] = [0.0]
+        steps = min(size, _KRYLOV_STEPS)
+        change, _ = gmres(
+            operator,
+            side,
+            rtol=tolerance,
+            restart=steps,
+            maxiter=1,
+            callback=misses.append,
+            callback_type="pr_norm",
+        )
+        if misses[-1] > 0.1:
+            raise AccuracyError(f"the workload equations did not converge in {steps} steps")
+        return np.asarray(change - change.sum() * self._law)
+
+    def _solve(self) -> tuple[Floats, Floats]:
+        """r from one rule, and again from a finer one. Their difference is the error estimate.
+
+        Only residuals need the fine rules. The many steps of GMRES run on a coarse one, while that serves.
+        """
+        best = np.zeros(self._traffic.order)
+        if len(best) == 1:
+            return best, best
+        circle = self._first_circle()
+        coarse = self._rule(replace(circle, size=circle.size // 2))
+        stored = 48 * len(best) * min(self._pencil.bandwidth + 1, 50)
+        changes = [math.inf]
+        while True:
+            rule = self._rule(circle)
+            tolerance = min(max(_GOAL / changes[-1], 1e-6 if len(changes) == 1 else 1e-4), 3e-2)
+            rough, best = best, best + self._correction(coarse, rule.integral(best + rule.source), tolerance)
+            changes.append(self._change(rough, best) if len(changes) > 1 else 1.0)
+            # A service law that is not phase-type may have a singularity at the origin itself.
+            circle = circle.finer() if self._service.order else circle.finer(deeper=8)
+            stalled = len(changes) > 4 and changes[-2] < 2 * changes[-1] < 1e-6
+            spent = len(changes) > 2 and circle.size > min(_MOST_NODES, _MOST_STORED / stored)
+            if changes[-1] < _GOAL or stalled or spent:
+                return rough, best
+            if changes[-1] > changes[-2] / 20:
+                coarse = rule
+
+    def _change(self, rough: Floats, best: Floats) -> float:
+        change = float(np.abs(best - rough).sum()) / self._load
+        if self._service.tail_index <= 2:
+            return change
+        rates = self._traffic.rates_of(ALL)
+        before, after = (self._work_moments(r, 1) @ rates for r in (rough, best))
+        return max(change, abs(float(before / after) - 1))
+
+    def _work_moments(self, r: Floats, order: int) -> Floats:
+        """E[work^order, phase] / order!, from the series of the equation at s = 0."""
+        by_phase, totals = self._moments(1) @ self._rates, self._flows.sum(axis=1)
+
+        def settle(side: Floats, balance: float) -> Floats:
+            part = self._traffic.chain.deviation(side)
+            return np.asarray(part + (balance + part @ by_phase) / (1 - self._load) * self._law)
+
+        if order == 0:
+            return np.asarray(r + self._moments(1) @ self._flows)
+        first = settle(r, float(self._moments(2) @ totals))
+        if order == 1:
+            return first
+        arriving = sum(
+            w * (first @ d) for w, (d, _) in zip(self._moments(1), self._traffic.batches, strict=True)
+        )
+        balance = first @ (self._moments(2) @ self._rates) + self._moments(3) @ totals
+        return settle(first - arriving - self._moments(2) @ self._flows, float(balance))
+
+    @cached_property
+    def _seen_by(self) -> dict[str, Floats]:
+        """For each mark and kind of batch: the rate by phase, over the mark's whole rate."""
+        sizes = np.array([[size.mean] for _, size in self._traffic.batches])
+        rows = {mark: rates[None, :] for mark, rates in self._traffic.marks.items()} | {
+            ALL: self._rates * sizes
+        }
+        return {mark: rates / total for mark, rates in rows.items() if (total := (rates @ self._law).sum())}
+
+    def _tails_of_work(self, s: Array) -> Array:
+        """U(s) against every row of `_seen_by`."""
+        columns = np.vstack(list(self._seen_by.values())).T
+        parts = []
+        for chunk in np.array_split(
+            s, 1 + len(s) * self._traffic.order * self._pencil.bandwidth // 2_000_000
+        ):
+            if len(chunk):
+                solve, tails, excesses = self._at(chunk)
+                rows = solve(self._best + (chunk[:, None] * excesses) @ self._flows)
+                # T is nearly singular along x at small s. The equation times 1 fixes that part exactly.
+                spare, brought = 1 - tails @ self._rates, excesses @ self._flows.sum(axis=1)
+                missing = (brought - (rows * spare).sum(axis=1)) / (spare @ self._law)
+                parts.append((rows + missing[:, None] * self._law) @ columns)
+        return np.vstack(parts)
+
+    def _seen_moment(self, rates: Floats, order: int) -> Estimate:
+        if order and self._service.tail_index <= order + 1:
+            return Estimate.infinite(f"the service time has an infinite moment of order {order + 1}")
+        rough, best = (
+            math.factorial(order) * self._work_moments(r, order) for r in (self._rough, self._best)
+        )
+        error = 2 * abs((best - rough) @ rates) + (order + 1) * self._rounding * np.abs(best) @ rates
+        return Estimate(float(best @ rates), float(error))
+
+    def _wait(self, mark: str) -> Delay:
+        """The work found on arrival, plus that of those ahead in the same batch."""
+        marks = list(self._seen_by)
+        offset = sum(len(self._seen_by[other]) for other in marks[: marks.index(mark)])
+        kinds = [
+            (rates, float(rates @ self._law), w)
+            for rates, w in zip(self._seen_by[mark], self._work, strict=False)
+        ]
+
+        @cache
+        def moment(order: int) -> Estimate:
+            total = Estimate(0.0)
+            for rates, share, work in kinds:
+                found = self._seen_moment(rates, order)
+                if order == 0:
+                    total += found * work.first_share + share * (1 - work.first_share)
+                elif not found.exists or work.first_share == 1:
+                    total += found
+                else:
+                    across = self._seen_moment(rates, 1) * (2 * work.ahead_moment(1)) if order == 2 else 0.0
+                    total += found + across + share * work.ahead_moment(order)
+            return total
+
+        def tail(s: Array) -> Array:
+            found, own = self._tails(s)[:, offset:], self._service.transforms(s)
+            ahead = [work.ahead(own) for _, _, work in kinds]
+            return sum(
+                (found[:, j] * ahead[j][0] + share * ahead[j][1] for j, (_, share, _) in enumerate(kinds)),
+                np.zeros_like(s),
+            )
+
+        order, band = self._traffic.order, self._pencil.bandwidth
+        return Delay(
+            moment(0).clipped(0, 1),
+            moment,
+            tail,
+            error=2 * self._change(self._rough, self._best) + self._rounding,
+            cost=2
+            + order * (0.2 + band / 30)
+            + len(self._service.kinks) / 10
+            + 30 * (not self._service.order),
+            fastest=self._fastest,
+            kinked=len(self._service.kinks) > 0,
+        )
+
+    @property
+    def idle(self) -> Estimate:
+        return Estimate.within(1 - self._load, self._rounding)
+
+    @property
+    def present(self) -> CountLaw:
+        def whole_law() -> CountLaw:
+            hint = "use phase-type service, such as erlang or hyperexponential"
+            raise NoExactMethodError(
+                "only the mean number of requests is exact for this law", hint, ("service",)
+            )
+
+        return CountWithMoments(
+            whole_law, lambda: self.wait().then(self._service).mean() * self._traffic.rate
+        )
