@@ -93,7 +93,7 @@ def _servers(pool: Pool, index: int) -> Lever:
         # An extra server that slows its group down can draw customers away from faster ones.
         helps = alone and all(each.peaked_factor <= 1 for each in pool.groups)
         falls = _when(helps, "loss") + _when(helps and pool.routing == OVERFLOW, *_congestion(group.name))
-        rises = _when(helps, "throughput")
+        rises = _when(helps and math.isinf(sources_of(pool.routed)), "throughput")
     elif not pool.table:
         helps = group.peaked_factor <= 2 and (alone or _is_orderly(pool))
         falls = (

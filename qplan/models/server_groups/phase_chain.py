@@ -11,38 +11,55 @@ from scipy import sparse
 
 from qplan.arrays import Floats, Integers, Sparse
 from qplan.errors import NoExactMethodError, SolverLimitError
+from qplan.fields.display import show_number
 from qplan.models.server_groups.occupancy import Accuracy
 from qplan.models.server_groups.pool import Group
 from qplan.models.server_groups.remaining import StagedUnits, by_stage
 from qplan.models.server_groups.states import ListedStates, StateSpace, accuracy_after_cut, expand, strides_of
+from qplan.numerics.aggregation import stationary_by_sweeps
 from qplan.numerics.compositions import Spreads, count_spreads
 from qplan.numerics.sparse_chain import stationary
 
 MAX_PHASES = 300
 MAX_STATES = 500_000
-MAX_EFFORT = 1e18
 
+_MOST_COUNTS = 10_000_000  # states times phases
+_FACTORS_SLOWLY = 15_000  # states, in up to half a minute
+_LUMPING_COST = 4  # a lumped chain is solved many times, so it must be this much smaller
 _LEAST_PROBABILITY = 1e-240
+_REASON = "these arrival rates have no product form, and the chain itself needs"
 _HINT = "geometric units with exponential service need one phase, and are the cheapest"
+
+
+def _factors_cheaply(states: int, dimensions: int) -> bool:
+    """A factorization fills in fast as a chain gains dimensions."""
+    return dimensions <= 2 or states <= (20_000 if dimensions == 3 else 2_000)
 
 
 class _Holding:
     """The phases of one group's customers."""
 
     def __init__(self, group: Group, index: int) -> None:
-        reason = "these arrival rates have no product form, and the chain itself needs"
         if group.service.order is None:
             hint = "use exponential, erlang or hyperexponential service"
-            raise NoExactMethodError(f"{reason} phase-type service", hint, ("groups", index, "service"))
+            raise NoExactMethodError(f"{_REASON} phase-type service", hint, ("groups", index, "service"))
         stages = (
             group.units.stages(MAX_PHASES // group.service.order)
             if group.service.order <= MAX_PHASES
             else None
         )
         if stages is None:
-            message = f"{reason} more than the limit of {MAX_PHASES} phases for one customer"
+            message = f"{_REASON} more than the limit of {MAX_PHASES} phases for one customer"
             raise SolverLimitError(message, _HINT, ("groups", index, "units"))
         self.group, self.stages, self.order = group, stages, len(stages.stops) * group.service.order
+
+    def longest_time_left(self, most_busy: int) -> float:
+        """The mean time that a customer still needs, from the worst phase and at the lowest speed."""
+        unit, moves = self.group.service.phases, self.stages.moves
+        units = np.linalg.solve(np.eye(len(moves)) - moves, np.ones(len(moves))).max()
+        current = np.linalg.solve(-unit.generator, np.ones(unit.order)).max()
+        slowdown = max(1.0, max(most_busy, 1.0) ** (self.group.peaked_factor - 1))
+        return float((current + (units - 1) * unit.mean) * slowdown)
 
     def transitions(self, spreads: Spreads) -> tuple[Sparse, Sparse]:
         """The chances of where an arrival leads, and the rates of everything else."""
@@ -66,7 +83,7 @@ class PhaseChain(ListedStates):
         self._check_size(most)
         self._spreads = [Spreads(each.order, count) for each, count in zip(self._holdings, most, strict=True)]
         self._list_states()
-        self._fine_law, error = stationary(self._rates())
+        self._fine_law, error = self._solve()
         law = np.asarray(np.bincount(self._parents, self._fine_law), dtype=float)
         super().__init__(space, law, accuracy_after_cut(space, law, Accuracy(error, _LEAST_PROBABILITY)))
 
@@ -75,12 +92,31 @@ class PhaseChain(ListedStates):
         for holding, busy, highest in zip(self._holdings, self.space.counts.T, most, strict=True):
             ways = [min(count_spreads(holding.order - 1, count), 10**15) for count in range(highest + 1)]
             sizes = np.minimum(sizes * np.array(ways, dtype=float)[busy], 1e100)
-        states = float(sizes.sum())
-        self.dimensions = sum(h.order for h, m in zip(self._holdings, most, strict=True) if m)
-        self.level = np.bincount(self.space.counts.sum(axis=1), sizes).max()
-        self.states = states
-        if states > MAX_STATES:
-            raise SolverLimitError("x")
+        limit = min(MAX_STATES, _MOST_COUNTS // max(holding.order for holding in self._holdings))
+        if (states := sizes.sum()) > limit:
+            message = f"{_REASON} {show_number(states)} states, past the limit of {limit:,}"
+            raise SolverLimitError(message, _HINT, ("groups",))
+
+    def _solve(self) -> tuple[Floats, float]:
+        rates, states = self._rates(), len(self._parents)
+        if _factors_cheaply(states, sum(holding.order for holding in self._holdings)):
+            return stationary(rates)
+        lumpings = [(self._parents, len(self._holdings))]
+        lumpings += [(ranks, each.order) for ranks, each in zip(self._ranks.T, self._holdings, strict=True)]
+        partitions = [
+            blocks
+            for blocks, axes in lumpings
+            if blocks.max() > 0 and _factors_cheaply(_LUMPING_COST * blocks.max(), axes)
+        ]
+        try:
+            law, imbalance = stationary_by_sweeps(rates, partitions)
+        except SolverLimitError:
+            if states > _FACTORS_SLOWLY:
+                raise
+            return stationary(rates)
+        # An imbalance builds up for as many transitions as the chain takes to forget its past.
+        memory = max(map(_Holding.longest_time_left, self._holdings, self.space.counts.max(axis=0)))
+        return law, imbalance * 10 * float(law @ rates.sum(axis=1) * memory + 1)
 
     def _list_states(self) -> None:
         """For each fine state, its row in the space and its position in each group's spreads."""

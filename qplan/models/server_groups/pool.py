@@ -91,7 +91,9 @@ class Pool:
         if self.table:
             return np.asarray(self.table_states.max(axis=0), dtype=float)
         sources = [sources_of(group.arrivals) for group in self.groups]
-        return np.asarray(np.minimum(np.minimum(self.servers, sources), np.floor(self.shared_limit / self.widths)))
+        return np.asarray(
+            np.minimum(np.minimum(self.servers, sources), np.floor(self.shared_limit / self.widths))
+        )
 
     @property
     def most_busy(self) -> float:

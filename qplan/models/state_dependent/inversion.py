@@ -15,6 +15,7 @@ import numpy as np
 
 from qplan.arrays import EPSILON, Floats
 from qplan.errors import AccuracyError, LimitError
+from qplan.models.state_dependent.system import Doubt
 from qplan.numerics.birth_death import log_weights
 from qplan.numerics.log_laws import MAX_STATES
 
@@ -24,8 +25,7 @@ _REACH = 70  # in deviations; a law with positive curvature has no weight that m
 class Inversion(NamedTuple):
     log_intensity: float
     peaked_factor: float
-    intensity_error: float
-    factor_error: float
+    doubt: Doubt
 
 
 def peakedness_range(traffic: float, sources: float) -> tuple[float, float]:
@@ -43,10 +43,10 @@ def invert(traffic: float, peakedness: float, sources: float) -> Inversion:
     variance = traffic * peakedness
     reach = _REACH * (math.sqrt(variance) + 1)
     low, high = max(0, math.floor(traffic - reach)), min(sources, math.ceil(traffic + reach))
-    found = _Family(traffic, low, high).fit(variance)
-    if found.peaked_factor > 2 and math.isfinite(sources) and (low, high) != (0, sources):
-        return _Family(traffic, 0, sources).fit(variance)
-    return found
+    family = _Family(traffic, low, high)
+    if math.isfinite(sources) and family.variance(curvature=0.0) < variance:
+        family = _Family(traffic, 0, sources)
+    return family.fit(variance)
 
 
 class _Family:
@@ -71,10 +71,12 @@ class _Family:
         self._tilt = _rising_root(lambda tilt: float(self._law(tilt, curvature) @ self._offsets), self._tilt)
         return self._law(self._tilt, curvature)
 
+    def variance(self, curvature: float) -> float:
+        return float(self._centred_law(curvature) @ self._offsets**2)
+
     def fit(self, variance: float) -> Inversion:
-        squares = self._offsets**2
-        curvature = _rising_root(lambda c: variance - self._centred_law(c) @ squares, 1.0)
-        law = self._centred_law(curvature)
+        curvature = _rising_root(lambda c: variance - self.variance(c), 1.0)
+        law, squares = self._centred_law(curvature), self._offsets**2
 
         # How far the residuals and rounding could move the unknowns, to first order.
         score = np.append(0.0, np.cumsum(self._slopes))
@@ -92,9 +94,8 @@ class _Family:
                 ("intended", "peakedness"),
             )
         factor_error = variance_doubt / sensitivity + EPSILON * (2 + abs(curvature))
-        intensity_error = mean_doubt / variance + (abs(coupling) + self._log_centre) * factor_error
-        log_intensity = self._tilt + curvature * self._log_centre
-        return Inversion(log_intensity, 2 - curvature, float(intensity_error), float(factor_error))
+        doubt = Doubt(float(mean_doubt / variance), float(factor_error), float(self._log_centre - coupling))
+        return Inversion(self._tilt + curvature * self._log_centre, 2 - curvature, doubt)
 
 
 def _rising_root(function: Callable[[float], float], guess: float) -> float:

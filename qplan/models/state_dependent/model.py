@@ -110,8 +110,8 @@ class StateDependent(Model):
         servers, sources, mean = _limit(self.servers), _limit(self.sources), self._work.mean
         room = _limit(self.waiting_room) if self.servers else 0
         if self.intended:
-            log_intensity, factor, *errors = invert(self.intended.traffic, self.intended.peakedness, sources)
-            return System(log_intensity, mean, PowerLaw(factor), servers, room, sources, *errors)
+            log_intensity, factor, doubt = invert(self.intended.traffic, self.intended.peakedness, sources)
+            return System(log_intensity, mean, PowerLaw(factor), servers, room, sources, doubt)
         assert self.arrivals
         return System(math.log(self.arrivals.rate * mean), mean, self._speed, servers, room, sources)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,17 @@ LOG_LARGEST = 690.0
 _CRITICAL = -1e-13  # a log load above this is a load of 1 that rounding has moved
 
 
+class Doubt(NamedTuple):
+    """What an inversion leaves open. The log load may shift, and may turn about one log concurrency."""
+
+    shift: float
+    factor: float
+    pivot: float
+
+
+NO_DOUBT = Doubt(0.0, 0.0, 0.0)
+
+
 @dataclass(frozen=True)
 class System:
     """A limit that is absent is infinite. The intensity is kept as a logarithm, since it can overflow."""
@@ -27,9 +39,7 @@ class System:
     servers: float
     waiting_room: float
     sources: float
-    # The doubt that an inversion leaves in `log_intensity` and in the peaked factor:
-    intensity_error: float = 0.0
-    factor_error: float = 0.0
+    doubt: Doubt = NO_DOUBT
 
     @property
     def capacity(self) -> float:
@@ -59,12 +69,12 @@ class System:
     def log_load_errors(self, present: Floats) -> Floats:
         busy = np.minimum(present, self.servers)
         sizes = np.log(busy) + np.abs(self.speed.log(present, busy))
-        rounding: Floats = 2 * EPSILON * sizes
-        return self.log_intensity_error + rounding + self.factor_error * np.log(present)
+        rounding: Floats = EPSILON * (4 + abs(self.log_intensity) + 2 * sizes)
+        return rounding + self.doubt.shift + self.doubt.factor * np.abs(np.log(present) - self.doubt.pivot)
 
     @property
     def log_intensity_error(self) -> float:
-        return self.intensity_error + EPSILON * (4 + abs(self.log_intensity))
+        return float(self.log_load_errors(np.ones(1))[0])
 
     @property
     def _log_load_in_the_limit(self) -> float:
@@ -91,7 +101,7 @@ class System:
     def peaked_factor(self) -> Estimate:
         if not isinstance(self.speed, PowerLaw):
             return Estimate.undefined("the speed does not follow a power law")
-        return Estimate(self.speed.peaked_factor, self.factor_error, floor=1.0)
+        return Estimate(self.speed.peaked_factor, self.doubt.factor, floor=1.0)
 
     def collapse_point(self) -> int | None:
         """The number present past which a system that had been keeping up falls behind, if there is one."""
