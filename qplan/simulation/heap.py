@@ -17,7 +17,8 @@ def push(heap: Floats, size: int, time: float, payload: float) -> None:
 @inlined
 def replace_first(heap: Floats, size: int, time: float, payload: float) -> None:
     position = 0
-    while (child := 2 * position + 1) < size:
+    while 2 * position + 1 < size:
+        child = 2 * position + 1
         if child + 1 < size and heap[child + 1, 0] < heap[child, 0]:
             child += 1
         if heap[child, 0] >= time:
