@@ -1,4 +1,4 @@
-"""The `server-groups` model: three large groups under a shared limit, ten times that, and an overflow chain."""
+"""The `server-groups` model: large groups under a shared limit, ten times that, and an overflow chain."""
 
 from __future__ import annotations
 

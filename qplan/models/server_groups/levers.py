@@ -11,14 +11,14 @@ import math
 from dataclasses import replace
 
 from qplan.models.levers import Lever
-from qplan.models.server_groups.pool import OVERFLOW, Pool, sources_of
+from qplan.models.server_groups.pool import OVERFLOW, RANDOM_FREE, Pool, sources_of
 
 _SHOWN = ("loss", "busy_mean")
 _BUSY = ("busy_mean", "busy_p*")
 
 
 def levers_of(pool: Pool, markovian: bool) -> dict[str, Lever]:
-    """The directions are theorems where groups have their own Poisson arrivals, and otherwise assumed."""
+    """The directions are theorems for plain groups with their own Poisson arrivals, and else assumed."""
     load = _load(pool)
     levers = {
         "scale": load,
@@ -35,9 +35,8 @@ def levers_of(pool: Pool, markovian: bool) -> dict[str, Lever]:
         levers[f"groups.{index}.service.rate"] = replace(
             own_load, wants="least", rises=own_load.falls, falls=own_load.rises
         )
-    if markovian and not (
-        pool.routed or pool.table or any(sources_of(g.arrivals) < math.inf for g in pool.groups)
-    ):
+    steady = not (pool.routed or pool.table) and _all_sources_endless(pool)
+    if markovian and steady and (len(pool.groups) == 1 or all(g.peaked_factor == 1 for g in pool.groups)):
         return {path: replace(lever, proved=lever.rises + lever.falls) for path, lever in levers.items()}
     return levers
 
@@ -52,6 +51,10 @@ def _congestion(name: str) -> tuple[str, ...]:
 
 def _busy(name: str) -> tuple[str, ...]:
     return f"{name}.busy_mean", f"{name}.busy_p*"
+
+
+def _all_sources_endless(pool: Pool) -> bool:
+    return all(math.isinf(sources_of(group.arrivals)) for group in pool.groups)
 
 
 def _is_orderly(pool: Pool) -> bool:
@@ -93,7 +96,7 @@ def _servers(pool: Pool, index: int) -> Lever:
         # An extra server that slows its group down can draw customers away from faster ones.
         helps = alone and all(each.peaked_factor <= 1 for each in pool.groups)
         falls = _when(helps, "loss") + _when(helps and pool.routing == OVERFLOW, *_congestion(group.name))
-        rises = _when(helps and math.isinf(sources_of(pool.routed)), "throughput")
+        rises = _when(helps and _all_sources_endless(pool), "throughput")
     elif not pool.table:
         helps = group.peaked_factor <= 2 and (alone or _is_orderly(pool))
         falls = (
@@ -101,7 +104,7 @@ def _servers(pool: Pool, index: int) -> Lever:
         )
         rises = _busy(group.name) + _when(alone, *_BUSY) + _when(helps and alone, "throughput")
     high = pool.shared_limit // group.width if math.isfinite(pool.shared_limit) else math.inf
-    high = min(high, sources_of(group.arrivals), pool.ceilings[index] if pool.table else math.inf)
+    high = math.inf if pool.routing == RANDOM_FREE else min(high, sources_of(group.arrivals) + 1)
     start = max(1, round(min(group.arrivals.rate * group.holding, high, 1e6))) if group.arrivals else None
     return Lever(
         f"{group.name} server",
@@ -117,9 +120,9 @@ def _servers(pool: Pool, index: int) -> Lever:
 
 def _shared_limit(pool: Pool) -> Lever:
     # Routed customers who are let in may land on a slow server, and hold their place for long.
-    orderly = _is_orderly(pool) and not pool.routed
+    orderly = _is_orderly(pool) and len(set(pool.widths)) == 1 and not pool.routed
     # With finite sources, the groups' shares of all attempts move too.
-    steady_mix = all(math.isinf(sources_of(group.arrivals)) for group in pool.groups)
+    steady_mix = _all_sources_endless(pool)
     most = float(pool.widths @ pool.servers)
     return Lever(
         "shared place",

@@ -50,9 +50,14 @@ class ServerGroups(Model):
     metrics: ClassVar[Catalog] = catalog_of(["NAME"], observed=True)
 
     @property
-    def decision(self) -> str:  # type: ignore[override]
-        several = len(self.groups) > 1
-        return "shared_limit" if self.shared_limit and several else f"groups.{len(self.groups) - 1}.servers"
+    def decision(self) -> str | None:  # type: ignore[override]
+        """The one limit that stands out, if there is one."""
+        if len(self.groups) == 1:
+            return "groups.0.servers"
+        if self.shared_limit:
+            return "shared_limit"
+        limited = [index for index, group in enumerate(self.groups) if group.servers]
+        return f"groups.{limited[-1]}.servers" if limited and self.routing == OVERFLOW else None
 
     @property
     def growth(self) -> str:  # type: ignore[override]

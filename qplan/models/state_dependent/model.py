@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
@@ -152,7 +153,8 @@ class StateDependent(Model):
         return StateDependentSimulator(self._system, self.arrivals, self._work)
 
     def levers(self) -> Mapping[str, Lever]:
-        return levers_of(self._system, self._obstacle() is None, self.intended is not None)
+        system = replace(self._system, waiting_room=_limit(self.waiting_room))
+        return levers_of(system, self._obstacle() is None, self.intended is not None)
 
     def assumptions(self) -> list[str]:
         crowd = "in service" if self.usl or self.load_test else "present, waiting or not"

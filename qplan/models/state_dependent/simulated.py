@@ -20,6 +20,7 @@ from qplan.simulation.simulator import SimulatedSolution
 from qplan.simulation.statistics import Sample, between
 
 _ZERO = Estimate(0.0)
+_UNSEEN_EFFECT = 6.0  # three events could have gone unseen, and each involves two requests
 
 
 class SimulatedStateDependent(SimulatedSolution):
@@ -151,8 +152,12 @@ class SimulatedStateDependent(SimulatedSolution):
 
     @property
     def peakedness(self) -> Estimate:
-        return without_intended_law(self._system) or self.sample.estimate(
-            lambda time, first, second: second / first - first / time, *self._intended_moments
+        if absent := without_intended_law(self._system):
+            return absent
+        return self._allowing_for_unseen(
+            self.sample.estimate(
+                lambda time, first, second: second / first - first / time, *self._intended_moments
+            )
         )
 
     @property
@@ -169,6 +174,9 @@ class SimulatedStateDependent(SimulatedSolution):
             self._intended_moments[1],
             signed=True,
         )
-        # If the limit was never met, the two ran alike, and their agreement only bounds the difference.
-        unseen = 3 / self._arrived.sum()
-        return between(share.value, share.bounds[0] - unseen, share.bounds[1] + unseen)
+        return self._allowing_for_unseen(share)
+
+    def _allowing_for_unseen(self, estimate: Estimate) -> Estimate:
+        """Replications agree too well on a ratio that hangs on an overlap or a loss that none of them saw."""
+        unseen = _UNSEEN_EFFECT / self.sample["intended seen_at"].sum()
+        return between(estimate.value, estimate.bounds[0] - unseen, estimate.bounds[1] + unseen)

@@ -35,7 +35,9 @@ def test_simulation_agrees_with_the_chain(data):
     exact, simulated = solve(data), simulate(data)
     assert simulated.metrics.keys() == exact.metrics.keys()
     if data.get("arrivals", {}).get("rate") == 1e-9:
-        exact.metrics = {name: exact.metrics[name] for name in ("sojourn_mean", "throughput", "loss")}
+        exact.metrics = {
+            name: exact.metrics[name] for name in ("sojourn_mean", "throughput", "loss", "peakedness")
+        }
     assert_holds(simulated, exact.metrics)
 
 
