@@ -64,7 +64,7 @@ class Convolution(Occupancy):
 
     @cached_property
     def _taken(self) -> Floats:
-        return np.exp(self._all + self._closing - self._log_norm)
+        return np.asarray(np.exp(self._all + self._closing - self._log_norm))
 
     @cached_property
     def _head_count(self) -> HeadCount | None:

@@ -12,10 +12,11 @@ from qplan.result import Notice, Unit
 
 
 def collapse_notice(point: int, share: float) -> Notice:
+    time = show(min(share, 1.0), Unit.SHARE)
     return Notice(
         "collapse",
         f"the system has a second, collapsed mode: with more than {point:,} present, it is so congested"
-        f" that it serves more slowly than requests arrive. It is there {show(min(share, 1.0), Unit.SHARE)} of the"
+        f" that it serves more slowly than requests arrive. It is there {time} of the"
         " time, the means mix both modes, and a burst can tip it over; admit fewer at once to prevent that",
     )
 

@@ -22,7 +22,7 @@ def simulate(data, **options):
     "data",
     [
         scenario(intended={"traffic": 15, "peakedness": 0.6}, servers=20, sources=200),
-        scenario(0.65, servers=1, waiting_room=22, peaked_factor=1.15),
+        scenario(0.65, servers=1, waiting_room=10, peaked_factor=1.15),
         scenario(5, servers=3, waiting_room="unlimited", peaked_factor=0.6),
         scenario(3, servers=6, peaked_factor=1.3, service={"type": "lognormal", "mean": 1, "cv": 1.5}),
         scenario(3, servers=5, waiting_room=3, sources=8, usl={"contention": 0.1, "coherency": 0.02}),
