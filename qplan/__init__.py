@@ -10,6 +10,7 @@ __version__ = "1.0.0"
 
 _HOMES = {
     "qplan.api.solving": ("load", "load_all", "solve", "simulate", "simulate_log"),
+    "qplan.api.planning": ("optimize", "headroom", "sweep", "solve_rows", "check"),
     "qplan.errors": ("QplanError", "InputError", "NoAnswerError"),
     "qplan.result": ("Result", "Status", "Verdict"),
     "qplan.scenario.scenario": ("Scenario",),

@@ -108,7 +108,7 @@ def fill_result(
     """Complete a result that has only its name, model and time unit."""
     asked = [*(target.metric for target in targets), *map(catalog.find, question.metrics)]
     optional = [*(catalog.defaults() if question.defaults else ()), *map(catalog.find, question.if_cheap)]
-    estimates = _estimates(solution, catalog, asked, optional, result.warnings)
+    estimates = _estimates(solution, catalog, asked, optional, result.warnings, question.defaults)
     result.metrics = {m.name: float(e.value) if e.exists else None for m, e in estimates.items()}
     result.errors = {m.name: float(e.error) for m, e in estimates.items()}
     result.labels = {metric.name: metric.labelled() for metric in (*estimates, *catalog.laws)}
@@ -133,23 +133,28 @@ def fill_result(
 
 
 def _estimates(
-    solution: Solution, catalog: Catalog, asked: list[Metric], optional: list[Metric], notices: list[Notice]
+    solution: Solution,
+    catalog: Catalog,
+    asked: list[Metric],
+    optional: list[Metric],
+    notices: list[Notice],
+    complete: bool,
 ) -> dict[Metric, Estimate]:
     """A metric that was asked for must be right. Any other is left out, with a word, if it cannot be."""
     estimates = {metric: _estimate(solution, metric) for metric in asked}
     left_out = []
     for metric in optional:
-        if metric not in estimates and (
-            (not solution.stable and metric.needs_stability) or solution.is_cheap(metric)
-        ):
-            try:
+        try:
+            overloaded = metric.needs_stability and metric.law and not solution.stable
+            if metric not in estimates and (overloaded or solution.is_cheap(metric)):
                 estimates[metric] = _estimate(solution, metric)
-            except AccuracyError:
-                # An answer without the main mean would look fine and say nothing.
-                if metric.law == catalog.main and metric.statistic == "mean":
-                    raise
-                left_out.append(metric.name)
-    if left_out:
+        except NoAnswerError as error:
+            # A complete answer without the main mean would look fine and say nothing.
+            is_main = metric.law == catalog.main and metric.statistic == "mean"
+            if complete and (is_main or not isinstance(error, AccuracyError)):
+                raise
+            left_out.append(metric.name)
+    if left_out and complete:
         message = f"{', '.join(left_out)}: left out, because the error would be above {WORST_EXACT_ERROR:g}"
         notices.append(Notice("inaccurate", message))
     order = list(catalog.declared)
@@ -186,7 +191,7 @@ def _explain(estimates: dict[Metric, Estimate], exact: bool) -> list[Notice]:
             and estimate.error < 1e-3 * abs(estimate.value)
         ):
             names[Notice("reduced-accuracy", "right to only four or five digits")].append(metric.name)
-        elif exact and 0 < abs(estimate.value) < 1e3 * estimate.error < estimate.floor:
+        elif exact and 0 < abs(estimate.value) < 10 * estimate.error < estimate.floor:
             names[Notice("negligible", "too small to tell from zero")].append(metric.name)
     return [Notice(notice.code, f"{', '.join(each)}: {notice.message}") for notice, each in names.items()]
 

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from dataclasses import replace
+from typing import Unpack
 
 from qplan import comparison
+from qplan.api.options import Options, Source, only_one, question_of, read_all
 from qplan.errors import InputError
-from qplan.evaluation import Question, evaluate
+from qplan.evaluation import evaluate
 from qplan.fields.quantities import SECONDS
-from qplan.parallel import Progress, Workers
 from qplan.result import Result
-from qplan.scenario.scenario import Scenario, read_scenarios, scenario_of
-from qplan.simulation.options import DEFAULT_BUDGET, DEFAULT_PRECISION, DEFAULT_SEED, Sampling
-
-Source: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+from qplan.scenario.scenario import Scenario
+from qplan.simulation.options import DEFAULT_SEED, Sampling
 
 
 def load_all(source: Source) -> list[Scenario]:
@@ -38,72 +36,20 @@ def load(source: Source) -> Scenario:
     return load_all(only_one(source))[0]
 
 
-def read_all(source: Source) -> list[Scenario]:
-    if isinstance(source, Scenario):
-        return [source]
-    return [scenario_of(source)] if isinstance(source, Mapping) else read_scenarios(os.fspath(source))
-
-
-def only_one(source: Source) -> Scenario:
-    scenarios = read_all(source)
-    if len(scenarios) > 1:
-        raise InputError(f"{source} holds {len(scenarios)} scenarios, but one is needed here", "use load_all")
-    return scenarios[0]
-
-
-def names(given: Iterable[str]) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given)
-
-
-def solve(
-    scenario: Source,
-    *,
-    metrics: Iterable[str] = (),
-    distributions: bool = False,
-    joint: tuple[str, str] | None = None,
-    method: str | None = None,
-    seed: int = DEFAULT_SEED,
-    precision: float = DEFAULT_PRECISION,
-    budget: int = DEFAULT_BUDGET,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-) -> Result:
+def solve(scenario: Source, **options: Unpack[Options]) -> Result:
     """How the system performs, and whether its targets are met.
 
-    `metrics` are computed besides the usual ones. The arguments from `seed` on matter only to a simulation.
     Raises InputError for bad input, and NoAnswerError where no trustworthy answer can be had.
     """
-    sampling = Sampling(seed, precision, budget, Workers(jobs, scheduler), progress)
-    question = Question(
-        names(metrics), distributions=distributions, joint=joint, method=method, sampling=sampling
-    )
-    return evaluate(only_one(scenario), question)
+    return evaluate(only_one(scenario), question_of(options))
 
 
-def simulate(
-    scenario: Source,
-    *,
-    compare: bool = False,
-    metrics: Iterable[str] = (),
-    distributions: bool = False,
-    joint: tuple[str, str] | None = None,
-    seed: int = DEFAULT_SEED,
-    precision: float = DEFAULT_PRECISION,
-    budget: int = DEFAULT_BUDGET,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-) -> Result:
+def simulate(scenario: Source, *, compare: bool = False, **options: Unpack[Options]) -> Result:
     """The same metrics by simulation, with 95% intervals. A seed gives one result, whatever `jobs` is.
 
-    It runs until the main means have a relative half-width of `precision`, or `budget` events are spent.
     With `compare`, `details["comparison"]` holds each exact value, and whether the two agree.
     """
-    sampling = Sampling(seed, precision, budget, Workers(jobs, scheduler), progress)
-    question = Question(
-        names(metrics), distributions=distributions, joint=joint, method="simulate", sampling=sampling
-    )
+    question = replace(question_of(options), method="simulate")
     return (comparison.compare if compare else evaluate)(only_one(scenario), question)
 
 
@@ -116,6 +62,5 @@ def simulate_log(
     if requests < 1:
         raise InputError(f"a log needs at least one request, not {requests}")
     model = only_one(scenario).checked.model
-    return write_log(
-        model.simulator(), os.fspath(path), requests, Sampling(seed).seed, SECONDS[model.time_unit]
-    )
+    seconds = SECONDS[model.time_unit]
+    return write_log(model.simulator(), os.fspath(path), requests, Sampling(seed).seed, seconds)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from qplan import __version__
-from qplan.cli import logs, planning, solving
+from qplan.cli import logs, planning, sharing, solving
 from qplan.cli.command import as_command
 from qplan.models import PURPOSES
 
@@ -44,6 +44,7 @@ def _options(
 for _panel, _commands in {
     "Plan from a scenario": (*solving.COMMANDS, *planning.COMMANDS),
     "Start from a log": logs.COMMANDS,
+    "Start, share and guard a plan": sharing.COMMANDS,
 }.items():
     for _command in _commands:
         app.command(_command.__name__.replace("_", "-"), rich_help_panel=_panel)(as_command(_command))

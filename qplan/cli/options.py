@@ -13,6 +13,7 @@ from qplan.cli.command import report_error
 from qplan.cli.output import PANEL
 from qplan.errors import InputError, QplanError
 from qplan.fields.quantities import parse_number, parse_whole
+from qplan.render.figures import check_plot_path
 from qplan.simulation.options import DEFAULT_BUDGET, DEFAULT_PRECISION, DEFAULT_SEED
 
 if TYPE_CHECKING:
@@ -50,6 +51,11 @@ def blaming(option: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{option}: {error.faults[0].message}", error.faults[0].hint) from None
+
+
+def check_plot(path: Path | None) -> None:
+    if path:
+        check_plot_path(path)
 
 
 def metric_names(given: list[str] | None) -> list[str]:

@@ -13,6 +13,8 @@ from pydantic_core import core_schema
 from qplan.errors import Fault, InputError, quote, suggest
 from qplan.result import Notice
 
+UNKNOWN_FIELD = "unknown field"
+
 _PLAIN_WORDS = {"list_type": "a list", "dict_type": "a mapping", "string_type": "text"}
 
 
@@ -102,7 +104,7 @@ class Spec(BaseModel):
                 hint = suggest(key, names.values())
                 if value is None and str(key)[:1].isdigit():
                     hint = "inside { }, a comma ends the value: write a decimal point, and no separators"
-                faults.append(Fault("unknown field", hint, (str(key),)))
+                faults.append(Fault(UNKNOWN_FIELD, hint, (str(key),)))
             elif name in known:
                 faults.append(Fault("this field is given twice", "keep one of them", (str(key),)))
             else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Literal
 
@@ -24,7 +24,7 @@ class Lever:
     start: float | None = None  # where an answer is likely to be near
     low: float | None = None  # a bound tighter than the field's own
     high: float | None = None  # past this, the setting changes nothing, or is not valid
-    enough: tuple[str, float] | None = None  # once this metric is this low, more is pointless
+    enough: str | None = None  # a target; once it is met, more is pointless
     maximizes: str | None = None  # the aim, where it need not grow with the setting
     shown: tuple[str, ...] = ()  # the metrics that tell the trade-off
 
@@ -34,6 +34,11 @@ class Lever:
             if matches(metric, patterns):
                 return sign
         return None
+
+    def reversed(self) -> Lever:
+        """The lever of the setting's reciprocal: a rate for a mean."""
+        wants: Literal["least", "most"] = "least" if self.wants == "most" else "most"
+        return replace(self, wants=wants, rises=self.falls, falls=self.rises)
 
     def is_proved(self, metric: str) -> bool:
         return self.direction(metric) == 0 or matches(metric, self.proved)

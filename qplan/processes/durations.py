@@ -142,7 +142,7 @@ class Hyperexponential(Duration):
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         if self.order == 1:
             return rng.exponential(1 / self.rates[0], size)
-        return rng.standard_exponential(size) / rng.choice(self.rates, size, p=self.weights)
+        return np.asarray(rng.standard_exponential(size) / rng.choice(self.rates, size, p=self.weights))
 
 
 def exponential(rate: float) -> Hyperexponential:

@@ -23,12 +23,12 @@ MAX_FLOPS = 2e11  # states × the narrower of the chain's two widths, squared
 
 
 class Join(NamedTuple):
-    """`count` requests enter together, and the senders' state changes at these rates (in COO form)."""
+    """`size` requests enter together, and the senders' state changes at these rates (in COO form)."""
 
     rates: Sparse
     mark: str = ALL
     kind: int = 0
-    count: int = 1
+    size: int = 1
 
 
 class Senders(ABC):
@@ -104,7 +104,7 @@ class FiniteStation(BoundedStation):
             add(n, n, _identity(own), self._servers.local(n))
             for join in self._senders.joins(n) if n < self._top else ():
                 level = min(n, self._servers.count) if self._servers.kinds == 1 else n
-                add(n, n + join.count, join.rates, self._joining(level, join.kind, join.count))
+                add(n, n + join.size, join.rates, self._joining(level, join.kind, join.size))
             for kind in range(self._servers.kinds if n else 0):
                 add(n, n - 1, self._senders.replied(n, kind), self._servers.leaving(n, kind))
             if self._impatience and (waiting := n - self._servers.count) > 0:
@@ -127,14 +127,14 @@ class FiniteStation(BoundedStation):
             for join in self._senders.joins(n):
                 flow = join.rates.data @ level[join.rates.row]
                 for mark in {join.mark, ALL}:
-                    at_once[mark] += min(join.count, free) * float(flow.sum())
-                    if join.count > free:
+                    at_once[mark] += min(join.size, free) * float(flow.sum())
+                    if join.size > free:
                         found = (
                             flow @ self._joining(n, 0, free)
                             if free
                             else flow.reshape(shape[1], -1).sum(axis=1)
                         )
-                        waiting[mark][n + free - count : n + join.count - count] += found
+                        waiting[mark][n + free - count : n + join.size - count] += found
         return at_once, waiting
 
     @property

@@ -42,7 +42,7 @@ class GeometricCount(CountLaw):
         mass, first, second = self._tail_moments()
         mean = self.mean().value
         offset = len(self.below) - mean
-        variance = self.below @ (np.arange(len(self.below)) - mean) ** 2 + second
+        variance = float(self.below @ (np.arange(len(self.below)) - mean) ** 2) + second
         return Estimate.within(variance + offset * (2 * first + offset * mass), 10 * self.error).sqrt()
 
     def _first_with_tail_below(self, level: float) -> int:

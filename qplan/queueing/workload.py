@@ -89,7 +89,7 @@ class Workload(Station):
 
     def _moments(self, order: int) -> Floats:
         """Of each kind of batch's work, over order!."""
-        return np.array([work.moment(order) for work in self._work]) / math.factorial(order)
+        return np.array([work.moment(order) / math.factorial(order) for work in self._work])
 
     def _at(self, s: Array) -> tuple[Solver, Array, Array]:
         """T factored at these points, with the tail and excess transforms of each kind of batch."""

@@ -72,3 +72,9 @@ def save_figure(figure: Figure, path: str | Path) -> None:
     check_plot_path(path)
     with replacing(path) as scratch:
         scratch.write_bytes(figure_bytes(figure, Path(path).suffix.lower()[1:]))
+
+
+def save_figures(figures: list[Figure], path: Path) -> None:
+    """Several are numbered: plot-1.png, plot-2.png."""
+    for number, figure in enumerate(figures, 1):
+        save_figure(figure, path.with_stem(f"{path.stem}-{number}") if len(figures) > 1 else path)

@@ -44,7 +44,11 @@ def result_blocks(result: Result) -> list[Block]:
 def evidence_blocks(result: Result) -> list[Block]:
     blocks: list[Block] = [target_grid(result)] if result.targets else []
     blocks += [metric_grid(result)] if result.metrics else []
-    blocks += _series_blocks(result)
+    return [*blocks, *law_blocks(result), *method_blocks(result)]
+
+
+def law_blocks(result: Result) -> list[Block]:
+    blocks = _series_blocks(result)
     for name, law in (result.distributions or {}).items():
         blocks.append(_count_grid(name, law))
     for name, tail in (result.tails or {}).items():
@@ -54,7 +58,7 @@ def evidence_blocks(result: Result) -> list[Block]:
         ]
         blocks.append(Grid([name, "P(longer)"], rows, "rr"))
     blocks += _joint_blocks(result.joint) if result.joint else []
-    return [*blocks, *method_blocks(result)]
+    return blocks
 
 
 def target_grid(result: Result) -> Grid:

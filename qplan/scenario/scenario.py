@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 from qplan.errors import Fault, FieldPath, InputError, QplanError, dotted, quote
 from qplan.fields.quantities import parse_time_unit
-from qplan.fields.spec import Context, fold
+from qplan.fields.spec import UNKNOWN_FIELD, Context, fold
 from qplan.fields.types import Probe, ProbeHit, Quantity
 from qplan.files import STANDARD_INPUT, read_text
 from qplan.models import PURPOSES, model_named
 from qplan.models.base import Model
 from qplan.result import Notice
-from qplan.scenario.settings import resolve, value_at, with_value
+from qplan.scenario.settings import leaves, resolve, value_at, with_value
 from qplan.scenario.targets import Target, parse_target
 from qplan.scenario.yaml_reader import Document, read_documents
 
@@ -153,20 +153,44 @@ class Scenario:
         listed = enumerate(own if isinstance(own, list | tuple) else [own])
         return [*((("targets", i), text) for i, text in listed), *(((), text) for text in self._more_targets)]
 
-    def quantity_at(self, path: str) -> Quantity:
-        """What kind of number a setting is, whether the file gives it or not."""
+    @property
+    def has_targets(self) -> bool:
+        return bool(self._target_texts())
+
+    def paths(self) -> list[str]:
+        """The settings that it gives, and the model's other fields."""
+        return list(
+            dict.fromkeys([*(dotted(path) for path, _ in leaves(self._data)), *self.model_class.model_fields])
+        )
+
+    def _probe(self, path: str) -> Quantity | None:
+        """The kind of number that the field takes. Raises InputError if there is no such field."""
         where = self.path_to(path)
         try:
             self.model_class.read(with_value(self._data, where, Probe()), self.context())
         except ProbeHit as hit:
             return hit.quantity
         except InputError as error:
-            on_the_way = [fault for fault in error.faults if _covers(fault.path, where) and not fault.missing]
-            if on_the_way and (
-                on_the_way[0].message == "unknown field" or len(on_the_way[0].path) < len(where)
-            ):
-                raise InputError(f"{quote(path)}: {on_the_way[0].headline}", on_the_way[0].hint) from None
-        raise InputError(f"{quote(path)} is not a numeric setting", "name one number, such as service.mean")
+            for fault in error.faults:
+                is_above = (
+                    len(fault.path) < len(where) and fault.path and self.setting(dotted(fault.path)) is None
+                )
+                if _covers(fault.path, where) and (fault.message == UNKNOWN_FIELD or is_above):
+                    raise InputError(
+                        f"{quote(path)} is not a setting: {fault.headline}", fault.hint
+                    ) from None
+        return None
+
+    def check_path(self, path: str) -> None:
+        self._probe(path)
+
+    def quantity_at(self, path: str) -> Quantity:
+        """What kind of number a setting is, whether the file gives it or not."""
+        if (quantity := self._probe(path)) is None:
+            raise InputError(
+                f"{quote(path)} is not a numeric setting", "name one number, such as service.mean"
+            )
+        return quantity
 
     def locate(self, error: QplanError) -> QplanError:
         """Give each of the error's faults its file and line, or the override that caused it."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar
 
@@ -109,6 +110,16 @@ class Queue(Model):
             ("*",) if self.can_overload or (self.waiting_room == 0 and self.arrivals.poisson) else ("staff",)
         )
         source = self.arrivals.finite_source
+        traffic = Lever(
+            "",
+            "most",
+            flat=("staff",),
+            falls=("service_level", "idle_probability"),
+            rises=("utilization", "throughput", *_LOSSES, *_WAITS, *_SOJOURNS, *_REQUESTS),
+            proved=proved if self.arrivals.poisson else (),
+            shown=shown,
+        )
+        slowness = replace(traffic, falls=(*traffic.falls, "throughput"))
         return {
             "servers": Lever(
                 "server",
@@ -123,7 +134,7 @@ class Queue(Model):
                 rises=("service_level", "throughput", "staff"),
                 proved=proved,
                 start=self.offered_load * self.servers,
-                high=source.sources + 1 if source else None,
+                high=source.sources + 1 if source else None,  # one more, and it is never full
                 shown=shown,
             ),
             "waiting_room": Lever(
@@ -135,15 +146,12 @@ class Queue(Model):
                 high=source.sources if source else None,
                 shown=("loss", "wait_mean", "utilization"),
             ),
-            "arrivals.scale": Lever(
-                "",
-                "most",
-                flat=("staff",),
-                falls=("service_level", "idle_probability"),
-                rises=("utilization", "throughput", *_LOSSES, *_WAITS, *_SOJOURNS, *_REQUESTS),
-                proved=proved if self.arrivals.poisson else (),
-                shown=shown,
-            ),
+            "arrivals.scale": traffic,
+            "arrivals.rate": traffic,
+            "arrivals.sources": replace(traffic, noun="source", proved=()),
+            "service.mean": slowness,
+            "service.value": slowness,
+            "service.*rate": slowness.reversed(),
         }
 
     def assumptions(self) -> list[str]:

@@ -50,7 +50,7 @@ class _BmapSenders(Senders):
         self._joins = cache(self._joins_with_room)
 
     def _join(self, chances: Floats, count: int) -> Join:
-        return Join(sparse.coo_array(np.tensordot(chances, self._rates, 1)), count=count)
+        return Join(sparse.coo_array(np.tensordot(chances, self._rates, 1)), size=count)
 
     def _joins_with_room(self, room: int) -> list[Join]:
         joins = [*self._whole[: room - 1], self._join(self._above[:, room - 1], room)]

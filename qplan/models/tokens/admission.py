@@ -6,8 +6,6 @@ from bisect import bisect_left
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from qplan.errors import NoExactMethodError
 from qplan.fields.display import counted
 from qplan.metrics.estimate import Estimate
@@ -35,8 +33,8 @@ class Admission:
             flows = law * self.arrivals.rate
         else:
             chain = self.traffic.chain
-            law, error = np.bincount(self.pool.held, chain.law), chain.error
-            flows = np.bincount(self.pool.held, chain.law * self.pool.arrival_rates)
+            law, error = self.pool.by_tokens(chain.law), chain.error
+            flows = self.pool.by_tokens(chain.law * self.pool.arrival_rates)
             unseen = _UNUSED * (self.pool.tokens < tokens)
         self.held = TabulatedCount(law, error)
         self.admitted = Estimate.within(flows[:tokens].sum(), error)

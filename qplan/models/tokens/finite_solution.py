@@ -144,18 +144,13 @@ class FiniteSolution(TokensSolution):
                 states, self._top, min(widest, states * process.phases // (model.tokens + 1)), blamed
             )
 
-    def _held(self, present: int) -> tuple[Floats, Floats]:
-        """The chance of each state of the pool with this many requests, and the tokens held in it."""
-        law = self._station.senders_at(present)
-        return law, self._pool.held[: len(law)] + present * self._closed
-
     def _losses(self) -> tuple[Estimate, Estimate]:
-        refused = dropped = 0.0
+        pool, refused, dropped = self._pool, 0.0, 0.0
         for present in range(self._top + 1):
-            law, held = self._held(present)
-            blocked = (held == self.model.tokens) | (present == self._full)
-            refused += float(law @ (blocked * self._pool.arrival_rates[: len(law)]))
-            dropped += float(law @ self._pool.later_rates()[: len(law)]) if present == self._full else 0.0
+            law = self._station.senders_at(present)
+            arriving = pool.by_tokens(law * pool.arrival_rates[: len(law)], present * self._closed)
+            refused += float(arriving.sum() if present == self._full else arriving[-1])
+            dropped += float(law @ pool.later_rates()[: len(law)]) if present == self._full else 0.0
         return Estimate.within(refused, self._station.error), Estimate.within(dropped, self._station.error)
 
     @property
@@ -171,8 +166,8 @@ class FiniteSolution(TokensSolution):
         return self._station.present
 
     def requests_by_sessions(self) -> Floats:
-        levels = map(self._held, range(self._top + 1))
-        return np.array([np.bincount(held.astype(int), law, self.model.tokens + 1) for law, held in levels])
+        law, by_tokens = self._station.senders_at, self._pool.by_tokens
+        return np.array([by_tokens(law(present), present * self._closed) for present in range(self._top + 1)])
 
     @cached_property
     def session_sojourn(self) -> Law:

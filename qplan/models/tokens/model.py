@@ -86,7 +86,23 @@ class Tokens(Model):
 
     def levers(self) -> Mapping[str, Lever]:
         admission_fixed = (*_LOSSES, "throughput", "sessions_*", "token_hold_mean") if self.is_open else ()
-        offered = self.arrivals.rate * self.requests_per_session * self.service.mean
+        admitted = min(self.arrivals.rate, self.tokens / (self.own_time or 1e-300))
+        traffic = Lever(
+            "",
+            "most",
+            flat=("token_hold_mean",) if self.is_open else (),
+            falls=("idle_probability",),
+            rises=(*_LOSSES, "utilization", "throughput", "arrival_rate", *_CONGESTION),
+            shown=_SHOWN,
+        )
+        slowness = Lever(
+            "",
+            "most",
+            flat=("arrival_*", *admission_fixed),
+            falls=("idle_probability", "throughput"),
+            rises=("utilization", *_LOSSES, *_CONGESTION),
+            shown=_SHOWN,
+        )
         return {
             "tokens": self._tokens_lever(),
             "servers": Lever(
@@ -96,7 +112,8 @@ class Tokens(Model):
                 falls=("utilization", *_LOSSES, *(() if self.loses_requests else _CONGESTION)),
                 rises=("throughput", "idle_probability"),
                 proved=("utilization",) if self.is_open else (),
-                start=offered,
+                start=self.load_of(admitted) * self.servers,
+                high=self.tokens if all(kind.closed for kind in self.sessions) else None,
                 shown=_SHOWN,
             ),
             "waiting_room": Lever(
@@ -114,25 +131,18 @@ class Tokens(Model):
                 ),
                 shown=("throughput", "request_loss", "sojourn_mean"),
             ),
-            "arrivals.scale": Lever(
-                "",
-                "most",
-                flat=("token_hold_mean",) if self.is_open else (),
-                falls=("idle_probability",),
-                rises=(*_LOSSES, "utilization", "throughput", "arrival_rate", *_CONGESTION),
-                shown=_SHOWN,
-            ),
+            "arrivals.scale": traffic,
+            "arrivals.rate": traffic,
+            "service.mean": slowness,
+            "service.value": slowness,
+            "service.*rate": slowness.reversed(),
         }
 
     def _tokens_lever(self) -> Lever:
         if self.loses_requests:
             # More sessions can crowd each other out, so nothing is known to move one way.
-            from qplan.queueing.erlang import poisson_reach
-
-            most = max(self.arrivals.rate * self.own_time, 1e-3) + self.servers + (self.waiting_room or 0)
-            return Lever(
-                "token", "most", high=poisson_reach(2 * most, 1e-6), maximizes="throughput", shown=_SHOWN
-            )
+            return Lever("token", "most", maximizes="throughput", shown=_SHOWN)
+        saturates = not self.is_open and self.load_of(self.arrivals.rate) >= 1
         return Lever(
             "token",
             "most",
@@ -141,7 +151,7 @@ class Tokens(Model):
             rises=("throughput", "utilization", *_CONGESTION),
             proved=_ADMISSION if self.is_open else (),
             start=min(self.arrivals.rate * self.own_time, self.own_time / self.load_of(1.0)),
-            enough=("session_loss", 1e-6),
+            enough="utilization >= 99.9999%" if saturates else "session_loss <= 1e-6",
             shown=_SHOWN,
         )
 

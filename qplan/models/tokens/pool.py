@@ -56,6 +56,10 @@ class Pool:
         """How many states have at most this many sessions. They come first."""
         return count_spreads(self.process.phases, most) * self.arrivals.order
 
+    def by_tokens(self, values: Floats, elsewhere: int = 0) -> Floats:
+        """Sums over the first states, by the tokens held here and `elsewhere`."""
+        return np.bincount(self.held[: len(values)] + elsewhere, values, self.tokens + 1).astype(float)
+
     def _with(self, sessions: Sparse, arrivals: Floats | None = None) -> Sparse:
         phases = np.eye(self.arrivals.order) if arrivals is None else arrivals
         return sparse.csr_array(sparse.kron(sessions, sparse.coo_array(phases), "coo"))

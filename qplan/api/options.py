@@ -1,0 +1,65 @@
+"""The arguments that the API's functions share."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias, TypedDict
+
+from qplan.errors import InputError
+from qplan.evaluation import Question
+from qplan.parallel import Progress, Workers
+from qplan.scenario.scenario import Scenario, read_scenarios, scenario_of
+from qplan.simulation.options import DEFAULT_BUDGET, DEFAULT_PRECISION, DEFAULT_SEED, Sampling
+
+Source: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Options(TypedDict, total=False):
+    metrics: Iterable[str]  # computed besides the usual ones
+    distributions: bool  # list each whole law
+    joint: tuple[str, str] | None  # the joint law of two counts
+    method: str | None  # auto, exact or simulate; by default as the scenario says, or else auto
+    seed: int
+    precision: float  # the relative half-width at which a simulation stops
+    budget: int  # the most events in a simulation
+    jobs: int | None  # cores; by default all
+    scheduler: str | None  # the address of a Dask cluster
+    progress: Progress | None  # called with (done, total)
+
+
+def question_of(options: Options, *, own_progress: bool = False) -> Question:
+    """With `own_progress` the caller reports progress, and the simulations within it do not."""
+    if unknown := options.keys() - Options.__optional_keys__:
+        raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
+    sampling = Sampling(
+        options.get("seed", DEFAULT_SEED),
+        options.get("precision", DEFAULT_PRECISION),
+        int(options.get("budget", DEFAULT_BUDGET)),
+        Workers(options.get("jobs"), options.get("scheduler")),
+        None if own_progress else options.get("progress"),
+    )
+    return Question(
+        names(options.get("metrics", ())),
+        distributions=options.get("distributions", False),
+        joint=options.get("joint"),
+        method=options.get("method"),
+        sampling=sampling,
+    )
+
+
+def names(given: Iterable[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)
+
+
+def read_all(source: Source) -> list[Scenario]:
+    if isinstance(source, Scenario):
+        return [source]
+    return [scenario_of(source)] if isinstance(source, Mapping) else read_scenarios(os.fspath(source))
+
+
+def only_one(source: Source) -> Scenario:
+    scenarios = read_all(source)
+    if len(scenarios) > 1:
+        raise InputError(f"{source} holds {len(scenarios)} scenarios, but one is needed here", "use load_all")
+    return scenarios[0]

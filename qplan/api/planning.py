@@ -1,0 +1,108 @@
+"""Optimize, headroom, sweep and check. Each takes the keyword arguments of `solve` as well."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+from qplan.api.options import Options, Source, names, only_one, question_of, read_all
+from qplan.planning import optimize as optimizer
+from qplan.planning.axis import Range
+from qplan.planning.check import DEFAULT_TOLERANCE, Check, CheckReport
+from qplan.planning.optimize import Goal
+from qplan.planning.plan import Plan
+from qplan.planning.rows import table_points
+from qplan.planning.sweep import Job, Point, Sweep, grid
+
+FilePath = str | os.PathLike[str]
+
+
+def optimize(
+    scenario: Source,
+    *,
+    vary: str | None = None,
+    range: Range | None = None,
+    minimize: str | None = None,
+    maximize: str | None = None,
+    every_value: bool = False,
+    **options: Unpack[Options],
+) -> Plan:
+    """The best value of a setting that meets every target: by default the model's own setting.
+
+    `range` is `(low, high)` or `"LO..HI"`. With `every_value`, `evaluated` lists each whole value near the
+    optimum, and not only those that the search needed.
+    """
+    goal = Goal(
+        vary, range, minimize, maximize, optimizer.MAX_LISTED if every_value else optimizer.NEIGHBOURS
+    )
+    return optimizer.optimize(
+        only_one(scenario), goal, question_of(options, own_progress=True), options.get("progress")
+    )
+
+
+def headroom(scenario: Source, *, range: Range | None = None, **options: Unpack[Options]) -> Plan:
+    """How far traffic can grow before a target breaks. `details["growth"]` is that as a share of today's."""
+    question = question_of(options, own_progress=True)
+    return optimizer.headroom(only_one(scenario), range, question, options.get("progress"))
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, str | Iterable[Any]],
+    *,
+    optimize: bool | str = False,
+    range: Range | None = None,
+    **options: Unpack[Options],
+) -> Sweep:
+    """The scenario at every combination of values, such as `{"tokens": "1..12", "servers": [1, 2]}`.
+
+    `optimize` finds the optimum at each: True for the model's own setting, or the path of another.
+    """
+    job = Job(only_one(scenario), question_of(options, own_progress=True), _goal(optimize, range))
+    return _finished(job, grid(job.scenario, vary), options)
+
+
+def solve_rows(
+    scenario: Source,
+    table: FilePath,
+    *,
+    keep: Iterable[str] = (),
+    optimize: bool | str = False,
+    range: Range | None = None,
+    **options: Unpack[Options],
+) -> Sweep:
+    """The scenario once for each row of a CSV file, whose columns name settings or are passed on by `keep`."""
+    job = Job(only_one(scenario), question_of(options, own_progress=True), _goal(optimize, range))
+    return _finished(job, table_points(job.scenario, Path(table), names(keep)), options)
+
+
+def check(
+    paths: FilePath | Iterable[FilePath],
+    *,
+    baseline: FilePath | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    update: bool = False,
+    **options: Unpack[Options],
+) -> CheckReport:
+    """Every scenario in these files and folders, against its targets and the baseline.
+
+    It never simulates unless `method` or the file says so. `update` writes the baseline instead of comparing.
+    """
+    question = replace(question_of(options, own_progress=True), fallback_method="exact")
+    job = Check(read_all, question, None if baseline is None else Path(baseline), tolerance, update)
+    given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return job.run([Path(path) for path in given], options.get("progress"))
+
+
+def _goal(optimize: bool | str, span: Range | None) -> Goal | None:
+    return Goal(optimize if isinstance(optimize, str) else None, span, neighbours=0) if optimize else None
+
+
+def _finished(job: Job, points: list[Point], options: Options) -> Sweep:
+    done = job.empty_sweep(points)
+    for _ in job.fill(done, points, options.get("progress")):
+        pass
+    return done

@@ -1,0 +1,121 @@
+"""The commands that hand a plan on: to CI, to a colleague, to an editor."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from qplan.cli.command import complain, report_error
+from qplan.cli.options import Changes, Effort, File, MethodOption, Metrics, blaming, metric_names
+from qplan.cli.output import Format, Output, progress_bar, warn
+from qplan.errors import InputError, require_extra
+from qplan.fields.quantities import parse_number
+from qplan.files import write_text
+from qplan.models import PURPOSES, model_named, starter
+
+Destination = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write it here.")]
+
+
+def _models_starting_with(incomplete: str) -> list[str]:
+    return [name for name in PURPOSES if name.startswith(incomplete)]
+
+
+def _put(text: str, file: Path | None) -> int:
+    if file and str(file) != "-":
+        write_text(file, text)
+    else:
+        print(text, end="")
+    return 0
+
+
+def check(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Scenario files and folders.")],
+    changes: Changes,
+    output: Output,
+    effort: Effort,
+    baseline: Annotated[Path | None, typer.Option(metavar="FILE", help="Fail on drift from this.")] = None,
+    tolerance: Annotated[str, typer.Option(metavar="SHARE", help="The drift that is allowed.")] = "1%",
+    update: Annotated[bool, typer.Option("--update", help="Write the baseline.")] = False,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a JUnit report.")] = None,
+    metrics: Metrics = None,
+    method: MethodOption = None,
+) -> int:
+    """For CI: are the targets met, and has nothing drifted?"""
+    from qplan.api.options import question_of
+    from qplan.planning.check import Check
+    from qplan.render import checks
+
+    options: Any = {"method": method, "metrics": metric_names(metrics), **effort.arguments()}
+    with blaming("--tolerance"):
+        allowed = parse_number(tolerance)
+    job = Check(
+        changes.read, replace(question_of(options), fallback_method="exact"), baseline, allowed, update
+    )
+    with progress_bar("Checking") as progress:
+        report = job.run(paths, progress)
+    for each in report.scenarios:
+        if each.error:
+            report_error(each.error)
+        else:
+            warn(each.result.warnings, each.key)
+    if update and not report.updated:
+        complain("error", "the baseline is left as it was, because a scenario has no answer")
+    if junit:
+        write_text(junit, checks.junit(report))
+    if output.chosen in (Format.JSON, Format.CSV):
+        output.write(report.scenarios, lambda _: [], lambda each: [checks.check_record(each)])
+    else:
+        output.write([report], checks.check_blocks, lambda _: [])
+    return report.exit_status
+
+
+def report(
+    file: File,
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT.html", help="The page to write.")],
+    changes: Changes,
+    effort: Effort,
+    metrics: Metrics = None,
+    method: MethodOption = None,
+) -> int:
+    """One HTML page to hand to a colleague."""
+    from qplan.api.options import question_of
+    from qplan.planning.report import make_report
+    from qplan.render.page import report_page
+
+    require_extra("matplotlib", "full", "the report")
+    options: Any = {"method": method, "metrics": metric_names(metrics), **effort.arguments()}
+    made = make_report(changes.read_one(file, "report"), question_of(options))
+    warn(made.result.warnings)
+    _put(report_page(made), output)
+    return made.result.exit_status
+
+
+def init(
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help=", ".join(PURPOSES), autocompletion=_models_starting_with)
+    ],
+    output: Destination = None,
+) -> int:
+    """A commented scenario to start from."""
+    if output and output.is_file():
+        raise InputError(f"{output} exists already", "choose another name, or remove it first")
+    return _put(starter(model), output)
+
+
+def schema(
+    model: Annotated[
+        str | None,
+        typer.Argument(metavar="[MODEL]", help="By default all.", autocompletion=_models_starting_with),
+    ] = None,
+    output: Destination = None,
+) -> int:
+    """The JSON Schema of a scenario, for editors."""
+    from qplan.scenario.schema import scenario_schema
+
+    chosen = [name for name in PURPOSES if model is None or model_named(name) is model_named(model)]
+    return _put(json.dumps(scenario_schema(chosen), indent=2) + "\n", output)
+
+
+COMMANDS = (check, report, init, schema)

@@ -1,0 +1,185 @@
+"""An optimizer's finding in sentences: the decision, what binds it, or why there is none."""
+
+from __future__ import annotations
+
+import math
+
+from qplan.fields.display import show
+from qplan.planning.plan import Plan
+from qplan.planning.trials import LOAD, STABILITY, Trial, Trials
+from qplan.result import Unit, Verdict
+from qplan.scenario.targets import Target
+
+RANGE = "range"
+
+
+def _value(trials: Trials, trial: Trial, name: str, digits: int = 3) -> str:
+    assert trial.result
+    return show(trial.metric(name), trials.catalog.find(name).unit, trial.result.time_unit, digits)
+
+
+def _next_step(trials: Trials, best: Trial, upwards: bool) -> Trial | None:
+    """The neighbouring point on the side that the optimizer would rather be on."""
+    beyond = [
+        t
+        for t in trials.in_order()[:: 1 if upwards else -1]
+        if (t.value > best.value) == upwards and t is not best
+    ]
+    return beyond[0] if beyond else None
+
+
+def binding(trials: Trials, best: Trial, wants_most: bool) -> list[str]:
+    if trials.axis.given_range and best.value == (trials.axis.high if wants_most else trials.axis.low):
+        return [RANGE]
+    step = _next_step(trials, best, wants_most)
+    return step.obstacles if step and step.result else []
+
+
+def _obstacle(trials: Trials, trial: Trial) -> str:
+    assert trial.result
+    if not trial.stable:
+        load = f" (utilization {_value(trials, trial, LOAD)})" if trial.metric(LOAD) else ""
+        return f"the system is overloaded{load}"
+    index = next(index for index in range(len(trials.targets)) if trial.misses(index))
+    check = trial.result.targets[index]
+    relation = "misses" if check.verdict is Verdict.MISSED else "cannot be shown to meet"
+    return f"{check.metric} is {_value(trials, trial, check.metric, 4)}, which {relation} {check.target}"
+
+
+def _spans_text(plan: Plan, trials: Trials) -> str:
+    number = trials.axis.number
+
+    def text(low: float | None, high: float | None) -> str:
+        if high is None:
+            return "any value" if low is None else f"{number(low)} or more"
+        return (
+            f"up to {number(high)}"
+            if low is None
+            else number(low)
+            if low == high
+            else f"{number(low)} to {number(high)}"
+        )
+
+    return ", ".join(text(*span) for span in plan.feasible)
+
+
+def decision(plan: Plan, trials: Trials, best: Trial, wants_most: bool) -> list[str]:
+    axis = trials.axis
+    named = [name for name in trials.shown if best.metric(name) is not None][:2]
+    outcome = ", ".join(f"{plan.labels[name].text.lower()} {_value(trials, best, name)}" for name in named)
+    lines = [f"Use {axis.text(best.value)}{': ' if outcome else ''}{outcome}."]
+    step = _next_step(trials, best, wants_most)
+    if plan.binding == [RANGE]:
+        lines.append("That is the end of the range that was given; a better value may lie beyond it.")
+    elif plan.binding and step and axis.whole:
+        lines.append(f"With {axis.text(step.value)}, {_obstacle(trials, step)}.")
+    elif plan.binding:
+        first = (
+            "the system overloads" if STABILITY in plan.binding else f"{' and '.join(plan.binding)} breaks"
+        )
+        lines.append(f"{'Above' if wants_most else 'Below'} that, {first} first.")
+    elif trials.aim:
+        lines.append(f"No value that meets the targets has a better {trials.aim}.")
+    elif trials.enough and wants_most:
+        lines.append(
+            f"No limit is needed: no target ever binds, and this is the least with {trials.enough.text}."
+        )
+    scanned_only = plan.search == "exhaustive" and not wants_most and math.isinf(axis.high) and not trials.aim
+    lines.append(
+        f"Feasible: {_spans_text(plan, trials)}{' (higher values were not tried)' if scanned_only else ''}."
+    )
+    return lines
+
+
+def growth(plan: Plan, share: float) -> str:
+    assert plan.optimum
+    at = f"{plan.setting} = {show(plan.optimum[plan.setting], Unit.NUMBER)}"
+    if share < 0:
+        return f"There is no headroom: traffic must fall by {show(-share, Unit.SHARE, digits=3)}, to {at}."
+    return f"Traffic can grow by {show(share, Unit.SHARE, digits=3)}, to {at}."
+
+
+def _shortfall(trial: Trial, index: int, target: Target) -> float:
+    """How far a point is from a target, as a factor on a log scale."""
+    value = trial.metric(target.metric.name)
+    if not trial.misses(index):
+        return 0.0
+    if value is None:
+        return math.inf
+    return (
+        abs(math.log(value / target.limit)) if value > 0 and target.limit > 0 else abs(value - target.limit)
+    )
+
+
+def nearest(trials: Trials) -> Trial:
+    """The stable point that misses by least; or, if none is stable, the least overloaded."""
+
+    def distance(trial: Trial) -> tuple[bool, float]:
+        if not trial.stable:
+            return True, trial.metric(LOAD) or math.inf
+        return False, sum(_shortfall(trial, *each) for each in enumerate(trials.targets))
+
+    return min((trial for trial in trials.in_order() if trial.result), key=distance)
+
+
+def why_infeasible(trials: Trials, close: Trial) -> list[str]:
+    axis = trials.axis
+    stable = [trial for trial in trials.in_order() if trial.stable]
+    where = " in that range" if axis.given_range else ""
+    lines = [
+        f"No value of {axis.path}{where} {'meets every target' if stable else 'keeps the system stable'}."
+    ]
+    for index, target in enumerate(trials.targets if stable else ()):
+        name = target.metric.name
+        if met := [trial.value for trial in stable if not trial.misses(index)]:
+            lines.append(f"{target.text} is met {_where_met(trials, met, stable)}.")
+        elif target.demands_perfection and not target.metric.share:
+            lines.append(f"{target.text} is only approached, and never reached.")
+        else:
+            best = min(stable, key=lambda trial: _shortfall(trial, index, target))
+            lines.append(
+                f"{target.text} is never met: the best is {_value(trials, best, name)}, with {axis.text(best.value)}."
+            )
+    remedies = _other_levers(trials, close)
+    if stable:
+        relaxed = [
+            f"{t.metric.name} {'up' if t.is_ceiling else 'down'} to {_value(trials, close, t.metric.name, 4)}"
+            for index, t in enumerate(trials.targets)
+            if close.misses(index) and close.metric(t.metric.name) is not None and not t.demands_perfection
+        ]
+        remedies += [f"allowing {' and '.join(relaxed)}"] if relaxed else []
+    lines.append(f"The nearest is {axis.text(close.value)}, shown below.")
+    return [*lines, *([f"What would help: {', or '.join(remedies)}."] if remedies else [])]
+
+
+def _where_met(trials: Trials, met: list[float], stable: list[Trial]) -> str:
+    text = trials.axis.text
+    if len(met) == len(stable):
+        return "at every stable value tried"
+    if met[0] == stable[0].value:
+        return f"up to {text(met[-1])}"
+    return (
+        f"from {text(met[0])} on"
+        if met[-1] == stable[-1].value
+        else f"from {text(met[0])} to {text(met[-1])}"
+    )
+
+
+def _other_levers(trials: Trials, close: Trial) -> list[str]:
+    """The model's other resources, and less traffic, where they would not set any missed target further back."""
+    model = trials.at(close.value).checked.model
+    wanted = [
+        (t.metric.name, -1 if t.is_ceiling else 1) for i, t in enumerate(trials.targets) if close.misses(i)
+    ]
+    if any(target.demands_perfection for target in trials.targets):
+        return []
+    wanted = wanted if close.stable else [(LOAD, -1)]
+    remedies = []
+    for path, lever in model.levers().items():
+        is_growth = path == model.growth
+        if path != trials.axis.path and (is_growth or (lever.noun and lever.wants == "least")):
+            signs = {(lever.direction(name) or 0) * sign * (-1 if is_growth else 1) for name, sign in wanted}
+            in_use = is_growth or getattr(model, path, True) is not None
+            if 1 in signs and -1 not in signs and in_use:
+                remedies.append("less traffic" if is_growth else f"more {lever.noun}s")
+    return list(dict.fromkeys(remedies))

@@ -1,0 +1,153 @@
+"""The setting that an optimizer varies: its kind, its range, and what the model knows of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+from qplan.errors import InputError, dotted
+from qplan.fields.display import counted, show
+from qplan.fields.spec import fold
+from qplan.fields.types import Quantity
+from qplan.models.base import Model
+from qplan.models.levers import Lever
+from qplan.planning.ranges import parse_range
+from qplan.scenario.scenario import Scenario
+
+Range = str | tuple[float | str, float | str]
+
+_FARTHEST = 2.0**30  # a setting this many times larger or smaller than at the start has no bound
+_SPARE_VALUES = (1, 0.5, 2, 10, 1000)
+
+
+@dataclass(frozen=True)
+class Axis:
+    path: str
+    quantity: Quantity
+    lever: Lever | None
+    time_unit: str
+    low: float
+    high: float  # infinite if there is no bound
+    start: float
+    given_range: bool
+
+    @property
+    def whole(self) -> bool:
+        return self.quantity.whole
+
+    def direction(self, metric: str) -> int | None:
+        return self.lever.direction(metric) if self.lever else None
+
+    def walk(self, start: float, upwards: bool) -> Iterator[float]:
+        """Ever longer strides from `start` to an end of the range."""
+        end = self.high if upwards else self.low
+        stride = max(1, round(math.sqrt(start) / 2)) if self.whole else 0.25 * (abs(start) or 1.0)
+        scale, value = abs(start) or 1.0, start
+        while (
+            value != end
+            and stride < _FARTHEST * scale
+            and (self.whole or upwards or value > scale / _FARTHEST)
+        ):
+            if upwards:
+                value = min(value + stride, end)
+            else:
+                value = (
+                    max(value - stride, end) if self.whole or end < 0 else max(value - stride, value / 4, end)
+                )
+            stride *= 2
+            yield value
+
+    def between(self, a: float, b: float, tolerance: float) -> float | None:
+        """A value to try between two others, or None once they are neighbours."""
+        if self.whole:
+            return (a + b) // 2 if abs(a - b) > 1 else None
+        return (
+            float(f"{(a + b) / 2:.12g}")
+            if abs(a - b) > tolerance * max(abs(a), abs(b), 1e-9 * self.start)
+            else None
+        )
+
+    def number(self, value: float) -> str:
+        return show(value, self.quantity.unit, self.time_unit, 5)
+
+    def text(self, value: float) -> str:
+        """`5 tokens`, or `service.mean = 120 ms`."""
+        if self.lever and self.lever.noun and "." not in self.path:
+            return counted(value, self.lever.noun)
+        return f"{self.path} = {self.number(value)}"
+
+
+def model_despite_gap(scenario: Scenario, path: str | None = None) -> Model:
+    """The model, with a stand-in for the setting to be optimized if the file leaves that out."""
+    try:
+        return scenario.checked.model
+    except InputError as error:
+        missing = [dotted(fault.path) for fault in error.faults if fault.missing]
+        gap = path or next((each for each in missing if _is_whole(scenario, each)), None)
+        if gap is None or scenario.setting(gap) is not None:
+            raise
+        failures = []
+        for value in _SPARE_VALUES:
+            try:
+                model = scenario.with_settings({gap: value}).checked.model
+            except InputError as failure:
+                failures.append(failure)
+                continue
+            if path or scenario.path_to(model.decision or "?") == scenario.path_to(gap):
+                return model
+        raise (failures[0] if failures else error) from None
+
+
+def _is_whole(scenario: Scenario, path: str) -> bool:
+    try:
+        return scenario.quantity_at(path).whole
+    except InputError:
+        return False
+
+
+def axis_of(scenario: Scenario, path: str | None, span: Range | None) -> Axis:
+    quantity = scenario.quantity_at(path) if path else None
+    model = model_despite_gap(scenario, path)
+    path = path or model.decision
+    if path is None:
+        raise InputError(
+            f"the {scenario.model} model has no setting of its own to optimize", "name one with --vary"
+        )
+    quantity = quantity or scenario.quantity_at(path)
+    by_position = ".".join(map(fold, scenario.path_to(path)))
+    lever = next(
+        (lever for pattern, lever in model.levers().items() if fnmatchcase(by_position, pattern)), None
+    )
+    nudge = 1e-9 * (quantity.high - quantity.low if math.isfinite(quantity.high) else abs(quantity.low))
+    low = quantity.low + (max(nudge, 1e-30) if quantity.open_low else 0)
+    high = quantity.high - (nudge if quantity.open_high else 0)
+    if lever:
+        low, high = max(low, lever.low or low), min(high, lever.high or high)
+    if span is not None:
+        ends = parse_range(
+            span if isinstance(span, str) else f"{span[0]}..{span[1]}", quantity, model.time_unit
+        )
+        if ends[0] < quantity.low or ends[1] > quantity.high:
+            raise InputError(
+                f"{path} cannot take every value of that range", f"start it at {quantity.low:g} or above"
+            )
+        low, high = max(ends[0], low), max(min(ends[1], high), ends[0], low)
+    start = _start(scenario, path, quantity, lever, model.time_unit)
+    if not quantity.whole and span is not None and not low < start < high:
+        start = (low + high) / 2
+    start = min(max(start, low), high)
+    if quantity.whole:
+        low, high, start = int(low), int(high) if math.isfinite(high) else high, math.ceil(start)
+    return Axis(path, quantity, lever, model.time_unit, low, high, start, span is not None)
+
+
+def _start(scenario: Scenario, path: str, quantity: Quantity, lever: Lever | None, time_unit: str) -> float:
+    """The model's guess comes first, so that the answer's table does not depend on the file's own value."""
+    if lever and lever.start is not None and quantity.whole:
+        return lever.start
+    try:
+        return quantity.parse(scenario.setting(path), time_unit)
+    except InputError:
+        return 1.0

@@ -1,0 +1,202 @@
+"""For CI: are the targets met, and has anything drifted from the baseline?"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from qplan.errors import InputError, QplanError
+from qplan.evaluation import Question, evaluate
+from qplan.fields.quantities import SECONDS
+from qplan.files import STANDARD_INPUT
+from qplan.parallel import Progress
+from qplan.planning.baseline import DIGITS, MARKER, Entry, read_baseline, write_baseline
+from qplan.result import Notice, Result, Status, Unit, json_ready
+from qplan.scenario.scenario import Scenario
+
+DEFAULT_TOLERANCE = 0.01
+
+Reader = Callable[[str], list[Scenario]]
+
+
+@dataclass(frozen=True)
+class Drift:
+    metric: str
+    baseline: float | None
+    value: float | None
+    change: float | None  # relative; None if either is missing, or the baseline is 0
+
+
+@dataclass
+class Checked:
+    """One scenario's outcome. `key` is its name in the baseline."""
+
+    key: str
+    result: Result
+    drift: list[Drift] = field(default_factory=list)
+    missing: bool = False
+    error: QplanError | None = None
+
+    @property
+    def exit_status(self) -> int:
+        return self.error.exit_status if self.error else self.result.exit_status
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.result.to_dict() | {
+            "scenario": self.key,
+            "drift": json_ready(self.drift),
+            "missing": self.missing,
+        }
+
+
+@dataclass
+class CheckReport:
+    scenarios: list[Checked]
+    updated: bool = False
+
+    @property
+    def exit_status(self) -> int:
+        return max(each.exit_status for each in self.scenarios)
+
+
+def _scenario_files(path: Path) -> Iterator[Path]:
+    """In a folder, every YAML file and every JSON file but baselines. Hidden folders are skipped."""
+    if not path.is_dir():
+        yield path
+        return
+    for folder, inner, names in os.walk(path):
+        inner[:] = sorted(name for name in inner if not name.startswith("."))
+        for file in (Path(folder, name) for name in sorted(names) if not name.startswith(".")):
+            if file.suffix.lower() in (".yaml", ".yml") or (
+                file.suffix.lower() == ".json" and not _is_baseline(file)
+            ):
+                yield file
+
+
+def _is_baseline(file: Path) -> bool:
+    with suppress(OSError), file.open("rb") as stream:
+        return MARKER.encode() in stream.read(200)
+    return False
+
+
+@dataclass(frozen=True)
+class Check:
+    read: Reader
+    question: Question
+    baseline: Path | None = None
+    tolerance: float = DEFAULT_TOLERANCE
+    update: bool = False
+
+    def __post_init__(self) -> None:
+        if self.update and self.baseline is None:
+            raise InputError("--update needs a file to write", "add --baseline FILE")
+        if self.baseline and not self.update and not self.baseline.exists():
+            raise InputError(f"there is no baseline at {self.baseline}", "write it first, with --update")
+        if self.tolerance < 0:
+            raise InputError("the tolerance cannot be negative")
+
+    def _key(self, path: Path) -> str:
+        if str(path) == STANDARD_INPUT:
+            return STANDARD_INPUT
+        return Path(os.path.relpath(path, self.baseline.parent if self.baseline else ".")).as_posix()
+
+    def run(self, paths: Sequence[Path], progress: Progress | None = None) -> CheckReport:
+        before = read_baseline(self.baseline) if self.baseline and self.baseline.exists() else {}
+        files = {self._key(file): file for path in paths for file in _scenario_files(path)}
+        outcomes = []
+        for done, (key, file) in enumerate(files.items(), 1):
+            outcomes += self._check_file(key, file, {} if self.update else before)
+            if progress:
+                progress(done, len(files))
+        gone = self._gone(before, outcomes, paths)
+        if not self.update:
+            outcomes += [
+                Checked(key, _placeholder(key, before[key].model, Status.DRIFTED), missing=True)
+                for key in gone
+            ]
+        if not outcomes:
+            raise InputError(
+                f"there is no scenario in {', '.join(map(str, paths))}", "scenario files end in .yaml"
+            )
+        # A baseline without the scenarios that failed would hide them from then on.
+        if self.baseline and self.update and not any(each.error for each in outcomes):
+            kept = {key: entry for key, entry in before.items() if key not in gone}
+            write_baseline(self.baseline, kept | {each.key: Entry.of(each.result) for each in outcomes})
+            return CheckReport(outcomes, updated=True)
+        return CheckReport(outcomes)
+
+    def _gone(self, before: dict[str, Entry], outcomes: list[Checked], paths: Sequence[Path]) -> list[str]:
+        """Entries with no scenario now. One whose file exists, but was not asked for this time, is left alone."""
+        folder = self.baseline.parent if self.baseline else Path()
+        seen, gone = {each.key for each in outcomes}, []
+        for key in sorted(before.keys() - seen):
+            names = [key[:cut] for cut in range(len(key) + 1) if key[cut : cut + 1] in ("#", "")]
+            file = next((folder / name for name in names if (folder / name).is_file()), None)
+            unreadable = any(each.error and each.key in names for each in outcomes)
+            if not unreadable and (
+                file is None or any(file.resolve().is_relative_to(p.resolve()) for p in paths)
+            ):
+                gone.append(key)
+        return gone
+
+    def _check_file(self, key: str, file: Path, before: dict[str, Entry]) -> list[Checked]:
+        try:
+            scenarios = self.read(str(file))
+        except QplanError as error:
+            return [_failure(key, "", error)]
+        # A name survives reordering; a position has to do where names are absent or repeat.
+        names = [scenario.setting("name") for scenario in scenarios]
+        suffixes = [
+            str(name) if name and names.count(name) == 1 else str(n) for n, name in enumerate(names, 1)
+        ]
+        keys = [f"{key}#{suffix}" for suffix in suffixes] if len(scenarios) > 1 else [key]
+        return [
+            self._check_one(own, scenario, before.get(own))
+            for own, scenario in zip(keys, scenarios, strict=True)
+        ]
+
+    def _check_one(self, key: str, scenario: Scenario, entry: Entry | None) -> Checked:
+        try:
+            catalog, recorded = scenario.checked.model.catalog(), []
+            for name in entry.metrics if entry else ():
+                with suppress(InputError):  # a metric that is no more counts as drift
+                    recorded.append(catalog.find(name).name)
+            result = evaluate(scenario, replace(self.question, if_cheap=tuple(recorded)))
+        except QplanError as error:
+            return _failure(key, scenario.model, error)
+        if entry is None:
+            if self.baseline and not self.update:
+                result.warnings.append(
+                    Notice("not-in-baseline", "not in the baseline yet; add it with --update")
+                )
+            return Checked(key, result)
+        drift = [moved for name in entry.metrics if (moved := self._drift(name, entry, result))]
+        if drift and result.status is Status.OK:
+            result.status = Status.DRIFTED
+        return Checked(key, result, drift)
+
+    def _drift(self, name: str, entry: Entry, result: Result) -> Drift | None:
+        old, new = entry.metrics[name], result.metrics.get(name)
+        if old is None or new is None:
+            return None if old is new else Drift(name, old, new, None)
+        ratio = SECONDS.get(entry.time_unit, 1.0) / SECONDS.get(result.time_unit, 1.0)
+        factor = {Unit.TIME: ratio, Unit.RATE: 1 / ratio}.get(result.labels[name].unit, 1.0)
+        old *= factor
+        noise = result.errors[name] + factor * entry.errors.get(name, 0.0) + 10.0 ** (1 - DIGITS) * abs(old)
+        if abs(new - old) <= self.tolerance * abs(old) + noise:
+            return None
+        return Drift(name, old, new, (new - old) / abs(old) if old else None)
+
+
+def _placeholder(key: str, model: str, status: Status) -> Result:
+    return Result(name=key, model=model, status=status, time_unit="s")
+
+
+def _failure(key: str, model: str, error: QplanError) -> Checked:
+    result = _placeholder(key, model, Status.FAILED)
+    result.warnings = [Notice("failed", fault.headline) for fault in error.faults]
+    return Checked(key, result, error=error)

@@ -1,0 +1,112 @@
+"""Everything that a colleague needs to judge a plan: the decision, the margin, and what it hangs on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from qplan.errors import InputError, QplanError, dotted
+from qplan.evaluation import Question, evaluate
+from qplan.planning.axis import model_despite_gap
+from qplan.planning.optimize import Goal, headroom, optimize
+from qplan.planning.plan import Plan
+from qplan.result import Result, Status
+from qplan.scenario.scenario import Scenario
+from qplan.scenario.settings import leaves
+
+NUDGE = 0.1
+
+_MOST_SETTINGS = 40
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """What one changed input does to each watched metric, as a relative change."""
+
+    setting: str
+    change: str
+    effects: dict[str, float | None]
+    status: Status
+
+    @property
+    def size(self) -> float:
+        sizes = [abs(effect) for effect in self.effects.values() if effect is not None]
+        return float("inf") if self.status is Status.UNSTABLE else max(sizes, default=0.0)
+
+
+@dataclass(frozen=True)
+class Report:
+    description: str
+    result: Result  # of the scenario as it stands, or at the optimum if it leaves the setting out
+    standing: str  # that setting's value, as `tokens = 5`
+    plan: Plan | None
+    headroom: Plan | None
+    gaps: list[str]  # why a part could not be worked out
+    assumptions: list[str]
+    inputs: dict[str, object]
+    sensitivities: list[Sensitivity]
+
+
+def make_report(scenario: Scenario, question: Question) -> Report:
+    model, plan, margin, gaps = model_despite_gap(scenario), None, None, []
+    has_targets = scenario.has_targets
+    if model.decision and (has_targets or scenario.setting(model.decision) is None):
+        try:
+            plan = optimize(scenario, Goal(neighbours=6), question)
+        except QplanError as error:
+            gaps.append(f"No best {model.decision} is given: {error.faults[0].message}.")
+        if plan and scenario.setting(model.decision) is None:
+            scenario = scenario.with_settings({plan.setting: plan.reported})
+    result = evaluate(scenario, replace(question, distributions=True))
+    if has_targets and model.growth:
+        try:
+            margin = headroom(scenario, None, question)
+        except QplanError as error:
+            gaps.append(f"No headroom is given: {error.faults[0].message}.")
+    inputs = {
+        dotted(path): value
+        for path, value in leaves(scenario.to_dict())
+        if path[0] not in ("name", "description")
+    }
+    effects = sorted(_sensitivities(scenario, result, question), key=lambda each: -each.size)
+    standing = f"{plan.setting} = {scenario.setting(plan.setting)}" if plan else ""
+    return Report(
+        model.description, result, standing, plan, margin, gaps, model.assumptions(), inputs, effects
+    )
+
+
+def _watched(scenario: Scenario, result: Result) -> list[str]:
+    names = [check.metric for check in result.targets] or [f"{scenario.checked.model.catalog().main}_mean"]
+    return [name for name in dict.fromkeys(names) if result.metrics.get(name)]
+
+
+def _changes(scenario: Scenario) -> Iterator[tuple[str, list[tuple[str, float]]]]:
+    """For each numeric input: a little more, and in case that is not valid, a little less."""
+    model = scenario.checked.model
+    paths = [dotted(path) for path, value in leaves(scenario.to_dict()) if not isinstance(value, list)]
+    for path in dict.fromkeys([*([model.growth] if model.growth else []), *paths][:_MOST_SETTINGS]):
+        with suppress(InputError):
+            quantity, given = scenario.quantity_at(path), scenario.setting(path)
+            value = quantity.parse(1 if given is None else given, model.time_unit)
+            step = max(1, round(NUDGE * value)) if quantity.whole else NUDGE * value
+            size = f"{step}" if quantity.whole else f"{NUDGE:.0%}"
+            if step:
+                yield path, [(f"+{size}", value + step), (f"-{size}", value - step)]
+
+
+def _sensitivities(scenario: Scenario, result: Result, question: Question) -> Iterator[Sensitivity]:
+    watched = _watched(scenario, result) if result.status is not Status.UNSTABLE else []
+    method = "exact" if result.method and result.method.exact else "simulate"
+    narrow = replace(question, metrics=tuple(watched), defaults=False, distributions=False, method=method)
+    for path, options in _changes(scenario) if watched else ():
+        for change, value in options:
+            with suppress(QplanError):
+                changed = evaluate(scenario.with_settings({path: value}), narrow)
+                effects = {name: _effect(result.metrics[name], changed.metrics[name]) for name in watched}
+                yield Sensitivity(path, change, effects, changed.status)
+                break
+
+
+def _effect(before: float | None, after: float | None) -> float | None:
+    return None if after is None or not before else after / before - 1

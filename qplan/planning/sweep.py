@@ -1,0 +1,201 @@
+"""Many variants of one scenario: the points of a grid, or the rows of a table."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from qplan.errors import InputError, QplanError
+from qplan.evaluation import Question, evaluate
+from qplan.fields.types import Quantity
+from qplan.parallel import Progress, Workers
+from qplan.planning.axis import axis_of, model_despite_gap
+from qplan.planning.optimize import Goal, optimize
+from qplan.planning.ranges import MAX_POINTS, Value, one_value, parse_values, too_many
+from qplan.result import JSON_SCHEMA_VERSION, Label, Notice, Result, Status, Unit, json_ready
+from qplan.scenario.scenario import Scenario
+
+_WORTH_WORKERS = 3.0  # seconds of work left, below which starting processes gains nothing
+
+_SEPARATE_STEADY_STATES = Notice(
+    "separate-steady-states",
+    "each row is solved as a steady state of its own, so no backlog carries over from one to the next",
+)
+
+
+@dataclass(frozen=True)
+class Point:
+    settings: dict[str, Value]
+    kept: dict[str, str] = field(default_factory=dict)
+    origin: str = ""  # the file and line that it came from
+
+
+@dataclass(frozen=True)
+class Row:
+    """One variant, answered. A row that failed has the reason among its result's warnings."""
+
+    point: dict[str, Any]
+    result: Result
+    kept: dict[str, str] = field(default_factory=dict)
+    exit_status: int = 0
+
+    def to_dict(self) -> dict[str, Any]:
+        kept = {"kept": self.kept} if self.kept else {}
+        return {"point": json_ready(self.point), **kept, **self.result.to_dict()}
+
+
+@dataclass
+class Sweep:
+    name: str
+    model: str
+    time_unit: str
+    rows: list[Row]
+    warnings: list[Notice]
+    from_table: bool = field(repr=False)
+    settings: dict[str, Label] = field(repr=False)  # those that vary
+    optimized: Label | None = field(repr=False)
+    labels: dict[str, Label] = field(repr=False)  # of every metric that a row may have
+    shown: list[str] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {
+            key: json_ready(getattr(self, key)) for key in ("name", "model", "time_unit", "rows", "warnings")
+        }
+        return {"schema": JSON_SCHEMA_VERSION, **own}
+
+
+def quantity_if_any(scenario: Scenario, path: str) -> Quantity | None:
+    scenario.check_path(path)
+    try:
+        return scenario.quantity_at(path)
+    except InputError:
+        return None
+
+
+def grid(scenario: Scenario, vary: Mapping[str, str | Iterable[Any]]) -> list[Point]:
+    """The last setting changes fastest."""
+    if not vary:
+        raise InputError("a sweep needs a setting to vary", "give --vary PATH=VALUES, such as tokens=1..12")
+    if len({scenario.path_to(path) for path in vary}) < len(vary):
+        raise InputError("one setting is varied twice", "join its values with commas")
+    unit, axes = scenario.context().time_unit, []
+    for path, values in vary.items():
+        quantity = quantity_if_any(scenario, path)
+        if isinstance(values, str):
+            axes.append(parse_values(values, quantity, unit))
+        else:
+            axes.append(
+                [one_value(value, quantity, unit) for value in itertools.islice(values, MAX_POINTS + 1)]
+            )
+    if (size := math.prod(map(len, axes))) > MAX_POINTS:
+        raise too_many(size)
+    if size == 0:
+        raise InputError("a setting has no values to take")
+    return [Point(dict(zip(vary, values, strict=True))) for values in itertools.product(*axes)]
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to do at each point. It is sent to the workers."""
+
+    scenario: Scenario
+    question: Question
+    goal: Goal | None
+
+    def variant(self, point: Point) -> Scenario:
+        return self.scenario.with_settings({path: value.given for path, value in point.settings.items()})
+
+    def __call__(self, point: Point) -> Row:
+        plain = {path: value.plain for path, value in point.settings.items()}
+        try:
+            scenario = self.variant(point)
+            result = (
+                optimize(scenario, self.goal, self.question)
+                if self.goal
+                else evaluate(scenario, self.question)
+            )
+            return Row(plain, result, point.kept, result.exit_status)
+        except QplanError as error:
+            reason = replace(error.faults[0], file=point.origin, line=None).headline
+            return Row(plain, failed(self.scenario, reason), point.kept, error.exit_status)
+
+    def empty_sweep(self, points: Sequence[Point]) -> Sweep:
+        """The sweep before any row. Raises InputError if no point is a valid scenario."""
+        first = self._first_valid(points)
+        axis = axis_of(first, self.goal.vary, self.goal.span) if self.goal else None
+        model, targets, notices = (first.with_settings({axis.path: axis.start}) if axis else first).checked
+        catalog = model.catalog()
+        named = [*map(catalog.find, self.question.metrics), *(target.metric for target in targets)]
+        lever = (
+            axis.lever
+            if axis
+            else model.levers().get(model.decision or "") or next(iter(model.levers().values()))
+        )
+        usual = [*map(catalog.find, lever.shown)] if lever and lever.shown else catalog.defaults()[:4]
+        quantities = {path: quantity_if_any(first, path) for path in points[0].settings}
+        return Sweep(
+            self.scenario.name,
+            self.scenario.model,
+            model.result_time_unit,
+            [],
+            [*notices, *([_SEPARATE_STEADY_STATES] if points[0].origin else [])],
+            bool(points[0].origin),
+            {path: Label(path, kind.unit if kind else Unit.NUMBER) for path, kind in quantities.items()},
+            Label(axis.path, axis.quantity.unit) if axis else None,
+            {metric.name: metric.labelled() for metric in (*catalog.defaults(), *named, *usual)},
+            list(
+                dict.fromkeys(
+                    metric.name for metric in (named if self.question.metrics else (*usual, *named))
+                )
+            ),
+        )
+
+    def _first_valid(self, points: Sequence[Point]) -> Scenario:
+        errors = []
+        for point in points[:: max(1, len(points) // 200)]:
+            scenario = self.variant(point)
+            try:
+                _ = model_despite_gap(scenario, self.goal.vary) if self.goal else scenario.checked
+                return scenario
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
+
+    def fill(self, sweep: Sweep, points: Sequence[Point], progress: Progress | None) -> Iterator[Row]:
+        """Add the rows to the sweep in the order of the points, and yield each as soon as it is there."""
+        for row in self._rows(points):
+            sweep.rows.append(row)
+            if progress:
+                progress(len(sweep.rows), len(points))
+            yield row
+
+    def _rows(self, points: Sequence[Point]) -> Iterator[Row]:
+        workers, done, quickest = self.question.sampling.workers, 0, math.inf
+        # The first points run here and are timed; the very first also pays for imports.
+        while done < len(points) and workers.scheduler is None:
+            if done >= 2 and workers.count > 1 and quickest * (len(points) - done - 1) > _WORTH_WORKERS:
+                break
+            started = time.perf_counter()
+            row = self(points[done])
+            seconds = time.perf_counter() - started
+            quickest, done = seconds if done < 2 else (quickest + seconds) / 2, done + 1
+            yield row
+        if done < len(points):
+            alone = replace(
+                self.question, sampling=replace(self.question.sampling, workers=Workers(1), progress=None)
+            )
+            yield from workers.map(Job(replace(self.scenario), alone, self.goal), points[done:])
+
+
+def failed(scenario: Scenario, reason: str) -> Result:
+    return Result(
+        name=scenario.name,
+        model=scenario.model,
+        status=Status.FAILED,
+        time_unit=scenario.context().time_unit,
+        warnings=[Notice("failed", reason)],
+    )

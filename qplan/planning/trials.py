@@ -1,0 +1,134 @@
+"""The points that an optimizer has tried, and what each says about the targets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from qplan.errors import NoAnswerError
+from qplan.evaluation import Question, evaluate
+from qplan.parallel import Progress
+from qplan.planning.axis import Axis
+from qplan.result import Result, Status, Verdict
+from qplan.scenario.scenario import Scenario
+from qplan.scenario.targets import Target, parse_target
+
+STABILITY = "stability"
+LOAD = "utilization"  # the metric that stability goes with
+
+
+@dataclass(frozen=True)
+class Trial:
+    value: float
+    result: Result | None
+    failure: NoAnswerError | None = None
+
+    @property
+    def feasible(self) -> bool:
+        return self.result is not None and self.result.status is Status.OK
+
+    @property
+    def stable(self) -> bool:
+        """As far as is known: a solver that gives up is most often at the edge of overload."""
+        return self.result is not None and self.result.status is not Status.UNSTABLE
+
+    def metric(self, name: str) -> float | None:
+        return self.result.metrics.get(name) if self.result else None
+
+    def misses(self, index: int) -> bool:
+        """Whether it fails this target for a reason other than overload."""
+        if self.result is None:
+            return False
+        check = self.result.targets[index]
+        return check.verdict is not Verdict.MET and (self.stable or check.value is not None)
+
+    @property
+    def obstacles(self) -> list[str]:
+        checks = self.result.targets if self.result else []
+        missed = [check.target for index, check in enumerate(checks) if self.misses(index)]
+        return missed if self.stable else [STABILITY, *missed]
+
+
+class Trials:
+    """Solves the scenario at each value once. A simulation uses the same random numbers at all of them."""
+
+    def __init__(
+        self, scenario: Scenario, axis: Axis, question: Question, aim: str | None, progress: Progress | None
+    ) -> None:
+        self.scenario, self.axis, self._progress = scenario, axis, progress
+        self.tried: dict[float, Trial] = {}
+        model, self.targets, _ = self.at(axis.start).checked
+        self.catalog = model.catalog()
+        self.aim = self.catalog.find(aim).name if aim else None
+        lever = axis.lever
+        self.enough: Target | None = None
+        if lever and lever.enough:
+            self.enough = parse_target(lever.enough, self.catalog, model.result_time_unit)
+        needed = [*([self.aim] if self.aim else []), *([self.enough.metric.name] if self.enough else [])]
+        shown = lever.shown if lever else (LOAD,) if LOAD in self.catalog.declared else ()
+        self.shown = list(
+            dict.fromkeys([*shown, *(t.metric.name for t in self.targets), *needed[: bool(aim)]])
+        )
+        self._question = replace(
+            question, metrics=tuple(needed), defaults=False, if_cheap=shown, distributions=False, joint=None
+        )
+
+    def at(self, value: float) -> Scenario:
+        return self.scenario.with_settings({self.axis.path: value})
+
+    def __getitem__(self, value: float) -> Trial:
+        if value not in self.tried:
+            try:
+                self.tried[value] = Trial(value, evaluate(self.at(value), self._question))
+            except NoAnswerError as failure:
+                self.tried[value] = Trial(value, None, failure)
+            if self._progress:
+                self._progress(len(self.tried), len(self.tried) + 3)
+        return self.tried[value]
+
+    def exact_at(self, value: float) -> Trial | None:
+        """For a point that is only nice to have, and so not worth a simulation."""
+        if value not in self.tried:
+            try:
+                self.tried[value] = Trial(
+                    value, evaluate(self.at(value), replace(self._question, method="exact"))
+                )
+            except NoAnswerError:
+                return None
+        return self.tried[value] if self.tried[value].result else None
+
+    def in_order(self) -> list[Trial]:
+        return [self.tried[value] for value in sorted(self.tried)]
+
+    @property
+    def simulated(self) -> bool:
+        return any(t.result and t.result.method and not t.result.method.exact for t in self.tried.values())
+
+    @property
+    def tolerance(self) -> float:
+        """To which a real value is worth finding."""
+        return self._question.sampling.precision / 2 if self.simulated else 2e-5
+
+    def has_enough(self, trial: Trial) -> bool:
+        """Whether more of the setting would be pointless. A simulation cannot see past its own bounds."""
+        if self.enough is None or trial.result is None or not trial.stable:
+            return False
+        name, limit = self.enough.metric.name, self.enough.limit
+        low, high = (trial.result.intervals or {}).get(name, (trial.metric(name) or 0.0,) * 2)
+        return low <= limit if self.enough.is_ceiling else high >= limit
+
+    @staticmethod
+    def alike(a: Trial, b: Trial, names: list[str], relative: float = 1e-7) -> bool:
+        """Whether these metrics no longer differ between two points."""
+        if a.result is None or b.result is None:
+            return False
+        for name in names:
+            first, second = a.metric(name), b.metric(name)
+            if first is None or second is None:
+                if first is not second:
+                    return False
+            elif (
+                abs(first - second)
+                > a.result.errors[name] + b.result.errors[name] + relative * abs(first) + 1e-300
+            ):
+                return False
+        return True

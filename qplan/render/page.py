@@ -1,0 +1,120 @@
+"""The report: one HTML page that needs no other file, no script and no network."""
+
+from __future__ import annotations
+
+import base64
+from html import escape
+from typing import TYPE_CHECKING
+
+from qplan import __version__
+from qplan.errors import shorten
+from qplan.fields.display import show_number
+from qplan.planning.report import Report, Sensitivity
+from qplan.render.blocks import Block, Grid, Heading, Paragraph, printable
+from qplan.render.figures import figure_bytes
+from qplan.render.plans import trade_off_grid
+from qplan.render.plots import plan_figure, result_figure, result_panels
+from qplan.render.results import method_blocks, metric_grid, target_grid, verdict
+from qplan.result import Status
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 58rem; margin: 2rem auto; padding: 0 1rem }
+h1 { margin-bottom: .2rem; overflow-wrap: anywhere }
+h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd; font-size: 1.25rem }
+.scroll { overflow-x: auto }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .8rem; border-bottom: 1px solid #e6e6e6; text-align: left }
+.r { text-align: right } td.r { white-space: nowrap }
+.good { color: #00694b; font-weight: 600 } .bad { color: #b3261e } .doubt { color: #8a5a00 } .faint { color: #666 }
+p.strong { font-size: 1.25rem; font-weight: 600; border-left: 4px solid #0072b2; padding-left: .8rem }
+img { max-width: 100% }
+"""
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _html(block: Block) -> str:
+    if isinstance(block, Heading):
+        return f"<h2>{_text(block.text)}</h2>"
+    if isinstance(block, Paragraph):
+        return f'<p class="{block.tone}">{"<br>".join(map(_text, block.lines))}</p>' if block.lines else ""
+
+    def row(cells: list[str], tag: str, tone: str = "") -> str:
+        inner = (
+            f'<{tag} class="{side}">{_text(cell)}</{tag}>'
+            for cell, side in zip(cells, block.align, strict=True)
+        )
+        return f'<tr class="{tone}">{"".join(inner)}</tr>'
+
+    rows = [
+        row(block.columns, "th"),
+        *(row(cells, "td", block.tone(i)) for i, cells in enumerate(block.rows)),
+    ]
+    return '<div class="scroll"><table>\n' + "\n".join(rows) + "\n</table></div>"
+
+
+def _image(figure: Figure, description: str) -> str:
+    figure.suptitle("")
+    data = base64.b64encode(figure_bytes(figure, "svg")).decode()
+    return f'<img alt="{_text(description)}" src="data:image/svg+xml;base64,{data}">'
+
+
+def _sensitivity_grid(rows: list[Sensitivity]) -> Grid:
+    def effect(share: float | None) -> str:
+        return (
+            "n/a"
+            if share is None
+            else f"{'+' * (round(share, 4) > 0)}{show_number(round(100 * share, 2), 3)}%"
+        )
+
+    cells = [[row.setting, row.change, *map(effect, row.effects.values()), row.status] for row in rows]
+    columns = ["Input", "Change", *rows[0].effects, "Then"]
+    return Grid(
+        columns,
+        cells,
+        "l" + "r" * (len(columns) - 2) + "l",
+        ["" if r.status is Status.OK else "bad" for r in rows],
+    )
+
+
+def _plain(value: object) -> str:
+    return f"[{', '.join(map(_plain, value))}]" if isinstance(value, list) else str(value)
+
+
+def report_page(report: Report) -> str:
+    result, plan = report.result, report.plan
+    standing = [line for line in (verdict(result), *result.summary) if line]
+    lead = plan.summary if plan else standing or ["No targets are set; the figures are below."]
+    parts: list[Block | str] = [Paragraph([report.description] if report.description else [])]
+    parts += [Heading("Decision"), Paragraph(lead[:1], "strong"), Paragraph([*lead[1:], *report.gaps])]
+    if plan:
+        parts += [_image(plan_figure(plan), f"The trade-off against {plan.setting}"), trade_off_grid(plan)]
+    parts.append(Heading(f"With {report.standing}" if report.standing else "The scenario as it stands"))
+    parts.append(
+        Paragraph([*(standing if plan else []), *(report.headroom.summary[:2] if report.headroom else [])])
+    )
+    parts += [target_grid(result)] if result.targets else []
+    parts += [_image(result_figure(result), "The laws behind the figures")] if result_panels(result) else []
+    parts += [metric_grid(result), *method_blocks(result)]
+    parts.append(Paragraph([f"Warning: {notice.message}." for notice in result.warnings], "doubt"))
+    if report.sensitivities:
+        parts += [
+            Heading("What the answer is most sensitive to"),
+            Paragraph(["Each input is changed alone; the largest effect is first."]),
+        ]
+        parts.append(_sensitivity_grid(report.sensitivities))
+    inputs = [[path, shorten(_plain(value), 400)] for path, value in report.inputs.items()]
+    parts += [Heading("Assumptions"), Paragraph(report.assumptions), Grid(["Input", "Value"], inputs, "ll")]
+    parts.append(Paragraph([f"Made by qplan {__version__}."], "faint"))
+    body = "\n".join(part if isinstance(part, str) else _html(part) for part in parts)
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{_text(result.name)}</title>\n<style>{_STYLE}</style>\n</head>\n"
+        f"<body>\n<h1>{_text(result.name)}</h1>\n{body}\n</body>\n</html>\n"
+    )
