@@ -22,15 +22,13 @@ from qplan.arrays import EPSILON, Array, Floats, Integers
 from qplan.models.infinite_server.limits import Meter
 from qplan.models.infinite_server.phases import Phases
 from qplan.numerics.exponentials import exponentials, ordered_product
-from qplan.numerics.romberg import extrapolate
+from qplan.numerics.romberg import Tableau
 from qplan.processes.counts import Count
 from qplan.processes.generating import complement
 
 _NODES, _WEIGHTS = leggauss(4)
-_MOST_HALVINGS = 11
-_MOST_STEPS = 1 << 20
-_MOST_AT_ONE_LEVEL = 20_000_000  # units of work
-_CELLS_AT_ONCE = 1 << 16  # few enough to stay in the processor's cache
+_MOMENT_TOLERANCE = 1e-10
+_CELLS_AT_ONCE = 1 << 15  # few enough to stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +61,7 @@ class Flow:
     def _steps(self, level: int) -> _Steps:
         if level not in self._levels:
             parts = 1 << level
-            self._meter.charge(2 * parts * len(self._edges))
+            self._meter.charge(4 * parts * len(self._edges))
             widths = np.repeat(np.diff(self._edges) / parts, parts)[::-1]
             lows = np.linspace(self._edges[:-1], self._edges[1:], parts, endpoint=False).T.ravel()[::-1]
             ages = lows[:, None] + np.outer(widths, (1 + _NODES) / 2)
@@ -74,11 +72,25 @@ class Flow:
             self._levels[level] = _Steps(piece, drift, weights, self._chances(ages))
         return self._levels[level]
 
-    def _last_level(self, order: int, values: int) -> int:
-        steps = min(
-            _MOST_AT_ONE_LEVEL / (Meter.step_cost(order) * values), 4 * _MOST_STEPS / max(order, 2) ** 2
-        )
-        return min(_MOST_HALVINGS, math.floor(math.log2(steps / len(self._edges))))
+    def younger_than(self, age: float) -> Flow:
+        if age >= self._edges[-1]:
+            return self
+        edges = np.append(self._edges[self._edges < age], age)
+        return Flow(self.phases, self._time, edges, self._chances, self._meter)
+
+    def load_range(self, mix: Floats) -> tuple[float, float]:
+        """Roughly the mean count, were the stream always in its slowest phase, and in its fastest."""
+        loads = self._moment(self._steps(0), 1, mix).sum(axis=2)
+        return float(loads.min(axis=1).sum()), float(loads.max(axis=1).sum())
+
+    @cached_property
+    def _phase_changes(self) -> float:
+        return float(np.abs(self._steps(0).drift).max(axis=(1, 2)).sum())
+
+    @property
+    def rounding(self) -> float:
+        """The relative error that rounding leaves in `transform`."""
+        return 2 * EPSILON * (self._phase_changes + len(self._edges))
 
     def has_infinite_pairs(self, first: int, second: int) -> bool:
         """Whether one batch brings infinitely many pairs on average, with one member in each of two counts."""
@@ -88,24 +100,28 @@ class Flow:
             size.tail_index <= 2 and rates[steps.piece[both]].any() for size, rates in self.phases.batches
         )
 
-    def cumulant(self, order: int, mix: Floats, tolerance: float) -> tuple[float, float]:
+    def cumulant(self, order: int, mix: Floats) -> tuple[float, float]:
         """The first or second factorial cumulant of the counts mixed in these proportions, and its error.
 
         The second is the variance less the mean, without the part that `has_infinite_pairs` finds.
         """
         coarse = self._steps(0)
         size = float(np.abs(self._moment(coarse, 1, np.abs(mix)).sum(axis=2) * self._typical(coarse)).sum())
-        values, errors = extrapolate(
-            lambda level, _: np.array([self._cumulant(self._steps(level), order, mix)]),
-            1,
-            lambda values: tolerance * (np.abs(values) + size),
-            lambda _: self._last_level(self.phases.order * (order + 1), 1),
-        )
+        since = self._meter.spent
+        tableau = Tableau(self._cumulant(coarse, order, mix))
+        while tableau.error > _MOMENT_TOLERANCE * (abs(tableau.value) + size) and self._meter.may_refine(
+            tableau.levels, since
+        ):
+            since = self._meter.spent
+            tableau.add(self._cumulant(self._steps(tableau.levels), order, mix))
         # Squaring a step in which the phase changes often loses digits only in the departure from the mean.
-        changes = float(np.abs(coarse.drift).max(axis=(1, 2)).sum()) * (order == 2 or not self.phases.settled)
-        return float(values[0]), float(
-            errors[0] + 8 * EPSILON * (1 + math.sqrt(changes)) * (abs(values[0]) + size)
-        )
+        changes = self._phase_changes * (order == 2 or not self.phases.settled)
+        rounding = 8 * EPSILON * (1 + math.sqrt(changes)) * (abs(tableau.value) + size)
+        return float(tableau.value), float(tableau.error + rounding)
+
+    def coarse(self, order: int, mix: Floats) -> float:
+        """The same cumulant, with a whole panel as one step."""
+        return self._cumulant(self._steps(0), order, mix)
 
     def _typical(self, steps: _Steps) -> Floats:
         return self.phases.stationary[steps.piece]
@@ -133,20 +149,12 @@ class Flow:
             return float(typical.sum() + moments[0] / mass)
         return float(2 * moments[1] / mass - (moments[0] / mass) ** 2)
 
-    def transform(self, w: Array, tolerance: float) -> tuple[Array, Floats]:
-        """E Π (1 - w)^count for each row of `w`, which has a column for each count; and the errors."""
-        values, errors = extrapolate(
-            lambda level, which: self._transform(self._steps(level), w[which]),
-            len(w),
-            lambda _: tolerance,
-            lambda unsettled: self._last_level(self.phases.order, unsettled),
-        )
-        coarse = self._steps(0)
-        norm = np.abs(coarse.drift).max(axis=(1, 2)).sum() + len(self._edges)
-        norm += np.abs(w).max(axis=1) * self._moment(coarse, 1, np.ones(w.shape[1])).max(axis=(1, 2)).sum()
-        return values, errors + 2 * EPSILON * norm * np.abs(values)
+    def transform(self, w: Array, level: int) -> Array:
+        """E Π (1 - w)^count for each row of `w`, which has a column for each count.
 
-    def _transform(self, steps: _Steps, w: Array) -> Array:
+        The steps are the panels halved `level` times, and the error goes with the square of their length.
+        """
+        steps = self._steps(level)
         order, count = self.phases.order, len(steps.piece)
         kinds = sum(size.mean > 1 for size, _ in self.phases.batches)
         self._meter.charge(count * len(w) * (Meter.step_cost(order) + kinds))

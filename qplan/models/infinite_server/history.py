@@ -112,6 +112,27 @@ class History:
             time, oldest, self._service_edges(time), lambda a: self._staying(time, a)[..., None]
         )
 
+    @cached_property
+    def _old_pairs(self) -> tuple[Floats, Floats]:
+        """Ages, and how far those older than each can move the variance from that of a Poisson count."""
+        ages, mean, memory = self._ages.edges[1:], self._ages.service.mean, self.phases.memory / self._longest
+        close, together = self.phases.clustering
+        if math.isinf(together):
+            return ages, np.full(len(ages), math.inf)
+        partners = np.full(len(ages), mean)
+        # A profile that slows the phases down can keep them from forgetting.
+        if memory and not (self.phases.sped_up and self.phases.profile):
+            recent = self._ages.survival(ages / 2) * memory + mean * np.exp(-ages / (2 * memory))
+            partners = np.minimum(partners, recent)
+        density = 2 * close * self._longest * partners + together * self._ages.survival(ages)
+        return self._longest * ages, self._longest * self._ages.remaining(ages) * density
+
+    def poisson_beyond(self, allowed: float) -> tuple[float, float]:
+        """An age past which the busy may be taken for a Poisson count, and the error in their variance."""
+        ages, errors = self._old_pairs
+        fitting = np.flatnonzero(errors <= allowed)
+        return (float(ages[fitting[0]]), float(errors[fitting[0]])) if len(fitting) else (math.inf, 0.0)
+
     def busy_and_served(self, time: float) -> Flow:
         """Two counts: those in service, and those who left after time 0."""
 
@@ -125,7 +146,7 @@ class History:
     def arrivals(self, start: float, end: float) -> float:
         """The mean number who arrive between two times."""
         everyone = self._flow(end, end - start, np.empty(0), lambda ages: np.ones((*ages.shape, 1)))
-        return everyone.cumulant(1, np.ones(1), TOLERANCE)[0]
+        return everyone.cumulant(1, np.ones(1))[0]
 
     @cached_property
     def _cycle(self) -> tuple[Floats, Floats]:

@@ -10,6 +10,8 @@ MAX_WINDOW = 1 << 22  # values over which a law spreads
 MAX_LISTED = 10_000_000
 MAX_JOINT_CELLS = 1_000_000
 MAX_WORK = 300_000_000
+MAX_REFINEMENT = 10_000_000  # work on one halving of the steps; past it, the error reached is reported
+MAX_HALVINGS = 12
 
 
 def check_panels(panels: float) -> None:
@@ -30,6 +32,10 @@ class Meter:
     @staticmethod
     def step_cost(order: int) -> float:
         return order / 2 if order <= 2 else 16 + order**3 / 25
+
+    def may_refine(self, levels: int, since: float) -> bool:
+        """Whether a tableau, whose last level began when `since` was spent, may have another."""
+        return levels < 2 or (levels <= MAX_HALVINGS and 2 * (self.spent - since) <= MAX_REFINEMENT)
 
     def charge(self, work: float) -> None:
         self.spent += work

@@ -51,6 +51,11 @@ class Phases:
     def poisson(self) -> bool:
         return all(bmap.poisson for bmap in self._bmaps)
 
+    @property
+    def mixed_poisson(self) -> bool:
+        """Whether the stream is Poisson, given the path of its phase."""
+        return self.modulated and all(bmap.single for bmap in self._bmaps)
+
     @cached_property
     def peak_rate(self) -> float:
         """Of customers, in the busiest interval."""
@@ -60,6 +65,26 @@ class Phases:
     def memory(self) -> float:
         pace = self.profile.mean if self.profile and self.sped_up else 1.0
         return max(1 / bmap.mixing_rate for bmap in self._bmaps) / pace
+
+    @cached_property
+    def clustering(self) -> tuple[float, float]:
+        """How many more pairs come than would from a Poisson stream, at the peak of the load.
+
+        First those close together, per unit of time and of lag; then those in one batch, per unit of time.
+        """
+        close = together = 0.0
+        for bmap in self._bmaps:
+            after = sum(bmap.stationary @ each.rates * each.size.mean for each in bmap.batches)
+            close = max(
+                close, np.abs(after - bmap.rate * bmap.stationary) @ np.abs(bmap.phase_rates - bmap.rate)
+            )
+            pairs = (each.size.variance + each.size.mean * (each.size.mean - 1) for each in bmap.batches)
+            rates = (bmap.stationary @ each.rates.sum(axis=1) for each in bmap.batches)
+            together = max(together, sum(pair * rate for pair, rate in zip(pairs, rates, strict=True)))
+        if not self.settled:
+            close = max(float(bmap.phase_rates.max()) for bmap in self._bmaps) ** 2
+        peak = self.profile.peak if self.profile else 1.0
+        return close * peak**2, together * peak
 
     def factor(self, times: Floats) -> Floats | float:
         return self.profile.factor(times) if self.profile else 1.0

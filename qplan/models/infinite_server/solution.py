@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from qplan.arrays import Floats
-from qplan.errors import AccuracyError, NoExactMethodError
+from qplan.errors import NoExactMethodError
 from qplan.metrics.catalog import Metric
 from qplan.metrics.estimate import Estimate
 from qplan.metrics.laws import count_between
@@ -22,7 +22,7 @@ from qplan.models.infinite_server.limits import MAX_WORK, Meter
 from qplan.models.infinite_server.metrics import column_name, joint_order
 from qplan.models.infinite_server.model import InfiniteServer
 from qplan.models.infinite_server.phases import Phases
-from qplan.models.infinite_server.population import Population
+from qplan.models.infinite_server.population import Cutoff, Population
 from qplan.processes.arrivals import FiniteSource, MarkovStream, ScheduledStream, Stream
 from qplan.result import Notice
 
@@ -49,23 +49,26 @@ class TransientSolution(Solution):
     def method(self) -> str:
         return "generating function, integrated over arrival times"
 
-    def _population(self, time: float, flows: list[Flow], ancient: list[float]) -> Population:
+    def _population(
+        self, time: float, flows: list[Flow], ancient: list[float], cutoffs: list[Cutoff]
+    ) -> Population:
         slack = sum(history.slack(time) for history in self._histories) if flows else 0.0
         relative = max(history.relative_error for history in self._histories)
-        return Population(flows, np.array(ancient), slack, relative, self._meter)
+        return Population(flows, np.array(ancient), slack, relative, self._meter, cutoffs)
 
     def _ancient(self, time: float) -> float:
         return sum(history.ancient(time) for history in self._histories)
 
     def _busy_at(self, time: float) -> Headcount:
         flows = [history.busy(time) for history in self._histories if time or self._periodic]
-        return Headcount(self._population(time, flows, [self._ancient(time)]), BUSY, self._freshest)
+        cutoffs: list[Cutoff] = [history.poisson_beyond for history in self._histories]
+        return Headcount(self._population(time, flows, [self._ancient(time)], cutoffs), BUSY, self._freshest)
 
     @cached_property
     def _both(self) -> Population:
         flows = [history.busy_and_served(self._horizon) for history in self._histories]
         staying = self._ancient(self._horizon)
-        return self._population(self._horizon, flows, [staying, max(self._ancient(0.0) - staying, 0.0)])
+        return self._population(self._horizon, flows, [staying, max(self._ancient(0.0) - staying, 0.0)], [])
 
     @cached_property
     def busy(self) -> Headcount:
@@ -105,7 +108,7 @@ class TransientSolution(Solution):
         }
         wanted = {name: share for name, share in (usual | self._shares).items() if name not in self._columns}
         laws = map(self._busy_at, self._times)
-        rows = [[law.mean(), *map(law.rough_percentile, wanted.values())] for law in laws]
+        rows = [[law.mean(), *(_plotted(law, share) for share in wanted.values())] for law in laws]
         self._columns |= zip(("busy_mean", *wanted), map(list, zip(*rows, strict=True)), strict=True)
 
     def estimate(self, metric: Metric) -> Estimate:
@@ -118,9 +121,10 @@ class TransientSolution(Solution):
             top = max(column, key=lambda each: each.value)
             return Estimate(top.value, max(each.error for each in column), top.floor) if top.exists else top
         floor = max(each.bounds[0] for each in column)
-        doubtful = [i for i, each in enumerate(column) if each.error and each.bounds[1] > floor]
-        for index in sorted(doubtful, key=lambda i: -column[i].value)[:8]:
-            column[index] = self._busy_at(self._times[index]).percentile(metric.share)
+        for index in sorted(range(len(column)), key=lambda index: -column[index].value):
+            if column[index].error and column[index].bounds[1] > floor:
+                column[index] = self._busy_at(self._times[index]).percentile(metric.share)
+                floor = max(floor, column[index].bounds[0])
         low, value, high = np.max([(each.bounds[0], each.value, each.bounds[1]) for each in column], axis=0)
         return count_between(int(value), int(low), int(high))
 
@@ -129,7 +133,7 @@ class TransientSolution(Solution):
         before = self._meter.spent
         probes = self._times[[len(self._times) // 3, -1]]
         for time in probes:
-            self._busy_at(time).rough_percentile(0.5)
+            _plotted(self._busy_at(time), 0.99)
         return (self._meter.spent - before) / len(probes) * len(self._times) <= _UNASKED_WORK
 
     def is_cheap(self, metric: Metric) -> bool:
@@ -153,15 +157,17 @@ class TransientSolution(Solution):
 
     def joint(self, first: str, second: str) -> Floats:
         busy_first = joint_order(first, second)
-        try:
-            rows, columns = (len(law.probabilities()) for law in (self.busy, self.served))
-        except AccuracyError as error:
-            raise AccuracyError(f"there is no joint law: {error.faults[0].message}") from None
+        rows, columns = (len(law.probabilities()) for law in (self.busy, self.served))
         table = self._both.joint(rows + _JOINT_MARGIN, columns + _JOINT_MARGIN)[:rows, :columns]
         return table if busy_first else table.T
 
     def notices(self) -> list[Notice]:
         return list(self._notices)
+
+
+def _plotted(law: Headcount, share: float) -> Estimate:
+    """In the series, a percentile in the thousands may be off by one."""
+    return law.percentile(share, doubt=int(law.mean().value >= 1000))
 
 
 def _markov(stream: Stream) -> MarkovStream | ScheduledStream:
