@@ -5,8 +5,9 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import TypeVar
 
@@ -20,6 +21,10 @@ Value = TypeVar("Value")
 
 MAX_TABLE_BYTES = 50_000_000
 
+# Patterns that Polars reads too. `#N/A` and `#DIV/0!` are damaged cells, and `#12` is a name.
+COMMENT = r"^\s*(```|//|#($|[^0-9A-Z]|[A-Z][a-z]|[A-Z]+[ :]))"
+TOTAL = r"(?i)^\s*((grand )?totals?|sum):?\s*$"
+
 _SEPARATORS = "\t;|,"  # the comma is last, since it also occurs inside numbers
 _SNIFFED_LINES = 200
 _MOST_FAULTS = 10
@@ -28,18 +33,22 @@ _UNITS = "ns|us|µs|ms|msec|millis|milliseconds|microseconds|nanoseconds|secs?|s
 _UNIT_IN_NAME = re.compile(
     rf"(?i:[_ .-]({_UNITS}|s)| ?[(\[]({_UNITS}|s|min|h)[)\]])$|(?<=[a-z])(?=[A-Z])(?i:({_UNITS}))$"
 )
-_STARTS_AS_NUMBER = re.compile(r"\s*\[?([+-]?[.,]?\d|[A-Z][a-z]{2,8},? +([A-Z][a-z]{2} +)?\d.*\d:\d\d)")
+_UNIT_CELL = re.compile(rf"(?i)\s*([(\[].*[)\]]|{_UNITS}|[sh%-]|min|utc|bytes?|[kmg]?b|units?)?\s*")
+# What a header does not hold: a number, a date that starts with a word, or a number gone wrong.
+_VALUE = re.compile(
+    r"\s*(\[?[+-]?[.,]?\d|[A-Z][a-z]{2,8},? +([A-Z][a-z]{2} +)?\d.*\d:\d\d|[a-z~<>]+ ?\d+[.,]\d+\s*$"
+    r"|(?i:nan|-?inf|-?infinity|#?n/a|#\S+[!?])\s*$)"
+)
 _DECIMAL_COMMA = re.compile(r"\s*(\d+|[^,]*\d:\d\d)(,\d+)?\s*")
-_FENCE = "```"
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Where a table starts in its file, and how its cells are separated."""
+    """How a table's cells are separated, what its columns are called, and where its rows start."""
 
     separator: str
-    skipped: int  # lines above the header, or above the first row if there is none
-    has_header: bool
+    header: list[str]  # a name is empty where the file gives none
+    skipped: int  # lines above the first row
 
 
 def plain_name(name: str) -> str:
@@ -57,66 +66,90 @@ def without_unit(name: str) -> str:
     return _UNIT_IN_NAME.sub("", name.strip())
 
 
-def split_line(line: str, separator: str) -> list[str]:
+def matching_columns(name: str, columns: Sequence[str]) -> list[str]:
+    """The columns that this name fits best: exactly, or else plainly, or else but for a unit in brackets."""
+    return (
+        [column for column in columns if column == name.strip()]
+        or [column for column in columns if plain_name(column) == plain_name(name)]
+        or [c for c in columns if c.endswith((")", "]")) and plain_name(without_unit(c)) == plain_name(name)]
+    )
+
+
+def _split(line: str, separator: str) -> list[str]:
     try:
-        return next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
+        cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
-        return [line]
+        cells = [line]
+    return [cell.strip() for cell in cells]
 
 
-def _is_blank(line: str) -> bool:
-    return not line.strip(_SEPARATORS + ' "') or line.lstrip().startswith(("#", _FENCE))
-
-
-def _is_unit(cell: str) -> bool:
-    return bool(re.fullmatch(rf"\s*([(\[].*[)\]]|{_UNITS}|[sh%-]|min|units?)?\s*", cell, re.IGNORECASE))
-
-
-def _layout_under(separator: str, lines: dict[int, str]) -> tuple[Layout, int]:
-    """The layout if this is the separator, and how many columns the table then has."""
-    rows = {index: split_line(line, separator) for index, line in lines.items()}
+def _layout_under(separator: str, lines: dict[int, str]) -> Layout:
+    """The layout if this is the separator."""
+    rows = {index: _split(line, separator) for index, line in lines.items()}
     widths = Counter(len(row) for row in rows.values())
     width = max(widths, key=lambda width: (widths[width], width))
-    filled = {index: sum(bool(cell.strip()) for cell in row) for index, row in rows.items()}
+    filled = {index: sum(map(bool, row)) for index, row in rows.items()}
     usual = Counter(filled.values()).most_common(1)[0][0]
-    numeric = {index: any(map(_STARTS_AS_NUMBER.match, row)) for index, row in rows.items()}
+    has_values = {index: any(map(_VALUE.match, row)) for index, row in rows.items()}
     full = [index for index, row in rows.items() if len(row) >= width and filled[index] >= min(2, usual)]
-    first_data = next((index for index in full if numeric[index]), max(rows) + 1)
-    # A line such as `Exported,2024-01-31` looks like data, but a full row of words still follows it.
-    words = [index for index in full[:10] if not numeric[index] and filled[index] >= usual]
-    if words and words[0] > first_data and not any(index < first_data for index in words):
-        first_data = next((index for index in full if numeric[index] and index > words[0]), first_data)
-    above = [index for index in rows if index < first_data and not numeric[index]]
+    # A line such as `Exported,2024-01-31` looks like data, but a full row of names still follows it.
+    names = next((i for i in full[:10] if width > 1 and not has_values[i] and filled[i] >= usual), -1)
+    first_data = next((index for index in full if has_values[index] and index > names), max(rows) + 1)
+    above = [index for index in rows if index < first_data and not has_values[index]]
     if not above:
-        first = next((index for index in rows if numeric[index]), first_data)
-        return Layout(separator, first, has_header=False), width
+        return Layout(separator, [""] * width, min(rows))
+    units = [index for index in above[1:] if all(map(_UNIT_CELL.fullmatch, rows[index]))]
     # A title fills fewer cells than the header does, or stands further from the data.
-    names = [index for index in above if not all(map(_is_unit, rows[index]))] or above
-    header = max(names, key=lambda index: (filled[index], index if first_data in rows else -index))
-    return Layout(separator, header, has_header=True), min(width, len(rows[header]))
+    header = max(set(above) - set(units), key=lambda i: (filled[i], i if first_data in rows else -i))
+    if header + 1 not in units:
+        return Layout(separator, rows[header], header + 1)
+    # A unit of time joins its column's name, where it cannot be overlooked.
+    joined = [
+        f"{name} ({unit})" if unit_in_name(f"({(unit := cell.strip('()[]'))})") else name
+        for name, cell in zip_longest(rows[header], rows[header + 1], fillvalue="")
+    ]
+    return Layout(separator, joined, header + 2)
+
+
+def _sniff(lines: dict[int, str], separators: str) -> Layout:
+    for separator in separators:
+        layout = _layout_under(separator, lines)
+        rows = [line for index, line in lines.items() if index >= layout.skipped]
+        # Without a header, `0,5` on every line is one column of decimals.
+        decimals = not any(layout.header) and all(map(_DECIMAL_COMMA.fullmatch, rows))
+        parted = 2 * sum(len(_split(row, separator)) > 1 for row in rows) >= len(rows)
+        if len(layout.header) > 1 and parted and not decimals:
+            return layout
+    # Spaces also stand inside dates and names, so they separate only where the header and every row agree.
+    layout = _layout_under(" ", lines)
+    cells = [_split(line, " ") for index, line in lines.items() if index >= layout.skipped]
+    if len(layout.header) > 1 and cells and all(len(row) == len(layout.header) for row in cells):
+        numbers = all(_VALUE.match(cell) and ":" not in cell for row in cells for cell in row)
+        if numbers or (any(layout.header) and not all(_UNIT_CELL.fullmatch(row[-1]) for row in cells)):
+            return layout
+    return _layout_under("\t", lines)
 
 
 def sniff_layout(text: str) -> Layout:
-    """Find the separator and the header from the first lines of a file that is not blank."""
+    """Find the separator and the header from the first lines of a file."""
     head = text.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES]
     declared = re.fullmatch(r'"?sep=([^\w"])"?', head[0].strip("\r "), re.IGNORECASE)
-    lines = {i: line for i, line in enumerate(head) if not _is_blank(line) and not (declared and i == 0)}
+    lines = {
+        index: line
+        for index, line in enumerate(head)
+        if line.strip(_SEPARATORS + ' "') and not re.match(COMMENT, line) and not (declared and index == 0)
+    }
     if not lines:
         raise InputError("the table is empty")
-    for separator in declared[1] if declared else _SEPARATORS:
-        layout, width = _layout_under(separator, lines)
-        # Without a header, `0,5` on every line is one column of decimals.
-        decimals = not layout.has_header and all(map(_DECIMAL_COMMA.fullmatch, lines.values()))
-        if width > 1 and not decimals:
-            return layout
-    # Spaces also stand inside dates and names, so they separate only where the header and every row agree.
-    layout, width = _layout_under(" ", lines)
-    rows = [split_line(line, " ") for index, line in lines.items() if index >= layout.skipped]
-    if width > 1 and len(rows) > 1 and all(len(row) == width for row in rows):
-        numbers = all(_STARTS_AS_NUMBER.match(cell) and ":" not in cell for row in rows for cell in row)
-        if numbers or (layout.has_header and not _is_unit(rows[-1][-1])):
-            return layout
-    return _layout_under("\t", lines)[0]
+    separators = declared[1] if declared else _SEPARATORS
+    layout = _sniff(lines, separators)
+    above = layout.skipped - 1
+    if not any(layout.header) and above >= 0 and head[above].startswith("#"):
+        # NumPy and the W3C log format write the header as a comment.
+        named = _sniff({above: re.sub(r"#\s*(Fields:)?", "", head[above], count=1), **lines}, separators)
+        if len(named.header) == len(_split(head[above + 1], named.separator)) > 1:
+            return named
+    return layout
 
 
 @dataclass(frozen=True)
@@ -130,8 +163,8 @@ class Table:
 
     def find(self, *names: str) -> int | None:
         """The position of the first of these columns that exists, whatever its letter case."""
-        plain = [plain_name(column) for column in self.columns]
-        return next((plain.index(name) for name in map(plain_name, names) if name in plain), None)
+        matches = (column for name in names for column in matching_columns(name, self.columns))
+        return next(map(self.columns.index, matches), None)
 
     def column(self, name: str, parse: Callable[[str], Value]) -> list[Value]:
         """Every cell of a column, parsed. Faults name the file and line."""
@@ -158,7 +191,7 @@ class Table:
                 f"{self.file} has several columns", f"set `column` to one of {', '.join(self.columns)}"
             )
         name = name or self.columns[0]
-        named = unit_in_name(name)
+        named = unit_in_name(next(iter(matching_columns(name, self.columns)), name))
         if unit is None and named not in (None, time_unit):
             raise InputError(
                 f"the column '{name}' looks as if it is in {named}, but plain numbers are in {time_unit}",
@@ -178,10 +211,13 @@ def read_table(path: str | Path) -> Table:
         numbered = [(layout.skipped + reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
-    numbered = [(line, row) for line, row in numbered if any(row) and not row[0].startswith(("#", _FENCE))]
-    columns = (
-        numbered.pop(0)[1] if layout.has_header else [f"column_{i + 1}" for i in range(len(numbered[0][1]))]
-    )
+    numbered = [(line, row) for line, row in numbered if any(row) and not re.match(COMMENT, row[0])]
+    if len(numbered) > 1 and re.match(TOTAL, numbered[-1][1][0]):
+        numbered.pop()
+    columns = list(layout.header)
+    if not any(columns):
+        width = max((len(row) - [*map(bool, row[::-1]), True].index(True) for _, row in numbered), default=0)
+        columns = [f"column_{position + 1}" for position in range(min(width, len(columns)))]
     while columns and not columns[-1]:
         columns.pop()
     _check_shape(str(path), columns, numbered)

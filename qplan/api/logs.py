@@ -6,16 +6,18 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, TypeAlias, Unpack
 
-from qplan.api.solving import names
+from qplan.api.options import names
 from qplan.errors import InputError, quote, require_extra
 from qplan.evaluation import Question
-from qplan.logs.options import LogOptions, about
+from qplan.fields.quantities import parse_number
+from qplan.logs.options import DEFAULT_FIT_BUDGET, LogOptions, about, seconds, word
 from qplan.metrics.catalog import Catalog
 from qplan.parallel import Progress
 from qplan.result import Result
 from qplan.scenario.targets import Target, parse_target
 
 if TYPE_CHECKING:
+    from qplan.logs.fitting.outcome import Fit
     from qplan.logs.inspection.survey import Inspection
 
 LogPath: TypeAlias = str | os.PathLike[str]
@@ -104,3 +106,58 @@ def replay(
         *shaping.tie_notices(requests, options, *system),
     ]
     return result
+
+
+def fit(
+    log: LogPath,
+    *,
+    servers: int | str = 1,
+    tokens: int | str | None = None,
+    linger: str | float = 0,
+    scale: str | float = 1,
+    keep_gaps: bool = False,
+    targets: Iterable[str] = (),
+    method: str | None = None,
+    budget: str | float = DEFAULT_FIT_BUDGET,
+    max_error: str | float | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[LogOptions],
+) -> Fit:
+    """A scenario whose waits are those of the log's replay, with the measured error of that.
+
+    `targets` are copied into it. With `method="exact"` it has an exact solver. `budget` is a time, which is
+    turned into a fixed amount of work. With `max_error`, a larger error makes the status `missed`.
+    """
+    _require_libraries()
+    from qplan.logs.fitting.fit import Brief, fit_log
+    from qplan.logs.reading.reader import read_log
+    from qplan.logs.replay.system import Shaping
+    from qplan.models import model_named
+
+    brief = Brief(
+        Shaping.of(options, linger, scale, keep_gaps),
+        _one_count(servers, "--servers"),
+        None if tokens is None else _one_count(tokens, "--tokens"),
+        word(method, "--method", "auto", "exact") == "exact",
+        seconds(budget, "--budget"),
+        None if max_error is None else _tolerance(max_error),
+        names(targets),
+    )
+    requests = read_log(log, options, needs_service=True)
+    brief.shaping.require_sessions(requests, tokens)
+    _targets(brief.targets, model_named("queue" if requests.clients is None else "tokens").metrics)
+    fitted = fit_log(requests, brief, progress)
+    fitted.warnings[:0] = [
+        *requests.reading.notices,
+        *brief.shaping.notices(options, limited=requests.clients is not None),
+        *brief.shaping.tie_notices(requests, options, brief.servers, brief.tokens),
+    ]
+    return fitted
+
+
+def _tolerance(value: str | float) -> float:
+    with about("--max-error"):
+        share = parse_number(value)
+        if share <= 0 or (share > 1 and not str(value).strip().endswith("%")):
+            raise InputError(f"{quote(value)} is not a share above 0", "write 25% or 0.25")
+    return share

@@ -1,12 +1,16 @@
 """The commands that start from a request log."""
 
+import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from qplan.cli.log_options import Load, Log, Reading, ServerRange, Servers, TokenRange
+from qplan.cli.log_options import Load, Log, Reading, ServerRange, Servers, TokenRange, Tokens
 from qplan.cli.options import Metrics, Plot, Targets, metric_names
-from qplan.cli.output import Output, progress_bar, warn
+from qplan.cli.output import PANEL, Format, Formatting, Output, progress_bar, warn
+from qplan.files import write_text
+from qplan.logs.options import DEFAULT_FIT_BUDGET
 
 
 def inspect(log: Log, reading: Reading, output: Output, servers: Servers = "1", plot: Plot = None) -> int:
@@ -58,4 +62,58 @@ def replay(
     return result.exit_status
 
 
-COMMANDS = (inspect, replay)
+def fit(
+    log: Log,
+    reading: Reading,
+    load: Load,
+    formatting: Formatting,
+    servers: Servers = "1",
+    tokens: Tokens = None,
+    targets: Targets = None,
+    method: Annotated[
+        str, typer.Option(metavar="auto|exact", help="exact keeps to scenarios that have an exact solver.")
+    ] = "auto",
+    budget: Annotated[
+        str, typer.Option(metavar="TIME", help="About how long to search.")
+    ] = DEFAULT_FIT_BUDGET,
+    max_error: Annotated[
+        str | None, typer.Option(metavar="SHARE", help="Exit 1 if any wait is further from the replay's.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o", "--output", metavar="FILE", help="Write the scenario here.", rich_help_panel=PANEL
+        ),
+    ] = None,
+) -> int:
+    """Which scenario describes my log, and how well?"""
+    from qplan.api import logs
+    from qplan.render.log_fit import fit_blocks, fit_records
+    from qplan.render.terminal import print_blocks
+
+    with progress_bar("Fitting") as progress:
+        fitted = logs.fit(
+            log,
+            servers=servers,
+            tokens=tokens,
+            targets=targets or (),
+            method=method,
+            budget=budget,
+            max_error=max_error,
+            progress=progress,
+            **load.arguments(),
+            **reading.arguments(),
+        )
+    warn(fitted.warnings)
+    if output is not None and str(output) != "-":
+        write_text(output, fitted.text)
+    elif formatting.chosen is not Format.JSON:
+        # The scenario takes standard output, so that it can be piped into `solve`.
+        print_blocks(fit_blocks(fitted), sys.stderr)
+        sys.stdout.write(fitted.text)
+        return fitted.exit_status
+    formatting.write([fitted], fit_blocks, fit_records)
+    return fitted.exit_status
+
+
+COMMANDS = (inspect, replay, fit)

@@ -81,7 +81,7 @@ class RequestLog:
     clients: Array | None  # 64-bit hashes, so no identifier outlives the reader
     clock: Clock
     reading: Reading
-    turned_away: Floats  # when the logged system itself refused a session or a request
+    turned_away: Floats  # when the logged system itself refused a session; such rows are no requests
 
     @property
     def span(self) -> float:

@@ -10,6 +10,7 @@ from qplan.errors import InputError, quote, suggest
 from qplan.fields.quantities import parse_time
 
 DEFAULT_SESSION_TIMEOUT = "30min"
+DEFAULT_FIT_BUDGET = "30s"
 
 
 class LogOptions(TypedDict, total=False):

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from qplan.errors import InputError, quote, suggest
-from qplan.tables import plain_name, without_unit
+from qplan.tables import matching_columns, plain_name, without_unit
 
 # By role, ranks of names: the first rank that has a match decides.
 _USUAL_NAMES = {
@@ -32,9 +32,7 @@ _USUAL_NAMES = {
 
 def find_column(name: str, columns: Sequence[str]) -> str | None:
     """Letter case, spaces and underscores matter only where they tell two columns apart."""
-    matches = [column for column in columns if column == name.strip()] or [
-        column for column in columns if plain_name(column) == plain_name(name)
-    ]
+    matches = matching_columns(name, columns)
     if matches and any(re.fullmatch(rf"{re.escape(matches[0])} \(\d+\)", column) for column in columns):
         raise InputError(f"two columns are named {quote(matches[0])}", "rename one of them")
     if len(matches) > 1:

@@ -41,6 +41,8 @@ def _date(year: int, month: int, day: int) -> date | None:
 
 def parse_date(text: str, day_first: bool) -> date | None:
     text = _tidy(text)
+    if re.fullmatch("[345][0-9]{4}", text):  # a spreadsheet's count of days
+        return date(1899, 12, 30) + timedelta(int(text))
     if parts := _YEAR_FIRST.fullmatch(text):
         return _date(int(parts[1]), int(parts[3]), int(parts[4]))
     if parts := _YEAR_LAST.fullmatch(text):

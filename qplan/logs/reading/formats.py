@@ -16,7 +16,7 @@ import polars as pl
 
 from qplan.errors import InputError, shorten
 from qplan.logs.reading.source import Source, check_rows
-from qplan.tables import Layout, sniff_layout, split_line
+from qplan.tables import COMMENT, TOTAL, Layout, sniff_layout
 
 # Columns that every fetch has besides those asked for. No cell of a header can hold these names.
 FIRST_CELL, SPILL = "\0first", "\0spill"
@@ -35,13 +35,12 @@ _BARE_NUMBER = rf'^(?:\s+"[^"]*")*\s+({_NUMBER})(?:\s|$)'
 class RawLog(ABC):
     """`fetch` gives a row for each line from `first_line` on.
 
-    FIRST_CELL is null or starts with `#` where the line may be no data. SPILL is true where it is malformed.
+    FIRST_CELL is null unless the line may be blank, a comment or a total. SPILL marks a malformed line.
     """
 
     name: str
     malformed: str = ""  # what is wrong with a row that has SPILL
     first_line = 1
-    has_header = True
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -59,8 +58,9 @@ class RawLog(ABC):
 
     def fetch(self, columns: list[str], rows: int | None = None) -> pl.DataFrame:
         def collect(frame: pl.LazyFrame) -> pl.DataFrame:
-            first = pl.col(FIRST_CELL).cast(pl.String).str.strip_chars().str.head(1)
-            chosen = frame.select(*map(column_named, columns), first.cast(pl.Categorical), SPILL)
+            first = pl.col(FIRST_CELL).fill_null("")
+            odd = pl.when(first.str.contains(rf"^\s*$|{COMMENT}|{TOTAL}")).then(first.str.strip_chars())
+            chosen = frame.select(*map(column_named, columns), odd.cast(pl.Categorical), SPILL)
             return (chosen if rows is None else chosen.head(rows)).collect()
 
         with suppress(pl.exceptions.PolarsError):
@@ -103,17 +103,14 @@ class Delimited(RawLog):
     def __init__(self, source: Source, layout: Layout) -> None:
         super().__init__(source)
         self._layout = layout
-        self._top = source.head.split("\n")[layout.skipped]
-        self.has_header = layout.has_header
-        self.first_line = layout.skipped + layout.has_header + 1
+        self.first_line = layout.skipped + 1
         self.name = "a list" if len(self.columns) == 1 else "TSV" if layout.separator == "\t" else "CSV"
 
     @cached_property
     def columns(self) -> list[str]:
-        cells = [cell.strip() for cell in split_line(self._top, self._layout.separator)]
         names: list[str] = []
-        for position, cell in enumerate(cells, 1):
-            name = cell if self.has_header and cell else f"column_{position}"
+        for position, cell in enumerate(self._layout.header, 1):
+            name = cell or f"column_{position}"
             names.append(f"{name} ({position})" if name in names else name)
         return names
 
@@ -188,7 +185,9 @@ class JsonLines(RawLog):
         return re.sub(r"[*?\[]", r"[\g<0>]", str(self.source.path))
 
     def _scan_leniently(self) -> pl.LazyFrame:
-        line = pl.col(FIRST_CELL).str.strip_chars_end(",")
+        # Python writes NaN, which is not JSON, and people leave a comma after the last item.
+        line = pl.col(FIRST_CELL).str.replace_all(r'(":\s*)(NaN|-?Infinity)', "${1}null")
+        line = line.str.replace(r",?\s*\}\s*,?$", "}")
         cells = (
             line.str.json_path_match(
                 "$" + "".join(f"[{json.dumps(key, ensure_ascii=False)}]" for key in path)
@@ -293,7 +292,7 @@ def recognise(source: Source) -> RawLog:
         raise InputError("the log is empty")
     if re.match(r"\s*\[\s*\{", source.head):
         return JsonArray(source)
-    if re.match(r"(\s*(#|```).*\n)*\s*\{", source.head):
+    if re.match(r"(\s*(#|//|```).*\n)*\s*\{", source.head):
         return JsonLines(source)
     times = _access_fields(source.head).struct.field("time")
     if 2 * times.null_count() < len(times):

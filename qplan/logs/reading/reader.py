@@ -21,13 +21,14 @@ from qplan.logs.reading.selection import busiest, spread_ties, time_in_log
 from qplan.logs.reading.service import choose_service, evaluate, read_service
 from qplan.logs.reading.source import opened
 from qplan.logs.reading.times import choose_time, read_times
+from qplan.tables import COMMENT, TOTAL
 
 MOST_DAMAGED = 0.2  # past this share of unreadable rows, the log is being misread, not merely damaged
 
 _LONGEST = 1e12  # seconds; no real time or duration is near it, and sums of such stay finite
 _NOBODY = ["", "-", "null", "NULL", "None", "NaN", "n/a", "N/A"]
 _PLACEHOLDERS = ["0", "-1", "unknown", "Unknown", "anonymous", "guest", "0.0.0.0", "127.0.0.1", "::1"]
-_NEVER_SERVED = ["rejected", "lost", "abandoned"]
+_NEVER_SERVED = ["lost", "abandoned"]  # as `simulate --log` writes them
 
 
 def read_log(path: str | os.PathLike[str], options: LogOptions, *, needs_service: bool) -> RequestLog:
@@ -103,12 +104,14 @@ def _read(raw: RawLog, options: LogOptions, reading: Reading, needs_service: boo
         ~(np.abs(times) < _LONGEST), "no readable time", hint, [cells[name] for name in time.names]
     )
     cells = cells.drop(name for name in time.names if wanted.count(name) == 1 and name not in outcome)
-    refused = np.empty(0)
+    unserved = np.empty(0, dtype=int)
     if outcome:
-        ended = cells[outcome[0]].cast(pl.String).fill_null("")
-        refused = np.sort(times[rows.kept & (ended == _NEVER_SERVED[0]).to_numpy()])
-        if count := len(rows.drop(ended.is_in(_NEVER_SERVED).to_numpy(), "never served")):
-            reading.warn("never-served", f"left out {counted(count, 'row')} whose outcome is not served")
+        ended = cells[outcome[0]].cast(pl.String).is_in(_NEVER_SERVED).fill_null(False)
+        if len(unserved := rows.drop(ended.to_numpy(), "never served")):
+            message = (
+                f"left out {counted(len(unserved), 'row')} whose outcome is {' or '.join(_NEVER_SERVED)}"
+            )
+            reading.warn("never-served", message)
     work = None
     if service:
         work = read_service(cells, service, options)
@@ -118,6 +121,9 @@ def _read(raw: RawLog, options: LogOptions, reading: Reading, needs_service: boo
         rows.drop_damaged(work < 0, "a negative service time", hint, used)
     clients = _hash_clients(cells[session], rows.kept, reading) if session else None
     del cells
+    refused = np.empty(0)
+    if clients is not None and len(unserved):
+        refused = times[unserved[~np.isin(clients[unserved], clients[rows.kept])]]
     _keep_window(rows, times, clock, options)
     return _in_order(RequestLog(times, work, clients, clock, reading, refused), rows, options)
 
@@ -141,18 +147,23 @@ def _check_line_count(raw: RawLog, rows: int, reading: Reading) -> None:
     if isinstance(raw, Delimited) and swallowed > 0:
         reading.warn(
             "quoted-lines",
-            f"{counted(swallowed, 'line')} of the file lie inside quoted cells and are no rows of their own;"
-            " if no cell should span lines, look for a stray quote",
+            f"quoted cells run on over {counted(swallowed, 'further line')} of the file;"
+            " if none should, look for a stray quote",
         )
 
 
 def _is_no_data(cells: pl.DataFrame, times: Floats) -> Array:
-    """Blank lines, comments, and the fence around text that was pasted from Markdown."""
-    first = cells[FIRST_CELL]
-    no_data: Array = first.is_in(["#", "`"]).fill_null(False).to_numpy() & np.isnan(times)
-    maybe_blank = (first.is_null() | (first == "")).arg_true()
-    empty = pl.all_horizontal(pl.exclude(SPILL).cast(pl.String).str.strip_chars().fill_null("") == "")
-    no_data[maybe_blank.to_numpy()] = cells[maybe_blank].select(empty).to_series().to_numpy()
+    """Blank lines, comments, and a closing row of totals."""
+    odd = cells[FIRST_CELL].is_not_null().arg_true().to_numpy()
+    first, empty = (
+        cells[FIRST_CELL].gather(odd).cast(pl.String),
+        pl.all().cast(pl.String).str.strip_chars() == "",
+    )
+    blank = cells[odd].drop(SPILL).select(pl.all_horizontal(empty.fill_null(True))).to_series().to_numpy()
+    no_data = np.zeros(len(cells), dtype=bool)
+    no_data[odd] = blank | (first.str.contains(COMMENT).to_numpy() & np.isnan(times[odd]))
+    last = len(cells) - 1 - int(np.argmin(no_data[::-1]))
+    no_data[odd[first.str.contains(TOTAL).to_numpy() & (odd == last)]] = True
     return no_data
 
 
@@ -202,7 +213,7 @@ def _in_order(unsorted: RequestLog, rows: _Rows, options: LogOptions) -> Request
         unsorted.reading.warn(
             "disorder",
             f"{backwards:,} of {len(times) - 1:,} steps go back in time, so the rows were sorted; a log that"
-            " is written as requests end does this a little, and a faulty clock a lot",
+            " is written as requests end does this a little, and a faulty clock a lot (for gaps, add --gaps)",
         )
     if (length := options.get("busiest")) is not None and len(times):
         stretch = busiest(times, seconds(length, "--busiest"))

@@ -42,7 +42,7 @@ def choose_time(raw: RawLog, options: LogOptions, reading: Reading) -> TimeColum
         ]
         names = [*(name for name in dates[:1] if name not in names), *names]
     gaps = bool(options.get("gaps") or usual_columns("gaps", names))
-    if not gaps and given is None and not raw.has_header and len(raw.columns) == 1:
+    if not gaps and given is None and not usual_columns("time", names):
         gaps = _rises_and_falls(raw.sample[names[0]], options.get("decimal"))
     reading.columns["time"] = ",".join(names)
     if given is None or gaps != bool(options.get("gaps")):
@@ -65,10 +65,11 @@ def _guess(raw: RawLog, gaps: bool) -> str:
     as_gaps = usual_columns("gaps", raw.columns)
     # A column of numbers called `time`, beside one of dates and times, is a duration.
     ranks = [as_gaps if gaps else [], usual_columns("time", stamped), stamped, named, as_gaps]
-    found = next((rank for rank in ranks if rank), raw.columns)
+    found = next((rank for rank in ranks if rank), [name for name in raw.columns if raw.sample[name].count()])
     if len(found) != 1:
         raise InputError(
-            "it is not clear which column holds the time", f"name one of {', '.join(found[:20])}"
+            "it is not clear which column holds the time",
+            f"name one of {', '.join((found or raw.columns)[:20])}",
         )
     return found[0]
 

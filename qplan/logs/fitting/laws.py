@@ -1,0 +1,186 @@
+"""Laws for durations and counts, fitted to samples and spelt as a scenario's fields."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import gammaln, softmax
+
+from qplan.arrays import Array, Floats
+from qplan.fields.spec import Context
+from qplan.processes.count_fields import COUNTS
+from qplan.processes.duration_fields import DURATIONS
+
+Fields: TypeAlias = dict[str, Any]
+
+_EM_ROUNDS = 300
+_EM_BINS = 400
+_ERLANG_MIXTURES = ((1, 1), (2, 1), (3, 1), (3, 2, 1), (6, 1, 1))
+_COMPARED_SHARES = (0.25, 0.5, 0.75, 0.9, 0.99, 0.999)
+_COMPARED_DRAWS = 100_000
+_WORTH_MORE_FIELDS = 0.02  # of the mean log distance between percentiles
+_MOST_TABLE_ENTRIES = 12
+_LEAST_WEIGHT = 1e-4
+
+
+def rounded(value: float, digits: int = 4) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def shares(weights: Array | Sequence[float]) -> list[float]:
+    """Rounded, and still summing to 1."""
+    listed = [rounded(weight) for weight in np.divide(weights, np.sum(weights))]
+    largest = int(np.argmax(listed))
+    listed[largest] = round(listed[largest] + 1 - sum(listed), 12)
+    return listed
+
+
+def draw(law: Fields, size: int, seed: int) -> Floats:
+    """Durations. The same seed gives the same numbers, so that drafts differ only as their laws do."""
+    return _draw(json.dumps(law), False, size, seed)
+
+
+def draw_counts(law: Fields | int, size: int, seed: int) -> Array:
+    return np.full(size, law) if isinstance(law, int) else _draw(json.dumps(law), True, size, seed)
+
+
+@lru_cache(maxsize=6)
+def _draw(law: str, is_count: bool, size: int, seed: int) -> Array:
+    family = COUNTS if is_count else DURATIONS
+    values: Array = family.read(json.loads(law), Context()).sample(np.random.default_rng(seed), size)
+    return values
+
+
+def mean_count(law: Fields | int) -> float:
+    return float(law if isinstance(law, int) else COUNTS.read(law, Context()).mean)
+
+
+def _mixture(
+    values: Floats, log_density: Callable[[Floats, Floats], Floats], means: Floats
+) -> tuple[Floats, Floats]:
+    """Weights and means by expectation maximisation, for parts whose best mean is their sample's mean."""
+    bins = np.searchsorted(np.geomspace(values.min(), values.max(), _EM_BINS), values)
+    counts, totals = np.bincount(bins), np.bincount(bins, values)
+    counts, points = counts[counts > 0], (totals[counts > 0] / counts[counts > 0])[:, None]
+    weights = np.full(len(means), 1 / len(means))
+    for _ in range(_EM_ROUNDS):
+        belonging = softmax(np.log(weights) + log_density(points, means), axis=1) * counts[:, None] + 1e-12
+        weights, means = (
+            belonging.sum(axis=0) / counts.sum(),
+            (belonging * points).sum(axis=0) / belonging.sum(axis=0),
+        )
+    return weights, means
+
+
+def erlang_mixture(values: Floats, orders: Sequence[int]) -> tuple[Floats, Floats]:
+    """The weight and mean of an Erlang law of each order. The first starts from the shortest values."""
+    k = np.array(orders)
+    values = np.maximum(values, 1e-4 * values.mean())
+    start = np.quantile(values, 1 - 0.7 * 0.1 ** np.linspace(0, 2 - 1 / len(k), len(k)))
+    return _mixture(
+        values,
+        lambda x, means: k * np.log(k * x / means) - k * x / means - gammaln(k),
+        start * np.linspace(1, 1.2, len(k)),
+    )
+
+
+def exponential(mean: float) -> Fields:
+    return {"type": "exponential", "mean": rounded(mean)}
+
+
+def hyperexponential(weights: Floats, means: Floats) -> Fields:
+    if len(weights) == 1:
+        return exponential(means[0])
+    return {
+        "type": "hyperexponential",
+        "weights": shares(weights),
+        "means": [rounded(mean) for mean in means],
+    }
+
+
+def _phase_type(values: Floats, orders: Sequence[int]) -> Fields:
+    weights, means = erlang_mixture(values, orders)
+    parts = [
+        (k, weight, mean) for k, weight, mean in zip(orders, weights, means, strict=True) if weight > 1e-7
+    ]
+    blocks = [rounded(k / mean) * (np.eye(k, k=1) - np.eye(k)) for k, _, mean in parts]
+    starts = zip(parts, shares([weight for _, weight, _ in parts]), strict=True)
+    return {
+        "type": "phase-type",
+        "mean": rounded(values.mean()),
+        "initial": [each for (k, _, _), share in starts for each in (share, *[0.0] * (k - 1))],
+        "generator": (block_diag(*blocks) + 0.0).tolist(),
+    }
+
+
+def best_duration(values: Floats, most_phases: int | None = None) -> Fields:
+    """The simplest law that has the values' mean, and nearly the best percentiles and spread.
+
+    With `most_phases`, only phase-type laws up to that order are tried.
+    """
+    mean, cv = rounded(values.mean()), rounded(min(values.std() / values.mean(), 100), 3)
+    order = round(max(cv, 0.01) ** -2)
+    laws = [exponential(mean)]
+    if most_phases is None and cv < 0.01:
+        return {"type": "constant", "value": mean}
+    if order > 1:
+        laws.append({"type": "erlang", "order": min(order, most_phases or order), "mean": mean})
+    if cv > 1:
+        laws.append({"type": "hyperexponential", "mean": mean, "cv": cv})
+    if most_phases is None:
+        laws += [{"type": kind, "mean": mean, "cv": cv} for kind in ("gamma", "lognormal", "weibull")]
+    laws += [_phase_type(values, k) for k in _ERLANG_MIXTURES if sum(k) <= (most_phases or sum(k))]
+    levels = [share for share in _COMPARED_SHARES if (1 - share) * len(values) >= 10] or [0.5]
+
+    def outline(sample: Floats, cv: float) -> Floats:
+        percentiles = np.log(np.quantile(sample, levels) + 0.1 * mean)
+        # Mean waits go with 1 + cv², so that counts as much as all the percentiles.
+        return np.append(percentiles / len(levels), np.log1p(cv**2))
+
+    def distance(law: Fields) -> float:
+        own_cv = DURATIONS.read(law, Context()).variance ** 0.5 / mean
+        return float(np.abs(outline(draw(law, _COMPARED_DRAWS, 0), own_cv) - outline(values, cv)).sum())
+
+    distances = [distance(law) for law in laws]
+    return next(
+        law for law, own in zip(laws, distances, strict=True) if own <= min(distances) + _WORTH_MORE_FIELDS
+    )
+
+
+def stretched(law: Fields, factor: float) -> Fields:
+    """A law from `best_duration`, with every duration multiplied by this."""
+    key = "value" if "value" in law else "mean"
+    return {**law, key: law[key] * factor}
+
+
+def geometric(sizes: Array) -> Fields | int:
+    return {"type": "geometric", "mean": rounded(sizes.mean())} if sizes.max() > 1 else 1
+
+
+def best_count(sizes: Array) -> Fields | int:
+    """A table where the sizes are few, or else a law with their mean and about their spread."""
+    values, counts = np.unique(sizes, return_counts=True)
+    if len(values) == 1:
+        return int(values[0])
+    if len(values) <= _MOST_TABLE_ENTRIES:
+        return {"type": "table", "probabilities": dict(zip(values.tolist(), shares(counts), strict=True))}
+    mean, variance = rounded(sizes.mean()), rounded(sizes.var())
+    if variance <= 1.05 * (mean - values[0]):
+        return {"type": "poisson", "mean": mean, "min": max(1, min(round(mean - variance), int(mean) - 1))}
+    if variance < 0.9 * mean * (mean - 1):
+        return {"type": "negative-binomial", "mean": mean, "variance": variance, "min": int(values[0])}
+    if variance < 1.1 * mean * (mean - 1):
+        return geometric(sizes)
+    weights, means = _mixture(
+        sizes.astype(float),
+        lambda n, means: (n - 1) * np.log1p(1e-9 - 1 / means) - np.log(means),
+        np.array([1 + (mean - 1) / 4, mean, 5 * mean]),
+    )
+    used = weights > _LEAST_WEIGHT * mean / means
+    parts = [{"type": "geometric", "mean": max(rounded(each), 1.0)} for each in means[used]]
+    return {"type": "mixture", "weights": shares(weights[used]), "of": parts}

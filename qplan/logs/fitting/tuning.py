@@ -1,0 +1,123 @@
+"""Turning a candidate's knobs until its waits are those of the replay.
+
+A short sample is quick but off by its own luck. So each round measures one draft well, divides that luck out
+of the short sample's figures, and takes damped Gauss-Newton steps on what remains.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from qplan.arrays import Floats
+from qplan.logs.fitting.candidates import Candidate
+from qplan.logs.fitting.checking import exact_cost, measure_well
+from qplan.logs.fitting.draft import Draft
+from qplan.logs.fitting.trials import Evidence, measure
+
+_REQUESTS_A_SECOND = 2500
+_SHORTEST = 20_000
+_ROUNDS = 4
+_STARTS_KEPT = 3
+_STEPS_A_ROUND = 2
+_PROBE = 0.3  # wide enough to see the slope through the roughness of a sample
+_LONGEST_STEP = 1.5
+_PULL = 0.03  # towards the start, so that knobs that the waits do not settle stay near what was measured
+_DAMPINGS = (0.003, 0.05, 0.5)
+_CLOSE_ENOUGH = 0.03
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Counted in requests and rounds, never in seconds, so that the same log always gives the same fit."""
+
+    short: int  # requests in the sample that tuning steps on
+    long: int  # requests in the sample that ranks
+    events: int  # of each simulation that is reported
+    rounds: int
+
+    @classmethod
+    def within(cls, seconds: float, requests: int) -> Effort:
+        """What takes about this long on one core, for a log with sessions."""
+        short = max(round(_REQUESTS_A_SECOND * seconds), _SHORTEST)
+        # A sample of a profile is at least as long as the log, so a long log gets fewer rounds.
+        rounds = max(
+            1, min(_ROUNDS, round(_ROUNDS * _REQUESTS_A_SECOND * seconds / max(requests, _SHORTEST)))
+        )
+        return cls(short, max(12 * short, 2 * requests), 40 * short, rounds)
+
+
+@dataclass(frozen=True)
+class Tuned:
+    candidate: Candidate
+    draft: Draft
+    score: float
+    cost: float  # of solving it exactly
+
+
+@dataclass(frozen=True)
+class _Point:
+    knobs: Floats
+    start: Floats
+    misses: Floats
+    score: float
+
+
+def tune(candidate: Candidate, evidence: Evidence, effort: Effort) -> Tuned:
+    @cache
+    def rough(*knobs: float) -> Floats:
+        traffic = candidate.build(np.array(knobs)).sample(effort.short, seed=0)
+        return evidence.misses(measure(traffic, evidence.servers, evidence.tuned)).ravel()
+
+    def corrected(luck: Floats | float, start: Floats, knobs: Floats) -> Floats:
+        return np.append(rough(*knobs) + luck, _PULL * (knobs - start))
+
+    def measured(knobs: Floats, start: Floats) -> _Point:
+        figures = measure_well(candidate.build(knobs), evidence, evidence.tuned, effort.long, seed=100)
+        return _Point(knobs, start, evidence.misses(figures).ravel(), evidence.score(figures))
+
+    starts = [np.array(start, dtype=float) for start in candidate.starts]
+    if len(starts) > 1:
+        starts = sorted(starts, key=lambda start: _loss(rough(*start)))[: min(_STARTS_KEPT, effort.rounds)]
+        points = [measured(_descend(partial(corrected, 0.0, x), x, _LONGEST_STEP), x) for x in starts]
+    else:
+        points = [measured(starts[0], starts[0])]
+    best, reach = min(points, key=lambda point: _loss(point.misses)), _LONGEST_STEP
+    for _ in range(effort.rounds if len(best.knobs) else 0):
+        if best.score < _CLOSE_ENOUGH:
+            break
+        luck = best.misses - rough(*best.knobs)
+        knobs = _descend(partial(corrected, luck, best.start), best.knobs, reach)
+        if knobs is best.knobs:
+            break
+        points.append(measured(knobs, best.start))
+        if _loss(points[-1].misses) < _loss(best.misses):
+            best = points[-1]
+        else:  # the luck was another so far away
+            reach = min(reach, float(np.abs(knobs - best.knobs).max())) / 4
+    best = min(points, key=lambda point: point.score)
+    draft = candidate.build(best.knobs)
+    return Tuned(candidate, draft, best.score, exact_cost(draft, evidence))
+
+
+def _loss(misses: Floats) -> float:
+    return float(misses @ misses)
+
+
+def _descend(misses_at: Callable[[Floats], Floats], knobs: Floats, reach: float) -> Floats:
+    identity = np.eye(len(knobs))
+    for _ in range(_STEPS_A_ROUND):
+        misses = misses_at(knobs)
+        slopes = np.column_stack([(misses_at(knobs + _PROBE * unit) - misses) / _PROBE for unit in identity])
+        steps = (
+            np.linalg.solve(slopes.T @ slopes + each * identity, -slopes.T @ misses) for each in _DAMPINGS
+        )
+        trials = (knobs + step * reach / max(np.abs(step).max(), reach) for step in steps)
+        better = next((trial for trial in trials if _loss(misses_at(trial)) < _loss(misses)), None)
+        if better is None:
+            break
+        knobs = better
+    return knobs

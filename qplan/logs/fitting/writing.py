@@ -1,0 +1,101 @@
+"""A draft as a short, commented scenario file."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import yaml
+
+from qplan.fields.display import counted, show
+from qplan.logs.fitting.arrivals import Modulated, Windows
+from qplan.logs.fitting.draft import Draft
+from qplan.logs.fitting.outcome import Fit
+from qplan.logs.fitting.trials import Evidence
+from qplan.logs.replay.system import Shaping
+from qplan.result import Unit
+
+_WIDTH = 100
+
+
+def scenario_text(
+    fit: Fit, draft: Draft, evidence: Evidence, shaping: Shaping, targets: Sequence[str], simulate: bool
+) -> str:
+    traffic = evidence.traffic
+    scaled = f", at {shaping.scale:g} times their load" if shaping.scale != 1 else ""
+    source = f"{counted(len(traffic.times), 'request')} over {show(traffic.span * shaping.scale, Unit.TIME)}"
+    fields = {
+        "name": f"Fitted to {fit.log.file}",
+        **draft.fields(evidence.servers, evidence.tokens),
+        **({"method": "simulate"} if simulate else {}),
+        **({"targets": list(targets)} if targets else {}),
+    }
+    notes = {
+        "name": [f"Written by `qplan fit` from {source}{scaled}. Times are in seconds.", *fit.summary],
+        "arrivals": list(_about_arrivals(draft)),
+        "sessions": [f"A session ends after {show(shaping.timeout, Unit.TIME)} of silence."],
+        "service": ["The logged durations are taken as pure service, with no waiting in them."],
+        "tokens": [f"The log had up to {traffic.peak_sessions} sessions open at once."]
+        if draft.classes
+        else [],
+        "method": ["No exact solver takes this scenario, or none in a short time."],
+    }
+    lines = []
+    for key, value in fields.items():
+        for note in notes.get(key, ()):
+            lines += textwrap.wrap(note, _WIDTH, initial_indent="# ", subsequent_indent="# ")
+        lines += _lines(key, value, "")
+    if not targets:
+        lines += ["# To choose by, as in `qplan optimize`:", "# targets: [wait_p99 <= 2s]"]
+    return "\n".join(lines) + "\n"
+
+
+def _about_arrivals(draft: Draft) -> Iterator[str]:
+    arrivals = draft.arrivals
+    if isinstance(arrivals, Windows):
+        yield "`arrivals.scale` adds load within the same windows, whereas `replay --scale` also shortens them."
+    for switch in arrivals.switches if isinstance(arrivals, Modulated) else ():
+        quiet, busy = (
+            f"{factor:.2g} times the mean for about {show(stay, Unit.TIME, digits=2)}"
+            for factor, stay in zip(switch.factors, switch.stays, strict=True)
+        )
+        yield f"The rate alternates between {quiet} and {busy}."
+
+
+def _flow(value: Any) -> str:
+    text = yaml.safe_dump([_whole(value)], default_flow_style=True, sort_keys=False, width=math.inf)
+    return text.strip()[1:-1]
+
+
+def _whole(value: Any) -> Any:
+    """`0` for `0.0`, which keeps matrices narrow."""
+    if isinstance(value, dict):
+        return {key: _whole(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_whole(item) for item in value]
+    if isinstance(value, float):
+        return int(value) if value.is_integer() and abs(value) < 1e9 else float(value)
+    return value
+
+
+def _lines(key: object, value: Any, indent: str) -> list[str]:
+    """One line where that fits. Otherwise a line for each field or row, with long lists wrapped."""
+    line = f"{indent}{key}: {_flow(value)}"
+    if len(line) <= _WIDTH or not isinstance(value, dict | list):
+        return [line]
+    if isinstance(value, dict):
+        return [
+            f"{indent}{key}:",
+            *(each for field in value.items() for each in _lines(*field, indent + "  ")),
+        ]
+    if isinstance(value[0], dict):
+        lines = [f"{indent}{key}:"]
+        for item in value:
+            first, *rest = (each for field in item.items() for each in _lines(*field, indent + "    "))
+            lines += [f"{indent}  - {first.lstrip()}", *rest]
+        return lines
+    if isinstance(value[0], list | str):
+        return [f"{indent}{key}:", *(f"{indent}  - {_flow(row)}" for row in value)]
+    return textwrap.wrap(line, _WIDTH, subsequent_indent=indent + "  ", break_on_hyphens=False)

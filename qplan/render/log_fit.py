@@ -1,0 +1,91 @@
+"""A fit as blocks and as rows."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qplan.fields.display import show
+from qplan.render.blocks import Block, Grid, Heading, Paragraph, Tone
+from qplan.render.log_reading import reading_note
+from qplan.render.records import Record
+from qplan.result import Unit
+
+if TYPE_CHECKING:
+    from qplan.logs.fitting.outcome import Fit, Pair
+
+
+def fit_blocks(fit: Fit) -> list[Block]:
+    how = "exact" if fit.half_width is None else f"simulated; its mean waits are good to {fit.half_width:.0%}"
+    notes = [
+        "Loads other than the log's own come from stretching every service time, in the log and the model"
+        f" alike. The model's figures are {how}.",
+        "The logged durations are taken as pure service, with no waiting in them.",
+    ]
+    return [
+        Heading(f"{fit.log.file} ({fit.model})"),
+        Paragraph(fit.summary),
+        _comparison(fit),
+        Paragraph(notes, "faint"),
+        _candidates(fit),
+        reading_note(fit.log.to_dict()),
+    ]
+
+
+def _cells(pair: Pair) -> list[str]:
+    times = (show(value, Unit.TIME, digits=3) for value in (pair.replay, pair.model))
+    return [*times, f"{pair.error:+z.0%}"]
+
+
+def _comparison(fit: Fit) -> Grid:
+    with_tokens = fit.model == "tokens"
+    rows = [
+        [
+            f"{row.utilization:.0%}{' as is' * (row.service_factor == 1)}",
+            *[str(row.tokens)] * with_tokens,
+            *_cells(row.wait_mean),
+            *_cells(row.wait_p99),
+        ]
+        for row in fit.comparison
+    ]
+    columns = [
+        "Load",
+        *["Tokens"] * with_tokens,
+        "Mean wait: replay",
+        "model",
+        "error",
+        "p99 wait: replay",
+        "model",
+        "error",
+    ]
+    return Grid(columns, rows, "l" + "r" * (len(columns) - 1))
+
+
+def _candidates(fit: Fit) -> Grid:
+    rows = [
+        [
+            each.name,
+            f"{each.error:.0%}" if each.error < 1 else f"{1 + each.error:.1f}-fold",
+            "exact" if each.exact else "simulated",
+            "chosen" * (each.name == fit.candidate),
+        ]
+        for each in fit.candidates
+    ]
+    tones: list[Tone] = ["good" if each.name == fit.candidate else "" for each in fit.candidates]
+    return Grid(["Candidate", "Typical miss", "Solver", ""], rows, "lrll", tones)
+
+
+def fit_records(fit: Fit) -> list[Record]:
+    """One row for each comparison."""
+    return [
+        {
+            "utilization": row.utilization,
+            "service_factor": row.service_factor,
+            "tokens": row.tokens,
+            **{
+                f"{name}_{side}": value
+                for name, pair in (("wait_mean", row.wait_mean), ("wait_p99", row.wait_p99))
+                for side, value in vars(pair).items()
+            },
+        }
+        for row in fit.comparison
+    ]
