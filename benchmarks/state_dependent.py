@@ -7,6 +7,7 @@ from typing import Any
 
 import qplan
 from benchmarks.harness import Figure, best_seconds, peak_megabytes, unit_seconds
+from qplan.models.state_dependent.inversion import invert
 
 
 def loss_system(servers: int) -> dict[str, Any]:
@@ -19,12 +20,17 @@ def loss_system(servers: int) -> dict[str, Any]:
     }
 
 
+def solve_afresh(scenario: dict[str, Any]) -> None:
+    invert.cache_clear()
+    qplan.solve(scenario)
+
+
 def figures() -> Iterator[Figure]:
     large, larger = loss_system(100_000), loss_system(1_000_000)
-    seconds = best_seconds(lambda: qplan.solve(large))
+    seconds = best_seconds(lambda: solve_afresh(large))
     yield Figure("state-dependent: 100,000 servers with the inversion, seconds", seconds)
     yield Figure("state-dependent: the same, in units", seconds / unit_seconds(), at_most=10)
-    growth = best_seconds(lambda: qplan.solve(larger)) / seconds
+    growth = best_seconds(lambda: solve_afresh(larger)) / seconds
     yield Figure("state-dependent: 1,000,000 servers, times as long", growth, at_most=12)
     for servers, scenario in (("100,000", large), ("1,000,000", larger)):
         megabytes = peak_megabytes(f"import qplan; qplan.solve({scenario!r})")

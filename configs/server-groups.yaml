@@ -15,14 +15,14 @@ routing: overflow   # the groups are tried in order
 groups:
   - name: rack
     servers: 8
-    # Steps in one job: most only build, and some also test and package.
-    units: &steps {type: table, probabilities: {1: 0.5, 2: 0.2, 3: 0.3}}
-    service: {type: exponential, mean: 4min}   # of one step
+    # Steps in one job: most only build, and some also run the tests.
+    units: &steps {type: table, probabilities: {1: 0.6, 2: 0.4}}
+    service: {type: exponential, mean: 5min}   # of one step
     peaked_factor: 1.05                        # the rack shares one disk array, so it slows as it fills
   - name: rented
     servers: 6
     units: *steps
-    service: {type: exponential, mean: 6min}
+    service: {type: exponential, mean: 8min}
 
 targets:
   - loss <= 1%

@@ -1,8 +1,8 @@
 """Which way each setting moves each metric.
 
 A shared limit makes groups compete: more servers in one can raise the loss of another. With unequal widths,
-even a higher limit or less traffic can raise a group's loss, by letting a wide customer in. A peaked factor
-above 2 makes a fuller group finish less. No direction is declared in those cases.
+even a higher limit or less traffic can raise a narrow group's loss, by letting a wide customer in. A peaked
+factor above 2 makes a fuller group finish less. No direction is declared in those cases.
 """
 
 from __future__ import annotations
@@ -36,7 +36,8 @@ def levers_of(pool: Pool, markovian: bool) -> dict[str, Lever]:
             own_load, wants="least", rises=own_load.falls, falls=own_load.rises
         )
     steady = not (pool.routed or pool.table) and _all_sources_endless(pool)
-    if markovian and steady and (len(pool.groups) == 1 or all(g.peaked_factor == 1 for g in pool.groups)):
+    plain = _is_orderly(pool) and all(group.peaked_factor == 1 for group in pool.groups)
+    if markovian and steady and (plain or len(pool.groups) == 1):
         return {path: replace(lever, proved=lever.rises + lever.falls) for path, lever in levers.items()}
     return levers
 
@@ -72,11 +73,15 @@ def _untouched(pool: Pool, index: int) -> tuple[str, ...]:
 
 def _load(pool: Pool) -> Lever:
     rises: tuple[str, ...] = ()
-    alone = math.isinf(pool.shared_limit) and not pool.routed and not pool.table
-    if alone or _is_orderly(pool):
-        rises = ("loss", "*.loss", "*.time_congestion", *_BUSY, "utilization")
-        rises += _when(not pool.routed, "offered_traffic") + _when(alone, *_busy("*"))
-        rises += _when(_is_orderly(pool) and alone, "throughput")
+    apart = len(pool.groups) == 1 or not (math.isfinite(pool.shared_limit) or pool.routed or pool.table)
+    if apart or _is_orderly(pool):
+        rises = ("loss", *_congestion("*"), *_BUSY, "utilization")
+        rises += _when(not (pool.routed or pool.table), "offered_traffic")
+        rises += _when(apart or math.isinf(pool.shared_limit), *_busy("*"))
+        rises += _when(_is_orderly(pool) and apart, "throughput")
+    elif not pool.table and all(group.peaked_factor <= 2 for group in pool.groups):
+        widest = [group.name for group in pool.groups if group.width == pool.widths.max() and not pool.routed]
+        rises = ("loss", *(metric for name in widest for metric in _congestion(name)))
     return Lever("", "most", rises, _when(not pool.table, "idle_probability"), shown=_SHOWN)
 
 
@@ -97,6 +102,7 @@ def _servers(pool: Pool, index: int) -> Lever:
         helps = alone and all(each.peaked_factor <= 1 for each in pool.groups)
         falls = _when(helps, "loss") + _when(helps and pool.routing == OVERFLOW, *_congestion(group.name))
         rises = _when(helps and _all_sources_endless(pool), "throughput")
+        rises += _when(alone and pool.routing == OVERFLOW, *_busy(group.name))
     elif not pool.table:
         helps = group.peaked_factor <= 2 and (alone or _is_orderly(pool))
         falls = (
@@ -114,6 +120,8 @@ def _servers(pool: Pool, index: int) -> Lever:
         _untouched(pool, index),
         start=start,
         high=high if math.isfinite(high) else None,
+        # An overflow chain grows with every server, so a search must not wander where they are never used.
+        enough=f"{group.name}.time_congestion <= 1e-15" if pool.routing == OVERFLOW else None,
         shown=(f"{group.name}.loss", *_SHOWN),
     )
 

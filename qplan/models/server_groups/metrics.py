@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
 from qplan.metrics.catalog import Catalog, Metric
@@ -71,6 +72,9 @@ def _of_group(name: str) -> tuple[Metric, ...]:
     )
 
 
-def catalog_of(names: Iterable[str], observed: bool) -> Catalog:
+def catalog_of(names: Iterable[str], observed: bool, can_overload: bool) -> Catalog:
     per_group = (metric for name in names for metric in _of_group(name))
-    return Catalog((*_POOL, *per_group, *(_FIT if observed else ())), main="busy")
+    metrics = (*_POOL, *per_group, *(_FIT if observed else ()))
+    return Catalog(
+        (replace(m, needs_stability=m.needs_stability and can_overload) for m in metrics), main="busy"
+    )

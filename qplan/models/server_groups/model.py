@@ -47,7 +47,7 @@ class ServerGroups(Model):
     scale: Positive = Field(1.0, description="Multiplies all traffic, however it is given.")
     observed: Observed | None = Field(None, description="Measured frequencies to test the model against.")
 
-    metrics: ClassVar[Catalog] = catalog_of(["NAME"], observed=True)
+    metrics: ClassVar[Catalog] = catalog_of(["NAME"], observed=True, can_overload=True)
 
     @property
     def decision(self) -> str | None:  # type: ignore[override]
@@ -160,7 +160,8 @@ class ServerGroups(Model):
         return Arrivals(tuple(stream.scaled(self.scale) for stream in arrivals.streams)) if arrivals else None
 
     def catalog(self) -> Catalog:
-        return catalog_of((group.name for group in self.groups), self.observed is not None)
+        names, endless = (group.name for group in self.groups), math.isinf(self._pool.most_busy)
+        return catalog_of(names, self.observed is not None, can_overload=endless)
 
     def _obstacle(self) -> NoExactMethodError | None:
         for path, arrivals in self._streams().items():

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ def peakedness_range(traffic: float, sources: float) -> tuple[float, float]:
     return fraction * (1 - fraction) / traffic, sources - traffic if math.isfinite(sources) else 1 + traffic
 
 
+@lru_cache(maxsize=64)  # a search over the servers asks for the same one at every point
 def invert(traffic: float, peakedness: float, sources: float) -> Inversion:
     """Costs about a hundred passes over the states near the mean, or over all of them when p > 2."""
     variance = traffic * peakedness

@@ -62,6 +62,10 @@ _METRICS = (
 )
 
 
-def catalog_of(unusual: tuple[str, ...] = ()) -> Catalog:
+def catalog_of(unusual: tuple[str, ...] = (), can_overload: bool = True) -> Catalog:
     """The metrics, of which those named are reported only on request."""
-    return Catalog((replace(m, default=m.name not in unusual) for m in _METRICS), main="requests")
+    metrics = (
+        replace(m, default=m.name not in unusual, needs_stability=m.needs_stability and can_overload)
+        for m in _METRICS
+    )
+    return Catalog(metrics, main="requests")

@@ -123,12 +123,11 @@ class StateDependent(Model):
         return self.load_test or PowerLaw(1.0 if self.peaked_factor is None else self.peaked_factor)
 
     def catalog(self) -> Catalog:
-        if self.usl or self.load_test:
-            wanted = self.sources and not without_intended_law(self._system)
-            return catalog_of(("peaked_factor", *(() if wanted else INTENDED_METRICS)))
-        if not self.intended and without_intended_law(self._system):
-            return catalog_of(INTENDED_METRICS)
-        return self.metrics
+        measured = bool(self.usl or self.load_test)
+        unusual: tuple[str, ...] = ("peaked_factor",) if measured else ()
+        if (measured and not self.sources) or (not self.intended and without_intended_law(self._system)):
+            unusual += INTENDED_METRICS
+        return catalog_of(unusual, can_overload=None in (self.servers, self.waiting_room))
 
     def _obstacle(self) -> NoExactMethodError | None:
         """Why the chain does not describe this scenario. When nobody waits, any service law will do."""

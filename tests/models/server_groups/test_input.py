@@ -53,3 +53,16 @@ def test_bad_input_names_its_cause(data, words):
 def test_the_starter_meets_its_targets(qplan_cli):
     done = qplan_cli("solve", "-", "--json", stdin=starter("server-groups"))
     assert (done.status, done.json["warnings"]) == (0, [])
+
+
+def test_the_starter_can_be_optimized_and_has_headroom(qplan_cli):
+    fewest, most = (
+        qplan_cli(command, "-", "--json", stdin=starter("server-groups")).json
+        for command in ("optimize", "headroom")
+    )
+    assert list(fewest["optimum"]) == ["shared_limit"]
+    assert most["optimum"]["scale"] > 1
+    assert (
+        max(check["value"] / limit for check, limit in zip(most["targets"], (0.01, 0.02), strict=True))
+        > 0.999
+    )

@@ -51,3 +51,15 @@ def test_what_the_chain_does_not_describe_is_not_solved_by_it(fields):
 def test_the_starter_meets_its_targets(qplan_cli):
     done = qplan_cli("solve", "-", "--json", stdin=starter("state-dependent"))
     assert (done.status, done.json["warnings"]) == (0, [])
+
+
+def test_the_optimizer_finds_both_ends_of_a_range_that_closes_again(qplan_cli, scenario_file):
+    path = scenario_file(scenario(0.65, servers=1, peaked_factor=1.15, targets=["loss <= 2.2%"]))
+    plan = qplan_cli("optimize", path, "--vary", "waiting_room", "--range", "0..60", "--json").json
+    met = [
+        k
+        for k in range(61)
+        if solve(scenario(0.65, servers=1, peaked_factor=1.15, waiting_room=k)).metrics["loss"] <= 0.022
+    ]
+    assert plan["feasible"] == [[met[0], met[-1]]]
+    assert plan["optimum"] == {"waiting_room": 17}
