@@ -30,7 +30,10 @@ PeakedFactor = Annotated[float, Quantity(Unit.NUMBER, low=-10, high=10).reader()
 class GroupSpec(Spec):
     name: Text = Field(description="It starts the names of the group's metrics, as in `NAME.loss`.")
     servers: NaturalOrUnlimited = Field(description="How many customers the group serves at once, at most.")
-    units: CountField = Field(constant(1), description="The units of one customer, served one by one.")
+    units: CountField = Field(
+        default_factory=lambda: constant(1),
+        description="The units of one customer, served in turn; by default 1.",
+    )
     service: DurationField = Field(description="The time for one unit, of a customer who is alone.")
     arrivals: ArrivalsField | None = Field(None, description="The group's own customers.")
     width: Natural = Field(1, description="How much of `shared_limit` one customer takes.")
