@@ -16,6 +16,7 @@ from qplan.arrays import Array, Floats
 from qplan.processes.counts import Count, Mixture, NegativeBinomial, Poisson, Rescaled, Tabulated, Zeta
 
 _MOST_CELLS = 1 << 20  # in any scratch array
+_CACHED_CELLS = 1 << 15
 _SMALL_NORM = 1 / 16
 _SERIES_TERMS = 14  # enough below _SMALL_NORM
 
@@ -45,10 +46,17 @@ class Numbers:
     def log1p(self, x: Array) -> Array:
         return np.asarray(special.log1p(x))  # NumPy's loses digits at complex numbers
 
+    def fraction(self, w: Array, pole: float) -> Array:
+        return np.asarray(w / (w + pole))
+
     def fractions(self, w: Array, poles: Floats, weights: Floats) -> Array:
         """The sum of weight × w / (w + pole)."""
-        chunks = np.array_split(w.ravel(), 1 + w.size * len(poles) // _MOST_CELLS)
-        sums = [(1 / np.add.outer(chunk, poles)) @ weights for chunk in chunks]
+        sums = []
+        for chunk in np.array_split(w.ravel(), 1 + w.size * len(poles) // _CACHED_CELLS):
+            # In real arithmetic, which is several times faster than complex division.
+            real = np.add.outer(chunk.real, poles)
+            inverse = 1 / (real * real + chunk.imag[:, None] ** 2)
+            sums.append((real * inverse) @ weights - 1j * chunk.imag * (inverse @ weights))
         return np.asarray(w * np.concatenate(sums).reshape(w.shape))
 
 
@@ -76,6 +84,9 @@ class Matrices(Numbers):
             return np.asarray(logm(np.eye(len(x)) + x).real)
         return -self._series(-x, 1 / np.arange(1, _SERIES_TERMS))
 
+    def fraction(self, w: Array, pole: float) -> Array:
+        return self.fractions(w, np.array([pole]), np.ones(1))
+
     def fractions(self, w: Array, poles: Floats, weights: Floats) -> Array:
         # w is singular, so a pole that is lost in its rounding would make the system singular too.
         poles = np.maximum(poles, 1e-14 * np.abs(w).max())
@@ -94,7 +105,7 @@ def complement(count: Count, w: Array, using: Numbers = NUMBERS) -> Array:
         case Poisson():
             return _shifted(using.decay(count.rate * w), w, count.shift, using)
         case NegativeBinomial(shape=1):
-            return _shifted(using.fractions(w, np.array([1 / count.odds]), np.ones(1)), w, count.shift, using)
+            return _shifted(using.fraction(w, 1 / count.odds), w, count.shift, using)
         case NegativeBinomial():
             return _shifted(using.decay(count.shape * using.log1p(count.odds * w)), w, count.shift, using)
         case Zeta():
@@ -104,6 +115,19 @@ def complement(count: Count, w: Array, using: Numbers = NUMBERS) -> Array:
         case Rescaled():
             return count.factor * complement(count.base, w, using)
     raise TypeError(f"{type(count).__name__} has no generating function")
+
+
+def cost(count: Count) -> float:
+    """Roughly how many complex products `complement` takes at one number."""
+    match count:
+        case Tabulated():
+            gaps = np.log2(np.diff(count.values, prepend=-1))
+            return float(8 * math.sqrt(len(gaps)) + len(gaps) / 8 + 6 * gaps.sum())
+        case Zeta():
+            return 2.0 * len(_geometric_mixture(count.exponent)[0])
+        case Mixture():
+            return sum(map(cost, count.parts))
+    return 40.0
 
 
 def _shifted(unshifted: Array, w: Array, shift: int, using: Numbers) -> Array:

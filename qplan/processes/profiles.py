@@ -13,6 +13,7 @@ from qplan.arrays import Floats, Integers
 
 _BISECTIONS = 60
 _CYCLE_POINTS = 64
+_GUESSES = 513
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +159,10 @@ class Sinusoid(Profile):
     def inverse(self, areas: Floats) -> Floats:
         reach = abs(self.amplitude) * self.period / math.pi
         low, high = areas - reach, areas + reach
-        times = areas
+        # The integral gains one period in each period, so one cycle's table gives a close first guess.
+        cycle = np.linspace(0, self.period, _GUESSES)
+        within = np.mod(areas, self.period)
+        times = areas - within + np.interp(within, self.integral(cycle), cycle)
         # Newton's method, kept inside a bracket because the slope may touch zero.
         for _ in range(_BISECTIONS):
             miss = self.integral(times) - areas

@@ -24,9 +24,9 @@ from qplan.models.infinite_server.phases import Phases
 from qplan.numerics.exponentials import exponentials, ordered_product
 from qplan.numerics.romberg import Tableau
 from qplan.processes.counts import Count
-from qplan.processes.generating import complement
+from qplan.processes.generating import complement, cost
 
-_NODES, _WEIGHTS = leggauss(4)
+_NODES, _WEIGHTS = leggauss(7)
 _MOMENT_TOLERANCE = 1e-10
 _CELLS_AT_ONCE = 1 << 15  # few enough to stay in the processor's cache
 
@@ -156,7 +156,7 @@ class Flow:
         """
         steps = self._steps(level)
         order, count = self.phases.order, len(steps.piece)
-        kinds = sum(size.mean > 1 for size, _ in self.phases.batches)
+        kinds = sum(cost(size) / 12 for size, _ in self.phases.batches if size.mean > 1)
         self._meter.charge(count * len(w) * (Meter.step_cost(order) + kinds))
         chunks = np.array_split(w, min(len(w), 1 + count * len(w) * order**2 // _CELLS_AT_ONCE))
         return np.concatenate([self._propagate(steps, chunk) for chunk in chunks])

@@ -119,7 +119,8 @@ class TransientSolution(Solution):
         column = self._column(metric)
         if metric.statistic != "percentile":
             top = max(column, key=lambda each: each.value)
-            return Estimate(top.value, max(each.error for each in column), top.floor) if top.exists else top
+            error, floor = np.max([(each.error, each.floor) for each in column], axis=0)
+            return Estimate(top.value, float(error), float(floor)) if top.exists else top
         floor = max(each.bounds[0] for each in column)
         for index in sorted(range(len(column)), key=lambda index: -column[index].value):
             if column[index].error and column[index].bounds[1] > floor:
@@ -166,8 +167,8 @@ class TransientSolution(Solution):
 
 
 def _plotted(law: Headcount, share: float) -> Estimate:
-    """In the series, a percentile in the thousands may be off by one."""
-    return law.percentile(share, doubt=int(law.mean().value >= 1000))
+    """In the series, a percentile may be off by a step for each thousand in the mean. Its peak may not."""
+    return law.percentile(share, doubt=int(law.mean().value / 1000))
 
 
 def _markov(stream: Stream) -> MarkovStream | ScheduledStream:

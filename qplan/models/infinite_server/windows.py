@@ -86,7 +86,8 @@ class FourierWindow(Window):
             noise = 3 * self._fit_error + self._mean.error / self._size
             if self._wrapped <= self._tolerance + noise or (not self.first and mean + 8 * reach > MAX_WINDOW):
                 return
-            reach *= 2 if self.first else 4
+            far_off = self._wrapped > 100 * self._tolerance and mean + 32 * reach < MAX_WINDOW
+            reach *= 2 if self.first else 12 if far_off else 4
 
     def _invert(self, level: int) -> Floats:
         population, size = self._population, self._size

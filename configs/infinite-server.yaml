@@ -1,0 +1,22 @@
+# How many workers must an image service be allowed to scale up to?
+# Each request has a worker to itself, so the number busy is the capacity to reserve.
+name: Image service autoscaling
+model: infinite-server
+
+arrivals:
+  type: mmpp
+  rates: [60/s, 110/s]          # usual traffic, and during a campaign
+  generator:                    # a campaign begins every 5 hours or so, and lasts about 10 minutes
+    - [-0.2/h, 0.2/h]
+    - [6/h, -6/h]
+  profile: {path: infinite-server-day.csv, period: 24h}   # multiplies both rates, hour by hour
+
+service: {type: lognormal, p50: 1.2s, p99: 8s}            # as read off a dashboard
+
+start: periodic                 # a day like every other
+horizon: 24h
+step: 30min
+
+targets:
+  - busy_p99.9_max <= 400       # the account's limit on concurrency
+  - busy_mean_max <= 200        # the workers that are kept warm
