@@ -25,7 +25,7 @@ sessions:
     length: {type: geometric, mean: 40}
     packets: 1
 
-buffer: 2048                    # packets
+buffer: 4096                    # packets
 
 targets:
   - overflow <= 1e-6

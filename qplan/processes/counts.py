@@ -334,7 +334,7 @@ class Mixture(Count):
         return min(part.tail_index for part in self.parts)
 
     def probabilities(self, length: int) -> Floats:
-        return self.weights @ np.array([part.probabilities(length) for part in self.parts])
+        return np.tensordot(self.weights, [part.probabilities(length) for part in self.parts], 1)
 
     def above(self, counts: Array) -> Floats:
         return np.tensordot(self.weights, [part.above(counts) for part in self.parts], 1)

@@ -145,7 +145,7 @@ class Sinusoid(Profile):
     period: float
 
     def _angle(self, times: Floats | float) -> Floats:
-        return np.asarray(times) * (2 * math.pi / self.period)
+        return np.asarray(times * (2 * math.pi / self.period))
 
     def factor(self, times: Floats | float) -> Floats:
         return np.asarray(1 + self.amplitude * np.sin(self._angle(times)))
@@ -154,7 +154,9 @@ class Sinusoid(Profile):
         return 1 + self.service_amplitude * np.sin(self._angle(times))
 
     def integral(self, times: Floats | float) -> Floats:
-        return times + self.amplitude * self.period / math.pi * np.sin(self._angle(times) / 2) ** 2
+        return np.asarray(
+            times + self.amplitude * self.period / math.pi * np.sin(self._angle(times) / 2) ** 2
+        )
 
     def inverse(self, areas: Floats) -> Floats:
         reach = abs(self.amplitude) * self.period / math.pi

@@ -77,7 +77,7 @@ class _MarkovPath:
 
     def until(self, end: float) -> Floats:
         own_end = float(self._profile.integral(end)) if self._profile and not self._thinned else end
-        found = [np.empty(0)]
+        found: list[Floats] = [np.empty(0)]
         for stop in (*self._steps.jumps(self._now, own_end), own_end):
             piece = int(self._steps.index((self._now + stop) / 2))
             while self._now < stop:

@@ -93,7 +93,7 @@ class Flow:
         return 2 * EPSILON * (self._phase_changes + len(self._edges))
 
     def has_infinite_pairs(self, first: int, second: int) -> bool:
-        """Whether one batch brings infinitely many pairs on average, with one member in each of two counts."""
+        """Whether a batch brings infinitely many pairs on average, with a member in each of two counts."""
         steps = self._steps(0)
         both = (steps.weights * steps.chances[..., first] * steps.chances[..., second]).sum(axis=1) > 0
         return any(

@@ -1,4 +1,4 @@
-"""Which of one stream's customers are busy at a time, or served by then, and how far back to look for them."""
+"""Which of one stream's customers are busy or served at a time, and how far back to look for them."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ class History:
         return _FADE_ERROR if math.isfinite(self._fade_start) else 0.0
 
     def slack(self, time: float) -> float:
-        """The mean number of customers that cutting the service tail, and rounding the clock, can misplace."""
+        """How many customers cutting the service tail, and rounding the clock, can misplace on average."""
         return 4 * TOLERANCE * self._load + 2 * EPSILON * time * self.phases.peak_rate
 
     def _stretch(self, times: Floats) -> Floats | float:

@@ -63,7 +63,8 @@ class StreamPlan:
             message = f"there are {self.sources:,} sources, past the limit of {MAX_SIMULATED_SOURCES:,}"
             raise LimitError(message, "use poisson arrivals", ("arrivals", "sources"))
         self.arrivals = Arrivals((_simulated(stream, model.periodic),))
-        self.lead, self.remnant = self._warm_up(stream) if model.periodic else (0.0, np.zeros(0))
+        no_remnant: Floats = np.zeros(0)
+        self.lead, self.remnant = self._warm_up(stream) if model.periodic else (0.0, no_remnant)
         self.length = self.lead + float(self.times[-1])
         pieces = stream.pieces if isinstance(stream, ScheduledStream) else (stream,)
         rate = max(piece.base_rate for piece in pieces) + silent_rate(self.arrivals)

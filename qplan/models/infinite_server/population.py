@@ -47,7 +47,7 @@ class Population:
         return (mean + Estimate(0.0, self.slack, floor=1e6 * self.slack)).clipped()
 
     def only(self, count: int) -> Floats:
-        return np.eye(len(self.ancient))[count]
+        return np.asarray(np.eye(len(self.ancient))[count])
 
     @cached_property
     def bursty(self) -> list[Flow]:

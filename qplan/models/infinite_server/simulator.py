@@ -69,7 +69,7 @@ class TransientSimulator(Simulator):
         streams = [StreamPaths(plan, replication, f"stream {i}") for i, plan in enumerate(self._plans)]
         paths = max(1, int(replication.events // self._path_events))
         sums = np.zeros((5, self._points))
-        series, horizon, joint = np.zeros((3, 1, 1))
+        tables: dict[str, Floats] = {name: np.zeros((1, 1)) for name in ("series", "horizon", "joint")}
         at_once = 1 + _CELLS_AT_ONCE // self._points
         for done in range(0, paths, at_once):
             moves = np.zeros((min(at_once, paths - done), 2, self._points + 1), dtype=np.int64)
@@ -79,11 +79,14 @@ class TransientSimulator(Simulator):
             came, left = np.cumsum(moves[..., :-1], axis=2).swapaxes(0, 1)
             busy, served = came - left, left - left[:, :1]
             sums += np.sum([busy, busy**2.0, served, served**2.0, busy * 1.0 * served], axis=1)
-            series = _counted(series, np.arange(self._points), _bins(busy, self._bits))
             last = np.column_stack([busy[:, -1], served[:, -1]])
-            horizon = _counted(horizon, np.arange(2), _bins(last, _HORIZON_BITS))
-            joint = _counted(joint, *last[last.max(axis=1) < MAX_SIMULATED_JOINT].T)
-        return {"paths": paths, "sums": sums, "series": series, "horizon": horizon, "joint": joint}
+            cells = {
+                "series": (np.arange(self._points), _bins(busy, self._bits)),
+                "horizon": (np.arange(2), _bins(last, _HORIZON_BITS)),
+                "joint": tuple(last[last.max(axis=1) < MAX_SIMULATED_JOINT].T),
+            }
+            tables = {name: _counted(table, *cells[name]) for name, table in tables.items()}
+        return {"paths": paths, "sums": sums, **tables}
 
     def solution(self, sample: Sample) -> SimulatedSolution:
         return _Measured(sample, self._model, self._bits)

@@ -90,7 +90,7 @@ class TransientSolution(Solution):
         return Estimate(float(self._times[np.argmax([mean.bounds[1] >= top for mean in means])]))
 
     def _column(self, metric: Metric) -> list[Estimate]:
-        """A statistic of `busy` at each time. A law is dropped once read, so the usual ones are read with it."""
+        """A statistic of `busy` at each time. No law is kept, so percentiles are all read in one pass."""
         name = column_name(metric)
         if name not in self._columns:
             if metric.statistic == "percentile":

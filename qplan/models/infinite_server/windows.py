@@ -66,7 +66,7 @@ class FourierWindow(Window):
         self._halve()
 
     def _widen(self) -> None:
-        """Mass outside the window wraps round into it. That shows in the mean, or else at the window's ends."""
+        """Mass outside the window wraps round into it. That shows in the mean, or else at its ends."""
         mean, reach = self._mean.value, 8 * self._spread + 12
         least, most = _poisson_span(*self._population.load_range(self._count))
         while True:

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from qplan.arrays import Floats, Integers
+from qplan.arrays import Array, Floats, Integers
 from qplan.errors import LimitError
 from qplan.metrics.catalog import Metric
 from qplan.metrics.estimate import Estimate
@@ -113,7 +113,7 @@ class BufferSimulator(Simulator):
         thresholds = np.cumsum(line.transitions, axis=1)
         state, content = int(rng.choice(line.states, p=line.stationary)), 0
         sums: defaultdict[str, float] = defaultdict(float)
-        seen = np.zeros(1)
+        seen: Array = np.zeros(1)
         warm_up = int(_WARM_UP_SHARE * replication.events)
         for length, counted in ((warm_up, False), (replication.events - warm_up, True)):
             for done in range(0, length, _STRETCH):

@@ -138,7 +138,7 @@ class _LinePowers:
 
     def __init__(self, line: Line, rise: Array) -> None:
         self._squares = [line.transitions + rise[:, None, None] * line.sending]
-        self._surplus = np.outer(rise, line.success)[..., None]  # the last square's row sums, less 1
+        self._surplus: Array = np.outer(rise, line.success)[..., None]  # the last one's row sums, less 1
 
     def square(self, doublings: int) -> Array:
         """M to the power 2^doublings. Mending its row sums keeps rounding from doubling too."""
