@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import qplan
+from qplan.evaluation import Question, evaluate
 
 # 500 tokens, two-phase arrivals and Erlang-2 service, at 90% load.
 LARGE: dict[str, Any] = {
@@ -61,6 +62,15 @@ def peak_megabytes(code: str) -> float:
         [sys.executable, "-c", f"{code}\n{report}"], check=True, capture_output=True, text=True
     )
     return int(done.stdout.split()[-1]) * 1024 / 1e6
+
+
+def mean_of(scenario: dict[str, Any], metric: str = "sojourn_mean") -> float:
+    """One exact metric and no other, from the text of the scenario on."""
+    value = evaluate(qplan.load(scenario), Question((metric,), defaults=False, method="exact")).metrics[
+        metric
+    ]
+    assert value is not None
+    return value
 
 
 @functools.cache

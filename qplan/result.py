@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
-from typing import Any
+from typing import Any, Self
 
 JSON_SCHEMA_VERSION = 1
 
@@ -111,6 +111,11 @@ class Result:
     @property
     def exit_status(self) -> int:
         return {Status.OK: 0, Status.FAILED: 3}.get(self.status, 1)
+
+    def without_laws(self) -> Self:
+        """For a result whose laws were listed only to be drawn."""
+        warnings = [notice for notice in self.warnings if notice.code != "not-listed"]
+        return replace(self, distributions=None, tails=None, warnings=warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON data."""

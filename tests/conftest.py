@@ -8,9 +8,15 @@ from dataclasses import dataclass
 
 import pytest
 import yaml
+from hypothesis import settings
 from typer.testing import CliRunner
 
 from qplan.cli.app import app
+
+# The same examples on every run; HYPOTHESIS_PROFILE=long explores further.
+settings.register_profile("quick", deadline=None, derandomize=True, max_examples=300)
+settings.register_profile("long", deadline=None, max_examples=20_000)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
 @dataclass

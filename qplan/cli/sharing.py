@@ -87,7 +87,7 @@ def report(
     require_extra("matplotlib", "full", "the report")
     options: Any = {"method": method, "metrics": metric_names(metrics), **effort.arguments()}
     made = make_report(changes.read_one(file, "report"), question_of(options))
-    warn(made.result.warnings)
+    warn(made.result.without_laws().warnings)
     _put(report_page(made), output)
     return made.result.exit_status
 

@@ -1,7 +1,7 @@
 """The commands that answer a scenario as it stands."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,6 +16,8 @@ from qplan.result import Result
 if TYPE_CHECKING:
     from qplan.scenario.scenario import Scenario
 
+WholeSeries = Annotated[bool, typer.Option("--series", help="List the whole time series, in CSV too.")]
+
 
 def _answer(
     files: list[str],
@@ -24,19 +26,22 @@ def _answer(
     options: Any,
     output: Output,
     plot: Path | None,
+    series: bool,
 ) -> int:
-    from qplan.render.records import result_record
+    from qplan.render.records import result_records, series_records
     from qplan.render.results import result_blocks
 
     wanted = {**options, "distributions": options["distributions"] or plot is not None}
     with progress_bar("Simulating") as progress:
         results, status = changes.answer_each(files, lambda each: solver(each, progress=progress, **wanted))
-    printed = (
-        results if options["distributions"] else [replace(r, distributions=None, tails=None) for r in results]
-    )
-    for result in results:
+    printed = results if options["distributions"] else [result.without_laws() for result in results]
+    for result in printed:
         warn(result.warnings, result.name if len(results) > 1 else "")
-    output.write(printed, result_blocks, lambda result: [result_record(result)])
+    if series and not all(result.series for result in results):
+        raise InputError("--series needs a load that varies in time", "add a `profile` to the arrivals")
+    output.write(
+        printed, partial(result_blocks, whole_series=series), series_records if series else result_records
+    )
     if plot and results:
         from qplan.render.figures import save_figures
         from qplan.render.plots import result_figure
@@ -54,6 +59,7 @@ def solve(
     effort: Effort,
     method: MethodOption = None,
     plot: Plot = None,
+    series: WholeSeries = False,
 ) -> int:
     """How does this perform, and are the targets met?"""
     from qplan.api import solving
@@ -62,7 +68,7 @@ def solve(
     options = {"method": method, **detail.arguments(), **effort.arguments()}
     if rows.rows:
         return rows.answer(files, changes, None, options, output, plot)
-    return _answer(files, changes, solving.solve, options, output, plot)
+    return _answer(files, changes, solving.solve, options, output, plot, series)
 
 
 def simulate(
@@ -75,6 +81,7 @@ def simulate(
     log: Annotated[Path | None, typer.Option(metavar="FILE", help="Write simulated requests as CSV.")] = None,
     log_requests: Annotated[int, typer.Option(min=1, metavar="N", help="Rows in that log.")] = 100_000,
     plot: Plot = None,
+    series: WholeSeries = False,
 ) -> int:
     """The same metrics by simulation, with confidence intervals."""
     from qplan.api import solving
@@ -90,7 +97,8 @@ def simulate(
             logged.append(scenario)
         return solving.simulate(scenario, compare=compare, **options)
 
-    return _answer(files, changes, simulate_one, {**detail.arguments(), **effort.arguments()}, output, plot)
+    options = {**detail.arguments(), **effort.arguments()}
+    return _answer(files, changes, simulate_one, options, output, plot, series)
 
 
 COMMANDS = (solve, simulate)

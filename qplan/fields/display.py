@@ -49,7 +49,8 @@ def show(value: float | None, unit: Unit, time_unit: str = "s", digits: int = 4)
     if unit is Unit.TIME:
         return _show_time(value, time_unit, digits)
     if unit is Unit.RATE:
-        return f"{show_number(value, digits)}/{time_unit}"
+        per = "h" if time_unit == "s" and 0 < value < 0.1 else time_unit
+        return f"{show_number(value * 3600 if per != time_unit else value, digits)}/{per}"
     if unit is Unit.SHARE:
         return _show_share(value, digits)
     return show_number(value, digits)

@@ -12,6 +12,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -24,7 +25,7 @@ _RATIO = 4.0  # of one panel's ends. Fixed ends let several functions share thei
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 _DEGREES = np.arange(_ORDER)
 _TO_SERIES = legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (_DEGREES + 0.5)
-_CYCLES = 400.0  # the least ωt at which to cut off
+_CYCLES = 100.0  # the least ωt at which to cut off
 _DEEPEST = 60
 
 
@@ -57,6 +58,7 @@ class FourierTable:
         self._panels: list[_Panel] = []
         self._series: dict[float, tuple[Floats, Floats, Floats]] = {}
         self._top = _RATIO ** math.floor(math.log(1 / scale, _RATIO))
+        self._first_top = self._top
         self._start(area)
 
     def _fit(self, low: float, high: float) -> _Panel:
@@ -112,17 +114,28 @@ class FourierTable:
         self._cover(self._top, self._top * _RATIO)
         self._top *= _RATIO
 
-    def values(self, times: Floats) -> Floats:
-        """f at times above 0, from the table as it stands once it reaches high enough for them."""
-        while self._top * times.min() < _CYCLES or len(self._panels) < 3:
-            self._grow()
-        return self._up_to(self._top, times)
-
-    def refine_at(self, time: float) -> float:
-        """Extend the table until its cut-off no longer shows at this time, and give the error there."""
+    def _error(self, top: float, time: float) -> tuple[float, float]:
+        """What the cut at `top` still changes at this time, and what the panels below it may lack."""
         times = np.array([time])
+        cut = abs(float(self._up_to(top, times)[0] - self._up_to(top / _RATIO, times)[0]))
+        return cut, sum(panel.error for panel in self._panels if panel.high <= top)
+
+    def _best_top(self, time: float) -> tuple[float, float]:
+        """The first cut-off that no longer shows at this time, or the best in budget; and its error."""
+        top = max(self._first_top * _RATIO**2, _RATIO ** math.ceil(math.log(_CYCLES / time, _RATIO)))
+        best = top, math.inf
         while True:
-            cut = abs(float(self.values(times)[0] - self._up_to(self._top / _RATIO, times)[0]))
-            if cut <= self._tolerance or self._calls_left <= 0 or self._top * time > 1e13:
-                return cut + sum(panel.error for panel in self._panels)
-            self._grow()
+            while self._top < top:
+                self._grow()
+            cut, lacking = self._error(top, time)
+            if cut + lacking < best[1]:
+                best = top, cut + lacking
+            spent = top == self._top and self._calls_left <= 0
+            if cut <= max(self._tolerance, lacking) or spent or top * time > 1e13:
+                return best
+            top *= _RATIO
+
+    def near(self, time: float) -> tuple[Callable[[Floats], Floats], float]:
+        """f as a function that is good at this time and, where f is smooth, at later ones; and its error."""
+        top, error = self._best_top(time)
+        return partial(self._up_to, top), error

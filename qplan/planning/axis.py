@@ -74,7 +74,7 @@ class Axis:
 
     def text(self, value: float) -> str:
         """`5 tokens`, or `service.mean = 120 ms`."""
-        if self.lever and self.lever.noun and "." not in self.path:
+        if self.lever and self.lever.noun:
             return counted(value, self.lever.noun)
         return f"{self.path} = {self.number(value)}"
 

@@ -138,10 +138,9 @@ def _fill_in(trials: Trials, centre: float, neighbours: int) -> None:
         values = range(int(centre) - neighbours, int(min(centre + neighbours, furthest)) + 1)
     for value in values:
         if axis.low <= value <= axis.high:
-            with suppress(InputError):  # the model does not take this value, and the table can do without it
-                if not simulated:
-                    trials.exact_at(value)
-                elif axis.whole and (abs(value - centre) == 1 or neighbours == MAX_LISTED):
+            with suppress(InputError):  # the model does not take this value, and the table can do without
+                is_wanted = axis.whole and (abs(value - centre) == 1 or neighbours == MAX_LISTED)
+                if trials.exact_at(value) is None and is_wanted and simulated:
                     _ = trials[value]
 
 

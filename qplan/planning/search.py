@@ -121,10 +121,14 @@ class Search:
         )  # fmt: skip
 
     def _has_levelled_off(self, before: Trial, after: Trial, side: int) -> bool:
-        names = [
-            t.metric.name for t, own in zip(self._trials.targets, self._sides, strict=True) if own == side
-        ]
-        return self._trials.has_enough(before) and self._trials.alike(before, after, names)
+        """Whether more is pointless, and the last stride hardly moved any metric towards its limit."""
+        return self._trials.has_enough(before) and all(
+            self._trials.alike(
+                before, after, [name], absolute=1e-3 * abs(target.limit - (after.metric(name) or 0))
+            )
+            for target, own in zip(self._trials.targets, self._sides, strict=True)
+            if own == side and (name := target.metric.name)
+        )
 
     def _answered(self, value: float) -> Trial:
         if (trial := self._trials[value]).failure:

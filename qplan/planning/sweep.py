@@ -33,6 +33,10 @@ class Point:
     kept: dict[str, str] = field(default_factory=dict)
     origin: str = ""  # the file and line that it came from
 
+    @property
+    def written(self) -> dict[str, Any]:
+        return {path: value.given for path, value in self.settings.items()}
+
 
 @dataclass(frozen=True)
 class Row:
@@ -40,8 +44,9 @@ class Row:
 
     point: dict[str, Any]
     result: Result
-    kept: dict[str, str] = field(default_factory=dict)
-    exit_status: int = 0
+    kept: dict[str, str]
+    written: dict[str, Any] = field(repr=False)  # the point as it was given
+    exit_status: int
 
     def to_dict(self) -> dict[str, Any]:
         kept = {"kept": self.kept} if self.kept else {}
@@ -107,7 +112,7 @@ class Job:
     goal: Goal | None
 
     def variant(self, point: Point) -> Scenario:
-        return self.scenario.with_settings({path: value.given for path, value in point.settings.items()})
+        return self.scenario.with_settings(point.written)
 
     def __call__(self, point: Point) -> Row:
         plain = {path: value.plain for path, value in point.settings.items()}
@@ -118,10 +123,10 @@ class Job:
                 if self.goal
                 else evaluate(scenario, self.question)
             )
-            return Row(plain, result, point.kept, result.exit_status)
+            return Row(plain, result, point.kept, point.written, result.exit_status)
         except QplanError as error:
             reason = replace(error.faults[0], file=point.origin, line=None).headline
-            return Row(plain, failed(self.scenario, reason), point.kept, error.exit_status)
+            return Row(plain, failed(self.scenario, reason), point.kept, point.written, error.exit_status)
 
     def empty_sweep(self, points: Sequence[Point]) -> Sweep:
         """The sweep before any row. Raises InputError if no point is a valid scenario."""

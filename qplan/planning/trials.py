@@ -117,18 +117,14 @@ class Trials:
         return low <= limit if self.enough.is_ceiling else high >= limit
 
     @staticmethod
-    def alike(a: Trial, b: Trial, names: list[str], relative: float = 1e-7) -> bool:
-        """Whether these metrics no longer differ between two points."""
-        if a.result is None or b.result is None:
-            return False
-        for name in names:
+    def alike(a: Trial, b: Trial, names: list[str], relative: float = 1e-7, absolute: float = 0.0) -> bool:
+        """Whether these metrics differ between two points by no more than this, and their errors."""
+
+        def is_alike(name: str) -> bool:
             first, second = a.metric(name), b.metric(name)
-            if first is None or second is None:
-                if first is not second:
-                    return False
-            elif (
-                abs(first - second)
-                > a.result.errors[name] + b.result.errors[name] + relative * abs(first) + 1e-300
-            ):
-                return False
-        return True
+            if first is None or second is None or a.result is None or b.result is None:
+                return first is second
+            errors = a.result.errors[name] + b.result.errors[name]
+            return abs(first - second) <= errors + relative * abs(first) + absolute
+
+        return a.result is not None and b.result is not None and all(map(is_alike, names))

@@ -89,10 +89,10 @@ def _initial(given: Floats | None, bmap: Bmap, context: Context) -> Floats:
 
 class PoissonSpec(ArrivalsSpec):
     rate: Rate
-    batch: CountField = _ONE
+    batch: CountField | None = None
 
     def streams(self, context: Context) -> list[Stream]:
-        bmap = Bmap.of(np.zeros((1, 1)), [Batches(np.array([[self.rate]]), self.batch)])
+        bmap = Bmap.of(np.zeros((1, 1)), [Batches(np.array([[self.rate]]), self.batch or _ONE)])
         return [MarkovStream(None, bmap, np.ones(1), modulated=True)]
 
 

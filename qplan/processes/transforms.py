@@ -48,10 +48,14 @@ def exp_remainders(z: Array, count: int) -> list[Array]:
 
 def of_points(s: Array, points: Array, weights: Array) -> Transforms:
     """Of the law, or the quadrature rule, that puts these weights on these points."""
-    parts = []
+    mean, parts = weights @ points, []
     for chunk in np.array_split(s, 1 + len(s) * len(points) // _CHUNK_ENTRIES):
-        kernels = exp_remainders(np.outer(chunk, points), 3)
-        parts.append([kernel @ (weights * points**k) for k, kernel in enumerate(kernels)])
+        if len(points) > 1 and np.abs(chunk * mean).min(initial=1.0) > 0.3:
+            plain = np.exp(-np.outer(chunk, points)) @ weights  # far from 0, nothing cancels
+            parts.append([plain, (1 - plain) / chunk, (mean - (1 - plain) / chunk) / chunk])
+        else:
+            kernels = exp_remainders(np.outer(chunk, points), 3)
+            parts.append([kernel @ (weights * points**k) for k, kernel in enumerate(kernels)])
     return Transforms(*np.concatenate(parts, axis=1))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from qplan.processes.durations import Duration, PhaseType
 _TOLERANCE = 1e-11
 _TOLERANCE_WITH_KINKS = 1e-9
 _WORK_ALLOWED = 3e6  # in units of `cost`, for one table
+_ROUNDS = 25
 _QUICK = 3e4
 _MOST_NODES = 2000
 _MARGINS = 10.0 ** np.arange(-12, -0.9, 0.5)
@@ -84,50 +85,58 @@ class Delay(DurationLaw):
             most_panels=int(np.clip(_WORK_ALLOWED / (24 * self.cost), 40, 600)),
         )
 
-    def _beyond_start(self, times: Floats) -> Floats:
-        """P(delay > start + t), for t >= 0."""
-        own = self.service.survival(self._start + times) if self.service else np.zeros(len(times))
-        added = 1 - (self.service.survival(np.full(len(times), self._start)) if self.service else own)
-        if self.positive.value > 0 and times.any():
-            added[times > 0] = self._table.values(times[times > 0])
-        return np.clip(own + self.positive.value * added, 0.0, 1.0)
+    def _near(self, time: float) -> tuple[Callable[[Floats], Floats], float]:
+        """P(delay > start + t) as a function that is good around t = time > 0, and its error there."""
+        added, inversion = self._table.near(time) if self.positive.value else (np.zeros_like, 0.0)
 
-    def _error_at(self, time: float) -> float:
-        inversion = self._table.refine_at(time) if self.positive.value > 0 and time > 0 else 0.0
-        return (
-            self.positive.value * (inversion + self.error)
-            + self.positive.error
-            + EPSILON * bool(self.service)
-        )
+        def survival(times: Floats) -> Floats:
+            own = self.service.survival(self._start + times) if self.service else 0.0
+            return np.clip(own + self.positive.value * added(times), 0.0, 1.0)
+
+        return survival, self.positive.value * (inversion + self.error) + self.positive.error
+
+    @cached_property
+    def _past_start(self) -> float:
+        """P(delay > start)."""
+        longer = float(self.service.survival(np.array([self._start]))[0]) if self.service else 0.0
+        return longer + (1 - longer) * self.positive.value
 
     def survival(self, times: Floats) -> Floats:
         past = times - self._start
+        values = np.where(past < 0, 1.0, self._past_start)
         if (past > 0).any():
-            self._error_at(float(past[past > 0].min()))
-        return np.where(past < 0, 1.0, self._beyond_start(np.maximum(past, 0.0)))
+            values[past > 0] = self._near(float(past[past > 0].min()))[0](past[past > 0])
+        return values
 
     def exceeds(self, time: float) -> Estimate:
         """P(W > time), for a delay without service."""
-        error = self._error_at(time)
-        return Estimate(float(self._beyond_start(np.array([time]))[0]), error)
+        if time == 0:
+            return self.positive
+        survival, error = self._near(time)
+        return Estimate(float(survival(np.array([time]))[0]), error)
 
     def percentile(self, share: float) -> Estimate:
-        level = 1 - share
-        at_start = float(self._beyond_start(np.zeros(1))[0])
-        if at_start <= level + self.positive.error:
+        level, slack = 1 - share, self.positive.error
+        if self._past_start <= level + slack:
             # On the very edge of the atom, the percentile could lie a little past it.
-            doubt = 1e3 * self.positive.error * self._scale if at_start > level - self.positive.error else 0.0
+            doubt = 1e3 * slack * self._scale if self._past_start > level - slack else 0.0
             return Estimate(self._start, doubt, floor=self._scale)
 
-        def excess(time: float) -> float:
-            return math.log(max(float(self._beyond_start(np.array([time]))[0]), 1e-300) / level)
+        def excess(survival: Callable[[Floats], Floats], time: float) -> float:
+            return math.log(max(float(survival(np.array([time]))[0]), 1e-300) / level)
 
-        time = crossing(excess, self._scale, 1e-3)
-        self._error_at(time)
-        time = crossing(excess, time)
-        error = self._error_at(time) + EPSILON
+        # The first guess is that of an exponential tail.
+        time = self._scale * max(math.log(self._past_start / level), 1e-3)
+        for _ in range(_ROUNDS):
+            survival, error = self._near(time)
+            previous, time = time, _crossing_near(partial(excess, survival), time)
+            if abs(time - previous) <= (1e-3 if self.kinked else 0.2) * time:
+                break
+        else:
+            raise AccuracyError("the search for a percentile did not settle")
+        error = max(error, self._near(time)[1] if self.kinked else 0.0) + EPSILON
         margins = _MARGINS * time
-        before, after = self._beyond_start(np.concatenate([time - margins, time + margins])).reshape(2, -1)
+        before, after = survival(np.concatenate([time - margins, time + margins])).reshape(2, -1)
         if (certain := (before - error > level) & (after + error <= level)).any():
             return Estimate(self._start + time, float(margins[certain][0]), floor=1e-3 * self._scale)
         raise AccuracyError(f"the tail is known only to {error:.1g}, which is too rough for this percentile")
@@ -147,6 +156,11 @@ class Delay(DurationLaw):
             previous, value = value, float((weights @ (tail * other.transforms(-s).tail)).real)
             change, circle = abs(value - previous), circle.finer(deeper=4)
         return Estimate(value, change + (self.error + 1e-14) * other.mean)
+
+
+def _crossing_near(falling: Callable[[float], float], guess: float) -> float:
+    """A table is not to be trusted far below the time that it was made good at."""
+    return guess / 8 if falling(guess / 8) <= 0 else crossing(falling, guess)
 
 
 def from_tail(

@@ -5,13 +5,15 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from functools import cache, cached_property
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Floats, Sparse
+from qplan.arrays import Floats, Integers, Sparse
 from qplan.errors import FieldPath, SolverLimitError
+from qplan.numerics.kronecker import identity, kron_entries
 from qplan.numerics.sparse_chain import SparseChain
 from qplan.queueing.bounded import BoundedStation
 from qplan.queueing.servers import Servers
@@ -44,12 +46,7 @@ class Senders(ABC):
 
     def replied(self, present: int, kind: int) -> Sparse:
         """The chances of each state once a request of this kind has left."""
-        return _identity(self.local(present).shape[0])
-
-
-@cache
-def _identity(size: int) -> Sparse:
-    return sparse.eye_array(size, format="coo")
+        return identity(self.local(present).shape[0])
 
 
 def check_size(states: int, levels: int, widest: int, blamed: FieldPath) -> None:
@@ -64,7 +61,7 @@ def check_size(states: int, levels: int, widest: int, blamed: FieldPath) -> None
 
 
 class FiniteStation(BoundedStation):
-    """The chain of the senders and the servers, on 0..top requests. Call `check_size` first."""
+    """The chain on 0..top requests; a state is the senders' and the servers'. Call `check_size` first."""
 
     method = "finite Markov chain"
 
@@ -73,6 +70,7 @@ class FiniteStation(BoundedStation):
         self._joining = cache(self._join_several)
         shapes = [(senders.local(n).shape[0], servers.size(n)) for n in range(top + 1)]
         self._starts = np.cumsum([0, *(own * other for own, other in shapes)])
+        self._runs = self._alike_levels()
         chain = SparseChain(self._rates(shapes))
         self.error = chain.error
         self._levels = [
@@ -90,25 +88,39 @@ class FiniteStation(BoundedStation):
             self._joining(present, kind, count - 1) @ self._servers.joining(present + count - 1)
         )
 
+    def _alike_levels(self) -> list[tuple[Integers, list[Join]]]:
+        """Runs of levels that have the very same blocks, which are then handled at once; with their joins."""
+        joins = [*map(self._senders.joins, range(self._top)), []]
+
+        def blocks(n: int) -> tuple[int, ...]:
+            return id(joins[n]), id(self._senders.local(n)), id(self._servers.leaving(n)) if n else 0
+
+        runs = [np.array(list(run)) for _, run in groupby(range(self._top + 1), blocks)]
+        return [(run, joins[run[0]]) for run in runs]
+
     def _rates(self, shapes: list[tuple[int, int]]) -> Sparse:
         rows, columns, values = [], [], []
 
-        def add(source: int, goal: int, own: Sparse, other: Sparse, factor: float = 1.0) -> None:
-            """The Kronecker product, without the overhead that SciPy's has for thousands of small ones."""
-            rows.append(self._starts[source] + np.add.outer(own.row * other.shape[0], other.row).ravel())
-            columns.append(self._starts[goal] + np.add.outer(own.col * other.shape[1], other.col).ravel())
-            values.append(np.outer(factor * own.data, other.data).ravel())
+        def add(
+            levels: Integers, step: int, own: Sparse, other: Sparse, factors: Floats | None = None
+        ) -> None:
+            rates, sources, goals = kron_entries(own, other)
+            rows.append(np.add.outer(self._starts[levels], sources).ravel())
+            columns.append(np.add.outer(self._starts[levels + step], goals).ravel())
+            values.append(np.outer(np.ones(len(levels)) if factors is None else factors, rates).ravel())
 
-        for n, (own, other) in enumerate(shapes):
-            add(n, n, self._senders.local(n), _identity(other))
-            add(n, n, _identity(own), self._servers.local(n))
-            for join in self._senders.joins(n) if n < self._top else ():
-                level = min(n, self._servers.count) if self._servers.kinds == 1 else n
-                add(n, n + join.size, join.rates, self._joining(level, join.kind, join.size))
+        for levels, joins in self._runs:
+            n = int(levels[0])
+            own, other = map(identity, shapes[n])
+            add(levels, 0, self._senders.local(n), other)
+            add(levels, 0, own, self._servers.local(n))
+            for join in joins:
+                like = min(n, self._servers.count) if self._servers.kinds == 1 else n
+                add(levels, join.size, join.rates, self._joining(like, join.kind, join.size))
             for kind in range(self._servers.kinds if n else 0):
-                add(n, n - 1, self._senders.replied(n, kind), self._servers.leaving(n, kind))
-            if self._impatience and (waiting := n - self._servers.count) > 0:
-                add(n, n - 1, self._senders.replied(n, 0), _identity(other), waiting * self._impatience)
+                add(levels, -1, self._senders.replied(n, kind), self._servers.leaving(n, kind))
+            if self._impatience and n > self._servers.count:
+                add(levels, -1, own, other, (levels - self._servers.count) * self._impatience)
         entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
         return sparse.coo_array(entries, shape=(self._starts[-1],) * 2).tocsr()
 
@@ -122,21 +134,29 @@ class FiniteStation(BoundedStation):
         shape = (max(self._top - count, 0), self._servers.size(count))
         at_once: dict[str, float] = defaultdict(float)
         waiting: dict[str, Floats] = defaultdict(lambda: np.zeros(shape))
-        for n, level in enumerate(self._levels[:-1]):
+        for levels, joins in self._runs:
+            n, law = int(levels[0]), np.array([self._levels[level] for level in levels])
             free = max(count - n, 0)
-            for join in self._senders.joins(n):
-                flow = join.rates.data @ level[join.rates.row]
+            for join in joins:
+                flows = join.rates.data @ law[:, join.rates.row]
                 for mark in {join.mark, ALL}:
-                    at_once[mark] += min(join.size, free) * float(flow.sum())
+                    at_once[mark] += min(join.size, free) * float(flows.sum())
                     if join.size > free:
-                        found = (
-                            flow @ self._joining(n, 0, free)
-                            if free
-                            else flow.reshape(shape[1], -1).sum(axis=1)
-                        )
-                        waiting[mark][n + free - count : n + join.size - count] += found
+                        # Kinds in the line do not matter. Each next of a batch finds it one longer.
+                        found = flows @ self._joining(n, 0, free) if free else flows
+                        found = found.reshape(len(levels), shape[1], -1).sum(axis=2)
+                        _add_repeatedly(waiting[mark][n + free - count :], found, join.size - free)
         return at_once, waiting
 
     @property
     def _while_busy(self) -> tuple[Floats, Floats]:
         return self._servers.while_busy
+
+
+def _add_repeatedly(total: Floats, rows: Floats, times: int) -> None:
+    """Add the rows at the offsets 0 to times - 1."""
+    if len(rows) == 1:
+        total[:times] += rows
+    else:
+        for offset in range(times):
+            total[offset : offset + len(rows)] += rows

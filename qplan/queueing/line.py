@@ -10,10 +10,11 @@ from scipy import sparse
 
 from qplan.arrays import Array, Floats
 from qplan.metrics.estimate import Estimate
-from qplan.numerics.pencil import Pencil
+from qplan.numerics.pencil import Pencil, Solver
 from qplan.queueing.delay import Delay, from_tail, remembering
 
 _NEGLIGIBLE = 1e-22
+_SMALL = 40  # server states, up to which dense inverses are quicker
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,12 @@ class Line:
     def _pencil(self) -> Pencil:
         return Pencil([sparse.eye_array(len(self.silent)), sparse.csr_array(self.silent.T)])
 
+    def _solver(self, shifts: Array) -> Solver:
+        if len(self.silent) > _SMALL:
+            return self._pencil.factor(np.column_stack([shifts, -np.ones(len(shifts))]))
+        inverses = np.linalg.inv(shifts[:, None, None] * np.eye(len(self.silent)) - self.silent)
+        return lambda sides: (inverses @ sides[:, :, None])[:, :, 0]
+
     def _advance(self, shifts: Array, own: Floats | None) -> Array:
         """Row i is τ_i = (s + (i+1)η - S0)⁻¹ (own_i + (S1 + iη) τ_(i-1)), for each shift s.
 
@@ -45,11 +52,10 @@ class Line:
         """
         rows = np.empty((self._length, len(shifts), len(self.silent)), dtype=shifts.dtype)
         previous = np.full(rows.shape[1:], 1.0 if own is None else 0.0, dtype=shifts.dtype)
-        completing = sparse.csr_array(self.completing)
+        completing = self.completing if len(self.silent) <= _SMALL else sparse.csr_array(self.completing)
         for place in range(self._length):
             if place == 0 or self.impatience:
-                leaks = shifts + (place + 1) * self.impatience
-                solve = self._pencil.factor(np.column_stack([leaks, -np.ones(len(shifts))]))
+                solve = self._solver(shifts + (place + 1) * self.impatience)
             moved = (completing @ previous.T).T + place * self.impatience * previous
             rows[place] = previous = solve(moved if own is None else moved + own[place])
         return rows

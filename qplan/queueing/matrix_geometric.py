@@ -5,12 +5,12 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from qplan.arrays import EPSILON, Array, Floats, Sparse
 from qplan.errors import FieldPath, LimitError, SolverLimitError
 from qplan.metrics.estimate import Estimate
 from qplan.metrics.laws import CountLaw
+from qplan.numerics.kronecker import identity, kron
 from qplan.numerics.qbd import Level, stationary_levels
 from qplan.processes.durations import Duration
 from qplan.queueing.delay import Delay, from_tail, remembering
@@ -22,7 +22,7 @@ from qplan.queueing.traffic import Traffic
 
 MAX_BLOCK = 2200
 MAX_BOUNDARY_ENTRIES = 150_000_000
-MAX_SERVERS = 20_000
+MAX_SERVERS = 10_000
 MAX_JOINT_ENTRIES = 5_000_000
 
 _WORTH_DOUBLING = 2e7  # flops for one product; past this, walking the levels is cheaper
@@ -30,13 +30,12 @@ _WORTH_DOUBLING = 2e7  # flops for one product; past this, walking the levels is
 
 def levels_of(silent: Sparse, arriving: Sparse, servers: Servers) -> tuple[list[Level], Level]:
     """The blocks for 0..c requests, and those that repeat. A state is (arrival phase, servers' state)."""
-    same = sparse.eye_array(silent.shape[0])
+    silent, arriving, same = silent.tocoo(), arriving.tocoo(), identity(silent.shape[0])
 
     def level(present: int) -> Level:
-        still = sparse.eye_array(servers.size(present))
-        local = sparse.kron(silent, still, "csr") + sparse.kron(same, servers.local(present), "csr")
-        down = sparse.kron(same, servers.leaving(present), "csr") if present else None
-        return Level(sparse.kron(arriving, servers.joining(present), "csr"), local, down)
+        local = kron((silent, identity(servers.size(present))), (same, servers.local(present)))
+        down = kron((same, servers.leaving(present))) if present else None
+        return Level(kron((arriving, servers.joining(present))), local, down)
 
     return [level(present) for present in range(servers.count + 1)], level(servers.count + 1)
 

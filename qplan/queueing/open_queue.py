@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 
-from qplan.errors import FieldPath, NoExactMethodError
+from qplan.errors import AccuracyError, FieldPath, NoExactMethodError
 from qplan.metrics.laws import CountLaw, CountWithMoments
 from qplan.processes.durations import Duration
 from qplan.queueing import matrix_geometric
@@ -14,6 +15,7 @@ from qplan.queueing.traffic import Traffic
 from qplan.queueing.workload import Workload
 
 SMALL_BLOCK = 100  # up to here, the cubic method is the quicker one
+_GOOD_ENOUGH = 1e-9
 
 
 def require_phases(law: Duration, path: FieldPath, where: str) -> None:
@@ -43,8 +45,13 @@ class OpenQueue:
 
     @cached_property
     def station(self) -> Station:
-        if self._servers > 1 or (self._service.order and self._traffic.single and self.block <= SMALL_BLOCK):
+        if self._servers > 1:
             return self.geometric
+        if self._service.order and self._traffic.single and self.block <= SMALL_BLOCK:
+            # Rates that lie far apart cost the cubic method more digits than the other.
+            with suppress(AccuracyError):
+                if self.geometric.error <= _GOOD_ENOUGH:
+                    return self.geometric
         return Workload(self._traffic, self._service, self._blamed)
 
     @cached_property

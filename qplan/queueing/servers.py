@@ -13,6 +13,7 @@ from scipy import sparse
 
 from qplan.arrays import Floats, Sparse
 from qplan.numerics.compositions import Spreads, count_spreads
+from qplan.numerics.kronecker import identity, kron
 from qplan.processes.durations import PhaseType
 
 
@@ -54,24 +55,23 @@ class Servers:
 
     def _make_block(self, event: str, present: int, kind: int) -> Sparse:
         busy, waiting = min(present, self.count), max(present - self.count, 0)
-        units = np.eye(self.kinds)
         if event == "local":
-            return sparse.kron(
-                self._part(self._moving, busy, 0), sparse.eye_array(self.kinds**waiting), "coo"
-            )
+            moving = self._part(self._moving, busy, 0)
+            return (kron((moving, identity(self.kinds**waiting))) if waiting else moving).tocoo()
         if event == "joining" and present < self.count:
-            return sparse.coo_array(self._part(self._starting[kind], busy, 1))
+            return self._part(self._starting[kind], busy, 1).tocoo()
+        units = sparse.eye_array(self.kinds, format="csr")
         if event == "joining":
-            return sparse.kron(sparse.eye_array(self.size(present)), units[[kind]], "coo")
+            return kron((identity(self.size(present)), units[[kind]])).tocoo()
         finishing = self._part(self._finishing[kind], busy, -1)
         if not waiting:
-            return sparse.coo_array(finishing)
-        rest = sparse.eye_array(self.kinds ** (waiting - 1))
+            return finishing.tocoo()
+        rest = identity(self.kinds ** (waiting - 1))
         steps = [
-            sparse.kron(finishing @ self._part(starting, busy - 1, 1), sparse.kron(units[:, [first]], rest))
+            (finishing @ self._part(starting, busy - 1, 1), kron((units[:, [first]], rest)))
             for first, starting in enumerate(self._starting)
         ]
-        return sparse.coo_array(sum(steps[1:], steps[0]))
+        return kron(*steps).tocoo()
 
     @cached_property
     def while_busy(self) -> tuple[Floats, Floats]:

@@ -254,7 +254,10 @@ class Workload(Station):
             return total
 
         def tail(s: Array) -> Array:
-            found, own = self._tails(s)[:, offset:], self._service.transforms(s)
+            found = self._tails(s)[:, offset:]
+            if self._traffic.single:
+                return np.asarray(found[:, : len(kinds)].sum(axis=1))
+            own = self._service.transforms(s)
             ahead = [work.ahead(own) for _, _, work in kinds]
             return sum(
                 (found[:, j] * ahead[j][0] + share * ahead[j][1] for j, (_, share, _) in enumerate(kinds)),
@@ -269,7 +272,7 @@ class Workload(Station):
             error=2 * self._change(self._rough, self._best) + self._rounding,
             cost=2
             + order * (0.2 + band / 30)
-            + len(self._service.kinks) / 10
+            + len(self._service.kinks) / 30
             + 30 * (not self._service.order),
             fastest=self._fastest,
             kinked=len(self._service.kinks) > 0,

@@ -101,7 +101,9 @@ def report_page(report: Report) -> str:
     parts += [target_grid(result)] if result.targets else []
     parts += [_image(result_figure(result), "The laws behind the figures")] if result_panels(result) else []
     parts += [metric_grid(result), *method_blocks(result)]
-    parts.append(Paragraph([f"Warning: {notice.message}." for notice in result.warnings], "doubt"))
+    parts.append(
+        Paragraph([f"Warning: {notice.message}." for notice in result.without_laws().warnings], "doubt")
+    )
     if report.sensitivities:
         parts += [
             Heading("What the answer is most sensitive to"),

@@ -11,6 +11,7 @@ import numpy as np
 
 from qplan.errors import InputError
 from qplan.fields.display import show
+from qplan.fields.quantities import SECONDS
 from qplan.planning.plan import Plan
 from qplan.planning.sweep import Row, Sweep
 from qplan.render.figures import BLUE, GREEN, GREY, RED, new_figure, plain
@@ -111,10 +112,15 @@ def _count_law(result: Result, name: str, panel: Axes) -> None:
 def _series(result: Result, names: list[str], panel: Axes) -> None:
     """Several statistics of one law become a line with bands above it; a simulated one has its interval."""
     series = {name: _numbers(column) for name, column in (result.series or {}).items()}
-    times, first = series["time"], names[0]
+    seconds = SECONDS.get(result.time_unit, 0.0)
+    clock = "h" if series["time"][-1] * seconds > 7200 else result.time_unit
+    times, first = series["time"] * (seconds / SECONDS[clock] if seconds else 1.0), names[0]
+    if "end" in series:  # intervals: the last one is drawn to its end too
+        times = np.append(times, times[-1] + (series["end"] - series["time"])[-1] * seconds / SECONDS[clock])
+        series = {name: np.append(column, column[-1]) for name, column in series.items()}
     labels = {name: result.labels.get(name, Label(name, Unit.NUMBER)) for name in names}
     for name in names:
-        by_interval = len(names) == 1 and f"{name}_low" in series
+        by_interval = "end" in series
         text = plain(labels[name].text) if len(names) > 1 else None
         (line,) = panel.plot(
             times, series[name], drawstyle="steps-post" if by_interval else "default", label=text
@@ -128,7 +134,7 @@ def _series(result: Result, names: list[str], panel: Axes) -> None:
             panel.fill_between(times, series[first], series[name], alpha=0.12, color=line.get_color())
         _mark_targets(panel, result.targets, f"{name}_max")
     up = labels[first] if len(names) == 1 else Label(labels[first].text.split(",")[0], labels[first].unit)
-    _finish(panel, Label("Time", Unit.TIME), up, result.time_unit)
+    _finish(panel, Label("Time", Unit.TIME), up, clock)
     panel.set_yscale("linear")
     _label_axis(panel.yaxis, up, result.time_unit)
 
@@ -147,7 +153,7 @@ def _joint(result: Result, panel: Axes) -> None:
 def result_panels(result: Result) -> list[Panel]:
     groups: defaultdict[str, list[str]] = defaultdict(list)
     for name in result.series or {}:
-        if name != "time" and not name.endswith(("_low", "_high", "_std")):
+        if name not in ("time", "end") and not name.endswith(("_low", "_high", "_std")):
             law = name.rpartition("_")[0]
             groups[law if law in result.labels else name].append(name)
     panels: list[Panel] = [partial(_series, result, names) for names in groups.values()]
@@ -255,8 +261,16 @@ def _lines(
         panel.set_xticks(ticks, [plain(str(texts[tick])) for tick in ticks])
 
 
+def _laws(sweep: Sweep, name: str, panel: Axes) -> None:
+    for row in sweep.rows[:_MOST_LINES]:
+        law = np.array((row.result.distributions or {}).get(name, [np.nan]))
+        text = ", ".join(f"{path} = {value}" for path, value in row.point.items())
+        panel.plot(np.where(law > 1e-6, law, np.nan), label=plain(text))
+    _finish(panel, sweep.rows[0].result.labels[name], Label("Probability", Unit.SHARE), sweep.time_unit)
+
+
 def sweep_figure(sweep: Sweep) -> Figure:
-    panels: list[Panel] = []
+    panels: list[Panel] = [partial(_laws, sweep, name) for name in sweep.rows[0].result.distributions or {}]
     if sweep.optimized:
         panels.append(
             partial(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
 from qplan.result import Result, json_ready
@@ -53,3 +53,28 @@ def metric_record(result: Result) -> dict[str, Any]:
 
 def result_record(result: Result) -> dict[str, Any]:
     return {"name": result.name, "model": result.model, **metric_record(result)}
+
+
+def result_records(result: Result) -> Iterator[Record]:
+    """One row; or, where laws were asked for, a row for each of their entries."""
+    if result.joint:
+        first, second = result.joint.axes
+        for i, row in enumerate(result.joint.probabilities):
+            yield from (
+                {"name": result.name, first: i, second: j, "probability": p} for j, p in enumerate(row)
+            )
+    for law, table in (result.distributions or {}).items():
+        yield from (
+            {"name": result.name, "law": law, "value": n, "probability": p} for n, p in enumerate(table)
+        )
+    for law, tail in (result.tails or {}).items():
+        for time, survival in zip(tail.times, tail.survival, strict=True):
+            yield {"name": result.name, "law": law, "value": time, "survival": survival}
+    if not (result.joint or result.distributions or result.tails):
+        yield result_record(result)
+
+
+def series_records(result: Result) -> Iterator[Record]:
+    columns = result.series or {}
+    for values in zip(*columns.values(), strict=True):
+        yield {"name": result.name, **dict(zip(columns, values, strict=True))}

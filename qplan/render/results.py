@@ -36,19 +36,19 @@ def verdict(result: Result) -> str:
     return f"Missed: {listing}." if failing is Verdict.MISSED else f"Too close to call: {listing}."
 
 
-def result_blocks(result: Result) -> list[Block]:
+def result_blocks(result: Result, whole_series: bool = False) -> list[Block]:
     lead = [line for line in (verdict(result), *result.summary) if line]
-    return [title(result), *([Paragraph(lead)] if lead else []), *evidence_blocks(result)]
+    return [title(result), *([Paragraph(lead)] if lead else []), *evidence_blocks(result, whole_series)]
 
 
-def evidence_blocks(result: Result) -> list[Block]:
+def evidence_blocks(result: Result, whole_series: bool = False) -> list[Block]:
     blocks: list[Block] = [target_grid(result)] if result.targets else []
     blocks += [metric_grid(result)] if result.metrics else []
-    return [*blocks, *law_blocks(result), *method_blocks(result)]
+    return [*blocks, *law_blocks(result, whole_series), *method_blocks(result)]
 
 
-def law_blocks(result: Result) -> list[Block]:
-    blocks = _series_blocks(result)
+def law_blocks(result: Result, whole_series: bool = False) -> list[Block]:
+    blocks = _series_blocks(result, whole_series)
     for name, law in (result.distributions or {}).items():
         blocks.append(_count_grid(name, law))
     for name, tail in (result.tails or {}).items():
@@ -118,20 +118,24 @@ def _spread(length: int, most: int) -> list[int]:
     return sorted(set(np.linspace(0, length - 1, most).round().astype(int).tolist()))
 
 
-def _series_blocks(result: Result) -> list[Block]:
+def _series_blocks(result: Result, whole: bool) -> list[Block]:
     if not result.series:
         return []
     length = len(result.series["time"])
-    series = {name: column for name, column in result.series.items() if not name.endswith(("_low", "_high"))}
+    series = {
+        name: column
+        for name, column in result.series.items()
+        if not name.endswith(("_low", "_high")) and name != "end"
+    }
     rows = [
         [
             show(column[i], Unit.TIME, result.time_unit) if name == "time" else shown(result, name, column[i])
             for name, column in series.items()
         ]
-        for i in _spread(length, _MOST_ROWS)
+        for i in _spread(length, length if whole else _MOST_ROWS)
     ]
     grid = Grid(list(series), rows, "r" * len(series))
-    note = Paragraph([f"{len(rows)} of {counted(length, 'point')}; --json gives them all."], "faint")
+    note = Paragraph([f"{len(rows)} of {counted(length, 'point')}; --series lists them all."], "faint")
     return [grid] if len(rows) == length else [grid, note]
 
 

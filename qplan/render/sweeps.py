@@ -28,7 +28,7 @@ def sweep_blocks(sweep: Sweep) -> list[Block]:
     best = [sweep.optimized] if sweep.optimized else []
 
     def setting(row: Row, path: str) -> str:
-        value = row.point[path]
+        value = row.written[path] if sweep.from_table else row.point[path]
         return (
             show(value, sweep.settings[path].unit, sweep.time_unit)
             if isinstance(value, int | float)

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from qplan.arrays import Array
-from qplan.errors import InputError
+from qplan.arrays import Array, Floats
+from qplan.errors import InputError, NoAnswerError
 from qplan.metrics.solution import Solution
 from qplan.simulation.statistics import Sample, Tallies
 
@@ -49,6 +49,9 @@ class SimulatedSolution(Solution):
     @property
     def method(self) -> str:
         return "simulation"
+
+    def joint(self, first: str, second: str) -> Floats:
+        raise NoAnswerError("a simulation gives no joint law", "use a scenario that has an exact solution")
 
     @property
     def main(self) -> list[str]:

@@ -151,7 +151,7 @@ class StationSolution(SimulatedSolution):
         if not self.plan.arrivals.varies:
             return None
         intervals = [self.narrowed(index) for index in range(len(self.plan.edges) - 1)]
-        columns = {"time": self.plan.edges[:-1]}
+        columns = {"time": self.plan.edges[:-1], "end": self.plan.edges[1:]}
         for metric in metrics:
             if metric.name in self.by_interval and (self.stable or not metric.needs_stability):
                 estimates = [interval._in_interval(metric.name) for interval in intervals]

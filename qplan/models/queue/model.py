@@ -98,12 +98,13 @@ class Queue(Model):
         return queue_simulator(self)
 
     def levers(self) -> Mapping[str, Lever]:
+        waits = ("wait_probability", "wait_mean") if self.answer_within is None else ("service_level",)
         shown = (
-            "utilization",
+            *(("staff",) if self.shrinkage else ()),
             *(("loss",) if self.waiting_room is not None else ()),
+            *(waits if self.waiting_room != 0 else ()),
             *(("abandonment",) if self.patience else ()),
-            *(("service_level",) if self.answer_within is not None else ()),
-            *(("wait_probability", "wait_mean") if self.waiting_room != 0 else ()),
+            "utilization",
         )
         # With nothing lost, a sample-path argument orders the waits; Erlang's loss formula is monotone too.
         proved = (

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 MAX_JOINS = 1_500_000  # levels × batch sizes
 
+_STILL = sparse.coo_array((1, 1))
 _FIRST_LINE = 64
 _NEGLIGIBLE = 1e-16
 
@@ -79,7 +80,7 @@ class _SourceSenders(Senders):
         self._source = source
 
     def local(self, present: int) -> Sparse:
-        return sparse.coo_array((1, 1))
+        return _STILL
 
     def joins(self, present: int) -> list[Join]:
         return [Join(sparse.coo_array([[(self._source.sources - present) * self._source.rate]]))]

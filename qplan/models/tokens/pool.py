@@ -11,6 +11,7 @@ from qplan.arrays import Floats, Integers, Sparse
 from qplan.errors import NoExactMethodError, SolverLimitError
 from qplan.models.tokens.session_process import SessionProcess
 from qplan.numerics.compositions import Spreads, count_spreads
+from qplan.numerics.kronecker import identity, kron
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.bmap import Bmap
 from qplan.processes.counts import constant
@@ -61,8 +62,9 @@ class Pool:
         return np.bincount(self.held[: len(values)] + elsewhere, values, self.tokens + 1).astype(float)
 
     def _with(self, sessions: Sparse, arrivals: Floats | None = None) -> Sparse:
-        phases = np.eye(self.arrivals.order) if arrivals is None else arrivals
-        return sparse.csr_array(sparse.kron(sessions, sparse.coo_array(phases), "coo"))
+        return kron(
+            (sessions, identity(self.arrivals.order) if arrivals is None else sparse.coo_array(arrivals))
+        )
 
     def _entering(self, kinds: Floats) -> Sparse:
         """A session takes its next phase, or leaves, after a request with this law of kinds."""
@@ -73,14 +75,12 @@ class Pool:
     def quiet(self) -> Sparse:
         """All that involves no arrival and no request."""
         own = self.spreads.moving(self.process.moves) + self.spreads.removing(self.process.leaves)
-        return self._with(own) + self._with(
-            sparse.eye_array(len(self.spreads)), np.maximum(self.arrivals.silent, 0)
-        )
+        return self._with(own) + self._with(identity(len(self.spreads)), np.maximum(self.arrivals.silent, 0))
 
     @cached_property
     def arriving(self) -> Sparse:
         """A session arrives, and takes no place here."""
-        return self._with(sparse.eye_array(len(self.spreads)), self.arrivals.events)
+        return self._with(identity(len(self.spreads)), self.arrivals.events)
 
     @cached_property
     def refused(self) -> Sparse:

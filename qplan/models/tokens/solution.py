@@ -118,4 +118,4 @@ class TokensSolution(Solution):
     def arrival_correlation(self) -> Estimate:
         scv, correlation = self.arrivals.gap_statistics()
         error = (1 + 1 / scv) * self._conditioning
-        return Estimate(correlation if abs(correlation) > error else 0.0, error, floor=1.0)
+        return Estimate(correlation if abs(correlation) > 10 * error else 0.0, 10 * error, floor=1.0)

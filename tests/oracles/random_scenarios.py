@@ -1,0 +1,174 @@
+"""Seeded random scenarios for `tokens` and `queue`."""
+
+import numpy as np
+
+
+def phase_type(rng, mean, order=None):
+    order = order or int(rng.integers(1, 3))
+    rates = rng.uniform(0, 1, (order, order)) * (rng.random((order, order)) < 0.5)
+    np.fill_diagonal(rates, 0)
+    generator = rates - np.diag(rates.sum(axis=1) + rng.uniform(0.3, 2, order))
+    initial = rng.dirichlet(np.ones(order))
+    generator *= initial @ np.linalg.solve(-generator, np.ones(order)) / mean
+    return {"type": "phase-type", "initial": initial.tolist(), "generator": generator.tolist()}
+
+
+def bmap_matrices(rng, rate, largest_batch=1, order=None):
+    order = order or int(rng.integers(1, 3))
+    matrices = rng.uniform(0.05, 1, (largest_batch + 1, order, order)) * rng.uniform(0.2, 2, (order, 1))
+    np.fill_diagonal(matrices[0], 0)
+    matrices[0] -= np.diag(matrices.sum(axis=(0, 2)))
+    phases = np.linalg.lstsq(np.vstack([matrices.sum(axis=0).T, np.ones(order)]), np.eye(order + 1)[-1])[0]
+    return (matrices * rate / (phases @ (np.arange(largest_batch + 1) @ matrices.sum(axis=2)))).tolist()
+
+
+def _session_class(rng, small):
+    theta = float(rng.uniform(0.2, 0.7))
+    table = {"type": "table", "probabilities": {1: 0.3, 2: 0.7} if rng.random() < 0.5 else {3: 1.0}}
+    spec = {
+        "requests": table if rng.random() < 0.3 else {"type": "geometric", "theta": theta},
+        "gap": phase_type(rng, rng.uniform(0.5, 2), 1 if small else None),
+    }
+    return spec | [{}, {"linger": 0}, {"linger": phase_type(rng, rng.uniform(0.3, 2), 1)}][rng.integers(3)]
+
+
+def small_tokens(rng):
+    """Any mix of options, small enough for brute force, and light enough for 45 places to be unlimited."""
+    classes = int(rng.integers(1, 3))
+    pacing = "closed" if rng.random() < 0.4 else "open"
+    bounded = rng.random() < 0.5
+    servers = int(rng.integers(1, 3))
+    shares = rng.dirichlet(np.ones(classes) * 3).tolist()
+    d0, d1 = bmap_matrices(rng, rng.uniform(0.3, 1))
+    service = servers * (rng.uniform(0.2, 1) if bounded or pacing == "closed" else rng.uniform(0.02, 0.06))
+    return {
+        "model": "tokens",
+        "arrivals": {"type": "map", "D0": d0, "D1": d1},
+        "sessions": [_session_class(rng, classes > 1) | {"share": s, "pacing": pacing} for s in shares],
+        "service": phase_type(rng, service),
+        "servers": servers,
+        "tokens": int(rng.integers(2, 4)) if classes == 1 or pacing == "closed" else 2,
+        **(
+            {"waiting_room": int(rng.integers(0, 3)), "abort_on_loss": float(rng.random())} if bounded else {}
+        ),
+    }
+
+
+def small_queue(rng):
+    """Likewise, for 150 places."""
+    servers = int(rng.integers(1, 4))
+    limits = {}
+    if rng.random() < 0.4:
+        limits["waiting_room"] = int(rng.integers(0, 6))
+    if rng.random() < 0.4:
+        limits["patience"] = {"type": "exponential", "rate": float(rng.uniform(0.5, 3))}
+    rate = servers * rng.uniform(0.1, 1.5 if limits else 0.4)
+    arrivals = {"type": "bmap", "D": bmap_matrices(rng, rate, int(rng.choice([1, 1, 3])))}
+    if rng.random() < 0.2:
+        arrivals = {
+            "type": "finite-source",
+            "sources": int(rng.integers(1, 8)),
+            "rate": float(rng.uniform(0.1, 1)),
+        }
+    common = {
+        "service": phase_type(rng, 1.0),
+        "servers": servers,
+        "answer_within": float(rng.uniform(0.1, 1)),
+    }
+    return {"model": "queue", "arrivals": arrivals, **common, **limits}
+
+
+def any_duration(rng, mean):
+    cv = float(10 ** rng.uniform(-0.5, 0.3))
+    return [
+        {"type": "exponential", "mean": mean},
+        {"type": "erlang", "order": int(rng.integers(2, 6)), "mean": mean},
+        {"type": "hyperexponential", "mean": mean, "cv": 1 + cv},
+        {"type": "constant", "value": mean},
+        {"type": str(rng.choice(["gamma", "lognormal", "weibull"])), "mean": mean, "cv": cv},
+        {"type": "uniform", "min": 0.4 * mean, "max": 1.6 * mean},
+        {"type": "pareto", "mean": mean, "shape": float(rng.uniform(6.5, 9))},
+        {"type": "samples", "values": (mean * np.array([0.2, 0.5, 0.8, 2.5])).tolist()},
+    ][rng.integers(8)]
+
+
+def one_server(rng):
+    """Larger, with any service law: past brute force, but exact."""
+    d0, d1 = bmap_matrices(rng, 1.0, order=int(rng.integers(1, 4)))
+    arrivals, load = {"type": "map", "D0": d0, "D1": d1}, float(rng.uniform(0.2, 0.8))
+    if rng.random() < 0.4:
+        batches = {"type": "bmap", "D": bmap_matrices(rng, 1.0, int(rng.integers(1, 4)))}
+        return {"model": "queue", "arrivals": batches, "service": any_duration(rng, load), "servers": 1}
+    requests, gap = float(rng.uniform(1.5, 8)), float(10 ** rng.uniform(-1, 0.7))
+    sessions = {
+        "requests": {"type": "geometric", "mean": requests},
+        "gap": {"type": "exponential", "mean": gap},
+    }
+    tokens = 1 + int(requests * gap * rng.uniform(0.5, 2))
+    service = any_duration(rng, load / requests)
+    return {
+        "model": "tokens",
+        "arrivals": arrivals,
+        "sessions": sessions,
+        "service": service,
+        "tokens": tokens,
+    }
+
+
+def _count(rng):
+    return [
+        int(rng.integers(1, 4)),
+        {"type": "geometric", "mean": float(rng.uniform(1.2, 3))},
+        {"type": "uniform", "min": 1, "max": int(rng.integers(2, 5))},
+        {"type": "poisson", "mean": float(rng.uniform(1.2, 3)), "min": 1},
+    ][rng.integers(4)]
+
+
+def _poisson(rate):
+    return {"type": "poisson", "rate": float(rate)}
+
+
+def other_model(rng):
+    """One of the four models that have no sessions behind tokens."""
+    exponential = {"type": "exponential", "mean": float(rng.uniform(0.5, 2))}
+    groups = [
+        {"name": name, "servers": int(rng.integers(1, 5)), "units": _count(rng), "service": exponential}
+        for name in "ab"
+    ]
+    routed = {"groups": groups, "arrivals": _poisson(rng.uniform(0.3, 2)), "routing": "overflow"}
+    shared = {"groups": [g | {"arrivals": _poisson(rng.uniform(0.2, 1))} for g in groups], "shared_limit": 4}
+    stay = rng.uniform(0.3, 0.95, 2).tolist()
+    profile = {"type": "sinusoid", "amplitude": float(rng.random()), "period": float(rng.uniform(2, 9))}
+    return [
+        {
+            "model": "state-dependent",
+            "arrivals": _poisson(rng.uniform(0.3, 3)),
+            "service": exponential,
+            "servers": int(rng.integers(1, 6)),
+            "waiting_room": int(rng.integers(0, 8)),
+            "peaked_factor": float(rng.uniform(0.5, 1.3)),
+        },
+        {"model": "server-groups", **(routed if rng.random() < 0.5 else shared)},
+        {
+            "model": "infinite-server",
+            "arrivals": {
+                "type": "bmap",
+                "D": bmap_matrices(rng, 5.0, int(rng.integers(1, 3))),
+                "profile": profile,
+            },
+            "service": any_duration(rng, 1.0),
+            "horizon": float(rng.uniform(1, 8)),
+        },
+        {
+            "model": "slotted-buffer",
+            "line": {"transitions": [[stay[0], 1 - stay[0]], [1 - stay[1], stay[1]]], "success": [1, 0.6]},
+            "sessions": [
+                {
+                    "starts": {"type": "poisson", "mean": float(rng.uniform(0.01, 0.05))},
+                    "length": _count(rng),
+                    "packets": _count(rng),
+                }
+            ],
+            "buffer": int(rng.integers(2, 12)),
+        },
+    ][rng.integers(4)]

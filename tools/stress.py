@@ -1,0 +1,62 @@
+"""Random scenarios: the exact answer against a brute-force chain, and against simulation."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+import qplan
+from tests.oracles import random_scenarios
+from tests.oracles.agreement import assert_agrees_with_brute_force
+
+WITH_BRUTE_FORCE = (random_scenarios.small_tokens, random_scenarios.small_queue)
+KINDS = (*WITH_BRUTE_FORCE, random_scenarios.one_server, random_scenarios.other_model)
+
+
+def simulation_faults(scenario: dict[str, Any], seed: int, tally: Counter[str]) -> list[str]:
+    result = qplan.simulate(scenario, compare=True, seed=seed, precision=0.03, budget=20_000_000)
+    for name, (low, high) in (result.intervals or {}).items():
+        pair = result.details["comparison"].get(name)
+        if pair and pair.exact is not None and low < high:
+            tally["intervals"] += 1
+            tally["intervals that hold the exact value"] += low <= pair.exact <= high
+    return [f"{name}: {pair}" for name, pair in result.details["comparison"].items() if not pair.agrees]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="scripts/stress", description=__doc__)
+    parser.add_argument("--count", type=int, default=200, help="scenarios of each kind")
+    parser.add_argument("--seed", type=int, default=1000, help="the first seed")
+    options = parser.parse_args()
+    tally: Counter[str] = Counter()
+    for seed in range(options.seed, options.seed + options.count):
+        for kind in KINDS:
+            scenario = kind(np.random.default_rng(seed))
+            tally["scenarios"] += 1
+            try:
+                if kind in WITH_BRUTE_FORCE:
+                    assert_agrees_with_brute_force(scenario)
+                # One comparison in a thousand is flagged by chance, so a flag must come twice.
+                faults = simulation_faults(scenario, seed, tally)
+                faults = faults and simulation_faults(scenario, seed + 10**6, Counter())
+            except qplan.NoAnswerError as error:
+                tally["declined"] += 1
+                print(f"declined {kind.__name__} {seed}: {error.faults[0].message}")
+                continue
+            except AssertionError as error:
+                faults = [str(error)]
+            if faults:
+                tally["wrong"] += 1
+                print(f"WRONG {kind.__name__} {seed}", *faults, json.dumps(scenario), sep="\n  ", flush=True)
+    for name in ("scenarios", "wrong", "declined", "intervals", "intervals that hold the exact value"):
+        print(f"{tally[name]:>8} {name}")
+    return 1 if tally["wrong"] else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
