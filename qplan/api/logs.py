@@ -46,7 +46,7 @@ def _targets(texts: Iterable[str], catalog: Catalog) -> list[Target]:
 
 
 def inspect(log: LogPath, *, servers: int | str = 1, **options: Unpack[LogOptions]) -> Inspection:
-    """What is in a log: its rate over time, bursts, sessions and service times, and a warning for each trap."""
+    """What is in a log: rate over time, bursts, sessions and service times, and a warning for each trap."""
     _require_libraries()
     from qplan.logs.inspection.survey import survey
     from qplan.logs.inspection.traps import find_traps
@@ -76,12 +76,13 @@ def replay(
 ) -> Result:
     """What the log's own requests would have met with this many servers and tokens.
 
-    One of the two may be a range, such as `"1..40"`. The result is then that of the most tokens, or the
-    fewest servers, that meet the targets, and its `details` hold what an optimizer reports.
+    One of the two may be a range, such as `"1..40"`. The result is then a `Plan`, as from `optimize`: the
+    most tokens, or the fewest servers, that meet the targets.
     """
     _require_libraries()
     from qplan.logs.reading.reader import read_log
     from qplan.logs.replay.answer import Replayer
+    from qplan.logs.replay.choice import fewest_servers, most_tokens
     from qplan.logs.replay.solution import catalog_of
     from qplan.logs.replay.system import Shaping, count_or_range
 
@@ -98,12 +99,21 @@ def replay(
     traffic = shaping.traffic(requests)
     question = Question(names(metrics), if_cheap=("wait_p99",), distributions=distributions)
     replayer = Replayer(requests.reading.file, traffic, _targets(targets, catalog_of(traffic)), question)
-    result, system = replayer.answer(server_count, token_count, progress)
+    result: Result
+    if isinstance(token_count, range):
+        assert isinstance(server_count, int)
+        result = most_tokens(replayer, server_count, token_count, progress)
+        token_count = int(result.reported)
+    elif isinstance(server_count, range):
+        result = fewest_servers(replayer, server_count, token_count, progress)
+        server_count = int(result.reported)
+    else:
+        result = replayer.answer(server_count, token_count)
     result.details["log"] = requests.reading.to_dict()
     result.warnings[:0] = [
         *requests.reading.notices,
         *shaping.notices(options, limited=tokens is not None),
-        *shaping.tie_notices(requests, options, *system),
+        *shaping.tie_notices(requests, options, server_count, token_count),
     ]
     return result
 

@@ -14,6 +14,7 @@ from qplan.fields.display import show
 from qplan.result import Notice, Unit
 
 NO_CLIENT = 0  # in `RequestLog.clients`, for a request that names none
+TIES_WORTH_A_WORD = 0.05  # the share of requests with the same time as the one before
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -30,7 +30,7 @@ def _rate(value: float) -> str:
 def inspection_blocks(found: Inspection) -> list[Block]:
     clients = "" if found.clients is None else f" from {counted(found.clients, 'client')}"
     lead = [
-        f"{counted(found.requests, 'request')}{clients} in {_time(found.span)}: {_rate(found.rate)} on average.",
+        f"{counted(found.requests, 'request')}{clients} in {_time(found.span)}: {_rate(found.rate)}.",
         f"From {found.start} to {found.end}.",
     ]
     if found.utilization is not None:

@@ -14,6 +14,7 @@ from qplan.errors import LimitError, NoAnswerError, NoExactMethodError
 from qplan.evaluation import Question, evaluate
 from qplan.fields.spec import Context
 from qplan.logs.fitting.draft import Draft
+from qplan.logs.fitting.effort import Effort
 from qplan.logs.fitting.laws import Fields
 from qplan.logs.fitting.trials import Evidence, Trial, measure
 from qplan.processes.arrival_fields import ARRIVALS
@@ -22,8 +23,8 @@ from qplan.result import Result
 from qplan.scenario.scenario import scenario_of
 from qplan.simulation.options import DEFAULT_BUDGET, Sampling
 
-# In the operations that `exact_cost` counts: a blink, some seconds, and about a minute.
-QUICK, BEARABLE, FEASIBLE = 4e6, 1e8, 1.5e9
+# In the operations that `exact_cost` counts: a blink, under a second, some seconds, and about a minute.
+INSTANT, QUICK, BEARABLE, FEASIBLE = 2e4, 4e6, 1e8, 1.5e9
 
 _METRICS = ("wait_mean", "wait_p99", "throughput")
 _PRECISION = 0.03
@@ -91,12 +92,12 @@ def _evaluate(fields: Fields, events: int | None) -> Result:
 
 
 def measure_well(
-    draft: Draft, evidence: Evidence, trials: Sequence[Trial], requests: int, seed: int
+    draft: Draft, evidence: Evidence, trials: Sequence[Trial], effort: Effort, seed: int
 ) -> Floats:
     """For tuning and ranking: exactly if that is quick, or else on a long sample."""
-    if exact_cost(draft, evidence) <= QUICK:
+    if exact_cost(draft, evidence) <= (QUICK if effort.thorough else 0 if draft.classes else INSTANT):
         with suppress(NoAnswerError):
             figures = solve(draft, evidence, trials).figures
             if np.isfinite(figures).all():
                 return figures
-    return measure(draft.sample(requests, seed), evidence.servers, trials)
+    return measure(draft.sample(effort.long, seed), evidence.servers, trials)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
-from qplan.logs.fitting.arrivals import Process, Windows
-from qplan.logs.fitting.laws import Fields, draw, draw_counts, mean_count, shares, stretched
+from qplan.arrays import Floats
+from qplan.logs.fitting.laws import Fields, draw, draw_again, draw_counts, mean_count, shares, stretched
+from qplan.logs.fitting.processes import Process, Windows
 from qplan.logs.replay.traffic import Traffic
 from qplan.logs.sessions import Sessions
 
@@ -51,38 +51,37 @@ class Draft:
     def sample(self, requests: int, seed: int) -> Traffic:
         """About this many requests, before any session is turned away."""
         per_arrival = sum(each.share * mean_count(each.requests) for each in self.classes) or 1.0
-        times, horizon = self.arrivals.sample(max(round(requests / per_arrival), 2), seed)
-        sessions, linger = None, np.zeros(0)
-        if self.classes:
-            times, sessions, linger = self._unfold(times, horizon, seed)
-        # A length that ignores small changes lets one draw serve many drafts.
-        service = draw(self.service, -(-len(times) // 65536) * 65536, seed)[: len(times)]
-        service = service * (self.service.get("mean", service[0]) / service.mean())
-        if isinstance(self.arrivals, Windows):
-            service *= self.arrivals.sizes_at(times)
-        return Traffic(times, service, sessions, linger)
-
-    def _unfold(self, starts: Floats, horizon: float, seed: int) -> tuple[Floats, Sessions, Floats]:
-        """The requests of sessions that start at these times, up to the horizon; and each one's linger."""
+        starts, horizon = self.arrivals.sample(max(round(requests / per_arrival), 2), seed)
+        if not self.classes:
+            return Traffic(starts, self._sized(draw_again(self.service, len(starts), seed), starts))
         bounds = np.cumsum([each.share for each in self.classes])[:-1]
         kinds = np.searchsorted(bounds, np.random.default_rng([seed, 3]).random(len(starts)))
-        sizes = np.empty(len(starts), dtype=np.int64)
-        for kind, each in enumerate(self.classes):
-            sizes[kinds == kind] = draw_counts(each.requests, int((kinds == kind).sum()), seed + 10 + kind)
+        counts = [draw_counts(each.requests, len(starts), seed + 10) for each in self.classes]
+        sizes = np.choose(kinds, counts)
         number = np.repeat(np.arange(len(starts), dtype=np.int32), sizes)
-        gaps = np.empty(len(number))
-        for kind, each in enumerate(self.classes):
-            own: Array = kinds[number] == kind
-            gaps[own] = draw(each.gap, int(own.sum()), seed + 20 + kind)
         firsts = np.cumsum(sizes) - sizes
+        # Each session reads its own stretch of the draws, so that a change in one disturbs no other.
+        offsets = np.random.default_rng([seed, 4]).integers(requests, size=len(starts))
+        drawn = ((offsets - firsts)[number] + np.arange(len(number))) % requests
+        gaps = np.array([draw(each.gap, requests, seed + 20) for each in self.classes])[kinds[number], drawn]
         elapsed = np.cumsum(gaps)
         times = starts[number] + (elapsed - elapsed[firsts][number])
         is_first, is_last = np.zeros((2, len(number)), dtype=bool)
         is_first[firsts] = is_last[firsts + sizes - 1] = True
         order = np.argsort(times, kind="stable")
         order = order[: np.searchsorted(times[order], horizon, side="right")]
+        service = self._sized(draw_again(self.service, requests, seed)[drawn[order]], times[order])
+        sessions = Sessions(number, is_first, is_last).reordered(order)
+        return Traffic(times[order], service, sessions, self._lingers(gaps[firsts], seed))
+
+    def _sized(self, service: Floats, times: Floats) -> Floats:
+        """Drawn service times at exactly their mean, and as the profile scales them."""
+        service = service * (float(self.service.get("mean", service[0])) / service.mean())
+        if isinstance(self.arrivals, Windows):
+            service *= self.arrivals.sizes_at(times)
+        return service
+
+    def _lingers(self, unused_gaps: Floats, seed: int) -> Floats | float:
         if isinstance(self.linger, dict):
-            linger = draw(self.linger, len(starts), seed + 30)
-        else:  # the gap drawn for a first request is still unused
-            linger = gaps[firsts] if self.linger == "gap" else np.full(len(starts), self.linger)
-        return times[order], Sessions(number, is_first, is_last).reordered(order), linger
+            return draw(self.linger, len(unused_gaps), seed + 30)
+        return unused_gaps if isinstance(self.linger, str) else self.linger

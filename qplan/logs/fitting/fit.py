@@ -10,10 +10,11 @@ import numpy as np
 from qplan.errors import InputError, LimitError, NoAnswerError
 from qplan.fields.display import counted, show
 from qplan.logs.fitting import checking
-from qplan.logs.fitting.candidates import Proposer
+from qplan.logs.fitting.candidates import propose
+from qplan.logs.fitting.effort import Effort
 from qplan.logs.fitting.outcome import Comparison, Fit, Holdout, Pair, Ranked
 from qplan.logs.fitting.trials import REPORTED_LOADS, Evidence, measure
-from qplan.logs.fitting.tuning import Effort, Tuned, tune
+from qplan.logs.fitting.tuning import Tuned, polish, tune
 from qplan.logs.fitting.writing import scenario_text
 from qplan.logs.log import RequestLog
 from qplan.logs.replay.system import Shaping
@@ -62,7 +63,7 @@ def fit_log(log: RequestLog, brief: Brief, progress: Progress | None = None) -> 
         message = f"the log has {len(log.times):,} requests, past the limit of {MAX_REQUESTS:,} for a fit"
         raise LimitError(message, "fit the part that matters, with --busiest or --from and --to")
     evidence = brief.evidence(log)
-    effort = Effort.within(brief.budget, len(log.times))
+    effort = Effort.within(brief.budget, len(log.times), brief.exact)
     tried = _try_candidates(evidence, brief.exact, effort, progress)
     notices: list[Notice] = []
     chosen, solved = _first_solvable(_by_preference(tried), evidence, effort, brief.exact, notices)
@@ -108,7 +109,7 @@ def fit_log(log: RequestLog, brief: Brief, progress: Progress | None = None) -> 
 def _try_candidates(
     evidence: Evidence, exact: bool, effort: Effort, progress: Progress | None
 ) -> list[Tuned]:
-    candidates, tried = Proposer(evidence, exact).candidates(), list[Tuned]()
+    candidates, tried = propose(evidence, exact), list[Tuned]()
     for done, candidate in enumerate(candidates):
         if progress:
             progress(done, len(candidates) + 1)
@@ -122,6 +123,8 @@ def _try_candidates(
             "with this many tokens and servers, every candidate is past the limit of the exact solvers",
             "leave out --method exact, or fit plain requests with --session none",
         )
+    if exact and evidence.traffic.sessions is None:
+        tried = [polish(each, evidence, effort) if each.cost <= checking.INSTANT else each for each in tried]
     return tried
 
 
@@ -136,7 +139,7 @@ def _first_solvable(
     """The figures that are reported come from the solvers that the user will run, not from tuning."""
     for tuned in ranked:
         try:
-            if tuned.cost <= checking.QUICK or (exact and tuned.cost <= checking.BEARABLE / 10):
+            if tuned.cost <= checking.QUICK or (exact and tuned.cost <= checking.BEARABLE):
                 try:
                     return tuned, checking.solve(tuned.draft, evidence, evidence.reported)
                 except NoAnswerError:
@@ -155,7 +158,7 @@ def _some_steady(
     if chosen.candidate.steady:
         return worst <= tolerance
     best = min((each for each in tried if each.candidate.steady), key=lambda each: each.score)
-    figures = checking.measure_well(best.draft, evidence, evidence.reported, effort.long, seed=200)
+    figures = checking.measure_well(best.draft, evidence, evidence.reported, effort, seed=200)
     wanted = measure(evidence.traffic, evidence.servers, evidence.reported)
     return bool(np.abs(evidence.errors(figures, wanted, evidence.reported)).max() <= tolerance)
 
@@ -166,15 +169,13 @@ def _holdout(
     middle = len(log.times) // 2
     with suppress(InputError):
         first, second = (brief.evidence(log.part(rows)) for rows in (slice(middle), slice(middle, None)))
-        alike = [
-            each for each in Proposer(first, brief.exact).candidates() if each.name == chosen.candidate.name
-        ]
+        alike = [each for each in propose(first, brief.exact) if each.name == chosen.candidate.name]
         if alike:
             draft = tune(alike[0], first, effort).draft
             before, after = first.at_loads(REPORTED_LOADS), second.at_loads(REPORTED_LOADS)
             wanted = measure(second.traffic, second.servers, after)
             forecasts = (
-                checking.measure_well(draft, first, before, effort.long, seed=200),
+                checking.measure_well(draft, first, before, effort, seed=200),
                 measure(first.traffic, first.servers, before),
             )
             model, replay = (np.abs(second.errors(figures, wanted, after)) for figures in forecasts)
@@ -185,7 +186,7 @@ def _holdout(
 
 
 def _percent(share: float) -> str:
-    return f"{share:.0%}" if np.isfinite(share) else "any amount"
+    return f"{share:.0%}" if share < 2 else f"a factor of {1 + share:.0f}"
 
 
 def _verdict(fit: Fit, evidence: Evidence, tolerance: float) -> list[str]:
@@ -196,8 +197,8 @@ def _verdict(fit: Fit, evidence: Evidence, tolerance: float) -> list[str]:
     if evidence.own_load >= 1:
         lines.append(
             f"No steady-state model describes this log on {counted(evidence.servers, 'server')}: its load is"
-            f" {show(evidence.own_load, Unit.SHARE, digits=3)}. The scenario is unstable as it stands, and was"
-            " fitted at lower loads."
+            f" {show(evidence.own_load, Unit.SHARE, digits=3)}. The scenario is unstable as it stands, and"
+            " was fitted at lower loads."
         )
     elif not fit.steady_state:
         rest = "Nor does any other that was tried: decide with `qplan replay`."
@@ -209,8 +210,8 @@ def _verdict(fit: Fit, evidence: Evidence, tolerance: float) -> list[str]:
     if held := fit.holdout:
         lines.append(
             f"Fitted to the first half alone, it missed the second half's waits at equal load by"
-            f" {_percent(held.median_error)} in the median (the first half's replay: {_percent(held.replay_error)})."
-            " Expect other days to differ as much."
+            f" {_percent(held.median_error)} in the median (the first half's replay:"
+            f" {_percent(held.replay_error)}). Expect other days to differ as much."
         )
         if not 1 / _SAME_LOAD < held.load_change < _SAME_LOAD:
             lines[-1] += f" On top of that, the second half had {held.load_change:.2g} times the load."

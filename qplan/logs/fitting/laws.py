@@ -22,10 +22,10 @@ _EM_ROUNDS = 300
 _EM_BINS = 400
 _ERLANG_MIXTURES = ((1, 1), (2, 1), (3, 1), (3, 2, 1), (6, 1, 1))
 _COMPARED_SHARES = (0.25, 0.5, 0.75, 0.9, 0.99, 0.999)
-_COMPARED_DRAWS = 100_000
+_COMPARED_DRAWS = 50_000
 _WORTH_MORE_FIELDS = 0.02  # of the mean log distance between percentiles
 _MOST_TABLE_ENTRIES = 12
-_LEAST_WEIGHT = 1e-4
+_ALIKE = 0.15  # the log ratio of two means
 
 
 def rounded(value: float, digits: int = 4) -> float:
@@ -42,18 +42,27 @@ def shares(weights: Array | Sequence[float]) -> list[float]:
 
 def draw(law: Fields, size: int, seed: int) -> Floats:
     """Durations. The same seed gives the same numbers, so that drafts differ only as their laws do."""
-    return _draw(json.dumps(law), False, size, seed)
+    values: Floats = DURATIONS.read(law, Context()).sample(np.random.default_rng(seed), size)
+    return values
+
+
+def draw_again(law: Fields, size: int, seed: int) -> Floats:
+    """`draw` for a law that many drafts share."""
+    return _remembered(json.dumps(law), size, seed)
+
+
+@lru_cache(maxsize=4)
+def _remembered(law: str, size: int, seed: int) -> Floats:
+    return draw(json.loads(law), size, seed)
 
 
 def draw_counts(law: Fields | int, size: int, seed: int) -> Array:
-    return np.full(size, law) if isinstance(law, int) else _draw(json.dumps(law), True, size, seed)
-
-
-@lru_cache(maxsize=6)
-def _draw(law: str, is_count: bool, size: int, seed: int) -> Array:
-    family = COUNTS if is_count else DURATIONS
-    values: Array = family.read(json.loads(law), Context()).sample(np.random.default_rng(seed), size)
-    return values
+    """By inversion, so that a small change of the law changes few of the counts."""
+    if isinstance(law, int):
+        return np.full(size, law)
+    count = COUNTS.read(law, Context())
+    below = np.cumsum(count.probabilities(round(count.mean + 60 * count.variance**0.5) + 2))
+    return np.asarray(np.searchsorted(below, below[-1] * np.random.default_rng(seed).random(size), "right"))
 
 
 def mean_count(law: Fields | int) -> float:
@@ -77,7 +86,7 @@ def _mixture(
     return weights, means
 
 
-def erlang_mixture(values: Floats, orders: Sequence[int]) -> tuple[Floats, Floats]:
+def _erlang_mixture(values: Floats, orders: Sequence[int]) -> tuple[Floats, Floats]:
     """The weight and mean of an Erlang law of each order. The first starts from the shortest values."""
     k = np.array(orders)
     values = np.maximum(values, 1e-4 * values.mean())
@@ -87,6 +96,20 @@ def erlang_mixture(values: Floats, orders: Sequence[int]) -> tuple[Floats, Float
         lambda x, means: k * np.log(k * x / means) - k * x / means - gammaln(k),
         start * np.linspace(1, 1.2, len(k)),
     )
+
+
+def exponential_mixture(values: Floats, parts: int) -> tuple[Floats, Floats]:
+    """Weights and means, the quickest first."""
+    return _merged(*_erlang_mixture(values, [1] * parts))
+
+
+def _merged(weights: Floats, means: Floats) -> tuple[Floats, Floats]:
+    """Parts of one kind in order of their means, with those that are nearly alike made one."""
+    order = np.argsort(means)
+    weights, means = weights[order], means[order]
+    groups = np.cumsum(np.diff(np.log(means), prepend=-np.inf) > _ALIKE) - 1
+    totals = np.bincount(groups, weights).astype(float)
+    return totals, np.bincount(groups, weights * means) / totals
 
 
 def exponential(mean: float) -> Fields:
@@ -104,7 +127,7 @@ def hyperexponential(weights: Floats, means: Floats) -> Fields:
 
 
 def _phase_type(values: Floats, orders: Sequence[int]) -> Fields:
-    weights, means = erlang_mixture(values, orders)
+    weights, means = _erlang_mixture(values, orders)
     parts = [
         (k, weight, mean) for k, weight, mean in zip(orders, weights, means, strict=True) if weight > 1e-7
     ]
@@ -162,6 +185,14 @@ def geometric(sizes: Array) -> Fields | int:
     return {"type": "geometric", "mean": rounded(sizes.mean())} if sizes.max() > 1 else 1
 
 
+def count_with(mean: float, variance: float) -> Fields | int:
+    """A count of at least 1 with this mean and about this variance."""
+    mean, variance = rounded(mean), rounded(variance, 3)
+    if variance > 1.05 * (mean - 1) > 0:
+        return {"type": "negative-binomial", "mean": mean, "variance": variance, "min": 1}
+    return {"type": "poisson", "mean": mean, "min": max(1, min(round(mean - variance), int(mean)))}
+
+
 def best_count(sizes: Array) -> Fields | int:
     """A table where the sizes are few, or else a law with their mean and about their spread."""
     values, counts = np.unique(sizes, return_counts=True)
@@ -170,10 +201,8 @@ def best_count(sizes: Array) -> Fields | int:
     if len(values) <= _MOST_TABLE_ENTRIES:
         return {"type": "table", "probabilities": dict(zip(values.tolist(), shares(counts), strict=True))}
     mean, variance = rounded(sizes.mean()), rounded(sizes.var())
-    if variance <= 1.05 * (mean - values[0]):
-        return {"type": "poisson", "mean": mean, "min": max(1, min(round(mean - variance), int(mean) - 1))}
     if variance < 0.9 * mean * (mean - 1):
-        return {"type": "negative-binomial", "mean": mean, "variance": variance, "min": int(values[0])}
+        return count_with(mean, variance)
     if variance < 1.1 * mean * (mean - 1):
         return geometric(sizes)
     weights, means = _mixture(
@@ -181,6 +210,6 @@ def best_count(sizes: Array) -> Fields | int:
         lambda n, means: (n - 1) * np.log1p(1e-9 - 1 / means) - np.log(means),
         np.array([1 + (mean - 1) / 4, mean, 5 * mean]),
     )
-    used = weights > _LEAST_WEIGHT * mean / means
-    parts = [{"type": "geometric", "mean": max(rounded(each), 1.0)} for each in means[used]]
-    return {"type": "mixture", "weights": shares(weights[used]), "of": parts}
+    weights, means = _merged(weights, means)
+    parts = [{"type": "geometric", "mean": max(rounded(each), 1.0)} for each in means]
+    return {"type": "mixture", "weights": shares(weights), "of": parts}

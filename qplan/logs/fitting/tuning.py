@@ -7,7 +7,7 @@ of the short sample's figures, and takes damped Gauss-Newton steps on what remai
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -16,38 +16,16 @@ from qplan.arrays import Floats
 from qplan.logs.fitting.candidates import Candidate
 from qplan.logs.fitting.checking import exact_cost, measure_well
 from qplan.logs.fitting.draft import Draft
+from qplan.logs.fitting.effort import Effort
 from qplan.logs.fitting.trials import Evidence, measure
 
-_REQUESTS_A_SECOND = 2500
-_SHORTEST = 20_000
-_ROUNDS = 4
-_STARTS_KEPT = 3
 _STEPS_A_ROUND = 2
 _PROBE = 0.3  # wide enough to see the slope through the roughness of a sample
+_FINE_PROBE = 0.05
 _LONGEST_STEP = 1.5
 _PULL = 0.03  # towards the start, so that knobs that the waits do not settle stay near what was measured
-_DAMPINGS = (0.003, 0.05, 0.5)
+_DAMPINGS = (0.003, 0.05, 0.5, 3.0)
 _CLOSE_ENOUGH = 0.03
-
-
-@dataclass(frozen=True)
-class Effort:
-    """Counted in requests and rounds, never in seconds, so that the same log always gives the same fit."""
-
-    short: int  # requests in the sample that tuning steps on
-    long: int  # requests in the sample that ranks
-    events: int  # of each simulation that is reported
-    rounds: int
-
-    @classmethod
-    def within(cls, seconds: float, requests: int) -> Effort:
-        """What takes about this long on one core, for a log with sessions."""
-        short = max(round(_REQUESTS_A_SECOND * seconds), _SHORTEST)
-        # A sample of a profile is at least as long as the log, so a long log gets fewer rounds.
-        rounds = max(
-            1, min(_ROUNDS, round(_ROUNDS * _REQUESTS_A_SECOND * seconds / max(requests, _SHORTEST)))
-        )
-        return cls(short, max(12 * short, 2 * requests), 40 * short, rounds)
 
 
 @dataclass(frozen=True)
@@ -56,6 +34,7 @@ class Tuned:
     draft: Draft
     score: float
     cost: float  # of solving it exactly
+    knobs: Floats
 
 
 @dataclass(frozen=True)
@@ -76,12 +55,12 @@ def tune(candidate: Candidate, evidence: Evidence, effort: Effort) -> Tuned:
         return np.append(rough(*knobs) + luck, _PULL * (knobs - start))
 
     def measured(knobs: Floats, start: Floats) -> _Point:
-        figures = measure_well(candidate.build(knobs), evidence, evidence.tuned, effort.long, seed=100)
+        figures = measure_well(candidate.build(knobs), evidence, evidence.tuned, effort, seed=100)
         return _Point(knobs, start, evidence.misses(figures).ravel(), evidence.score(figures))
 
     starts = [np.array(start, dtype=float) for start in candidate.starts]
     if len(starts) > 1:
-        starts = sorted(starts, key=lambda start: _loss(rough(*start)))[: min(_STARTS_KEPT, effort.rounds)]
+        starts = sorted(starts, key=lambda start: _loss(rough(*start)))[: effort.starts]
         points = [measured(_descend(partial(corrected, 0.0, x), x, _LONGEST_STEP), x) for x in starts]
     else:
         points = [measured(starts[0], starts[0])]
@@ -100,18 +79,40 @@ def tune(candidate: Candidate, evidence: Evidence, effort: Effort) -> Tuned:
             reach = min(reach, float(np.abs(knobs - best.knobs).max())) / 4
     best = min(points, key=lambda point: point.score)
     draft = candidate.build(best.knobs)
-    return Tuned(candidate, draft, best.score, exact_cost(draft, evidence))
+    return Tuned(candidate, draft, best.score, exact_cost(draft, evidence), best.knobs)
+
+
+def polish(tuned: Tuned, evidence: Evidence, effort: Effort) -> Tuned:
+    """Further steps with no short sample in between, for a draft that is solved exactly in a blink."""
+
+    @cache
+    def figures(*knobs: float) -> Floats:
+        return measure_well(
+            tuned.candidate.build(np.array(knobs)), evidence, evidence.tuned, effort, seed=100
+        )
+
+    best = tuned
+    for _ in range(effort.rounds // 2 if len(tuned.knobs) else 0):
+        knobs = _descend(
+            lambda at: evidence.misses(figures(*at)).ravel(), best.knobs, _LONGEST_STEP, _FINE_PROBE
+        )
+        if (score := evidence.score(figures(*knobs))) >= best.score:
+            break
+        best = replace(tuned, draft=tuned.candidate.build(knobs), score=score, knobs=knobs)
+    return best
 
 
 def _loss(misses: Floats) -> float:
     return float(misses @ misses)
 
 
-def _descend(misses_at: Callable[[Floats], Floats], knobs: Floats, reach: float) -> Floats:
+def _descend(
+    misses_at: Callable[[Floats], Floats], knobs: Floats, reach: float, probe: float = _PROBE
+) -> Floats:
     identity = np.eye(len(knobs))
     for _ in range(_STEPS_A_ROUND):
         misses = misses_at(knobs)
-        slopes = np.column_stack([(misses_at(knobs + _PROBE * unit) - misses) / _PROBE for unit in identity])
+        slopes = np.column_stack([(misses_at(knobs + probe * unit) - misses) / probe for unit in identity])
         steps = (
             np.linalg.solve(slopes.T @ slopes + each * identity, -slopes.T @ misses) for each in _DAMPINGS
         )

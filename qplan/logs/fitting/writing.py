@@ -10,9 +10,9 @@ from typing import Any
 import yaml
 
 from qplan.fields.display import counted, show
-from qplan.logs.fitting.arrivals import Modulated, Windows
 from qplan.logs.fitting.draft import Draft
 from qplan.logs.fitting.outcome import Fit
+from qplan.logs.fitting.processes import Modulated, Windows
 from qplan.logs.fitting.trials import Evidence
 from qplan.logs.replay.system import Shaping
 from qplan.result import Unit
@@ -55,7 +55,7 @@ def scenario_text(
 def _about_arrivals(draft: Draft) -> Iterator[str]:
     arrivals = draft.arrivals
     if isinstance(arrivals, Windows):
-        yield "`arrivals.scale` adds load within the same windows, whereas `replay --scale` also shortens them."
+        yield "`arrivals.scale` adds load within the same windows; `replay --scale` also shortens them."
     for switch in arrivals.switches if isinstance(arrivals, Modulated) else ():
         quiet, busy = (
             f"{factor:.2g} times the mean for about {show(stay, Unit.TIME, digits=2)}"
@@ -88,12 +88,14 @@ def _lines(key: object, value: Any, indent: str) -> list[str]:
     if isinstance(value, dict):
         return [
             f"{indent}{key}:",
-            *(each for field in value.items() for each in _lines(*field, indent + "  ")),
+            *(each for name, field in value.items() for each in _lines(name, field, indent + "  ")),
         ]
     if isinstance(value[0], dict):
         lines = [f"{indent}{key}:"]
         for item in value:
-            first, *rest = (each for field in item.items() for each in _lines(*field, indent + "    "))
+            first, *rest = (
+                each for name, field in item.items() for each in _lines(name, field, indent + "    ")
+            )
             lines += [f"{indent}  - {first.lstrip()}", *rest]
         return lines
     if isinstance(value[0], list | str):

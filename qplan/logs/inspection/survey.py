@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qplan.arrays import Array, Floats
-from qplan.logs.log import NO_CLIENT, Reading, RequestLog
+from qplan.logs.log import NO_CLIENT, TIES_WORTH_A_WORD, Reading, RequestLog
 from qplan.logs.reading.selection import busiest
 from qplan.logs.replay.solution import percentile
 from qplan.logs.replay.traffic import Traffic
@@ -150,7 +150,7 @@ def _windows(log: RequestLog, servers: int) -> Windows:
 
 def _time_scales(log: RequestLog) -> list[TimeScale]:
     mean_gap = log.span / len(log.times)
-    least = max(mean_gap / 10, log.resolution * (1 - 1e-6) if log.tied_share > 0.01 else 0.0)
+    least = max(mean_gap / 10, log.resolution * (1 - 1e-6) if log.tied_share >= TIES_WORTH_A_WORD else 0.0)
     scales = []
     for length in (each for each in _TIME_SCALES if least <= each <= log.span / 2):
         stretch = busiest(log.times, length * (1 - 1e-9))

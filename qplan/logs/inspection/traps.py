@@ -8,7 +8,7 @@ import numpy as np
 
 from qplan.fields.display import counted, show
 from qplan.logs.inspection.survey import Inspection
-from qplan.logs.log import NO_CLIENT, RequestLog
+from qplan.logs.log import NO_CLIENT, TIES_WORTH_A_WORD, RequestLog
 from qplan.logs.replay.traffic import serve
 from qplan.result import Notice, Unit
 
@@ -23,12 +23,12 @@ def find_traps(log: RequestLog, found: Inspection) -> list[Notice]:
 
 
 def _ties(log: RequestLog, _: Inspection) -> Iterator[Notice]:
-    if log.tied_share >= 0.05:
+    if log.tied_share >= TIES_WORTH_A_WORD:
         yield Notice(
             "ties",
-            f"{log.tied_share:.0%} of the requests have the same time as the one before, on a clock that steps by"
-            f" about {show(log.resolution, Unit.TIME, digits=2)}; if they did not truly arrive together, use"
-            " --ties spread",
+            f"{log.tied_share:.0%} of the requests have the same time as the one before, on a clock that"
+            f" steps by about {show(log.resolution, Unit.TIME, digits=2)}; if they did not truly arrive"
+            " together, use --ties spread",
         )
 
 
@@ -63,8 +63,8 @@ def _overload(_: RequestLog, found: Inspection) -> Iterator[Notice]:
         mean, peak = (show(load, Unit.SHARE, digits=3) for load in (found.utilization, max(loads)))
         yield Notice(
             "overloaded-windows",
-            f"on {counted(found.servers, 'server')} the mean load is {mean}, and {over} of {len(loads)} windows"
-            f" of {show(found.windows.length, Unit.TIME)} are above 100%, up to {peak}",
+            f"on {counted(found.servers, 'server')} the mean load is {mean}, and {over} of {len(loads)}"
+            f" windows of {show(found.windows.length, Unit.TIME)} are above 100%, up to {peak}",
         )
 
 

@@ -21,9 +21,31 @@ _NAME_AND_DAY = re.compile(r"(?P<month>[a-z]{3,9})\W*(?P<day>\d{1,2})(?:\W+(?P<y
 _OFFSET = re.compile(r"(?:utc|gmt)?\s*([+-])([01]?\d)(?::?([0-5]\d))?(?:\s*\(?[a-z/_ ]+\)?)?", re.ASCII)
 # A name that stands for several zones does no harm here: only its hour's distance from its twin matters.
 _ZONE_HOURS = {
-    **{"z": 0, "ut": 0, "utc": 0, "gmt": 0, "bst": 1, "wet": 0, "west": 1, "cet": 1, "cest": 2},
-    **{"eet": 2, "eest": 3, "msk": 3, "ist": 5.5, "jst": 9, "kst": 9, "aest": 10, "aedt": 11},
-    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+    "z": 0,
+    "ut": 0,
+    "utc": 0,
+    "gmt": 0,
+    "bst": 1,
+    "wet": 0,
+    "west": 1,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+    "msk": 3,
+    "ist": 5.5,
+    "jst": 9,
+    "kst": 9,
+    "aest": 10,
+    "aedt": 11,
+    "est": -5,
+    "edt": -4,
+    "cst": -6,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
 }
 _UNNAMED_YEAR = 1972  # for syslog, which names none; a leap year, so that 29 February exists
 

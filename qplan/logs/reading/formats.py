@@ -16,7 +16,7 @@ import polars as pl
 
 from qplan.errors import InputError, shorten
 from qplan.logs.reading.source import Source, check_rows
-from qplan.tables import COMMENT, TOTAL, Layout, sniff_layout
+from qplan.tables import Layout, sniff_layout
 
 # Columns that every fetch has besides those asked for. No cell of a header can hold these names.
 FIRST_CELL, SPILL = "\0first", "\0spill"
@@ -35,7 +35,7 @@ _BARE_NUMBER = rf'^(?:\s+"[^"]*")*\s+({_NUMBER})(?:\s|$)'
 class RawLog(ABC):
     """`fetch` gives a row for each line from `first_line` on.
 
-    FIRST_CELL is null unless the line may be blank, a comment or a total. SPILL marks a malformed line.
+    FIRST_CELL is how the line starts, which tells a comment or a total. SPILL marks a malformed line.
     """
 
     name: str
@@ -58,9 +58,7 @@ class RawLog(ABC):
 
     def fetch(self, columns: list[str], rows: int | None = None) -> pl.DataFrame:
         def collect(frame: pl.LazyFrame) -> pl.DataFrame:
-            first = pl.col(FIRST_CELL).fill_null("")
-            odd = pl.when(first.str.contains(rf"^\s*$|{COMMENT}|{TOTAL}")).then(first.str.strip_chars())
-            chosen = frame.select(*map(column_named, columns), odd.cast(pl.Categorical), SPILL)
+            chosen = frame.select(*columns, FIRST_CELL, SPILL)
             return (chosen if rows is None else chosen.head(rows)).collect()
 
         with suppress(pl.exceptions.PolarsError):
@@ -88,9 +86,9 @@ class RawLog(ABC):
         return lines.with_columns(pl.col(FIRST_CELL).str.strip_chars())
 
 
-def column_named(name: str) -> pl.Expr:
-    """`pl.col`, which would take `*` or `^a$` for a pattern."""
-    return pl.col(f"^{re.escape(name)}$" if name == "*" or name.startswith("^") else name)
+def _literal(name: str) -> str:
+    """A name that Polars will not take for a pattern, as it would `*` or `^a$`."""
+    return f"({name})" if name == "*" or name.startswith("^") else name
 
 
 def _unreadable(kind: str, error: Exception) -> InputError:
@@ -110,7 +108,7 @@ class Delimited(RawLog):
     def columns(self) -> list[str]:
         names: list[str] = []
         for position, cell in enumerate(self._layout.header, 1):
-            name = cell or f"column_{position}"
+            name = _literal(cell) or f"column_{position}"
             names.append(f"{name} ({position})" if name in names else name)
         return names
 
@@ -138,7 +136,7 @@ class Delimited(RawLog):
             glob=False,
         )
         spills = (pl.col(SPILL).str.strip_chars() != "").fill_null(False)
-        return frame.with_columns(column_named(self.columns[0]).alias(FIRST_CELL), spills)
+        return frame.with_columns(pl.col(self.columns[0]).alias(FIRST_CELL), spills)
 
     @cached_property
     def _tidied(self) -> Path:
@@ -164,7 +162,7 @@ class JsonLines(RawLog):
         paths = {}
         for line in self.source.head.split("\n"):
             with suppress(ValueError, RecursionError):  # such a line has no time, and is counted for that
-                paths.update({".".join(path): path for path in _leaves(json.loads(line), ())})
+                paths.update({".".join(path): path for path in _leaves(json.loads(line.rstrip(", ")), ())})
         if not paths:
             raise InputError("no line is a whole JSON object", "write one object a line")
         return paths
@@ -200,7 +198,7 @@ class JsonLines(RawLog):
 def _leaves(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
     if isinstance(value, dict) and len(path) < _MAX_KEY_DEPTH:
         for key, inner in value.items():
-            if key.isprintable():
+            if key.isprintable() and key == _literal(key):
                 yield from _leaves(inner, (*path, key))
     elif path and not isinstance(value, dict | list):
         yield path
@@ -241,7 +239,11 @@ class Parquet(RawLog):
 
 
 def _flat_columns(schema: pl.Schema) -> list[str]:
-    return [name for name, kind in schema.items() if not kind.is_nested() and kind != pl.Binary]
+    return [
+        name
+        for name, kind in schema.items()
+        if not kind.is_nested() and kind != pl.Binary and name == _literal(name)
+    ]
 
 
 def _always_data(frame: pl.LazyFrame) -> pl.LazyFrame:

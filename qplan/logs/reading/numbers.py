@@ -1,4 +1,4 @@
-"""Columns of text as numbers. A cell that is no number becomes null; a column with two readings is refused."""
+"""Text as numbers. A cell that is no number becomes null; a column with two readings is refused."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def _groups(mark: str) -> str:
 
 
 def _looks_grouped(cells: pl.Series) -> bool:
-    """Whether a column such as 110, 4.808, 7.430 is more likely whole numbers with points between thousands."""
+    """Whether a column such as 110, 4.808, 7.430 more likely has points between thousands."""
     cells = cells.drop_nulls()
     dotted, small = cells.str.contains(_groups(".") + "$"), cells.str.contains(r"^\d{1,3}$")
     # With a decimal point, either every cell has three decimals, or the trailing zeros are cut from all.
@@ -33,9 +33,8 @@ def _decimal_mark(cells: pl.Series, name: str) -> str:
         """Cells in which the mark cannot be one between thousands."""
         decimal = cells.str.contains(rf"^[+-]?[\d\{other}]*\{mark}\d+([eE][+-]?\d+)?$")
         either = cells.str.contains(_groups(mark) + "$")
-        return int(
-            (decimal & ~either).sum() + cells.str.contains(_groups(other) + rf"\{other}\d{{3}}$").sum()
-        )
+        twice_grouped = cells.str.contains(_groups(other) + rf"\{other}\d{{3}}$")
+        return int(((decimal & ~either) | twice_grouped).sum())
 
     commas, points = count_decimals(",", "."), count_decimals(".", ",")
     if commas or points:
@@ -94,8 +93,8 @@ def names_units(column: pl.Series) -> bool:
     """Whether the cells are times such as `125ms` or `0:00:01.5`, not plain numbers."""
     if column.dtype != pl.String:
         return isinstance(column.dtype, pl.Duration)
-    cells = column.head(_SAMPLE).drop_nulls()
-    return 2 * cells.str.contains(r"^\s*[\d.,]+(\s*[^\W\d_eE]|:\d\d:)").sum() > len(cells)
+    cells = column.head(_SAMPLE).filter(column.head(_SAMPLE).str.strip_chars() != "")
+    return 2 * cells.str.contains(r"^\s*[\d.,]+([eE][+-]?\d+)?(\s*[^\W\d_eE]|:\d\d:)").sum() > len(cells)
 
 
 def to_seconds(column: pl.Series) -> pl.Series:

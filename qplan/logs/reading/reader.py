@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from qplan.arrays import Array, Floats
-from qplan.errors import Fault, InputError, QplanError, quote, suggest
+from qplan.errors import Fault, InputError, QplanError, quote
 from qplan.fields.display import counted
 from qplan.files import STANDARD_INPUT
 from qplan.logs.log import NO_CLIENT, Clock, Dropped, Reading, RequestLog
@@ -26,14 +26,15 @@ from qplan.tables import COMMENT, TOTAL
 MOST_DAMAGED = 0.2  # past this share of unreadable rows, the log is being misread, not merely damaged
 
 _LONGEST = 1e12  # seconds; no real time or duration is near it, and sums of such stay finite
+_SAMPLE = 100_000
 _NOBODY = ["", "-", "null", "NULL", "None", "NaN", "n/a", "N/A"]
 _PLACEHOLDERS = ["0", "-1", "unknown", "Unknown", "anonymous", "guest", "0.0.0.0", "127.0.0.1", "::1"]
 _NEVER_SERVED = ["lost", "abandoned"]  # as `simulate --log` writes them
 
 
 def read_log(path: str | os.PathLike[str], options: LogOptions, *, needs_service: bool) -> RequestLog:
-    for name in options.keys() - LogOptions.__optional_keys__:
-        raise InputError(f"{quote(name)} is not an option", suggest(name, LogOptions.__optional_keys__))
+    if unknown := options.keys() - LogOptions.__optional_keys__:
+        raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
     options = {**options, "decimal": word(options.get("decimal"), "--decimal", "point", "comma")}
     ties = word(options.get("ties"), "--ties", "keep", "spread")
     file = "<stdin>" if path == STANDARD_INPUT else os.fspath(path)
@@ -103,7 +104,6 @@ def _read(raw: RawLog, options: LogOptions, reading: Reading, needs_service: boo
     rows.drop_damaged(
         ~(np.abs(times) < _LONGEST), "no readable time", hint, [cells[name] for name in time.names]
     )
-    cells = cells.drop(name for name in time.names if wanted.count(name) == 1 and name not in outcome)
     unserved = np.empty(0, dtype=int)
     if outcome:
         ended = cells[outcome[0]].cast(pl.String).is_in(_NEVER_SERVED).fill_null(False)
@@ -121,7 +121,7 @@ def _read(raw: RawLog, options: LogOptions, reading: Reading, needs_service: boo
         rows.drop_damaged(work < 0, "a negative service time", hint, used)
     clients = _hash_clients(cells[session], rows.kept, reading) if session else None
     del cells
-    refused = np.empty(0)
+    refused: Floats = np.empty(0)
     if clients is not None and len(unserved):
         refused = times[unserved[~np.isin(clients[unserved], clients[rows.kept])]]
     _keep_window(rows, times, clock, options)
@@ -154,34 +154,31 @@ def _check_line_count(raw: RawLog, rows: int, reading: Reading) -> None:
 
 def _is_no_data(cells: pl.DataFrame, times: Floats) -> Array:
     """Blank lines, comments, and a closing row of totals."""
-    odd = cells[FIRST_CELL].is_not_null().arg_true().to_numpy()
-    first, empty = (
-        cells[FIRST_CELL].gather(odd).cast(pl.String),
-        pl.all().cast(pl.String).str.strip_chars() == "",
-    )
-    blank = cells[odd].drop(SPILL).select(pl.all_horizontal(empty.fill_null(True))).to_series().to_numpy()
-    no_data = np.zeros(len(cells), dtype=bool)
-    no_data[odd] = blank | (first.str.contains(COMMENT).to_numpy() & np.isnan(times[odd]))
+    no_data: Array = np.isnan(times)
+    first = pl.col(FIRST_CELL).fill_null("")
+    blank = pl.all_horizontal(pl.exclude(SPILL).cast(pl.String).str.strip_chars().fill_null("") == "")
+    timeless = cells[np.flatnonzero(no_data)]
+    no_data[no_data.copy()] = timeless.select(blank | first.str.contains(COMMENT)).to_series().to_numpy()
     last = len(cells) - 1 - int(np.argmin(no_data[::-1]))
-    no_data[odd[first.str.contains(TOTAL).to_numpy() & (odd == last)]] = True
+    no_data[last] |= cells[last].select(first.str.contains(TOTAL)).item()
     return no_data
 
 
 def _hash_clients(names: pl.Series, kept: Array, reading: Reading) -> Array:
-    name = pl.first().cast(pl.String).str.strip_chars()
-    nobody = name.is_null() | name.is_in(_NOBODY)
-    hashes = pl.when(nobody).then(pl.lit(NO_CLIENT, pl.UInt64)).otherwise(name.hash())
-    clients: Array = names.to_frame().lazy().select(hashes).collect().to_series().to_numpy()
+    hashes = names.to_frame().lazy().select(pl.first().cast(pl.String).str.strip_chars().fill_null("").hash())
+    nobody = pl.first().is_in(pl.Series(_NOBODY).hash().implode())
+    hashes = hashes.select(pl.when(nobody).then(pl.lit(NO_CLIENT, pl.UInt64)).otherwise(pl.first()))
+    clients: Array = hashes.collect().to_series().to_numpy()
     rows = max(int(kept.sum()), 1)
     if share := np.count_nonzero((clients == NO_CLIENT) & kept) / rows:
         reading.warn("no-client", f"{share:.1%} of the requests name no client; each is a session of its own")
+    sample = clients[kept] if rows < _SAMPLE else clients[:: rows // _SAMPLE][kept[:: rows // _SAMPLE]]
     for placeholder, code in zip(_PLACEHOLDERS, pl.Series(_PLACEHOLDERS).hash(), strict=True):
-        count = np.count_nonzero((clients == code) & kept)
-        if count >= max(0.1 * rows, 20):
+        if (count := np.count_nonzero(sample == code)) >= max(0.1 * len(sample), 20):
             reading.warn(
                 "placeholder-client",
-                f"{count / rows:.0%} of the requests have the client '{placeholder}', which looks like a"
-                " placeholder for many: they count as one session; leave them out with --where",
+                f"{count / len(sample):.0%} of the requests have the client '{placeholder}', which looks"
+                " like a placeholder: they count as one session; leave them out with --where",
             )
     return clients
 

@@ -16,6 +16,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from qplan.errors import InputError, LimitError
 from qplan.files import STANDARD_INPUT, sniff_encoding
 
@@ -27,7 +29,7 @@ WAY_ROUND = "cut out the part that matters first, such as the busiest day"
 _HEAD_BYTES = 1 << 20
 _UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _UNREAD = {
@@ -125,7 +127,7 @@ def _count_lines(path: Path) -> int:
     lines = unended = 0
     with path.open("rb") as file:
         while chunk := file.read(_HEAD_BYTES):
-            ends = chunk.count(b"\n")
+            ends = int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
             lines += ends
             unended = len(chunk) - 1 - chunk.rfind(b"\n") if ends else unended + len(chunk)
             check_rows(lines)

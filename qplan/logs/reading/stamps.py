@@ -39,7 +39,7 @@ class Stamps:
 def looks_like_stamps(cells: pl.Series) -> bool:
     if cells.dtype != pl.String:
         return cells.dtype in (pl.Datetime, pl.Time)
-    cells = cells.drop_nulls()
+    cells = cells.filter(cells.str.strip_chars() != "")
     compact = cells.str.contains(
         r"^\s*(19|20)[0-9]{2}[01][0-9][0-3][0-9]T?[0-2][0-9]([0-5][0-9]){2}([.Z+-]|$)"
     )

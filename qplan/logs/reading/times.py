@@ -65,6 +65,7 @@ def _guess(raw: RawLog, gaps: bool) -> str:
     as_gaps = usual_columns("gaps", raw.columns)
     # A column of numbers called `time`, beside one of dates and times, is a duration.
     ranks = [as_gaps if gaps else [], usual_columns("time", stamped), stamped, named, as_gaps]
+    ranks.append(usual_columns("time", raw.columns))
     found = next((rank for rank in ranks if rank), [name for name in raw.columns if raw.sample[name].count()])
     if len(found) != 1:
         raise InputError(

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
+from qplan.arrays import EPSILON, Array, Floats
 from qplan.fields.display import show
-from qplan.logs.replay.traffic import Traffic, serve
+from qplan.logs.replay.traffic import Traffic, idle_time, serve
 from qplan.metrics.catalog import Catalog
 from qplan.metrics.estimate import Estimate
 from qplan.metrics.laws import AbsentLaw, CountLaw, DurationLaw, Law
@@ -41,9 +41,13 @@ def catalog_of(traffic: Traffic) -> Catalog:
     return Catalog((replace(metric, needs_stability=False) for metric in metrics), main)
 
 
+def _rank(size: int, share: float) -> int:
+    return max(math.ceil(share * size * (1 - 4 * EPSILON)) - 1, 0)
+
+
 def percentile(values: Floats, share: float) -> float:
     """The smallest value that at least this share do not exceed."""
-    rank = max(math.ceil(share * len(values) - 1e-9) - 1, 0)
+    rank = _rank(len(values), share)
     return float(np.partition(values, rank)[rank])
 
 
@@ -70,12 +74,12 @@ class _Observed(DurationLaw):
 class _Present(CountLaw):
     """How many intervals cover a moment, over the time from 0 to `span`."""
 
-    def __init__(self, starts: Floats, ends: Floats, span: float) -> None:
-        self._starts, self._ends, self._span = starts, np.minimum(ends, span), span
+    def __init__(self, starts: Floats, lengths: Floats, span: float) -> None:
+        self._starts, self._lengths, self._span = starts, lengths, span
 
     @cached_property
     def _shares(self) -> Floats:
-        moments = np.concatenate([self._starts, self._ends])
+        moments = np.concatenate([self._starts, np.minimum(self._starts + self._lengths, self._span)])
         order = np.argsort(moments, kind="stable")
         levels = np.cumsum(np.where(order < len(self._starts), 1, -1))
         lasting = np.diff(moments[order], append=self._span)
@@ -85,14 +89,15 @@ class _Present(CountLaw):
         return self._shares
 
     def mean(self) -> Estimate:
-        return Estimate(float((self._ends - self._starts).sum()) / self._span)
+        beyond = self._starts + self._lengths - self._span
+        return Estimate(float(self._lengths.sum() - beyond[beyond > 0].sum()) / self._span)
 
     def std(self) -> Estimate:
         return Estimate(math.sqrt(self._shares @ (np.arange(len(self._shares)) - self.mean().value) ** 2))
 
     def percentile(self, share: float) -> Estimate:
         below = np.cumsum(self._shares)
-        return Estimate(float(min(np.searchsorted(below, share - 1e-12), len(below) - 1)))
+        return Estimate(float(np.searchsorted(below[:-1], share - 1e-12)))
 
 
 class Replay(Solution):
@@ -155,15 +160,11 @@ class Replay(Solution):
 
     @cached_property
     def requests(self) -> Law:
-        return _Present(self.times, self.times + self._sojourns, self._traffic.span)
+        return _Present(self.times, self._sojourns, self._traffic.span)
 
     @property
     def idle_probability(self) -> Estimate:
-        empty_from = np.maximum.accumulate(self.times + self._sojourns)
-        idle = np.maximum(self.times[1:] - empty_from[:-1], 0).sum() + max(
-            self._traffic.span - empty_from[-1], 0
-        )
-        return Estimate(float(idle) / self._traffic.span)
+        return Estimate(idle_time(self.times, self._sojourns, self._traffic.span) / self._traffic.span)
 
 
 class SessionReplay(Replay):
@@ -196,7 +197,7 @@ class SessionReplay(Replay):
     @cached_property
     def sessions(self) -> Law:
         starts = self._offered_starts[self._admitted]
-        return _Present(starts, starts + self._holds, self._traffic.span)
+        return _Present(starts, self._holds, self._traffic.span)
 
     @cached_property
     def first_sojourn(self) -> Law:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from qplan.errors import InputError, LimitError, quote
+from qplan.errors import InputError, quote
 from qplan.fields.display import show
 from qplan.fields.quantities import parse_number, parse_whole
-from qplan.logs.log import RequestLog
+from qplan.logs.log import TIES_WORTH_A_WORD, RequestLog
 from qplan.logs.options import LogOptions, about, seconds
 from qplan.logs.reading.selection import spread_ties
 from qplan.logs.replay.solution import Replay
@@ -16,10 +16,8 @@ from qplan.logs.replay.traffic import Traffic
 from qplan.logs.sessions import form_sessions, session_timeout
 from qplan.result import Notice, Unit
 
-MAX_CHOICES = 10_000
 MAX_COUNT = 10**9
 
-_TIES_WORTH_A_CHECK = 0.05
 _LARGEST_RECHECK = 1_000_000  # requests; past this, the warning about ties comes without figures
 
 
@@ -33,8 +31,6 @@ def count_or_range(value: int | str | range, option: str) -> int | range:
             raise InputError(
                 f"{quote(value)} is no count from 1 to {MAX_COUNT:,}", "write 4, or a range: 1..40"
             )
-    if ends[-1] - ends[0] >= MAX_CHOICES:
-        raise LimitError(f"{option}: a range has more values than the limit of {MAX_CHOICES:,}", "narrow it")
     return ends[0] if len(ends) == 1 else range(ends[0], ends[1] + 1)
 
 
@@ -70,8 +66,8 @@ class Shaping:
         notices = []
         if limited and options.get("session_timeout") is None:
             message = (
-                f"a session is taken to end after {show(self.timeout, Unit.TIME)} of silence; the tokens needed"
-                " depend strongly on this, so give your system's own --session-timeout"
+                f"a session is taken to end after {show(self.timeout, Unit.TIME)} of silence; the tokens"
+                " needed depend strongly on this, so give your system's own --session-timeout"
             )
             notices.append(Notice("session-timeout", message))
         if limited and self.scale != 1 and not self.keep_gaps:
@@ -85,7 +81,7 @@ class Shaping:
     def tie_notices(
         self, log: RequestLog, options: LogOptions, servers: int, tokens: int | None
     ) -> list[Notice]:
-        if options.get("ties") is not None or log.tied_share < _TIES_WORTH_A_CHECK:
+        if options.get("ties") is not None or log.tied_share < TIES_WORTH_A_WORD:
             return []
         effect = "which may overstate waits"
         if len(log.times) <= _LARGEST_RECHECK:

@@ -1,4 +1,4 @@
-"""Requests ready to be replayed, and the two loops that admit and serve them."""
+"""Requests ready to be replayed, and the loops that admit and serve them."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from qplan.arrays import EPSILON, Array, Floats
 from qplan.logs.sessions import Sessions
 from qplan.simulation.compiled import compiled
 
+_ROUNDING = 64 * EPSILON  # times that are this close, relatively, are the same time
+
 
 @compiled
 def _admit(
@@ -23,7 +25,7 @@ def _admit(
     held = peak = 0
     for row, session in enumerate(number):
         if is_first[row]:
-            while returns[0] <= times[row] * (1 + 4 * EPSILON):
+            while returns[0] <= times[row] * (1 + _ROUNDING):
                 heapq.heappop(returns)
                 held -= 1
             if held < tokens:
@@ -42,13 +44,23 @@ def serve(times: Floats, service: Floats, servers: int, stretch: float) -> Float
     free = [0.0] * min(servers, len(times))  # a heap of the times at which the servers are next free
     for row, now in enumerate(times):
         # A server that is free at this very moment, give or take rounding, makes nobody wait.
-        start = free[0] if free[0] > now * (1 + 4 * EPSILON) else now
+        start = free[0] if free[0] > now * (1 + _ROUNDING) else now
         waits[row] = start - now
         if servers == 1:
             free[0] = start + stretch * service[row]
         else:
             heapq.heapreplace(free, start + stretch * service[row])
     return waits
+
+
+@compiled
+def idle_time(times: Floats, sojourns: Floats, span: float) -> float:
+    """How long no request is present, from 0 to `span`."""
+    idle = empty_from = 0.0
+    for row, now in enumerate(times):
+        idle += max(now - empty_from, 0.0)
+        empty_from = max(empty_from, now + sojourns[row])
+    return idle + max(span - empty_from, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import gammaincinv
 
-from qplan.arrays import Floats
+from qplan.arrays import Floats, Integers
 from qplan.logs.fitting.laws import Fields, draw, rounded
 from qplan.numerics.markov import kron_sum
 
@@ -38,18 +38,18 @@ class Process(Protocol):
 
 
 @lru_cache(maxsize=4)
-def _scattered(size: int, seed: int, batch: float = 1.0) -> Floats:
-    """A Poisson stream over [0, 1], in geometric batches of this mean size."""
+def _scattered(size: int, seed: int, clumping: float = 0.0) -> Floats:
+    """A stream on [0, 1]: Poisson at a `clumping` of 0, geometric batches above it, Weibull gaps below."""
     rng = np.random.default_rng([seed, 1])
-    gaps = rng.standard_exponential(size + 1)
-    points: Floats = np.cumsum(gaps * (rng.random(size + 1) * batch <= 1) if batch > 1 else gaps)
-    return points[:-1] / (points[-1] + 1)
+    gaps = rng.standard_exponential(size + 1) ** math.exp(min(clumping, 0.0))
+    points: Floats = np.cumsum(gaps * (rng.random(size + 1) <= math.exp(-clumping)))
+    return np.asarray(points[:-1] / (points[-1] + 1))
 
 
 def _following(edges: Floats, factors: Floats, points: Floats) -> Floats:
     """Points of [0, 1], moved to where a stepwise intensity has reached that share of its whole."""
     reached = np.append(0.0, np.cumsum(np.diff(edges) * factors))
-    return np.interp(points * reached[-1], reached, edges)
+    return np.asarray(np.interp(points * reached[-1], reached, edges))
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Switch:
 
     @property
     def stays(self) -> Floats:
-        return self.cycle * np.array([1 - self.busy_time, self.busy_time])
+        return np.array([self.cycle * (1 - self.busy_time), self.cycle * self.busy_time])
 
     def generator(self) -> Floats:
         leaving = np.repeat(np.divide(self.stages, self.stays), self.stages)
@@ -126,13 +126,13 @@ class Renewal:
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Poisson arrivals whose rate, and whose requests' size, change from one window to the next, in a cycle."""
+    """Arrivals whose rate, and whose requests' size, change from one window to the next, in a cycle."""
 
     rate: float
     edges: Floats
     factors: Floats
     service_factors: Floats
-    batch: float = 1.0
+    clumping: float = 0.0  # as `_scattered` takes it
 
     @classmethod
     def of(cls, rate: float, times: Floats, service: Floats, most: int) -> Windows:
@@ -145,7 +145,7 @@ class Windows:
         kept = _simplified(corners, done[rows], most)
         edges, counts, work = corners[kept], np.diff(rows[kept]), np.diff(done[rows[kept]])
         sizes = np.maximum(work / np.maximum(counts, 1) / service.mean(), 1e-3)
-        return cls(rate, edges, counts / np.diff(edges), sizes).with_contrast(1.0)
+        return cls(rate, edges, counts / np.diff(edges), sizes)._normalised()
 
     @classmethod
     def on_ticks(cls, rate: float, tick: float) -> Windows:
@@ -153,19 +153,30 @@ class Windows:
         edges = rounded(tick) * np.array([0, 1e-3, 1])
         return cls(rate, np.array([rounded(edge) for edge in edges]), np.array([1e3, 0]), np.ones(2))
 
-    def with_contrast(self, power: float) -> Windows:
-        """Sharper or flatter, with the same mean rate and the same mean size."""
+    def reshaped(self, trend: Windows, trend_power: float, detail_power: float) -> Windows:
+        """With a coarser profile's part, and the rest, each raised to a power."""
+        within = trend.window_at(self.edges[:-1])
+        factors, sizes = (
+            coarse[within] ** trend_power * (own / np.maximum(coarse[within], 1e-300)) ** detail_power
+            for own, coarse in ((self.factors, trend.factors), (self.service_factors, trend.service_factors))
+        )
+        return replace(self, factors=factors, service_factors=sizes)._normalised()
+
+    def _normalised(self) -> Windows:
+        """So that the mean rate and the mean service time are those that the scenario states."""
         shares = np.diff(self.edges) / self.edges[-1]
-        factors, sizes = self.factors**power, self.service_factors**power
-        factors = factors / (shares @ factors)
-        return replace(self, factors=factors, service_factors=sizes / (shares @ (factors * sizes)))
+        factors = self.factors / (shares @ self.factors)
+        sizes = self.service_factors / (shares @ (factors * self.service_factors))
+        return replace(self, factors=factors, service_factors=sizes)
+
+    def window_at(self, times: Floats) -> Integers:
+        within = times - self.edges[-1] * np.floor(times / self.edges[-1])
+        return np.asarray(np.searchsorted(self.edges[1:-1], within, side="right"))
 
     def sizes_at(self, times: Floats) -> Floats:
-        within = times - self.edges[-1] * np.floor(times / self.edges[-1])
-        return self.service_factors[np.searchsorted(self.edges[1:-1], within, side="right")]
+        return self.service_factors[self.window_at(times)]
 
     def fields(self) -> Fields:
-        batch = rounded(self.batch, 3)
         profile = {
             "type": "piecewise",
             "period": float(self.edges[-1]),
@@ -173,6 +184,12 @@ class Windows:
             "factors": [rounded(factor, 3) for factor in self.factors],
             "service_factors": [rounded(factor, 3) for factor in self.service_factors],
         }
+        if self.clumping < 0:
+            power = math.exp(self.clumping)
+            cv = math.sqrt(math.gamma(1 + 2 * power) / math.gamma(1 + power) ** 2 - 1)
+            gap = {"type": "weibull", "mean": rounded(1 / self.rate), "cv": rounded(cv, 3)}
+            return {"type": "renewal", "gap": gap, "profile": profile}
+        batch = rounded(math.exp(self.clumping), 3)
         batches = {"batch": {"type": "geometric", "mean": batch}} if batch > 1 else {}
         return {"type": "poisson", "rate": rounded(self.rate / batch), **batches, "profile": profile}
 
@@ -180,7 +197,7 @@ class Windows:
         period = float(self.edges[-1])
         cycles = max(round(size / (self.rate * period)), 1)
         edges = np.append(np.add.outer(period * np.arange(cycles), self.edges[:-1]), cycles * period)
-        points = _scattered(round(cycles * period * self.rate), seed, self.batch)
+        points = _scattered(round(cycles * period * self.rate), seed, self.clumping)
         return Path(_following(edges, np.tile(self.factors, cycles), points), cycles * period)
 
 

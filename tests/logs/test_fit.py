@@ -1,0 +1,171 @@
+import numpy as np
+import pytest
+import yaml
+
+import qplan
+from qplan.api.logs import fit, replay
+from qplan.errors import InputError, LimitError
+from qplan.logs.fitting import checking, laws
+from qplan.logs.fitting import fit as fitting
+from qplan.logs.fitting.draft import Draft, SessionClass
+from qplan.logs.fitting.processes import Modulated, Renewal, Switch, Windows
+from qplan.logs.fitting.trials import Evidence, Trial, measure
+from qplan.logs.replay.traffic import Traffic
+
+SERVICE = {"type": "erlang", "order": 2, "mean": 0.5}
+GAP = {"type": "hyperexponential", "weights": [0.7, 0.3], "means": [0.5, 6]}
+TWO_WINDOWS = (1.0, np.array([0, 30.0, 90.0]), np.array([2, 0.5]), np.array([0.9, 1.2]))
+DRAFTS = {
+    "two switches": Draft(Modulated(1, (Switch(5, 0.2, 0.5, (1, 1)), Switch(40, 0.4, 0.6, (3, 2)))), SERVICE),
+    "renewal": Draft(Renewal(1.2, GAP), SERVICE),
+    "windows with batches": Draft(Windows(*TWO_WINDOWS, clumping=0.5), SERVICE),
+    "regular windows": Draft(Windows(*TWO_WINDOWS, clumping=-1), SERVICE),
+    "ticks": Draft(Windows.on_ticks(1, 3), SERVICE),
+    "classes": Draft(
+        Modulated(0.4),
+        SERVICE,
+        (SessionClass(0.8, 2, GAP), SessionClass(0.2, laws.count_with(9, 20), SERVICE)),
+        "gap",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", DRAFTS)
+def test_what_is_tuned_is_what_is_written(name):
+    """The samples that tuning sees, against the simulator on the scenario's fields."""
+    draft, trials = DRAFTS[name], [Trial(1.1, 3, 0.0)]
+    evidence = Evidence(Traffic(np.ones(1), np.ones(1)), 1, 3, 1.0, 0)
+    sampled = measure(draft.sample(600_000, seed=0), 1, trials)
+    assert sampled == pytest.approx(checking.solve(draft, evidence, trials, 1_000_000).figures, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        {"type": "constant", "value": 2},
+        {"type": "exponential", "mean": 2},
+        {"type": "erlang", "order": 3, "mean": 2},
+        {"type": "lognormal", "mean": 2, "cv": 0.8},
+    ],
+    ids=lambda law: law["type"],
+)
+def test_a_duration_law_is_recognised(law):
+    assert laws.best_duration(laws.draw(law, 50_000, seed=5)) == pytest.approx(law, rel=0.03)
+
+
+def test_two_speeds_of_gaps_are_told_apart():
+    weights, means = laws.exponential_mixture(laws.draw(GAP, 50_000, seed=5), 2)
+    assert [*weights, *means] == pytest.approx([0.7, 0.3, 0.5, 6], rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "original",
+    [
+        {"model": "queue", "arrivals": {"type": "poisson", "rate": 1.2}, "service": SERVICE, "servers": 1},
+        {
+            "model": "tokens",
+            "arrivals": {"type": "poisson", "rate": 0.5},
+            "sessions": {
+                "requests": {"type": "geometric", "mean": 5},
+                "gap": {"type": "exponential", "mean": 2},
+            },
+            "service": SERVICE,
+            "tokens": 3,
+        },
+    ],
+    ids=lambda original: original["model"],
+)
+def test_a_simulated_log_gives_its_scenario_back(tmp_path, original):
+    qplan.simulate_log(original, tmp_path / "log.csv", requests=60_000)
+    fitted = fit(tmp_path / "log.csv", budget="5s", max_error="25%")
+    assert (fitted.model, fitted.status, fitted.steady_state, fitted.exact) == (
+        original["model"],
+        "ok",
+        True,
+        True,
+    )
+    metrics = ("wait_mean", "wait_p99", "sojourn_mean", "throughput")
+    wanted, got = (qplan.solve(each, metrics=metrics).metrics for each in (original, fitted.scenario))
+    assert [got[name] for name in metrics] == pytest.approx([wanted[name] for name in metrics], rel=0.1)
+
+
+@pytest.fixture(scope="module")
+def rush(tmp_path_factory):
+    """A third of the requests come in one rush, at four times the usual rate."""
+    rng = np.random.default_rng(2)
+    gaps = rng.exponential(np.repeat([1, 0.25, 1], 1000))
+    rows = (f"{time},secret{row // 3},{rng.exponential(0.4)}\n" for row, time in enumerate(np.cumsum(gaps)))
+    path = tmp_path_factory.mktemp("logs") / "rush.csv"
+    path.write_text("time,client,service\n" + "".join(rows))
+    return path
+
+
+def test_a_rush_needs_a_profile_and_the_report_is_true(qplan_cli, rush, tmp_path):
+    done = qplan_cli(
+        "fit", rush, "--session", "none", "--budget", "4s", "-o", tmp_path / "fit.yaml", "--json"
+    )
+    answer, own = done.json, done.json["comparison"][0]
+    assert answer["candidate"].startswith("profile")
+    assert (
+        answer["worst_error"]
+        < 0.25
+        < next(c["error"] for c in answer["candidates"] if c["name"] == "Poisson")
+    )
+    assert not answer["steady_state"]
+    assert "No steady-state model describes this log" in answer["summary"][1]
+    assert answer["holdout"]["load_change"] == pytest.approx(1, abs=0.15)
+    assert own["wait_p99"]["replay"] == replay(rush, session="none").metrics["wait_p99"]
+    solved = qplan.solve(tmp_path / "fit.yaml", precision=0.02)
+    assert own["wait_mean"]["model"] == pytest.approx(solved.metrics["wait_mean"], rel=0.05)
+
+
+def test_exact_keeps_to_exact_and_max_error_fails_it(qplan_cli, rush):
+    done = qplan_cli(
+        "fit", rush, "--session", "none", "--budget", "1s", "--method", "exact", "--max-error", "10%"
+    )
+    assert done.status == 1
+    assert "No steady-state model describes this log to within 10%" in done.err
+    assert qplan.solve(yaml.safe_load(done.out), method="exact").method.exact
+
+
+def test_a_fit_repeats_itself_and_names_no_client(rush):
+    options = {
+        "where": "client != 'secret5'",
+        "busiest": "100s",
+        "budget": "1s",
+        "servers": 3,
+        "targets": "wait_p99 <= 9s",
+    }
+    first, second = fit(rush, **options), fit(rush, **options)
+    assert first.to_dict() == second.to_dict()
+    assert "secret" not in str(first.to_dict())
+    assert (first.model, first.scenario.setting("targets")) == ("tokens", ["wait_p99 <= 9s"])
+
+
+def test_an_overloaded_log_has_no_steady_state(columns_file):
+    path = columns_file(time=np.arange(500) + 0.5, service=[2] * 500)
+    fitted = fit(path, budget="1s", max_error=0.5)
+    assert (fitted.status, fitted.steady_state) == ("missed", False)
+    assert "its load is 200%" in fitted.summary[1]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"busiest": "5s"}, "at least 100 requests"),
+        ({"service": "0"}, "every service time is zero"),
+        ({"max_error": "25"}, "25%"),
+        ({"method": "simulate"}, "--method"),
+        ({"tokens": "1..4"}, "only replay"),
+        ({"targets": "wiat_mean < 1"}, "wait_mean"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused(rush, options, words):
+    with pytest.raises(InputError, match=words):
+        fit(rush, **options)
+
+
+def test_past_the_limit_it_names_the_way_round(rush, monkeypatch):
+    monkeypatch.setattr(fitting, "MAX_REQUESTS", 1000)
+    with pytest.raises(LimitError, match="--busiest"):
+        fit(rush)
