@@ -1,17 +1,17 @@
-# How many workers must an image service be allowed to scale up to?
+# How many workers must a video transcoder be allowed to scale up to?
 # Each request has a worker to itself, so the number busy is the capacity to reserve.
-name: Image service autoscaling
+name: Transcoder autoscaling
 model: infinite-server
 
 arrivals:
   type: mmpp
-  rates: [60/s, 110/s]          # usual traffic, and during a campaign
+  rates: [12/s, 22/s]           # usual traffic, and during a campaign
   generator:                    # a campaign begins every 5 hours or so, and lasts about 10 minutes
     - [-0.2/h, 0.2/h]
     - [6/h, -6/h]
   profile: {path: infinite-server-day.csv, period: 24h}   # multiplies both rates, hour by hour
 
-service: {type: lognormal, p50: 1.2s, p99: 8s}            # as read off a dashboard
+service: {type: lognormal, p50: 6s, p99: 40s}             # as read off a dashboard
 
 start: periodic                 # a day like every other
 horizon: 24h

@@ -71,12 +71,15 @@ class _MarkovPath:
         self._buffers = np.empty(_BLOCK), np.empty(_BLOCK, dtype=np.int64)
         self.restart()
 
-    def restart(self) -> None:
+    def _own_clock(self, time: float) -> float:
+        return float(self._profile.integral(time)) if self._profile and not self._thinned else time
+
+    def restart(self, time: float = 0.0) -> None:
         self._phase = int(self._initial.searchsorted(self._rng.random(), side="right"))
-        self._now = 0.0
+        self._now = self._own_clock(time)
 
     def until(self, end: float) -> Floats:
-        own_end = float(self._profile.integral(end)) if self._profile and not self._thinned else end
+        own_end = self._own_clock(end)
         found: list[Floats] = [np.empty(0)]
         for stop in (*self._steps.jumps(self._now, own_end), own_end):
             piece = int(self._steps.index((self._now + stop) / 2))
@@ -86,7 +89,7 @@ class _MarkovPath:
                     self._rng, self._now, self._phase, stop, self._thresholds[piece], *self._buffers
                 )
                 found.append(self._customers(piece, self._buffers[0][:count], self._buffers[1][:count]))
-        return np.minimum(np.concatenate(found), end)
+        return np.asarray(np.minimum(np.concatenate(found), end))
 
     def _customers(self, piece: int, times: Floats, kinds: Integers) -> Floats:
         if self._profile and self._thinned:
@@ -111,17 +114,21 @@ class _RenewalPath:
         self._opening_gaps = np.cumsum(self._gaps(_BLOCK))
         self.restart()
 
-    def restart(self) -> None:
-        """Time 0 falls anywhere in a long row of gaps, and so more likely inside a long one."""
+    def _own_clock(self, time: float) -> float:
+        return float(self._stream.profile.integral(time)) if self._stream.profile else time
+
+    def restart(self, time: float = 0.0) -> None:
+        """The start falls anywhere in a long row of gaps, and so more likely inside a long one."""
         start = self._rng.random() * self._opening_gaps[-1]
-        self._pending = self._opening_gaps[[self._opening_gaps.searchsorted(start)]] - start
+        self._pending = (
+            self._opening_gaps[[self._opening_gaps.searchsorted(start)]] - start + self._own_clock(time)
+        )
 
     def _gaps(self, size: int) -> Floats:
         return self._stream.gap.sample(self._rng, size) / self._stream.speed
 
     def until(self, end: float) -> Floats:
-        profile = self._stream.profile
-        own_end = float(profile.integral(end)) if profile else end
+        profile, own_end = self._stream.profile, self._own_clock(end)
         while self._pending[-1] < own_end:
             self._replication.checkpoint()
             size = int(min((own_end - self._pending[-1]) * self._stream.base_rate, _BLOCK)) + 16
@@ -136,10 +143,10 @@ class ArrivalPath:
     def __init__(self, arrivals: Arrivals, replication: Replication, name: str = "arrivals") -> None:
         self._paths = [_path(stream, replication, f"{name} {i}") for i, stream in enumerate(arrivals.streams)]
 
-    def restart(self) -> None:
-        """Go back to time 0, for another, independent path."""
+    def restart(self, time: float = 0.0) -> None:
+        """Begin another, independent path at this time, with the phase drawn from its initial law."""
         for path in self._paths:
-            path.restart()
+            path.restart(time)
 
     def until(self, end: float) -> Floats:
         """The sorted arrival times from the last call up to `end`. A batch repeats its time."""

@@ -52,9 +52,16 @@ def test_a_restarted_path_begins_from_the_initial_law(data, mean):
     assert np.mean(counts) == pytest.approx(mean, abs=0.05)
 
 
+@pytest.mark.parametrize("data", [POISSON, BURSTS, STREAMS[4]], ids=lambda data: data["type"])
+def test_a_path_can_begin_later(data):
+    path = path_of({**data, "scale": 100, "profile": STEPS})
+    path.restart(10)
+    assert 11 < path.until(12).min() < 11.2
+
+
 def test_a_profile_leaves_the_length_of_bursts_alone():
     flat = {"type": "piecewise", "times": [0], "factors": [3]}
-    counts = np.bincount(path_of({**BURSTS, "profile": flat}).until(40_000).astype(int))
+    counts = np.bincount(path_of({**BURSTS, "profile": flat}).until(20_000).astype(int))
     memory = 2 * (0.75 + np.expm1(-0.75)) / 0.75**2
     assert counts.var() == pytest.approx(12 + 9 * 18 * memory, rel=0.04)
 

@@ -80,7 +80,7 @@ class Flow:
 
     def load_range(self, mix: Floats) -> tuple[float, float]:
         """Roughly the mean count, were the stream always in its slowest phase, and in its fastest."""
-        loads = self._moment(self._steps(0), 1, mix).sum(axis=2)
+        loads = np.maximum(self._moment(self._steps(0), 1, mix).sum(axis=2), 0.0)
         return float(loads.min(axis=1).sum()), float(loads.max(axis=1).sum())
 
     @cached_property

@@ -51,7 +51,7 @@ def _keep_idle(sources: Integers, idle_from: Floats, starts: Floats, ends: Float
 
 
 class StreamPlan:
-    """What to simulate of one stream. For a periodic start it begins whole cycles before time 0.
+    """What to simulate of one stream. For a periodic start it begins a `lead` before time 0.
 
     The remnant stands for those who came earlier still. They are too sparse to be anything but Poisson.
     """
@@ -65,10 +65,14 @@ class StreamPlan:
         self.arrivals = Arrivals((_simulated(stream, model.periodic),))
         no_remnant: Floats = np.zeros(0)
         self.lead, self.remnant = self._warm_up(stream) if model.periodic else (0.0, no_remnant)
-        self.length = self.lead + float(self.times[-1])
+        # A path's own clock cannot be negative, so it is ahead by whole cycles.
+        period = self.arrivals.period
+        self.ahead = period * math.ceil(self.lead / period) if period else self.lead
+        self.begin, self.end = max(self.ahead - self.lead, 0.0), self.ahead + float(self.times[-1])
         pieces = stream.pieces if isinstance(stream, ScheduledStream) else (stream,)
         rate = max(piece.base_rate for piece in pieces) + silent_rate(self.arrivals)
-        self.events = rate * (float(self.profile.integral(self.length)) if self.profile else self.length)
+        span = np.array([self.begin, self.end])
+        self.events = rate * float(np.ptp(self.profile.integral(span) if self.profile else span))
         self.stretch = _STRETCH / (rate * (self.profile.peak if self.profile else 1.0))
 
     def _warm_up(self, stream: Stream) -> tuple[float, Floats]:
@@ -89,8 +93,10 @@ class StreamPlan:
         lead *= float(factors.max())
         if isinstance(stream, ScheduledStream):
             lead += _MEMORIES * memory_of(self.arrivals)
-        if (period := self.arrivals.period) and math.isfinite(lead):
-            lead = period * math.ceil(lead / period)
+        if math.isinf(lead):
+            raise LimitError(
+                "the service law's tail is too long for any warm-up", "use `start: empty`", ("service",)
+            )
         staying = sum(
             r * f * ages.remaining((lead + self.times) / f) for r, f in zip(rates, factors, strict=True)
         )
@@ -116,16 +122,16 @@ class StreamPaths:
     def add_path(self, moves: Integers) -> None:
         """Add one new path's arrivals and departures. The last column is for those after the horizon."""
         plan = self._plan
-        self._arrivals.restart()
+        self._arrivals.restart(plan.begin)
         idle_from = np.full(plan.sources, -math.inf)
-        stretches = math.ceil(plan.length / plan.stretch)
+        stretches = math.ceil((plan.end - plan.begin) / plan.stretch)
         for stretch in range(1, stretches + 1):
             self._replication.checkpoint()
-            clock = self._arrivals.until(plan.length * stretch / stretches)
+            clock = self._arrivals.until(plan.begin + (plan.end - plan.begin) * stretch / stretches)
             service = plan.service.sample(self._rng, len(clock))
             if plan.profile and plan.profile.scales_service:
                 service = service * plan.profile.service_factor(clock)
-            starts = clock - plan.lead
+            starts = clock - plan.ahead
             ends = starts + service
             if plan.sources:
                 _keep_idle(self._rng.integers(plan.sources, size=len(clock)), idle_from, starts, ends)

@@ -44,7 +44,7 @@ class Population:
 
     def _mean_of(self, flows: list[Flow], count: int) -> Estimate:
         mean = self._cumulant(flows, 1, self.only(count))
-        return (mean + Estimate(0.0, self.slack, floor=1e6 * self.slack)).clipped()
+        return (mean + Estimate(0.0, self.slack, floor=1e7 * self.slack)).clipped()
 
     def only(self, count: int) -> Floats:
         return np.asarray(np.eye(len(self.ancient))[count])
@@ -72,7 +72,8 @@ class Population:
         if any(flow.has_infinite_pairs(count, count) for flow in self.bursty):
             return Estimate.infinite(_INFINITE_VARIANCE)
         variance = self.means[count] + self._cumulant(self.bursty, 2, self.only(count))
-        return Estimate(variance.value, variance.error, 1e6 * variance.floor).sqrt()
+        # The root magnifies the error of a variance that is all but zero.
+        return Estimate(variance.value, variance.error, 1e3 * variance.floor).sqrt()
 
     def covariance(self) -> Estimate:
         """Of two counts. The second factorial cumulant is a quadratic form in the mix."""

@@ -115,6 +115,7 @@ class SlottedBuffer(Model):
 
     def levers(self) -> Mapping[str, Lever]:
         others = tuple(f"{name}*" for name in METRICS.declared if name != "overflow")
+        shown = ("buffer_mean", "buffer_p99") if self.buffer is None else ("overflow", "buffer_mean")
         traffic = Lever(
             "",
             "most",
@@ -122,7 +123,7 @@ class SlottedBuffer(Model):
             falls=("empty_probability",),
             flat=("line_capacity",),
             proved=(*_CONGESTION, "empty_probability"),
-            shown=("utilization", "buffer_mean", "overflow") if self.buffer is not None else ("utilization",),
+            shown=("utilization", *shown),
         )
         return {
             "buffer": Lever(
@@ -131,7 +132,7 @@ class SlottedBuffer(Model):
                 falls=("overflow",),
                 flat=others,
                 proved=("overflow",),
-                shown=("overflow",),
+                shown=shown,
             ),
             "scale": replace(traffic, start=1.0),
             "sessions.*.starts.mean": replace(traffic, proved=("utilization",)),

@@ -161,17 +161,23 @@ class _Measured(SimulatedSolution):
         seen, packets = sample["seen"], sample["packets"]
         self._slots = seen.sum(axis=1)
         time = self._slots * model.slot_length
-        self.buffer = sample.count_law(seen)
+        held = seen @ np.arange(seen.shape[1])
+        self.buffer = sample.count_law(seen, self._trials(held.sum() / seen.sum()))
         self.utilization = sample.ratio(packets, sample["chances"])
         self.arrival_rate = sample.ratio(packets, time)
         self.line_capacity = sample.ratio(sample["chances"], time)
         self.empty_probability = sample.share(seen[:, 0], self._slots)
-        self.delay_mean = sample.ratio(seen @ np.arange(seen.shape[1]) * model.slot_length, packets)
+        self.delay_mean = sample.ratio(held * model.slot_length, packets)
         self.pending_mean = sample.ratio(sample["pending"], self._slots)
+
+    def _trials(self, content: float) -> Floats:
+        """Content lingers, so the time that this much takes to drain counts as a single trial."""
+        return np.asarray(self._slots / max(1.0, content / self._system.spare))
 
     @property
     def overflow(self) -> Estimate:
-        return self.sample.share(self.sample["seen"][:, self._model.threshold + 1 :].sum(axis=1), self._slots)
+        full = self._model.threshold + 1
+        return self.sample.share(self.sample["seen"][:, full:].sum(axis=1), self._slots, self._trials(full))
 
     @property
     def main(self) -> list[str]:

@@ -222,6 +222,12 @@ def test_thousands_busy_under_bursts():
     assert qplan.solve(scenario, metrics="busy_p99.9_max").metrics["busy_p99.9_max"] == 11983
 
 
+def test_rounding_in_the_service_law_cannot_make_a_load_negative():
+    profile = {**STEPS, "period": 5, "service_factors": [1, 0.2, 3]}
+    scenario = system({**BURSTS, "rates": [0, 8], "profile": profile}, SERVICES[4], 20, start="periodic")
+    assert solution_of(scenario).served.probabilities().sum() == pytest.approx(1, abs=1e-9)
+
+
 def test_nobody_is_busy_long_after_arrivals_stop():
     profile = {"type": "piecewise", "times": [0, 1], "factors": [1, 0]}
     metrics = qplan.solve(system({**BURSTS, "profile": profile}, constant(1)), distributions=True).metrics

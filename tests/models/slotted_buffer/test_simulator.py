@@ -35,6 +35,13 @@ def test_simulation_agrees_with_the_exact_answer(scenario):
         assert 2 * low - value <= truth <= 2 * high - value, name
 
 
+def test_an_overflow_that_was_never_seen_is_bounded_above_its_true_value():
+    scenario = buffer(ON_OFF, (poisson(0.05), geometric(10), 1), buffer=440)
+    simulated = simulate(scenario, precision=0.5)
+    assert "never-seen" in [notice.code for notice in simulated.warnings]
+    assert simulated.metrics["overflow"] > qplan.solve(scenario).metrics["overflow"]
+
+
 def test_an_infinite_mean_is_infinite_in_a_simulation_too():
     result = simulate(buffer(LOSSY, (poisson(0.1), heavy(2.8), 1)))
     assert (
