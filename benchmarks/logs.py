@@ -72,7 +72,8 @@ def _large_log(path: Path) -> Iterator[Figure]:
         pl.col("time").cast(pl.Datetime("us")), pl.format("user-{}", "client").alias("client")
     ).write_csv(path)
     options = {"service": "0.002 + bytes/2e6", "session": "client", "session_timeout": "60s", "tokens": 800}
-    polars = best_seconds(lambda: pl.read_csv(path).with_columns(pl.col("time").str.to_datetime()))
+    parsed = pl.col("time").str.to_datetime("%Y-%m-%dT%H:%M:%S%.f", cache=False)
+    polars = best_seconds(lambda: pl.scan_csv(path).with_columns(parsed).collect())  # its quickest way
     own = best_seconds(lambda: replay(path, **options))
     yield Figure("ten million rows: seconds to read, form sessions and replay", own)
     yield Figure("  over Polars reading them and parsing their times", own / polars, at_most=5)

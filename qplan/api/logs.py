@@ -56,7 +56,7 @@ def inspect(log: LogPath, *, servers: int | str = 1, **options: Unpack[LogOption
     count, timeout = _one_count(servers, "--servers"), session_timeout(options)
     requests = read_log(log, options, needs_service=False)
     found = survey(requests, count, timeout)
-    found.warnings = [*requests.reading.notices, *find_traps(requests, found)]
+    found.warnings = [*requests.reading.notices, *find_traps(requests, found, options)]
     return found
 
 
@@ -139,7 +139,8 @@ def fit(
     turned into a fixed amount of work. With `max_error`, a larger error makes the status `missed`.
     """
     _require_libraries()
-    from qplan.logs.fitting.fit import Brief, fit_log
+    from qplan.logs.fitting.brief import Brief
+    from qplan.logs.fitting.fit import fit_log
     from qplan.logs.reading.reader import read_log
     from qplan.logs.replay.system import Shaping
     from qplan.models import model_named

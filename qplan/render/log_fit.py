@@ -44,19 +44,12 @@ def _comparison(fit: Fit) -> Grid:
             *[str(row.tokens)] * with_tokens,
             *_cells(row.wait_mean),
             *_cells(row.wait_p99),
+            *[f"{row.throughput.error:+z.0%}"] * with_tokens,
         ]
         for row in fit.comparison
     ]
-    columns = [
-        "Load",
-        *["Tokens"] * with_tokens,
-        "Mean wait: replay",
-        "model",
-        "error",
-        "p99 wait: replay",
-        "model",
-        "error",
-    ]
+    waits = [name for wait in ("Mean", "p99") for name in (f"{wait} wait: replay", "model", "error")]
+    columns = ["Load", "Tokens", *waits, "Served: error"] if with_tokens else ["Load", *waits]
     return Grid(columns, rows, "l" + "r" * (len(columns) - 1))
 
 
@@ -83,8 +76,8 @@ def fit_records(fit: Fit) -> list[Record]:
             "tokens": row.tokens,
             **{
                 f"{name}_{side}": value
-                for name, pair in (("wait_mean", row.wait_mean), ("wait_p99", row.wait_p99))
-                for side, value in vars(pair).items()
+                for name in ("wait_mean", "wait_p99", "throughput")
+                for side, value in vars(getattr(row, name)).items()
             },
         }
         for row in fit.comparison

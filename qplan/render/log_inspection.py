@@ -58,13 +58,13 @@ def _over_time(found: Inspection) -> Grid:
         shares = [show(float(load), Unit.SHARE, digits=3) for load in loads]
         rows.append(
             [
-                _time(start * windows.length),
+                windows.start[start],
                 _rate(rate),
                 *shares,
                 "#" * round(_BAR * rate / (max(rates) or 1)),
             ]
         )
-    columns = ["After", "Rate", *(["Load"] if windows.utilization else []), ""]
+    columns = ["From", "Rate", *(["Load"] if windows.utilization else []), ""]
     return Grid(columns, rows, "r" * (len(columns) - 1) + "l")
 
 
@@ -79,8 +79,8 @@ def _bursts(found: Inspection) -> list[Block]:
         ]
         for scale in found.time_scales
     ]
-    note = "Burstiness is the variance of the count in a window over its mean: 1 for Poisson."
-    grid = Grid(["Window", "Busiest", "Of mean", "Starting at", "Burstiness"], rows, "rrrrr")
+    note = "Burstiness: the variance of a window's count over its mean; 1 for Poisson."
+    grid = Grid(["Window", "Busiest", "Factor", "Starting at", "Burstiness"], rows, "rrrrr")
     return [grid, Paragraph([note], "faint")] if rows else []
 
 

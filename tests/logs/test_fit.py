@@ -5,8 +5,7 @@ import yaml
 import qplan
 from qplan.api.logs import fit, replay
 from qplan.errors import InputError, LimitError
-from qplan.logs.fitting import checking, laws
-from qplan.logs.fitting import fit as fitting
+from qplan.logs.fitting import brief, checking, laws
 from qplan.logs.fitting.draft import Draft, SessionClass
 from qplan.logs.fitting.processes import Modulated, Renewal, Switch, Windows
 from qplan.logs.fitting.trials import Evidence, Trial, measure
@@ -50,7 +49,8 @@ def test_what_is_tuned_is_what_is_written(name):
     ids=lambda law: law["type"],
 )
 def test_a_duration_law_is_recognised(law):
-    assert laws.best_duration(laws.draw(law, 50_000, seed=5)) == pytest.approx(law, rel=0.03)
+    wanted = {key: value if key == "type" else pytest.approx(value, rel=0.03) for key, value in law.items()}
+    assert laws.best_duration(laws.draw(law, 50_000, seed=5)) == wanted
 
 
 def test_two_speeds_of_gaps_are_told_apart():
@@ -142,6 +142,14 @@ def test_a_fit_repeats_itself_and_names_no_client(rush):
     assert (first.model, first.scenario.setting("targets")) == ("tokens", ["wait_p99 <= 9s"])
 
 
+def test_chance_in_a_short_steady_log_is_not_taken_for_a_pattern(columns_file):
+    rng = np.random.default_rng(0)
+    path = columns_file(time=np.cumsum(rng.exponential(1, 1500)), service=rng.exponential(0.7, 1500))
+    fitted = fit(path, budget="1s", max_error="5%")
+    assert (fitted.steady_state, fitted.status) == (True, "missed")
+    assert "by chance from steady traffic (Poisson)" in fitted.summary[1]
+
+
 def test_an_overloaded_log_has_no_steady_state(columns_file):
     path = columns_file(time=np.arange(500) + 0.5, service=[2] * 500)
     fitted = fit(path, budget="1s", max_error=0.5)
@@ -166,6 +174,6 @@ def test_what_cannot_be_fitted_is_refused(rush, options, words):
 
 
 def test_past_the_limit_it_names_the_way_round(rush, monkeypatch):
-    monkeypatch.setattr(fitting, "MAX_REQUESTS", 1000)
+    monkeypatch.setattr(brief, "MAX_REQUESTS", 1000)
     with pytest.raises(LimitError, match="--busiest"):
         fit(rush)

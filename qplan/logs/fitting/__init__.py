@@ -1,5 +1,6 @@
 """From a log to a scenario, judged by how well it gives the waits of the replay.
 
-`candidates` proposes drafts from `laws` and `arrivals`, `tuning` bends each towards the `trials` of the
-replay, and `fit` picks one, has `checking` solve what `writing` wrote, and says how wrong it is.
+`candidates` joins `arrival_shapes` and `session_shapes`, which build a `draft` from `processes` and `laws`.
+`search` has `tuning` bend each candidate towards the replay in a few `trials`. `fit` then has `checking`
+solve the best, tests it on a `holdout`, and has `writing` set it down with its `verdict`.
 """

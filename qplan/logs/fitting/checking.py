@@ -71,7 +71,7 @@ def _session_phases(draft: Draft) -> int | None:
 def solve(draft: Draft, evidence: Evidence, trials: Sequence[Trial], events: int | None = None) -> Solved:
     """What `qplan solve` gives for the draft: exactly, or by simulating about this many events a trial."""
     rows, widths = [], []
-    for trial, (floor,) in zip(trials, evidence.floors(trials), strict=True):
+    for trial, floor in zip(trials, evidence.floors(trials)[:, 0], strict=True):
         result = _evaluate(draft.fields(evidence.servers, trial.tokens, trial.stretch), events)
         rows.append([math.inf if (value := result.metrics[name]) is None else value for name in _METRICS])
         if value := result.metrics["wait_mean"]:

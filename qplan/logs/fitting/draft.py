@@ -76,10 +76,10 @@ class Draft:
 
     def _sized(self, service: Floats, times: Floats) -> Floats:
         """Drawn service times at exactly their mean, and as the profile scales them."""
-        service = service * (float(self.service.get("mean", service[0])) / service.mean())
+        sized: Floats = service * (self.service.get("mean", service[0]) / service.mean())
         if isinstance(self.arrivals, Windows):
-            service *= self.arrivals.sizes_at(times)
-        return service
+            sized *= self.arrivals.sizes_at(times)
+        return sized
 
     def _lingers(self, unused_gaps: Floats, seed: int) -> Floats | float:
         if isinstance(self.linger, dict):

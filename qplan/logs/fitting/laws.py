@@ -19,7 +19,8 @@ from qplan.processes.duration_fields import DURATIONS
 Fields: TypeAlias = dict[str, Any]
 
 _EM_ROUNDS = 300
-_EM_BINS = 400
+_EM_BINS = 200
+_SETTLED = 3e-4
 _ERLANG_MIXTURES = ((1, 1), (2, 1), (3, 1), (3, 2, 1), (6, 1, 1))
 _COMPARED_SHARES = (0.25, 0.5, 0.75, 0.9, 0.99, 0.999)
 _COMPARED_DRAWS = 50_000
@@ -78,11 +79,11 @@ def _mixture(
     counts, points = counts[counts > 0], (totals[counts > 0] / counts[counts > 0])[:, None]
     weights = np.full(len(means), 1 / len(means))
     for _ in range(_EM_ROUNDS):
-        belonging = softmax(np.log(weights) + log_density(points, means), axis=1) * counts[:, None] + 1e-12
-        weights, means = (
-            belonging.sum(axis=0) / counts.sum(),
-            (belonging * points).sum(axis=0) / belonging.sum(axis=0),
-        )
+        belonging = softmax(np.log(weights) + log_density(points, means), axis=1) + 1e-300
+        members, before = counts @ belonging, means
+        weights, means = members / counts.sum(), (counts * points[:, 0]) @ belonging / members
+        if np.abs(means / before - 1).max() < _SETTLED:
+            break
     return weights, means
 
 

@@ -26,6 +26,7 @@ class Comparison:
     tokens: int | None
     wait_mean: Pair
     wait_p99: Pair
+    throughput: Pair
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,10 @@ class Fit:
 
     model: str
     status: Status
-    summary: list[str]
+    summary: list[str] = field(default_factory=list)
     candidate: str
     exact: bool  # whether the scenario has an exact solver
-    steady_state: bool  # whether some steady-state scenario was within the tolerance everywhere
+    steady_state: bool  # whether a steady-state scenario is within the tolerance, or off only by chance
     median_error: float
     worst_error: float
     comparison: list[Comparison]

@@ -89,26 +89,31 @@ class Evidence:
         return low
 
     @cached_property
-    def _wanted(self) -> Floats:
+    def replayed(self) -> Floats:
+        """The log's figures in the reported trials."""
+        return measure(self.traffic, self.servers, self.reported)
+
+    @cached_property
+    def _aimed_at(self) -> Floats:
         return measure(self.traffic, self.servers, self.tuned)
 
     def floors(self, trials: Sequence[Trial]) -> Floats:
-        """For each trial, the wait that is too short to matter."""
-        mean_service = self.traffic.work / len(self.traffic.times)
-        return np.array([[NEGLIGIBLE_WAIT * mean_service * trial.stretch] for trial in trials])
-
-    def misses(self, figures: Floats) -> Floats:
-        """From `measure` on the tuned trials: the log ratio of each figure to the replay's, weighted."""
-        floors = self.floors(self.tuned) * [1, 1, 0]
-        ratios = np.log((figures + floors) / (self._wanted + floors))
-        # A small miss in throughput is a large one in sessions turned away.
-        return np.asarray(ratios * [1, 1, 3] * np.array([[trial.weight] for trial in self.tuned]))
+        """For each figure of each trial, the size that is too small to matter."""
+        wait = NEGLIGIBLE_WAIT * self.traffic.work / len(self.traffic.times)
+        return np.outer([trial.stretch for trial in trials], [wait, wait, 0.0])
 
     def errors(self, figures: Floats, wanted: Floats, trials: Sequence[Trial]) -> Floats:
-        """The relative error of the mean and the p99 wait in each trial."""
-        return np.asarray((figures - wanted)[:, :2] / np.maximum(wanted[:, :2], self.floors(trials)))
+        """The relative error of each figure."""
+        return np.asarray((figures - wanted) / np.maximum(wanted, self.floors(trials)))
 
-    def score(self, figures: Floats) -> float:
-        """The typical miss of the waits in the tuned trials: 0.1 is about 10% either way."""
+    def misses(self, figures: Floats, wanted: Floats | None = None) -> Floats:
+        """In the tuned trials: the weighted log ratio of each figure to the replay's, or to `wanted`."""
+        floors = self.floors(self.tuned)
+        ratios = np.log((figures + floors) / ((self._aimed_at if wanted is None else wanted) + floors))
+        # A small miss in throughput is a large one in sessions turned away.
+        return np.asarray(ratios * np.outer([trial.weight for trial in self.tuned], [1, 1, 3]))
+
+    def score(self, figures: Floats, wanted: Floats | None = None) -> float:
+        """The typical miss of a wait: 0.1 is about 10% either way."""
         weights = 2 * sum(trial.weight for trial in self.tuned)
-        return float(np.expm1(np.abs(self.misses(figures)).sum() / weights))
+        return float(np.expm1(np.abs(self.misses(figures, wanted)).sum() / weights))

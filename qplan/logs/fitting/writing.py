@@ -4,26 +4,24 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import yaml
 
 from qplan.fields.display import counted, show
+from qplan.logs.fitting.brief import Brief
 from qplan.logs.fitting.draft import Draft
 from qplan.logs.fitting.outcome import Fit
 from qplan.logs.fitting.processes import Modulated, Windows
 from qplan.logs.fitting.trials import Evidence
-from qplan.logs.replay.system import Shaping
 from qplan.result import Unit
 
 _WIDTH = 100
 
 
-def scenario_text(
-    fit: Fit, draft: Draft, evidence: Evidence, shaping: Shaping, targets: Sequence[str], simulate: bool
-) -> str:
-    traffic = evidence.traffic
+def scenario_text(fit: Fit, draft: Draft, evidence: Evidence, brief: Brief, simulate: bool) -> str:
+    traffic, shaping, targets = evidence.traffic, brief.shaping, brief.targets
     scaled = f", at {shaping.scale:g} times their load" if shaping.scale != 1 else ""
     source = f"{counted(len(traffic.times), 'request')} over {show(traffic.span * shaping.scale, Unit.TIME)}"
     fields = {
@@ -35,7 +33,7 @@ def scenario_text(
     notes = {
         "name": [f"Written by `qplan fit` from {source}{scaled}. Times are in seconds.", *fit.summary],
         "arrivals": list(_about_arrivals(draft)),
-        "sessions": [f"A session ends after {show(shaping.timeout, Unit.TIME)} of silence."],
+        "sessions": list(_about_sessions(draft, shaping.timeout)),
         "service": ["The logged durations are taken as pure service, with no waiting in them."],
         "tokens": [f"The log had up to {traffic.peak_sessions} sessions open at once."]
         if draft.classes
@@ -62,6 +60,16 @@ def _about_arrivals(draft: Draft) -> Iterator[str]:
             for factor, stay in zip(switch.factors, switch.stays, strict=True)
         )
         yield f"The rate alternates between {quiet} and {busy}."
+
+
+def _about_sessions(draft: Draft, timeout: float) -> Iterator[str]:
+    yield f"A session ends after {show(timeout, Unit.TIME)} of silence."
+    if isinstance(draft.arrivals, Windows) or (
+        isinstance(draft.arrivals, Modulated) and draft.arrivals.switches
+    ):
+        yield "These laws are tuned to give the log's waits; `qplan inspect` shows its sessions as they are."
+    if isinstance(draft.linger, dict):
+        yield "An exponential linger stands in for the constant one, which has no exact solver."
 
 
 def _flow(value: Any) -> str:

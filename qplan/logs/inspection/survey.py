@@ -51,6 +51,7 @@ class Windows:
     """The log in whole windows of equal length. What is left at its end is in none."""
 
     length: float
+    start: list[str]
     rate: list[float]
     service_mean: list[float | None] | None
     utilization: list[float] | None
@@ -141,11 +142,12 @@ def _windows(log: RequestLog, servers: int) -> Windows:
     length = min(next((each for each in _ROUND_LENGTHS if each >= least), least), log.span)
     edges = _edges(log, length)
     counts = np.diff(edges)
+    starts = [log.clock.label(index * length) for index in range(len(counts))]
     if log.service is None:
-        return Windows(length, (counts / length).tolist(), None, None)
+        return Windows(length, starts, (counts / length).tolist(), None, None)
     work = np.diff(np.append(0.0, np.cumsum(log.service))[edges])
     means = [float(total / count) if count else None for total, count in zip(work, counts, strict=True)]
-    return Windows(length, (counts / length).tolist(), means, (work / (servers * length)).tolist())
+    return Windows(length, starts, (counts / length).tolist(), means, (work / (servers * length)).tolist())
 
 
 def _time_scales(log: RequestLog) -> list[TimeScale]:

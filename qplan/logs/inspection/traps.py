@@ -9,6 +9,7 @@ import numpy as np
 from qplan.fields.display import counted, show
 from qplan.logs.inspection.survey import Inspection
 from qplan.logs.log import NO_CLIENT, TIES_WORTH_A_WORD, RequestLog
+from qplan.logs.options import LogOptions
 from qplan.logs.replay.traffic import serve
 from qplan.result import Notice, Unit
 
@@ -17,12 +18,15 @@ _MOST_SHUFFLED = 1_000_000  # requests
 _TRIAL_LOAD = 0.7
 
 
-def find_traps(log: RequestLog, found: Inspection) -> list[Notice]:
-    checks = (_ties, _stuck_clock, _drift, _overload, _size_moves, _dominant_client, _fast_client, _timeout)
+def find_traps(log: RequestLog, found: Inspection, options: LogOptions) -> list[Notice]:
+    checks = [_stuck_clock, _drift, _overload, _size_moves, _dominant_client, _fast_client]
+    # What the user has already settled needs no warning.
+    checks += [_ties] if options.get("ties") is None else []
+    checks += [_timeout] if options.get("session_timeout") is None else []
     return [notice for check in checks for notice in check(log, found)]
 
 
-def _ties(log: RequestLog, _: Inspection) -> Iterator[Notice]:
+def _ties(log: RequestLog, found: Inspection) -> Iterator[Notice]:
     if log.tied_share >= TIES_WORTH_A_WORD:
         yield Notice(
             "ties",
@@ -32,7 +36,7 @@ def _ties(log: RequestLog, _: Inspection) -> Iterator[Notice]:
         )
 
 
-def _stuck_clock(log: RequestLog, _: Inspection) -> Iterator[Notice]:
+def _stuck_clock(log: RequestLog, found: Inspection) -> Iterator[Notice]:
     """A format such as %H:%m:%S puts the month where the minute belongs."""
     if log.clock.dated and log.span > 3 * 3600 and len(log.times) >= 100:
         minutes = np.bincount(((log.clock.origin + log.times + 1e-3) // 60 % 60).astype(int))
@@ -44,7 +48,7 @@ def _stuck_clock(log: RequestLog, _: Inspection) -> Iterator[Notice]:
             )
 
 
-def _drift(log: RequestLog, _: Inspection) -> Iterator[Notice]:
+def _drift(log: RequestLog, found: Inspection) -> Iterator[Notice]:
     quarters = np.histogram(log.times, 4)[0]
     low, high = int(quarters.min()), int(quarters.max())
     # A change counts if it is large, and also more than chance would give a steady stream.
@@ -57,7 +61,7 @@ def _drift(log: RequestLog, _: Inspection) -> Iterator[Notice]:
         )
 
 
-def _overload(_: RequestLog, found: Inspection) -> Iterator[Notice]:
+def _overload(log: RequestLog, found: Inspection) -> Iterator[Notice]:
     loads = found.windows.utilization or []
     if over := sum(load > 1 for load in loads):
         mean, peak = (show(load, Unit.SHARE, digits=3) for load in (found.utilization, max(loads)))
@@ -85,7 +89,7 @@ def _size_moves(log: RequestLog, found: Inspection) -> Iterator[Notice]:
         )
 
 
-def _dominant_client(log: RequestLog, _: Inspection) -> Iterator[Notice]:
+def _dominant_client(log: RequestLog, found: Inspection) -> Iterator[Notice]:
     if log.clients is None or any(notice.code == "placeholder-client" for notice in log.reading.notices):
         return
     counts = np.unique(log.clients[log.clients != NO_CLIENT], return_counts=True)[1]
@@ -114,7 +118,7 @@ def _fast_client(log: RequestLog, found: Inspection) -> Iterator[Notice]:
         )
 
 
-def _timeout(_: RequestLog, found: Inspection) -> Iterator[Notice]:
+def _timeout(log: RequestLog, found: Inspection) -> Iterator[Notice]:
     if (
         found.sessions
         and (longest := found.sessions[-1]).most_open > 1.5 * (shortest := found.sessions[0]).most_open
