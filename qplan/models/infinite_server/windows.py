@@ -18,6 +18,7 @@ from qplan.numerics.birth_death import birth_death_law
 from qplan.numerics.romberg import Tableau
 from qplan.numerics.spectrum import sample_spectrum
 
+_NARROW = 100  # deviations of a Poisson count
 _GUARD = 32  # the part of the window, at each end, that must be empty
 
 
@@ -59,16 +60,18 @@ class FourierWindow(Window):
         self._population, self._count, self._freshest = population, count, freshest
         self._tolerance, self._variance_error = tolerance, variance_error
         self._mean = population.means[count]
-        self._spread = population.spread(count)
+        least, most = _poisson_span(*population.load_range(count))
+        # Where the counts that are possible at all are few, the window is simply all of them.
+        narrow = most - least <= _NARROW * math.sqrt(1 + self._mean.value)
+        self._spread = (most - least) / 8 if narrow else population.spread(count)
         self._rounding = 8 * EPSILON * (1 + math.sqrt(self._mean.value))
         self._rounding += sum(flow.rounding for flow in population.bursty)
-        self._widen()
+        self._widen(least, most)
         self._halve()
 
-    def _widen(self) -> None:
+    def _widen(self, least: float, most: float) -> None:
         """Mass outside the window wraps round into it. That shows in the mean, or else at its ends."""
         mean, reach = self._mean.value, 8 * self._spread + 12
-        least, most = _poisson_span(*self._population.load_range(self._count))
         while True:
             self.first, self._size = _span(max(mean - reach, least), min(mean + 2 * reach, most))
             self._last, self._since = self._size // 2, self._population.meter.spent

@@ -23,6 +23,7 @@ MAX_LINE_STATES = 100
 
 _MOST_STEPS = 120
 _POLISHING_STEPS = 8
+_ROUNDED_LEAK = 1e-6
 _LIGHT_LOAD = 1e-3
 _WORST_BASIS = 1e7
 
@@ -83,11 +84,14 @@ def _descents(system: System) -> Iterator[Floats]:
     From G = 0, Newton's method rises to the right solution however sticky the line is.
     """
     descent: Floats = np.eye(system.line.states)
+    leak: Floats = np.ones(system.line.states)
     for _ in range(_MOST_STEPS):
+        before = leak.max()
         descent = descent + _newton_step(system, descent, stochastic=False)
         leak = np.maximum(descent.sum(axis=1), 0.0)
         descent = -with_diagonal(np.maximum(-descent, 0.0), leak)
-        if leak.max() < 1e-14 / (1 - system.load) * max(float(descent.max()), 1e-6):
+        # Near the end, what the rows of G lack of 1 at least halves each step, until rounding stops it.
+        if leak.max() < EPSILON or 0.9 * before < leak.max() < _ROUNDED_LEAK:
             break
     else:
         raise AccuracyError("the chance of an empty buffer did not converge", "--method simulate may answer")

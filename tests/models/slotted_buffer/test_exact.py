@@ -113,6 +113,16 @@ def test_a_very_sticky_line_approaches_its_fluid_limit():
     assert solution.buffer.percentile(0.99).value == pytest.approx(scale * math.log(busy / 0.01), rel=1e-6)
 
 
+def test_a_long_sticky_line_near_full_load():
+    states = np.arange(1, 41)
+    weights = np.exp(-8.0 * np.abs(states - states[:, None]))
+    line = {"transitions": (weights / weights.sum(1)[:, None]).tolist(), "success": (states / 41).tolist()}
+    solution = solution_of(buffer(line, (poisson(0.495), 1, 1)))
+    assert solution.buffer.mean().relative_error < 1e-8
+    # The inversion gives back the chance of an empty buffer only if that chance was the right one.
+    assert 1 - solution.buffer.above(0).value == pytest.approx(solution.empty_probability.value, rel=1e-7)
+
+
 @pytest.mark.parametrize("exponent", [2.6, 4])
 def test_heavy_tails_against_a_plain_sum_inside_the_unit_circle(exponent):
     """There every series converges geometrically, so it needs no sampling and no taper."""
