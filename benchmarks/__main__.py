@@ -1,4 +1,4 @@
-"""Measures speed and memory. Each figure is a ratio within this run, on one thread unless it says otherwise."""
+"""Measures speed and memory. Figures are ratios within this run, on one thread unless they say otherwise."""
 
 import argparse
 import importlib

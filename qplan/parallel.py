@@ -49,8 +49,8 @@ class Workers:
             backend = "threading" if threads else "loky"
             yield from joblib.Parallel(self.jobs or -1, backend=backend, return_as="generator")(calls)
             return
-        with _cluster(self.scheduler):
-            yield from joblib.Parallel(-1, backend="dask", return_as="generator")(calls)
+        with _cluster(self.scheduler), joblib.parallel_config("dask"):
+            yield from joblib.Parallel(-1, return_as="generator")(calls)
 
 
 @contextmanager

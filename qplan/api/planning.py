@@ -74,7 +74,7 @@ def solve_rows(
     range: Range | None = None,
     **options: Unpack[Options],
 ) -> Sweep:
-    """The scenario once for each row of a CSV file, whose columns name settings or are passed on by `keep`."""
+    """The scenario for each row of a CSV file, whose columns name settings or are passed on by `keep`."""
     job = Job(only_one(scenario), question_of(options, own_progress=True), _goal(optimize, range))
     return _finished(job, table_points(job.scenario, Path(table), names(keep)), options)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -54,4 +55,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a name in any script, on any terminal
+    # Work is dropped on purpose when a pipe closes or the user interrupts.
+    warnings.filterwarnings("ignore", r"\d+ tasks", UserWarning)
     app(prog_name="qplan")

@@ -79,7 +79,7 @@ def run_variants(job: "Job", points: list["Point"], output: Output, plot: Path |
 
 
 def _warn_of_rows(sweep: "Sweep") -> None:
-    """Each distinct warning once, with where it first arose. A row's status already says if it is unstable."""
+    """Each distinct warning once, with where it first arose. A row's status says if it is unstable."""
     places: dict[str, list[str]] = {}
     for row in sweep.rows:
         for notice in row.result.warnings:

@@ -10,7 +10,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 from pydantic_core import core_schema
 
-from qplan.errors import Fault, InputError, quote, suggest
+from qplan.errors import Fault, InputError, dotted, quote, suggest
 from qplan.result import Notice
 
 UNKNOWN_FIELD = "unknown field"
@@ -89,7 +89,9 @@ class Spec(BaseModel):
             # A misspelt key is one fault, not also a missing one.
             hints = " ".join(fault.hint for fault in faults if fault.hint.startswith("did you"))
             faults += [
-                fault for fault in faults_of(error) if not (fault.missing and f"'{fault.path[0]}'" in hints)
+                fault
+                for fault in faults_of(error)
+                if not (fault.missing and f"'{dotted(fault.path)}'" in hints)
             ]
         raise InputError.of(faults)
 

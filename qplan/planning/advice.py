@@ -129,17 +129,7 @@ def why_infeasible(trials: Trials, close: Trial) -> list[str]:
     lines = [
         f"No value of {axis.path}{where} {'meets every target' if stable else 'keeps the system stable'}."
     ]
-    for index, target in enumerate(trials.targets if stable else ()):
-        name = target.metric.name
-        if met := [trial.value for trial in stable if not trial.misses(index)]:
-            lines.append(f"{target.text} is met {_where_met(trials, met, stable)}.")
-        elif target.demands_perfection and not target.metric.share:
-            lines.append(f"{target.text} is only approached, and never reached.")
-        else:
-            best = min(stable, key=lambda trial: _shortfall(trial, index, target))
-            lines.append(
-                f"{target.text} is never met: the best is {_value(trials, best, name)}, with {axis.text(best.value)}."
-            )
+    lines += [_how_near(trials, index, stable) for index in range(len(trials.targets) if stable else 0)]
     remedies = _other_levers(trials, close)
     if stable:
         relaxed = [
@@ -150,6 +140,17 @@ def why_infeasible(trials: Trials, close: Trial) -> list[str]:
         remedies += [f"allowing {' and '.join(relaxed)}"] if relaxed else []
     lines.append(f"The nearest is {axis.text(close.value)}, shown below.")
     return [*lines, *([f"What would help: {', or '.join(remedies)}."] if remedies else [])]
+
+
+def _how_near(trials: Trials, index: int, stable: list[Trial]) -> str:
+    target = trials.targets[index]
+    if met := [trial.value for trial in stable if not trial.misses(index)]:
+        return f"{target.text} is met {_where_met(trials, met, stable)}."
+    if target.demands_perfection:
+        return f"{target.text} is only approached, and never reached."
+    best = min(stable, key=lambda trial: _shortfall(trial, index, target))
+    value = _value(trials, best, target.metric.name)
+    return f"{target.text} is never met: the best is {value}, with {trials.axis.text(best.value)}."
 
 
 def _where_met(trials: Trials, met: list[float], stable: list[Trial]) -> str:
@@ -166,20 +167,22 @@ def _where_met(trials: Trials, met: list[float], stable: list[Trial]) -> str:
 
 
 def _other_levers(trials: Trials, close: Trial) -> list[str]:
-    """The model's other resources, and less traffic, where they would not set any missed target further back."""
-    model = trials.at(close.value).checked.model
-    wanted = [
-        (t.metric.name, -1 if t.is_ceiling else 1) for i, t in enumerate(trials.targets) if close.misses(i)
-    ]
+    """The model's other resources, and less traffic, where they help a target in the way and harm none."""
     if any(target.demands_perfection for target in trials.targets):
         return []
-    wanted = wanted if close.stable else [(LOAD, -1)]
-    remedies = []
+    tried = trials.in_order()
+    wanted = [
+        (target.metric.name, -1 if target.is_ceiling else 1)
+        for index, target in enumerate(trials.targets)
+        if any(trial.misses(index) for trial in tried)
+    ]
+    wanted += [(LOAD, -1)] if not all(trial.stable for trial in tried) else []
+    model, remedies = trials.at(close.value).checked.model, []
     for path, lever in model.levers().items():
         is_growth = path == model.growth
-        if path != trials.axis.path and (is_growth or (lever.noun and lever.wants == "least")):
+        is_resource = lever.noun and lever.wants == "least" and getattr(model, path, True) is not None
+        if path != trials.axis.path and (is_growth or is_resource):
             signs = {(lever.direction(name) or 0) * sign * (-1 if is_growth else 1) for name, sign in wanted}
-            in_use = is_growth or getattr(model, path, True) is not None
-            if 1 in signs and -1 not in signs and in_use:
+            if 1 in signs and -1 not in signs:
                 remedies.append("less traffic" if is_growth else f"more {lever.noun}s")
     return list(dict.fromkeys(remedies))

@@ -130,7 +130,7 @@ class Check:
         return CheckReport(outcomes)
 
     def _gone(self, before: dict[str, Entry], outcomes: list[Checked], paths: Sequence[Path]) -> list[str]:
-        """Entries with no scenario now. One whose file exists, but was not asked for this time, is left alone."""
+        """Entries with no scenario now. One whose file exists, but was not asked for, is left alone."""
         folder = self.baseline.parent if self.baseline else Path()
         seen, gone = {each.key for each in outcomes}, []
         for key in sorted(before.keys() - seen):

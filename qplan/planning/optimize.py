@@ -67,7 +67,7 @@ def optimize(scenario: Scenario, goal: Goal, question: Question, progress: Progr
 
 
 def _is_a_load(trials: Trials, finding: Finding) -> bool:
-    """For a setting that the model does not describe: whether it is the high values that break the targets."""
+    """For a setting that the model does not describe: whether high values are what breaks the targets."""
     tried = [trial for trial in trials.in_order() if trial.result]
     if tried[0].feasible != tried[-1].feasible:
         return tried[0].feasible

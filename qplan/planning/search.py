@@ -71,7 +71,7 @@ class Search:
 
     def _bracket(self) -> Span:
         """The values that no ordered target rules out. It runs backwards if there are none."""
-        # The side on which the system overloads goes first, so that the other is searched among stable points.
+        # The side that overloads goes first, so that the other is searched among stable points.
         first = self._overload_side or 1
         ends = {first: self._last_good(first, self._axis.start)}
         inside = ends[first] if math.isfinite(ends[first]) else self._axis.start
@@ -89,7 +89,7 @@ class Search:
         return ends[-1], ends[1]
 
     def _last_good(self, side: int, start: float) -> float:
-        """The furthest value towards this side that is not past it. Infinite the other way if there is none."""
+        """The furthest value that is not past this side; infinite the other way if there is none."""
         axis, is_past = self._axis, self._is_past(side)
         end = axis.high if side > 0 else axis.low
         if side not in (*self._sides, self._overload_side):
@@ -113,12 +113,12 @@ class Search:
         return -side * math.inf if started_past else end
 
     def _is_hopeless(self, side: int, trial: Trial) -> bool:
-        """A limit at the very end of a metric's range is approached, but never reached, on an endless axis."""
+        """On an endless axis, the very end of a metric's range is approached but never reached."""
         endless = math.isinf(self._axis.high) if side < 0 else self._axis.quantity.open_low
         return endless and any(
-            own == side and target.demands_perfection and not target.metric.share and (trial.misses(i) or not trial.stable)
-            for i, (target, own) in enumerate(zip(self._trials.targets, self._sides, strict=True))
-        )  # fmt: skip
+            own == side and target.demands_perfection and (trial.misses(index) or not trial.stable)
+            for index, (target, own) in enumerate(zip(self._trials.targets, self._sides, strict=True))
+        )
 
     def _has_levelled_off(self, before: Trial, after: Trial, side: int) -> bool:
         """Whether more is pointless, and the last stride hardly moved any metric towards its limit."""

@@ -61,7 +61,7 @@ def check_size(states: int, levels: int, widest: int, blamed: FieldPath) -> None
 
 
 class FiniteStation(BoundedStation):
-    """The chain on 0..top requests; a state is the senders' and the servers'. Call `check_size` first."""
+    """The chain of the senders and servers, on 0..top requests. Call `check_size` first."""
 
     method = "finite Markov chain"
 

@@ -25,7 +25,7 @@ MAX_BOUNDARY_ENTRIES = 150_000_000
 MAX_SERVERS = 10_000
 MAX_JOINT_ENTRIES = 5_000_000
 
-_WORTH_DOUBLING = 2e7  # flops for one product; past this, walking the levels is cheaper
+_WALKING_COST = 500  # of following the line one place, against one entry of the doubling's products
 
 
 def levels_of(silent: Sparse, arriving: Sparse, servers: Servers) -> tuple[list[Level], Level]:
@@ -111,11 +111,11 @@ class MatrixGeometric(Station):
         silent, completing = self.servers.while_busy
         seeing = np.kron(rates[:, None] / (self.traffic.chain.law @ rates), np.eye(len(silent)))
         cost = len(seeing) ** 2 * len(silent)
-        if cost > _WORTH_DOUBLING and len(silent) > 1:
+        if len(silent) > 1:
             length = self.powers.first_below(
-                self.vectors[-1], self._series.sum(axis=1), 1e-18 * self._all_busy.sum()
+                self._all_busy, np.ones(len(seeing)), 1e-18 * self._all_busy.sum()
             )
-            if length * len(seeing) <= 4 * MAX_JOINT_ENTRIES:
+            if length < cost / _WALKING_COST and length * len(seeing) <= 4 * MAX_JOINT_ENTRIES:
                 seen = self.powers.rows(self.vectors[-1], length + 1) @ seeing
                 return Line(seen, silent, completing).wait(self.error, 1e3 * self.traffic.dropped)
 

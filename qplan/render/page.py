@@ -21,14 +21,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 58rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c }
+body { max-width: 58rem; margin: 2rem auto; padding: 0 1rem }
 h1 { margin-bottom: .2rem; overflow-wrap: anywhere }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd; font-size: 1.25rem }
 .scroll { overflow-x: auto }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .8rem; border-bottom: 1px solid #e6e6e6; text-align: left }
 .r { text-align: right } td.r { white-space: nowrap }
-.good { color: #00694b; font-weight: 600 } .bad { color: #b3261e } .doubt { color: #8a5a00 } .faint { color: #666 }
+.good { color: #00694b; font-weight: 600 } .bad { color: #b3261e }
+.doubt { color: #8a5a00 } .faint { color: #666 }
 p.strong { font-size: 1.25rem; font-weight: 600; border-left: 4px solid #0072b2; padding-left: .8rem }
 img { max-width: 100% }
 """

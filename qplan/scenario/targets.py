@@ -31,6 +31,8 @@ class Target:
     @property
     def demands_perfection(self) -> bool:
         """Whether the limit is the very end of the metric's range, as in `service_level >= 100%`."""
+        if self.metric.share:
+            return False  # a percentile of the wait can well be zero
         return self.limit <= 0 if self.is_ceiling else self.metric.unit is Unit.SHARE and self.limit >= 1
 
     def check(self, estimate: Estimate) -> TargetCheck:

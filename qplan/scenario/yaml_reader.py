@@ -66,7 +66,7 @@ class _Builder:
 
     def _node(self, event: Any, path: FieldPath) -> Any:
         if len(path) > MAX_DEPTH:
-            raise LimitError(f"the file is nested deeper than the limit of {MAX_DEPTH}", "flatten it")
+            raise _too_deep()
         self._note_line(event, path)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
@@ -76,7 +76,7 @@ class _Builder:
             value, size = self._anchors.get(str(event.anchor), (None, 1))
             self._count(size)
             if len(path) + _depth(value) > MAX_DEPTH:
-                raise LimitError(f"aliases nest deeper than the limit of {MAX_DEPTH}", "flatten them")
+                raise _too_deep()
             return value
         if event.tag not in _HARMLESS_TAGS:
             tag = event.tag.replace("tag:yaml.org,2002:", "!!")
@@ -128,6 +128,10 @@ class _Builder:
         return merged | own
 
 
+def _too_deep() -> LimitError:
+    return LimitError(f"the file is nested deeper than the limit of {MAX_DEPTH}", "flatten it")
+
+
 def _depth(value: Any) -> int:
     children = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
     return 1 + max(map(_depth, children), default=-1)
@@ -157,6 +161,8 @@ def read_documents(text: str) -> list[Document]:
                 message = f"the file holds more than the limit of {MAX_DOCUMENTS} scenarios"
                 raise LimitError(message, "split it, or use one scenario with --rows")
     except (yaml.YAMLError, UnicodeError) as error:
+        if "nesting depth" in str(getattr(error, "problem", "")):  # the scanner may see it first
+            raise _too_deep() from None
         raise InputError.of([_syntax_fault(error, text)]) from None
     return documents
 

@@ -82,6 +82,15 @@ class StationPlan:
         even = np.linspace(0, period, _SMOOTH_INTERVALS + 1 if smooth else 2)
         return np.union1d(even, self.arrivals.jumps(0, period))
 
+    @property
+    def mean_service_factor(self) -> float:
+        """Over all arrivals. The midpoint rule is exact for steps, and for a product of two sinusoids."""
+        profile = self.arrivals.service_profile
+        if profile is None:
+            return 1.0
+        middles, widths = (self.edges[1:] + self.edges[:-1]) / 2, np.diff(self.edges)
+        return float(np.average(profile.service_factor(middles), weights=profile.factor(middles) * widths))
+
     @cached_property
     def rules(self) -> loop.Rules:
         source, profile = self.arrivals.finite_source, self.arrivals.service_profile

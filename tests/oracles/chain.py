@@ -1,4 +1,4 @@
-"""A Markov chain found by walking its states, and solved by a general sparse solver. It uses none of qplan."""
+"""A Markov chain found by walking its states, and solved by a general sparse solver, without qplan."""
 
 from collections import defaultdict
 

@@ -97,7 +97,7 @@ def test_a_damaged_or_newer_baseline_is_refused_and_kept(check, scenario_file, t
 def test_it_simulates_only_when_told_to(qplan_cli, scenario_file):
     scenario = queue(servers=2, service=constant(1))
     assert qplan_cli("check", scenario_file(scenario)).status == 3
-    assert qplan_cli("check", scenario_file(scenario | {"method": "auto"}), "--precision", "9%").status == 0
+    assert qplan_cli("check", scenario_file(scenario | {"method": "auto"}), "--budget", "1e6").status == 0
 
 
 def test_junit_keeps_a_users_text_as_text(qplan_cli, scenario_file, tmp_path):

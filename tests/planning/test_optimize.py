@@ -5,6 +5,7 @@ import pytest
 
 import qplan
 from qplan.models.queue.model import Queue
+from qplan.queueing import workload
 from tests.scenarios import constant, erlang, exponential, leaving_out, poisson, queue, sessions, tokens
 
 SLOWING = {
@@ -39,7 +40,7 @@ def feasible_by_sweep(scenario, path, values):
             True,
         ),
         (tokens(sessions=sessions(pacing="closed"), targets=["sojourn_mean <= 1"]), "tokens", True),
-        (tokens(tokens=8, targets=["wait_mean <= 10ms"]), "servers", False),
+        (tokens(tokens=8, service=exponential(0.125), targets=["wait_mean <= 10ms"]), "servers", False),
         (queue(10, waiting_room=0, targets=["loss <= 1e-3"]), "servers", False),
         (queue(10, targets=["wait_p99 <= 0", "utilization >= 40%"]), "servers", False),
         (queue(10, targets=["wait_std <= 0.05"]), "servers", False),
@@ -71,7 +72,7 @@ def test_when_no_target_binds_it_says_that_no_limit_is_needed():
 
 
 def test_throughput_is_not_assumed_to_rise_when_requests_can_be_lost():
-    scenario = tokens(arrivals=poisson(3), waiting_room=2, abort_on_loss=0.1, targets=["request_loss <= 35%"])
+    scenario = tokens(arrivals=poisson(3), waiting_room=2, abort_on_loss=0.1, targets=["wait_mean <= 0.09"])
     rows = [
         row for row in qplan.sweep(scenario, {"tokens": "1..25"}, jobs=1).rows if row.result.status == "ok"
     ]
@@ -147,7 +148,7 @@ def test_a_setting_that_the_model_does_not_describe_needs_a_range():
         2, rel=1e-4
     )
     with pytest.raises(qplan.InputError, match="--range"):
-        qplan.optimize(scenario, vary="service.cv")
+        qplan.optimize(queue(patience=exponential(1), targets=["wait_mean <= 0.5"]), vary="patience.mean")
 
 
 @pytest.mark.parametrize(("limit", "scale"), [(5, 1.6), (1.25, 0.4)])
@@ -171,13 +172,9 @@ def test_the_optimizer_runs_on_a_simulation():
     assert (plan.optimum, plan.method.exact) == ({"servers": 5}, False)
 
 
-def test_a_search_that_cannot_see_past_its_best_point_gives_no_answer():
-    scenario = tokens(
-        arrivals=poisson(50),
-        sessions=sessions(gap=erlang(4, 0.5)),
-        service=exponential(0.004),
-        targets=["wait_mean <= 1"],
-    )
+def test_a_search_that_cannot_see_past_its_best_point_gives_no_answer(monkeypatch):
+    monkeypatch.setattr(workload, "MAX_BAND_ENTRIES", 10)
+    scenario = tokens(arrivals=poisson(50), service=erlang(2, 0.004), targets=["wait_mean <= 1"])
     with pytest.raises(qplan.NoAnswerError, match="the search needs"):
         qplan.optimize(scenario, method="exact")
 

@@ -6,8 +6,6 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from qplan.metrics.catalog import Metric
 from qplan.metrics.estimate import Estimate
 from qplan.models.queue.naming import classic_name, queue_remarks
@@ -31,11 +29,7 @@ def queue_simulator(model: Queue) -> StationSimulator:
         model.patience,
         model.answer_within or 0.0,
     )
-    load = model.offered_load
-    if profile := model.arrivals.service_profile:
-        # The midpoint rule is exact for steps, and for a product of two sinusoids.
-        middles, widths = (plan.edges[1:] + plan.edges[:-1]) / 2, np.diff(plan.edges)
-        load *= float(np.average(profile.service_factor(middles), weights=profile.factor(middles) * widths))
+    load = model.offered_load * plan.mean_service_factor
     simulator = StationSimulator(plan, load, partial(_SimulatedQueue, model))
     if not model.can_overload:
         return simulator

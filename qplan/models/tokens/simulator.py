@@ -19,7 +19,7 @@ from qplan.simulation.station_simulator import StationSimulator, measured_load
 if TYPE_CHECKING:
     from qplan.models.tokens.model import Tokens
 
-_SURELY_STABLE = 0.8  # below this, a bound on the load is good enough to plan the run with
+_SURELY_STABLE = 0.9  # below this, a bound on the load is good enough to plan the run with
 
 
 def tokens_simulator(model: Tokens) -> StationSimulator:
@@ -33,9 +33,11 @@ def tokens_simulator(model: Tokens) -> StationSimulator:
         sessions=tuple(SessionLaws(k.share, k.requests, k.gap, k.linger, k.closed) for k in model.sessions),
         abort=model.abort_on_loss,
     )
-    most = min(model.arrivals.rate, model.tokens / model.own_time if model.own_time else model.arrivals.rate)
-    simulator = StationSimulator(plan, model.load_of(most), _SimulatedTokens)
-    if not model.is_open or (simulator.load < _SURELY_STABLE and not model.arrivals.service_profile):
+    load = model.load_of(model.arrivals.rate) * plan.mean_service_factor
+    if model.own_time and not model.arrivals.service_profile:
+        load = min(load, model.load_of(model.tokens / model.own_time))
+    simulator = StationSimulator(plan, load, _SimulatedTokens)
+    if not model.is_open or load < _SURELY_STABLE:
         return simulator
     try:
         admission = Admission(model, model.tokens)

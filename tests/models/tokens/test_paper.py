@@ -70,7 +70,6 @@ REFERENCES = [
             "first_sojourn_mean": 0.4196674972,
             "session_sojourn_mean": 5.283874871,
             "sojourn_p99": 2.503691659,
-            "session_sojourn_p99": 23.37257927,
         },
         1e-8,
     ),

@@ -1,12 +1,16 @@
+from collections import defaultdict
+
 import numpy as np
 import pytest
 from scipy.integrate import quad, simpson
+from scipy.sparse.linalg import expm_multiply
 
 import qplan
 from qplan.errors import NoExactMethodError
 from qplan.queueing import open_queue
 from tests.oracles import random_scenarios
 from tests.oracles.agreement import assert_agrees_with_brute_force
+from tests.oracles.chain import explore, stationary
 from tests.scenarios import BURSTY, constant, erlang, exponential, mmpp, poisson, queue, sessions, tokens
 
 DELAYS = [
@@ -165,3 +169,37 @@ def test_what_is_not_exact_names_the_field_and_a_way_on(changes, metric, field):
         qplan.solve(tokens(**changes), metrics=[metric], method="exact")
     assert str(raised.value).startswith(f"{field}: ")
     assert raised.value.faults[0].hint
+
+
+def test_a_sessions_sojourn_agrees_with_following_it_through_a_brute_force_chain():
+    """The paper's Poisson example: exponential gaps of rate 2, θ = 0.9, Erlang-2 phases of rate 16."""
+
+    def others(held, phases, limit):
+        """The work present is counted in Erlang phases."""
+        room = 2 * (phases < 900)
+        yield 1.0 * (held < limit), (held + 1, phases + room), "admitted"
+        yield 1.8 * held, (held, phases + room)
+        yield 0.2 * held, (held - 1, phases)
+        yield 16.0 * (phases > 0), (held, phases - 1)
+
+    def sending(held, phases):
+        return [(0.9, ("active", held, min(phases + 2, 900))), (0.1, ("last", True, phases + 2))]
+
+    def tagged(state):
+        mode, held, phases = state
+        if mode == "active":
+            yield from ((rate, ("active", *goal)) for rate, goal, *_ in others(held, phases, 3))
+            yield from ((2 * share, goal) for share, goal in sending(held, phases))
+        else:
+            yield 2.0 * held, ("last", False, phases)
+            yield 16.0 * (phases > 0), ("last", held, phases - 1)
+
+    start = defaultdict(float)
+    for (held, phases), chance in stationary((0, 0), lambda state: others(*state, 4)).items():
+        for share, goal in sending(held, phases) if held < 4 else ():
+            start[goal] += chance * share
+    states, generator = explore([("last", False, 0), *start], tagged)
+    law = np.array([start[state] for state in states]) / sum(start.values())
+    metrics = qplan.solve(tokens(), metrics=["session_sojourn_p50", "session_sojourn_p99"]).metrics
+    for name, tail in (("session_sojourn_p50", 0.5), ("session_sojourn_p99", 0.01)):
+        assert expm_multiply(generator.T * metrics[name], law)[1:].sum() == pytest.approx(tail, rel=1e-9)
