@@ -4,23 +4,56 @@ The names below are the public API. They load on first use, so `import qplan` is
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING
 
 __version__ = "1.0.0"
 
 _HOMES = {
     "qplan.api.solving": ("load", "load_all", "solve", "simulate", "simulate_log"),
     "qplan.api.planning": ("optimize", "headroom", "sweep", "solve_rows", "check"),
+    "qplan.api.logs": ("inspect", "replay", "fit"),
     "qplan.errors": ("QplanError", "InputError", "NoAnswerError"),
+    "qplan.planning.check": ("CheckReport",),
+    "qplan.planning.plan": ("Plan",),
+    "qplan.planning.sweep": ("Sweep",),
     "qplan.result": ("Result", "Status", "Verdict"),
     "qplan.scenario.scenario": ("Scenario",),
 }
 
-__all__ = [name for names in _HOMES.values() for name in names]
+if TYPE_CHECKING:
+    from qplan.api.logs import fit as fit, inspect as inspect, replay as replay
+    from qplan.api.planning import (
+        check as check,
+        headroom as headroom,
+        optimize as optimize,
+        solve_rows as solve_rows,
+        sweep as sweep,
+    )
+    from qplan.api.solving import (
+        load as load,
+        load_all as load_all,
+        simulate as simulate,
+        simulate_log as simulate_log,
+        solve as solve,
+    )
+    from qplan.errors import (
+        InputError as InputError,
+        NoAnswerError as NoAnswerError,
+        QplanError as QplanError,
+    )
+    from qplan.planning.check import CheckReport as CheckReport
+    from qplan.planning.plan import Plan as Plan
+    from qplan.planning.sweep import Sweep as Sweep
+    from qplan.result import Result as Result, Status as Status, Verdict as Verdict
+    from qplan.scenario.scenario import Scenario as Scenario
+else:
+    __all__ = [name for names in _HOMES.values() for name in names]
 
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(module), name)
+        raise AttributeError(f"module 'qplan' has no attribute '{name}'")
 
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(module), name)
-    raise AttributeError(f"module 'qplan' has no attribute '{name}'")
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -191,7 +191,7 @@ def _explain(estimates: dict[Metric, Estimate], exact: bool) -> list[Notice]:
             and estimate.error < 1e-3 * abs(estimate.value)
         ):
             names[Notice("reduced-accuracy", "right to only four or five digits")].append(metric.name)
-        elif exact and 0 < abs(estimate.value) < 10 * estimate.error < estimate.floor:
+        elif exact and not metric.share and 0 < abs(estimate.value) < 10 * estimate.error < estimate.floor:
             names[Notice("negligible", "too small to tell from zero")].append(metric.name)
     return [Notice(notice.code, f"{', '.join(each)}: {notice.message}") for notice, each in names.items()]
 

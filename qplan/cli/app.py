@@ -54,7 +54,8 @@ for _panel, _commands in {
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # a name in any script, on any terminal
+            # A pipe or a file gets UTF-8 whatever the locale; a terminal gets what it can show.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     # Work is dropped on purpose when a pipe closes or the user interrupts.
     warnings.filterwarnings("ignore", r"\d+ tasks", UserWarning)
     app(prog_name="qplan")

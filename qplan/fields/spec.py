@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -33,7 +34,7 @@ def context_of(info: ValidationInfo) -> Context:
 
 def fold(name: object) -> str:
     """A key or keyword without the differences that carry no meaning."""
-    return str(name).strip().lower().replace("-", "_").replace(" ", "_")
+    return unicodedata.normalize("NFKC", str(name)).strip().lower().replace("-", "_").replace(" ", "_")
 
 
 def faults_of(error: ValidationError | InputError) -> list[Fault]:

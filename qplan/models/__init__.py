@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import unicodedata
 from importlib.resources import files
 from typing import TYPE_CHECKING
 
@@ -23,7 +24,7 @@ PURPOSES = {
 
 
 def _package(name: object) -> str:
-    known = str(name).strip().lower().replace("_", "-").replace(" ", "-")
+    known = unicodedata.normalize("NFKC", str(name)).strip().lower().replace("_", "-").replace(" ", "-")
     if known not in PURPOSES:
         raise InputError(f"{quote(name)} is not a model", suggest(name, PURPOSES))
     return f"{__name__}.{known.replace('-', '_')}"

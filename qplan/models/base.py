@@ -50,8 +50,16 @@ class Model(Spec):
     targets: Annotated[Any, _TARGETS] = Field(None, description="Limits such as `wait_p99 <= 2s`.")
 
     metrics: ClassVar[Catalog]
-    decision: ClassVar[str | None] = None  # the setting that `optimize` varies by default
-    growth: ClassVar[str | None] = "arrivals.scale"  # the setting that `headroom` raises
+
+    @property
+    def decision(self) -> str | None:
+        """The setting that `optimize` varies by default."""
+        return None
+
+    @property
+    def growth(self) -> str:
+        """The setting that `headroom` raises."""
+        return "arrivals.scale"
 
     @property
     def result_time_unit(self) -> str:

@@ -107,6 +107,13 @@ def _is_whole(scenario: Scenario, path: str) -> bool:
         return False
 
 
+def lever_of(scenario: Scenario, model: Model, path: str) -> Lever | None:
+    by_position = ".".join(map(fold, scenario.path_to(path)))
+    return next(
+        (lever for pattern, lever in model.levers().items() if fnmatchcase(by_position, pattern)), None
+    )
+
+
 def axis_of(scenario: Scenario, path: str | None, span: Range | None) -> Axis:
     quantity = scenario.quantity_at(path) if path else None
     model = model_despite_gap(scenario, path)
@@ -116,10 +123,7 @@ def axis_of(scenario: Scenario, path: str | None, span: Range | None) -> Axis:
             f"the {scenario.model} model has no setting of its own to optimize", "name one with --vary"
         )
     quantity = quantity or scenario.quantity_at(path)
-    by_position = ".".join(map(fold, scenario.path_to(path)))
-    lever = next(
-        (lever for pattern, lever in model.levers().items() if fnmatchcase(by_position, pattern)), None
-    )
+    lever = lever_of(scenario, model, path)
     nudge = 1e-9 * (quantity.high - quantity.low if math.isfinite(quantity.high) else abs(quantity.low))
     low = quantity.low + (max(nudge, 1e-30) if quantity.open_low else 0)
     high = quantity.high - (nudge if quantity.open_high else 0)

@@ -191,8 +191,6 @@ def headroom(
     scenario: Scenario, span: Range | None, question: Question, progress: Progress | None = None
 ) -> Plan:
     path = scenario.checked.model.growth
-    if path is None:
-        raise InputError("this scenario has no one setting for its traffic", "use optimize --vary")
     now = axis_of(scenario, path, None).start
     plan = optimize(scenario, Goal(path, span, maximize=path), question, progress)
     if plan.optimum:

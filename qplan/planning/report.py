@@ -59,7 +59,7 @@ def make_report(scenario: Scenario, question: Question) -> Report:
         if plan and scenario.setting(model.decision) is None:
             scenario = scenario.with_settings({plan.setting: plan.reported})
     result = evaluate(scenario, replace(question, distributions=True))
-    if has_targets and model.growth:
+    if has_targets:
         try:
             margin = headroom(scenario, None, question)
         except QplanError as error:
@@ -85,7 +85,7 @@ def _changes(scenario: Scenario) -> Iterator[tuple[str, list[tuple[str, float]]]
     """For each numeric input: a little more, and in case that is not valid, a little less."""
     model = scenario.checked.model
     paths = [dotted(path) for path, value in leaves(scenario.to_dict()) if not isinstance(value, list)]
-    for path in dict.fromkeys([*([model.growth] if model.growth else []), *paths][:_MOST_SETTINGS]):
+    for path in dict.fromkeys([model.growth, *paths][:_MOST_SETTINGS]):
         with suppress(InputError):
             quantity, given = scenario.quantity_at(path), scenario.setting(path)
             value = quantity.parse(1 if given is None else given, model.time_unit)

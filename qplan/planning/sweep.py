@@ -13,7 +13,7 @@ from qplan.errors import InputError, QplanError
 from qplan.evaluation import Question, evaluate
 from qplan.fields.types import Quantity
 from qplan.parallel import Progress, Workers
-from qplan.planning.axis import axis_of, model_despite_gap
+from qplan.planning.axis import axis_of, lever_of, model_despite_gap
 from qplan.planning.optimize import Goal, optimize
 from qplan.planning.ranges import MAX_POINTS, Value, one_value, parse_values, too_many
 from qplan.result import JSON_SCHEMA_VERSION, Label, Notice, Result, Status, Unit, json_ready
@@ -135,12 +135,11 @@ class Job:
         model, targets, notices = (first.with_settings({axis.path: axis.start}) if axis else first).checked
         catalog = model.catalog()
         named = [*map(catalog.find, self.question.metrics), *(target.metric for target in targets)]
-        lever = (
-            axis.lever
-            if axis
-            else model.levers().get(model.decision or "") or next(iter(model.levers().values()))
+        paths = [*([axis.path] if axis else []), *points[0].settings, model.decision or model.growth]
+        telling = next(
+            (lever.shown for path in paths if (lever := lever_of(first, model, path)) and lever.shown), ()
         )
-        usual = [*map(catalog.find, lever.shown)] if lever and lever.shown else catalog.defaults()[:4]
+        usual = [*map(catalog.find, telling)] or catalog.defaults()[:4]
         quantities = {path: quantity_if_any(first, path) for path in points[0].settings}
         return Sweep(
             self.scenario.name,

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from qplan.arrays import Array, Floats
+from qplan.numerics.exponentials import exponentials
 from qplan.processes.transforms import Transforms, of_exponentials
 
 _SERIES_TERMS = 20
@@ -89,10 +90,14 @@ class PhaseType(Duration):
         return float(self.initial @ column)
 
     def survival(self, times: Floats) -> Floats:
-        from scipy.linalg import expm
-
-        flat = [self.initial @ expm(self.generator * time).sum(axis=1) for time in np.ravel(times)]
-        return np.asarray(np.clip(flat, 0.0, 1.0)).reshape(np.shape(times))
+        flat = np.ravel(times)
+        chunks = np.array_split(flat, 1 + len(flat) * self.order**2 // 200_000)
+        values = [
+            exponentials(np.multiply.outer(c, self.generator)).sum(axis=2) @ self.initial
+            for c in chunks
+            if len(c)
+        ]
+        return np.asarray(np.clip(np.concatenate([flat[:0], *values]), 0.0, 1.0)).reshape(np.shape(times))
 
     def transforms(self, s: Array) -> Transforms:
         ones = np.ones(self.order)

@@ -53,8 +53,8 @@ def check_size(states: int, levels: int, widest: int, blamed: FieldPath) -> None
     """`widest` is the number of states that it takes to cut the chain in two."""
     if states > MAX_STATES or levels > MAX_LEVELS or states * widest**2 > MAX_FLOPS:
         raise SolverLimitError(
-            f"the chain has {states:.3g} states on {levels:,} levels, past the limit of {MAX_STATES:,} states,"
-            f" {MAX_LEVELS:,} levels, or {MAX_FLOPS:.0e} for states × width²",
+            f"the chain has {states:.3g} states on {levels:,} levels, past the limit of {MAX_STATES:,}"
+            f" states, {MAX_LEVELS:,} levels, or {MAX_FLOPS:.0e} for states × width²",
             "use fewer phases or places, or --method simulate",
             blamed,
         )

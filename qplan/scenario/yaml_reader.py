@@ -180,6 +180,8 @@ def _syntax_fault(error: Exception, text: str) -> Fault:
     hint = "check the indentation, and put quotes round text that holds ': ' or starts with a symbol"
     if "\t" in lines[line][: mark.column + 1]:
         hint = "YAML does not allow tabs here; use spaces"
+    elif lines[line].startswith("```"):
+        hint = "remove the ``` lines, which belong to Markdown"
     elif opened and "flow" in str(getattr(error, "context", "")):
         line, hint = opened.line, "close every { and [ that this line opens"
     return Fault(f"this is not valid YAML: {getattr(error, 'problem', '')}", hint, line=line + 1)

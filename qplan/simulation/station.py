@@ -17,8 +17,7 @@ from qplan.processes.bmap import Batches, Bmap
 from qplan.processes.counts import Count, constant
 from qplan.processes.durations import Duration
 from qplan.processes.profiles import Sinusoid
-from qplan.simulation import histogram
-from qplan.simulation import station_loop as loop
+from qplan.simulation import histogram, station_loop as loop
 from qplan.simulation.arrivals import ArrivalPath
 from qplan.simulation.simulator import Replication
 from qplan.simulation.statistics import Tallies

@@ -42,7 +42,10 @@ class Queue(Model):
     shrinkage: ShareBelowOne | None = Field(None, description="The share of paid time not spent serving.")
 
     metrics: ClassVar[Catalog] = METRICS
-    decision: ClassVar[str | None] = "servers"
+
+    @property
+    def decision(self) -> str:
+        return "servers"
 
     @property
     def can_overload(self) -> bool:

@@ -50,7 +50,7 @@ class ServerGroups(Model):
     metrics: ClassVar[Catalog] = catalog_of(["NAME"], observed=True, can_overload=True)
 
     @property
-    def decision(self) -> str | None:  # type: ignore[override]
+    def decision(self) -> str | None:
         """The one limit that stands out, if there is one."""
         if len(self.groups) == 1:
             return "groups.0.servers"
@@ -60,7 +60,7 @@ class ServerGroups(Model):
         return f"groups.{limited[-1]}.servers" if limited and self.routing == OVERFLOW else None
 
     @property
-    def growth(self) -> str:  # type: ignore[override]
+    def growth(self) -> str:
         return "arrivals.scale" if self.arrivals else "scale"
 
     def check(self, context: Context) -> None:

@@ -69,8 +69,14 @@ class SlottedBuffer(Model):
     scale: Positive = Field(1.0, description="Multiplies the mean number of starts of every session type.")
 
     metrics = METRICS
-    decision = "buffer"
-    growth = "scale"
+
+    @property
+    def decision(self) -> str:
+        return "buffer"
+
+    @property
+    def growth(self) -> str:
+        return "scale"
 
     def check(self, context: Context) -> None:
         if not any(each.starts.mean for each in self.sessions):

@@ -61,10 +61,13 @@ class StateDependent(Model):
     )
 
     metrics: ClassVar[Catalog] = catalog_of()
-    decision: ClassVar[str] = "servers"
 
     @property
-    def growth(self) -> str:  # type: ignore[override]
+    def decision(self) -> str:
+        return "servers"
+
+    @property
+    def growth(self) -> str:
         return "intended.traffic" if self.intended else "arrivals.scale"
 
     def check(self, context: Context) -> None:

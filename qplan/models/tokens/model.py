@@ -42,7 +42,10 @@ class Tokens(Model):
     )
 
     metrics: ClassVar[Catalog] = METRICS
-    decision: ClassVar[str | None] = "tokens"
+
+    @property
+    def decision(self) -> str:
+        return "tokens"
 
     def check(self, context: Context) -> None:
         if self.arrivals.finite_source:
