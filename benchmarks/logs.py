@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import shlex
 import statistics
 import tempfile
@@ -54,6 +55,8 @@ ORIGINALS: dict[str, dict[str, Any]] = {
     },
 }
 
+_peer = functools.cache(peer_seconds)
+
 
 def figures(logs: list[str]) -> Iterator[Figure]:
     """Each log is its path and its options, as a shell would take them: `a.csv --service 'bytes/1e6'`."""
@@ -104,8 +107,9 @@ def _real_logs(logs: list[str]) -> Iterator[Figure]:
             label = f"{Path(path).name}, --method {method}"
             yield Figure(f"{label}: median error", statistics.median(own))
             yield Figure(f"{label}: worst error", max(own))
+            yield Figure(f"{label}: seconds", seconds)
             if method == "auto":
-                yield Figure(f"{label}: seconds over the peer's solve", seconds / peer_seconds(), at_most=1)
+                yield Figure("  over the peer's solve of the large scenario", seconds / _peer(), at_most=1)
             if method == "auto" and fitted.model == "tokens":
                 yield from _chosen_tokens(fitted, path, options)
     if logs:

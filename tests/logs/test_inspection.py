@@ -45,6 +45,7 @@ TRAPS = {
     "ties": {"time": lambda time: time.round()},
     "disorder": {"time": lambda time: time[ROW ^ 1]},
     "stuck-clock": {"time": lambda time: 1.7e9 - 800 + ROW // 100 * 3600 + 300 + ROW % 100 / 2},
+    "hole": {"time": lambda time: np.append(time[:-1], 1.8e9)},
     "drift": {"time": lambda time: 1.7e9 + (time - 1.7e9) ** 1.3},
     "overloaded-windows": {"service": lambda service: service * 3},
     "size-moves-with-load": {"service": lambda service: np.sort(service)},

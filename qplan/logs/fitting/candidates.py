@@ -15,6 +15,7 @@ from qplan.logs.fitting.trials import Evidence
 _FEW_WINDOWS, _MANY_WINDOWS = 24, 100
 _PHASES_ALONE, _PHASES_SHARED = 8, 2  # of a service law that is solved exactly, on one server and on several
 _FEWEST_GAPS = 20
+_SURELY_ONE_SPEED, _SURELY_TWO_SPEEDS = 1.1, 1.5  # the gaps' coefficient of variation
 _OFTEN_TOGETHER = 1.5  # arrivals for each distinct time
 
 # The stages of a quiet stay and of a busy one.
@@ -101,10 +102,13 @@ def _of_sessions(
     if not exact:
         yield poisson, sessions.as_measured()
         yield poisson, sessions.in_classes()
-    yield bursts, sessions.geometric(1, tuned=True)
+    variation = sessions.gaps.std() / sessions.gaps.mean()
+    if exact or variation < _SURELY_TWO_SPEEDS:
+        yield bursts, sessions.geometric(1, tuned=True)
     if exact:
         yield arrivals.modulated(_BURSTS, _SWINGS), sessions.geometric(1, tuned=True)
-    yield bursts, sessions.geometric(2, tuned=True)
+    if variation > _SURELY_ONE_SPEED:
+        yield bursts, sessions.geometric(2, tuned=True)
     if exact:
         yield arrivals.modulated(_SWINGS), sessions.geometric(2, tuned=True)
     else:

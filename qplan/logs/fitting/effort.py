@@ -28,4 +28,4 @@ class Effort:
         short = round(min(max(afforded, _SHORTEST), _LONGEST))
         # A sample of a profile is at least as long as the log, so a long log gets fewer rounds.
         rounds = max(1, round(_ROUNDS * min(1.0, afforded / max(requests, 2 * _SHORTEST))))
-        return cls(short, max(10 * short, 2 * requests), 30 * short, rounds, exact)
+        return cls(short, max(10 * short, 2 * requests), 30 * short, rounds, exact and rounds == _ROUNDS)

@@ -63,7 +63,10 @@ def _is_solvable(candidate: Candidate, evidence: Evidence) -> bool:
 
 def _by_preference(tried: list[Tuned]) -> list[Tuned]:
     least = min(each.score for each in tried)
-    return sorted(tried, key=lambda each: max(each.score, least + _AS_GOOD))
+    # A steady scenario is worth a little accuracy; fewer windows in a profile are worth less.
+    return sorted(
+        tried, key=lambda each: max(each.score - _AS_GOOD / (1 if each.candidate.steady else 4), least)
+    )
 
 
 def _chance(tuned: Tuned, evidence: Evidence) -> float:

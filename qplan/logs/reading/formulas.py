@@ -59,6 +59,7 @@ class Formula:
     numbers: dict[str, str] = field(default_factory=dict)
     texts: dict[str, str] = field(default_factory=dict)
     has_units: bool = False  # some number in it names a unit of time
+    matches: bool = False  # it looks for a value, which may be a client's name and must not be repeated
     rescales: bool = False  # it multiplies or divides, so its unit need not be that of its columns
 
     @property
@@ -184,6 +185,7 @@ class _Parser:
             if "text" in (left.kind, right.kind):
                 raise InputError("text has no order", "compare numbers; choose times with --from and --to")
             return _Value("truth", _ORDERS[sign](self.number(left), self.number(right)))
+        self.formula.matches = True
         if sign == "contains":
             return _Value("truth", self._as_text(left).str.contains(self._as_text(self._sum()), literal=True))
         if sign == "not":

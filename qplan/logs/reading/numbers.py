@@ -8,6 +8,7 @@ import polars as pl
 
 from qplan.errors import InputError, quote
 from qplan.fields.quantities import parse_time
+from qplan.fields.types import LARGEST
 
 _SAMPLE = 1000
 _MOST_SPELT_TIMES = 500_000  # distinct cells such as `125ms`, which Python reads one by one
@@ -86,7 +87,7 @@ def _cast(cells: pl.Series) -> pl.Series:
 
 
 def _finite(numbers: pl.Series) -> pl.Series:
-    return numbers.set(~numbers.is_finite().fill_null(True), None)
+    return numbers.set((numbers.abs() > LARGEST).fill_null(False), None)  # to Polars, NaN is larger still
 
 
 def names_units(column: pl.Series) -> bool:
@@ -111,4 +112,4 @@ def to_seconds(column: pl.Series) -> pl.Series:
     for spelling in spellings:
         with suppress(InputError):
             seconds[spelling] = parse_time(spelling)
-    return column.replace_strict(seconds, default=None, return_dtype=pl.Float64)
+    return _finite(column.replace_strict(seconds, default=None, return_dtype=pl.Float64))

@@ -45,7 +45,20 @@ def read_log(path: str | os.PathLike[str], options: LogOptions, *, needs_service
     except QplanError as error:
         error.faults = tuple(replace(fault, file=file) for fault in error.faults)
         raise
+    _warn_of_hole(log)
     return spread_ties(log) if ties == "spread" else log
+
+
+def _warn_of_hole(log: RequestLog) -> None:
+    """One stray time, years from the rest, would make every rate and load look tiny."""
+    before = max(int(np.searchsorted(log.times, log.span / 2)) - 1, 0)
+    if len(log.times) >= 20 and (hole := log.times[before + 1] - log.times[before]) > log.span / 2:
+        start, end = map(log.clock.label, log.times[before : before + 2])
+        log.reading.warn(
+            "hole",
+            f"no request comes for {hole / log.span:.0%} of the log, from {start} to {end}, which lowers"
+            " every mean rate and load; choose a part with --from or --to",
+        )
 
 
 class _Rows:

@@ -42,7 +42,7 @@ def choose_service(
             raise
         reading.warn("no-service", f"{error.faults[0].message}; {error.faults[0].hint}")
         return None
-    reading.columns["service"] = text if not chosen.formula.texts else "a formula"  # text may name a client
+    reading.columns["service"] = "a formula" if chosen.formula.matches else text
     if given is None:
         reading.guessed.append(f"service from {quote(text)}, in {chosen.unit}")
     elif chosen.unit != "s" and not options.get("service_unit"):
