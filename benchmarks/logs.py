@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import shlex
 import statistics
 import tempfile
@@ -54,8 +53,6 @@ ORIGINALS: dict[str, dict[str, Any]] = {
         "tokens": 100,
     },
 }
-
-_peer = functools.cache(peer_seconds)
 
 
 def figures(logs: list[str]) -> Iterator[Figure]:
@@ -109,7 +106,9 @@ def _real_logs(logs: list[str]) -> Iterator[Figure]:
             yield Figure(f"{label}: worst error", max(own))
             yield Figure(f"{label}: seconds", seconds)
             if method == "auto":
-                yield Figure("  over the peer's solve of the large scenario", seconds / _peer(), at_most=1)
+                yield Figure(
+                    "  over the peer's solve of the large scenario", seconds / peer_seconds(), at_most=1
+                )
             if method == "auto" and fitted.model == "tokens":
                 yield from _chosen_tokens(fitted, path, options)
     if logs:

@@ -1,6 +1,5 @@
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from qplan.errors import InputError
 from qplan.tables import read_table, sniff_layout, unit_in_name

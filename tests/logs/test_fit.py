@@ -133,7 +133,6 @@ def test_a_fit_repeats_itself_and_names_no_client(rush):
         "where": "client != 'secret5'",
         "busiest": "100s",
         "budget": "1s",
-        "servers": 3,
         "targets": "wait_p99 <= 9s",
     }
     first, second = fit(rush, **options), fit(rush, **options)

@@ -156,6 +156,7 @@ def test_the_column_settles_its_decimal_mark(read, cells, decimal, numbers):
     [
         ("gap;size\n1s;1,250\n1s;7\n", {"service": "size"}, "--decimal"),
         ("gap;size\n1s;1.250\n1s;2.500\n1s;3.100\n1s;70\n", {"service": "size"}, "--decimal"),
+        ("gap;size\n" + "1s;70\n" * 1500 + "1s;1.250\n" * 3, {"service": "size"}, "--decimal"),
         ("time,duration\n0.5,120\n1.5,80\n", {}, "--service-unit"),
         ("time,a_ms,b_s\n0.5,1,1\n1.5,1,1\n", {"service": "a_ms + b_s"}, "different units"),
         ("time,size\n0.5,1\n1.5,1\n", {}, "--service"),
@@ -172,6 +173,7 @@ def test_the_column_settles_its_decimal_mark(read, cells, decimal, numbers):
         (gzip.compress(CLEAN.encode())[:-9], {}, "cannot be read"),
         (b"PAR1 and no more", {}, "cannot be read as Parquet"),
     ],
+    ids=lambda value: value[:30] if isinstance(value, str) else "",
 )
 def test_what_is_unclear_is_refused_with_the_mend(log_file, content, options, words):
     with pytest.raises(InputError, match=words):

@@ -121,7 +121,7 @@ def _fast_client(log: RequestLog, found: Inspection) -> Iterator[Notice]:
 def _timeout(log: RequestLog, found: Inspection) -> Iterator[Notice]:
     if (
         found.sessions
-        and (longest := found.sessions[-1]).most_open > 1.5 * (shortest := found.sessions[0]).most_open
+        and (longest := found.sessions[-1]).most_open > 1.5 * (shortest := found.sessions[0]).most_open + 2
     ):
         short, long = (show(shape.timeout, Unit.TIME) for shape in (shortest, longest))
         yield Notice(

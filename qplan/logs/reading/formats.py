@@ -254,7 +254,7 @@ class AccessLog(RawLog):
     """Apache's and nginx's common and combined formats, with whatever numbers are appended to a line."""
 
     name = "an access log"
-    malformed = "not an access log line"
+    malformed = "another format than the rest"
 
     _FIELDS = ("client", "user", "time", "method", "path", "status", "bytes", "referer", "agent")
 

@@ -21,6 +21,8 @@ def _groups(mark: str) -> str:
 def _looks_grouped(cells: pl.Series) -> bool:
     """Whether a column such as 110, 4.808, 7.430 more likely has points between thousands."""
     cells = cells.drop_nulls()
+    if not cells.head(_SAMPLE).str.contains(r"^\d{1,3}(\.\d{3})*$").all():
+        return False
     dotted, small = cells.str.contains(_groups(".") + "$"), cells.str.contains(r"^\d{1,3}$")
     # With a decimal point, either every cell has three decimals, or the trailing zeros are cut from all.
     return bool((dotted | small).all() and small.any() and dotted.sum() >= 3)
@@ -60,9 +62,11 @@ def to_numbers(column: pl.Series, decimal: str | None) -> pl.Series:
     if column.dtype.is_numeric() or column.dtype == pl.Boolean:
         return _finite(column.cast(pl.Float64))
     cells = column.cast(pl.String)
-    if decimal == "point" or (decimal is None and not _looks_grouped(cells.head(_SAMPLE))):
+    if decimal != "comma":
         numbers = _cast(cells)
-        if numbers.null_count() == cells.null_count():
+        if numbers.null_count() == cells.null_count() and (
+            decimal or numbers.dtype.is_integer() or not _looks_grouped(cells)
+        ):
             return numbers
     cells = cells.str.normalize("NFKC").str.strip_chars().str.replace("−", "-", literal=True)
     cells = _without(cells, " ", r"^[+-]?\d{1,3}( \d{3})+([.,]\d+)?$")

@@ -94,6 +94,30 @@ def _head(path: Path) -> bytes:
         return file.read(_HEAD_BYTES)
 
 
+class _Meter:
+    """Counts a file as it goes by, so that one past a limit is refused before it is all unpacked."""
+
+    def __init__(self) -> None:
+        self._size = self._ends = self._unended = 0
+
+    @property
+    def lines(self) -> int:
+        return self._ends + bool(self._unended)
+
+    def chunks(self, stream: IO[bytes]) -> Iterator[bytes]:
+        while chunk := stream.read(_HEAD_BYTES):
+            self._size += len(chunk)
+            self._ends += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+            end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r") + 1
+            self._unended = len(chunk) - end if end else self._unended + len(chunk)
+            _check_size(self._size)
+            check_rows(self._ends)
+            if self._unended > MAX_LINE_BYTES:
+                message = f"line {self._ends + 1} is longer than the limit of {MAX_LINE_BYTES >> 20} MB"
+                raise LimitError(message, "write one request a line")
+            yield chunk
+
+
 def _check_size(size: int) -> None:
     if size > MAX_LOG_BYTES:
         raise LimitError(f"the log is larger than the limit of {MAX_LOG_BYTES / 1e9:g} GB", WAY_ROUND)
@@ -106,9 +130,7 @@ def check_rows(rows: int) -> None:
 
 def _copy(stream: IO[bytes], path: Path) -> Path:
     with path.open("wb") as file:
-        while chunk := stream.read(_HEAD_BYTES):
-            file.write(chunk)
-            _check_size(file.tell())
+        file.writelines(_Meter().chunks(stream))
     return path
 
 
@@ -124,14 +146,8 @@ def _recode(path: Path, encoding: str, target: Path) -> Path:
 
 
 def _count_lines(path: Path) -> int:
-    lines = unended = 0
+    meter = _Meter()
     with path.open("rb") as file:
-        while chunk := file.read(_HEAD_BYTES):
-            ends = int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
-            lines += ends
-            unended = len(chunk) - 1 - chunk.rfind(b"\n") if ends else unended + len(chunk)
-            check_rows(lines)
-            if unended > MAX_LINE_BYTES:
-                message = f"line {lines + 1} is longer than the limit of {MAX_LINE_BYTES >> 20} MB"
-                raise LimitError(message, "write one request a line")
-    return lines + bool(unended)
+        for _ in meter.chunks(file):
+            pass
+    return meter.lines
