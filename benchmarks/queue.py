@@ -11,7 +11,7 @@ import numpy as np
 import qplan
 from benchmarks.harness import Figure, best_seconds, mean_of, unit_seconds
 
-_WEIGHTS, _RATES = np.array([0.3, 0.5, 0.2]), np.array([2.0, 1.0, 1 / 1.75])
+_WEIGHTS, _RATES = np.array([0.8, 0.2]), np.array([2.0, 1 / 3])
 
 
 def _erlang() -> Iterator[Figure]:
@@ -43,9 +43,9 @@ def _against_line_solver(servers: int) -> Iterator[Figure]:
         lambda: answers.append(qsys_mapphc(d0, d1, _WEIGHTS, -np.diag(_RATES), servers)), repeats
     )
     own = best_seconds(lambda: answers.append(mean_of(scenario, "wait_mean")), repeats)
-    yield Figure(f"MAP/H3/{servers}: times as fast as qsys_mapphc", peer / own, at_least=1)
+    yield Figure(f"MAP/H2/{servers}: times as fast as qsys_mapphc", peer / own, at_least=1)
     yield Figure(
-        f"MAP/H3/{servers}: relative difference",
+        f"MAP/H2/{servers}: relative difference",
         abs(answers[-1] / answers[0].meanWaitingTime - 1),
         at_most=1e-8,
     )

@@ -1,6 +1,6 @@
 """Solving v T = r for many matrices T that are weighted sums of the same few sparse ones.
 
-Every T must be diagonally dominant by rows, as shifted generators are, so no pivoting is needed.
+Every T must be diagonally dominant, as shifted generators are, so no pivoting is needed.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 from scipy.sparse.linalg import splu
 
 from qplan.arrays import Array, Sparse
@@ -54,19 +54,36 @@ class Pencil:
         return lambda sides: solve(np.array(np.broadcast_to(sides, shape), dtype=weights.dtype, order="C"))
 
     def _banded(self, weights: Array) -> Solver:
-        """The transposes lie along one diagonal, so that LAPACK is called once for all of them."""
+        """The transposes lie along one diagonal, so that LAPACK is called once for all of them.
+
+        A narrow band is tilted by powers of two, which keeps LAPACK from swapping rows and changes no
+        digit. Its factors then stay narrow, and two triangular solves apply them.
+        """
         below, above = self._right, self._left
-        height = 2 * below + above + 1
-        layout = np.zeros((len(self._values), self.order, height), dtype=weights.dtype)
-        layout[:, self._rows, below + above + self._columns - self._rows] = self._values
-        band = (weights @ layout.reshape(len(layout), -1)).reshape(-1, height).T
+        diagonal = below + above
+        tilt = 2.0 ** ((diagonal - np.arange(diagonal + below + 1)) * (diagonal <= _WIDEST_BAND))
+        places = diagonal + self._columns - self._rows
+        band = np.zeros((len(weights), self.order, len(tilt)), dtype=weights.dtype)
+        band[:, self._rows, places] = weights @ (self._values * tilt[places])
         factor, solve = get_lapack_funcs(("gbtrf", "gbtrs"), (band,))
-        lu, pivots, singular = factor(band, below, above, overwrite_ab=True)
+        lu, pivots, singular = factor(band.reshape(-1, len(tilt)).T, below, above, overwrite_ab=True)
+        swapped = (pivots != np.arange(len(pivots))).any()
         if singular:
             raise _singular()
-        return lambda sides: solve(lu, below, above, sides.ravel(), pivots, overwrite_b=True)[0].reshape(
-            sides.shape
+        if swapped and diagonal <= _WIDEST_BAND:
+            return self._sparse(weights)  # the tilt was not enough, and the swaps cannot be untilted
+        if swapped:
+            return lambda sides: solve(lu, below, above, sides.ravel(), pivots)[0].reshape(sides.shape)
+        (triangular,) = get_blas_funcs(("tbsv",), (lu,))
+        upper, lower = (
+            (lu.T[:, rows] * (1 / tilt[rows])).T for rows in (np.s_[below : diagonal + 1], np.s_[diagonal:])
         )
+
+        def substitute(sides: Array) -> Array:
+            half = triangular(below, lower, sides.ravel(), lower=True, diag=True, overwrite_x=True)
+            return np.asarray(triangular(above, upper, half, overwrite_x=True)).reshape(sides.shape)
+
+        return substitute
 
     def _sparse(self, weights: Array) -> Solver:
         starts = np.searchsorted(self._rows, np.arange(self.order + 1)).astype(np.int32)

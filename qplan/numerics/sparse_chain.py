@@ -14,7 +14,7 @@ from qplan.numerics.pencil import Pencil
 _REFINEMENTS = 6
 _VISIBLE = 1e-250  # below this, underflow on the way may have cost digits
 _SCOUTING_LEAK = 1e-12
-# LAPACK swaps rows when rounding tips a tie between pivots, and that ruins the small entries.
+# In a wide band, LAPACK swaps rows when rounding tips a tie of pivots, which ruins the small entries.
 _TIE_BREAKER = 8 * EPSILON
 
 

@@ -116,7 +116,7 @@ class Workload(Station):
             2 * (1 - self._load) / variance,
             float((self._moments(1) / second).min()),
         )
-        return Circle.spanning(slowest / (1 if self._service.order else 50), self._fastest)
+        return Circle.spanning(slowest * (2 if self._service.order else 0.02), self._fastest)
 
     def _correction(self, rule: _Rule, residual: Floats, tolerance: float) -> Floats:
         """What to add to r to cancel a residual. Multiples of x in it are the pole at 0, and do not count."""
@@ -152,21 +152,22 @@ class Workload(Station):
         if len(best) == 1:
             return best, best
         circle = self._first_circle()
-        coarse = self._rule(replace(circle, size=circle.size // 2))
-        stored = 48 * len(best) * min(self._pencil.bandwidth + 1, 50)
-        changes = [math.inf]
+        coarse = self._rule(circle)
+        best = self._correction(coarse, coarse.integral(coarse.source), 1e-6)
+        circle = replace(circle, size=math.ceil(1.3 * circle.size))
+        most = min(_MOST_NODES, _MOST_STORED / (48 * len(best) * min(self._pencil.bandwidth + 1, 50)))
+        changes = [1.0]
         while True:
-            rule = self._rule(circle)
-            tolerance = min(max(_GOAL / changes[-1], 1e-6 if len(changes) == 1 else 1e-4), 3e-2)
-            rough, best = best, best + self._correction(coarse, rule.integral(best + rule.source), tolerance)
-            changes.append(self._change(rough, best) if len(changes) > 1 else 1.0)
             # A service law that is not phase-type may have a singularity at the origin itself.
             circle = circle.finer() if self._service.order else circle.finer(deeper=8)
-            stalled = len(changes) > 4 and changes[-2] < 2 * changes[-1] < 1e-6
-            spent = len(changes) > 2 and circle.size > min(_MOST_NODES, _MOST_STORED / stored)
-            if changes[-1] < _GOAL or stalled or spent:
+            rule = self._rule(circle)
+            tolerance = 3e-2 if changes[-1] < 1e-5 else 1e-4
+            rough, best = best, best + self._correction(coarse, rule.integral(best + rule.source), tolerance)
+            changes.append(self._change(rough, best))
+            stalled = len(changes) > 3 and changes[-2] < 2 * changes[-1] < 1e-6
+            if changes[-1] < _GOAL or stalled or 1.5 * circle.size > most:
                 return rough, best
-            if changes[-1] > changes[-2] / 20:
+            if changes[-1] > changes[-2] / 10:
                 coarse = rule
 
     def _change(self, rough: Floats, best: Floats) -> float:
