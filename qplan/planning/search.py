@@ -99,6 +99,8 @@ class Search:
             return -side * math.inf
         previous = self._trials[start]
         for value in axis.walk(start, upwards=(side > 0) != started_past):
+            if side not in self._sides and not started_past and self._trials.has_enough(previous):
+                break
             trial = self._trials[value]
             if is_past(trial) != started_past:
                 good, bad = (trial, previous) if started_past else (previous, trial)

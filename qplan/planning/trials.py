@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from qplan.errors import NoAnswerError
@@ -57,7 +58,7 @@ class Trials:
         self.scenario, self.axis, self._progress = scenario, axis, progress
         self.tried: dict[float, Trial] = {}
         model, self.targets, _ = self.at(axis.start).checked
-        self.catalog = model.catalog()
+        self.catalog, self._method = model.catalog(), question.method or model.method
         self.aim = self.catalog.find(aim).name if aim else None
         lever = axis.lever
         self.enough: Target | None = None
@@ -87,14 +88,12 @@ class Trials:
 
     def exact_at(self, value: float) -> Trial | None:
         """For a point that is only nice to have, and so not worth a simulation."""
-        if value not in self.tried:
-            try:
-                self.tried[value] = Trial(
-                    value, evaluate(self.at(value), replace(self._question, method="exact"))
-                )
-            except NoAnswerError:
-                return None
-        return self.tried[value] if self.tried[value].result else None
+        if value not in self.tried and self._method != "simulate":
+            with suppress(NoAnswerError):
+                result = evaluate(self.at(value), replace(self._question, method="exact"))
+                self.tried[value] = Trial(value, result)
+        trial = self.tried.get(value)
+        return trial if trial and trial.result else None
 
     def in_order(self) -> list[Trial]:
         return [self.tried[value] for value in sorted(self.tried)]

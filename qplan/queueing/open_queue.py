@@ -16,6 +16,7 @@ from qplan.queueing.workload import Workload
 
 SMALL_BLOCK = 100  # up to here, the cubic method is the quicker one
 _GOOD_ENOUGH = 1e-9
+_LEAST_SPARE = 1e-11
 
 
 def require_phases(law: Duration, path: FieldPath, where: str) -> None:
@@ -36,8 +37,13 @@ class OpenQueue:
         """The size of the matrix-geometric method's blocks."""
         return matrix_geometric.block_size(self._traffic.order, self._servers, self._service)
 
+    def _check_load(self) -> None:
+        if self._traffic.rate * self._service.mean > (1 - _LEAST_SPARE) * self._servers:
+            raise AccuracyError(f"the load is within {_LEAST_SPARE:g} of 100%, too near to find the delays")
+
     @cached_property
     def geometric(self) -> MatrixGeometric:
+        self._check_load()
         where = "with several servers" if self._servers > 1 else "for this metric"
         require_phases(self._service, ("service",), where)
         matrix_geometric.check_size(self._traffic.order, self._servers, self._service, self._blamed)
@@ -45,6 +51,7 @@ class OpenQueue:
 
     @cached_property
     def station(self) -> Station:
+        self._check_load()
         if self._servers > 1:
             return self.geometric
         if self._service.order and self._traffic.single and self.block <= SMALL_BLOCK:

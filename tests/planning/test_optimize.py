@@ -191,3 +191,10 @@ def test_a_search_that_cannot_see_past_its_best_point_gives_no_answer(monkeypatc
 def test_a_bad_request_is_refused(arguments, said):
     with pytest.raises(qplan.InputError, match=said):
         qplan.optimize(queue(), **arguments)
+
+
+def test_an_offered_load_of_exactly_one_is_stable_with_any_limit():
+    scenario = tokens(service=exponential(0.1))
+    assert qplan.optimize(scenario | {"targets": ["sojourn_mean <= 5"]}).details["stable_up_to"] is None
+    with pytest.raises(qplan.NoAnswerError, match="too near"):
+        qplan.solve(scenario | {"tokens": 60})

@@ -59,12 +59,18 @@ class Admission:
 
     @property
     def stable(self) -> bool:
-        return self.load.bounds[1] < 1
+        return self.load.bounds[1] < 1 or _is_always_stable(self._model)
+
+
+def _is_always_stable(model: Tokens) -> bool:
+    """Any limit turns some sessions away, so even an offered load of exactly 1 is admitted as less."""
+    spare = 1 - model.load_of(model.arrivals.rate)
+    return not model.is_open or spare > (-1e-15 if model.own_time else 1e-14)
 
 
 def stable_up_to(model: Tokens) -> int | None:
     """The most tokens with which the queue is stable, or None for any number. Load rises with tokens."""
-    if not model.is_open or model.load_of(model.arrivals.rate) < 1 - 1e-12:
+    if _is_always_stable(model):
         return None
 
     def overloads(tokens: int) -> bool:
