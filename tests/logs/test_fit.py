@@ -7,6 +7,7 @@ from qplan.api.logs import fit, replay
 from qplan.errors import InputError, LimitError
 from qplan.logs.fitting import brief, checking, laws
 from qplan.logs.fitting.draft import Draft, SessionClass
+from qplan.logs.fitting.hidden_switch import likeliest_switch
 from qplan.logs.fitting.processes import Modulated, Renewal, Switch, Windows
 from qplan.logs.fitting.trials import Evidence, Trial, measure
 from qplan.logs.replay.traffic import Traffic
@@ -33,7 +34,7 @@ DRAFTS = {
 def test_what_is_tuned_is_what_is_written(name):
     """The samples that tuning sees, against the simulator on the scenario's fields."""
     draft, trials = DRAFTS[name], [Trial(1.1, 3, 0.0)]
-    evidence = Evidence(Traffic(np.ones(1), np.ones(1)), 1, 3, 1.0, 0)
+    evidence = Evidence(Traffic(np.ones(1), np.ones(1)), 1, 3, 1.0, np.empty(0))
     sampled = measure(draft.sample(600_000, seed=0), 1, trials)
     assert sampled == pytest.approx(checking.solve(draft, evidence, trials, 1_000_000).figures, rel=0.05)
 
@@ -51,6 +52,12 @@ def test_what_is_tuned_is_what_is_written(name):
 def test_a_duration_law_is_recognised(law):
     wanted = {key: value if key == "type" else pytest.approx(value, rel=0.03) for key, value in law.items()}
     assert laws.best_duration(laws.draw(law, 50_000, seed=5)) == wanted
+
+
+def test_a_hidden_switch_is_found():
+    times = Modulated(2, (Switch(100, 0.25, 0.7, (1, 1)),)).sample(100_000, seed=0).times
+    found = likeliest_switch(times)
+    assert (found.cycle, found.busy_time, found.busy_load) == pytest.approx((100, 0.25, 0.7), rel=0.1)
 
 
 def test_two_speeds_of_gaps_are_told_apart():

@@ -12,6 +12,7 @@ from scipy.special import expit, logit
 
 from qplan.arrays import Floats
 from qplan.logs.fitting import laws
+from qplan.logs.fitting.hidden_switch import likeliest_switch
 from qplan.logs.fitting.processes import Modulated, Process, Renewal, Switch, Windows
 from qplan.logs.fitting.trials import Evidence
 
@@ -36,7 +37,11 @@ class ArrivalShapes:
         self._traffic, self._tick = evidence.traffic, evidence.tick
         sessions = self._traffic.sessions
         self._arrivals = self._traffic.times if sessions is None else self._traffic.times[sessions.is_first]
-        self._rate = (len(self._arrivals) + evidence.turned_away) / self._traffic.span
+        self._load: tuple[Floats, Floats | None] = self._traffic.times, self._traffic.service
+        if evidence.turned_away.size:  # a limit has flattened the work, so only the sessions show the swings
+            self._arrivals = np.sort(np.append(self._arrivals, evidence.turned_away))
+            self._load = self._arrivals, None
+        self._rate = len(self._arrivals) / self._traffic.span
 
     @cached_property
     def together(self) -> float:
@@ -49,6 +54,10 @@ class ArrivalShapes:
     def renewal(self, phase_type: bool) -> ArrivalShape:
         gap = laws.best_duration(np.diff(self._arrivals), _MOST_GAP_PHASES if phase_type else None)
         return ArrivalShape("independent gaps", lambda _: Renewal(self._rate, gap))
+
+    def likeliest(self) -> ArrivalShape:
+        process = Modulated(self._rate, (likeliest_switch(self._arrivals),))
+        return ArrivalShape("likeliest MMPP", lambda _: process)
 
     def ticks(self) -> ArrivalShape:
         ticks = Windows.on_ticks(self._rate, self._tick)
@@ -82,10 +91,10 @@ class ArrivalShapes:
     @cached_property
     def _swings(self) -> list[tuple[float, float, float]]:
         """The log as quiet and busy stretches, seen more and more sharply: cycle, busy time and busy load."""
-        span = self._traffic.span
+        span, (times, weights) = self._traffic.span, self._load
         swings = [(span / 10, 0.5, 0.51)]  # hardly any
         for count in np.geomspace(8, max(2 * len(self._arrivals), 16), 6).astype(int):
-            work = np.histogram(self._traffic.times, count, (0, span), weights=self._traffic.service)[0]
+            work = np.histogram(times, count, (0, span), weights=weights)[0]
             for level in (1.0, 1.5, 3.0):
                 busy = work > level * work.mean()
                 if runs := np.count_nonzero(busy & ~np.roll(busy, 1)):

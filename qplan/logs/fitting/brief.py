@@ -44,4 +44,4 @@ class Brief:
             raise InputError(message, "shorten --session-timeout, or fit plain requests with --session none")
         tokens = self.tokens or (traffic.peak_sessions if traffic.sessions else None)
         tick = log.resolution / self.shaping.scale
-        return Evidence(traffic, self.servers, tokens, tick, len(log.turned_away))
+        return Evidence(traffic, self.servers, tokens, tick, log.turned_away / self.shaping.scale)

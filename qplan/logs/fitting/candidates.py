@@ -68,7 +68,7 @@ def propose(evidence: Evidence, exact: bool) -> list[Candidate]:
     candidates = []
     for shape, sessions in _of_sessions(arrivals, SessionShapes(evidence), exact):
         # A log shows that sessions were turned away, but not how long the others kept their tokens.
-        if evidence.turned_away and not held and shape.service is None:
+        if evidence.turned_away.size and not held and shape.service is None:
             candidates.append(Candidate(shape, service, sessions, "gap"))
         candidates.append(Candidate(shape, service, sessions, linger))
     return candidates
@@ -77,6 +77,7 @@ def propose(evidence: Evidence, exact: bool) -> list[Candidate]:
 def _of_requests(arrivals: ArrivalShapes, exact: bool) -> Iterator[ArrivalShape]:
     yield arrivals.poisson()
     yield arrivals.renewal(phase_type=exact)
+    yield arrivals.likeliest()
     yield arrivals.modulated(_BURSTS)
     yield arrivals.modulated(_SWINGS)
     if exact:
@@ -102,6 +103,7 @@ def _of_sessions(
     if not exact:
         yield poisson, sessions.as_measured()
         yield poisson, sessions.in_classes()
+    yield arrivals.likeliest(), textbook
     variation = sessions.gaps.std() / sessions.gaps.mean()
     if exact or variation < _SURELY_TWO_SPEEDS:
         yield bursts, sessions.geometric(1, tuned=True)

@@ -7,18 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qplan.arrays import Floats
 from qplan.errors import LimitError
 from qplan.logs.fitting import checking
 from qplan.logs.fitting.candidates import Candidate, propose
 from qplan.logs.fitting.effort import Effort
 from qplan.logs.fitting.trials import Evidence, measure
 from qplan.logs.fitting.tuning import Tuned, polish, tune
+from qplan.logs.replay.solution import Replay
+from qplan.logs.replay.traffic import Traffic
 from qplan.parallel import Progress
 
 _AS_GOOD = 0.04  # a simpler candidate wins if its typical miss is within this of the best
-_GOOD_ENOUGH = 0.15  # a miss that chance explains is not tuned away if it is at most this
+_GOOD_ENOUGH = 0.15  # a miss that chance explains is never tuned away if it is at most this
 _FAR_OFF = 0.6  # a miss that is not put down to chance, however wild the candidate
 _LOOKALIKES = 19
+_TIME_SCALES = 6
+_SLACK = 1.05
 _LONGEST_LOOKALIKE = 100_000
 
 
@@ -47,10 +52,11 @@ def search(evidence: Evidence, exact: bool, effort: Effort, progress: Progress |
 
     try_each([each for each in candidates if not each.starts[0]])
     plain = _by_preference(tried)[0]
-    is_chance = plain.score <= _AS_GOOD or (
-        plain.score <= _FAR_OFF and plain.score <= _chance(plain, evidence)
-    )
-    if not (is_chance and plain.score <= _GOOD_ENOUGH):
+    is_chance = is_settled = plain.score <= _AS_GOOD
+    if _AS_GOOD < plain.score <= _FAR_OFF:
+        is_chance, is_alike = _against_lookalikes(plain, evidence)
+        is_settled = is_chance and (is_alike or plain.score <= _GOOD_ENOUGH)
+    if not is_settled:
         try_each([each for each in candidates if each.starts[0]])
     if exact and evidence.traffic.sessions is None:
         tried = [polish(each, evidence, effort) if each.cost <= checking.INSTANT else each for each in tried]
@@ -69,12 +75,26 @@ def _by_preference(tried: list[Tuned]) -> list[Tuned]:
     )
 
 
-def _chance(tuned: Tuned, evidence: Evidence) -> float:
-    """The miss that 19 in 20 logs of this length stay within, when they do come from the draft."""
+def _against_lookalikes(tuned: Tuned, evidence: Evidence) -> tuple[bool, bool]:
+    """Whether logs drawn from the draft miss its waits as far as this one, and whether they are as bursty."""
     size = min(len(evidence.traffic.times), _LONGEST_LOOKALIKE)
-    logs = [
-        measure(tuned.draft.sample(size, seed=1000 * (number + 1)), evidence.servers, evidence.tuned)
-        for number in range(_LOOKALIKES)
-    ]
-    worst = max(evidence.score(np.mean(logs, axis=0), figures) for figures in logs)
-    return worst * math.sqrt(size / len(evidence.traffic.times))
+    mean_gap = evidence.traffic.span / len(evidence.traffic.times)
+    windows = mean_gap * np.geomspace(1, size / 30, _TIME_SCALES)
+
+    def burstiness(traffic: Traffic) -> Floats:
+        times = Replay(traffic, evidence.servers, evidence.tokens).times
+        counts = (np.bincount((times / window).astype(int)) for window in windows)
+        return np.array([each[: max(len(each) - 1, 1)].var() / each.mean() for each in counts])
+
+    figures, curves = [], []
+    # What is drawn is thinned by the tokens again, as the log was.
+    sessions = evidence.traffic.sessions
+    drawn = round(size * (1 + len(evidence.turned_away) / sessions.count)) if sessions else size
+    for number in range(1, _LOOKALIKES + 1):
+        traffic = tuned.draft.sample(drawn, seed=1000 * number)
+        figures.append(measure(traffic, evidence.servers, evidence.tuned))
+        curves.append(burstiness(traffic))
+    worst = max(evidence.score(np.mean(figures, axis=0), each) for each in figures)
+    own = burstiness(evidence.traffic)
+    is_alike = (np.min(curves, axis=0) / _SLACK <= own) & (own <= np.max(curves, axis=0) * _SLACK)
+    return tuned.score <= worst * math.sqrt(size / len(evidence.traffic.times)), bool(is_alike.all())

@@ -51,7 +51,7 @@ class Evidence:
     servers: int
     tokens: int | None
     tick: float  # the step of the log's clock, after any scaling
-    turned_away: int  # sessions that the logged system refused, which are not in the traffic
+    turned_away: Floats  # when the logged system refused sessions, which are not in the traffic
 
     def utilization(self, tokens: int | None) -> float:
         return Replay(self.traffic, self.servers, tokens).utilization.value
@@ -74,7 +74,7 @@ class Evidence:
     def _trials(self, loads: Sequence[float], losses: Sequence[float]) -> list[Trial]:
         trials = [Trial(1.0, self.tokens, self.own_load, _OWN_WEIGHT), *self.at_loads(loads)]
         # What a log holds after a limit has thinned it cannot show what a tighter limit would do.
-        if self.traffic.sessions is not None and not self.turned_away:
+        if self.traffic.sessions is not None and not self.turned_away.size:
             counts = sorted({self._tokens_losing(loss) for loss in losses} - {self.tokens}, reverse=True)
             trials += [Trial(1.0, tokens, self.utilization(tokens)) for tokens in counts]
         return [trial for trial in trials if trial.utilization < _HIGHEST_LOAD]
