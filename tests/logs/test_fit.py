@@ -135,17 +135,10 @@ def test_exact_keeps_to_exact_and_max_error_fails_it(qplan_cli, rush):
     assert qplan.solve(yaml.safe_load(done.out), method="exact").method.exact
 
 
-def test_a_fit_repeats_itself_and_names_no_client(rush):
-    options = {
-        "where": "client != 'secret5'",
-        "busiest": "100s",
-        "budget": "1s",
-        "targets": "wait_p99 <= 9s",
-    }
-    first, second = fit(rush, **options), fit(rush, **options)
-    assert first.to_dict() == second.to_dict()
-    assert "secret" not in str(first.to_dict())
-    assert (first.model, first.scenario.setting("targets")) == ("tokens", ["wait_p99 <= 9s"])
+def test_a_fit_of_sessions_names_no_client(rush):
+    fitted = fit(rush, where="client != 'secret5'", busiest="60s", budget="1s", targets="wait_p99 <= 9s")
+    assert "secret" not in str(fitted.to_dict())
+    assert (fitted.model, fitted.scenario.setting("targets")) == ("tokens", ["wait_p99 <= 9s"])
 
 
 def test_chance_in_a_short_steady_log_is_not_taken_for_a_pattern(columns_file):
@@ -154,6 +147,7 @@ def test_chance_in_a_short_steady_log_is_not_taken_for_a_pattern(columns_file):
     fitted = fit(path, budget="1s", max_error="5%")
     assert (fitted.steady_state, fitted.status) == (True, "missed")
     assert "by chance from steady traffic (Poisson)" in fitted.summary[1]
+    assert fit(path, budget="1s", max_error="5%").to_dict() == fitted.to_dict()
 
 
 def test_an_overloaded_log_has_no_steady_state(columns_file):

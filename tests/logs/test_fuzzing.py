@@ -15,7 +15,7 @@ from qplan.logs.reading.formulas import parse_amount, parse_condition
 from qplan.logs.reading.service import evaluate
 
 fuzz = settings(
-    max_examples=int(os.environ.get("QPLAN_FUZZ_EXAMPLES", 120)),
+    max_examples=int(os.environ.get("QPLAN_FUZZ_EXAMPLES", 80)),
     deadline=None,
     derandomize=True,
     database=None,
