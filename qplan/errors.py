@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import difflib
 import importlib.util
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 FieldPath = tuple[str | int, ...]
@@ -120,3 +121,12 @@ def require_extra(module: str, extra: str, purpose: str) -> None:
     """Fail with the install command when an optional dependency is absent."""
     if importlib.util.find_spec(module) is None:
         raise InputError(f"{purpose} needs {module}; install it with: pip install 'qplan[{extra}]'")
+
+
+@contextmanager
+def blaming(option: str) -> Iterator[None]:
+    """Name the option in any complaint about its value."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{option}: {error.faults[0].message}", error.faults[0].hint) from None

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, TypeAlias, Unpack
 
 from qplan.api.options import names
-from qplan.errors import InputError, quote, require_extra
+from qplan.errors import InputError, blaming, quote, require_extra
 from qplan.evaluation import Question
 from qplan.fields.quantities import parse_number
-from qplan.logs.options import DEFAULT_FIT_BUDGET, LogOptions, about, seconds, word
+from qplan.logs.options import DEFAULT_FIT_BUDGET, LogOptions, seconds, word
 from qplan.metrics.catalog import Catalog
 from qplan.parallel import Progress
 from qplan.result import Result
@@ -40,7 +40,7 @@ def _one_count(value: int | str, option: str) -> int:
 def _targets(texts: Iterable[str], catalog: Catalog) -> list[Target]:
     targets = []
     for text in names(texts):
-        with about(f"--target {quote(text)}"):
+        with blaming(f"--target {quote(text)}"):
             targets.append(parse_target(text, catalog, "s"))
     return targets
 
@@ -167,7 +167,7 @@ def fit(
 
 
 def _tolerance(value: str | float) -> float:
-    with about("--max-error"):
+    with blaming("--max-error"):
         share = parse_number(value)
         if share <= 0 or (share > 1 and not str(value).strip().endswith("%")):
             raise InputError(f"{quote(value)} is not a share above 0", "write 25% or 0.25")

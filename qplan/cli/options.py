@@ -1,7 +1,6 @@
 """The options that several commands share."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -11,7 +10,7 @@ import typer
 
 from qplan.cli.command import report_error
 from qplan.cli.output import PANEL
-from qplan.errors import InputError, QplanError
+from qplan.errors import InputError, QplanError, blaming
 from qplan.fields.quantities import parse_number, parse_whole
 from qplan.render.figures import check_plot_path
 from qplan.simulation.options import DEFAULT_BUDGET, DEFAULT_PRECISION, DEFAULT_SEED
@@ -42,15 +41,6 @@ MethodOption = Annotated[
     MethodName | None,
     typer.Option("--method", case_sensitive=False, help="auto simulates only where nothing exact exists."),
 ]
-
-
-@contextmanager
-def blaming(option: str) -> Iterator[None]:
-    """Name the option in any complaint about its value."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{option}: {error.faults[0].message}", error.faults[0].hint) from None
 
 
 def check_plot(path: Path | None) -> None:

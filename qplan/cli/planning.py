@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from qplan.cli.options import Changes, Detail, Effort, File, Files, MethodOption, Plot, blaming, check_plot
+from qplan.cli.options import Changes, Detail, Effort, File, Files, MethodOption, Plot, check_plot
 from qplan.cli.output import Output, progress_bar, warn
 from qplan.cli.variants import Rows, run_variants
-from qplan.errors import InputError
+from qplan.errors import InputError, blaming
 
 if TYPE_CHECKING:
     from qplan.planning.plan import Plan
@@ -46,7 +46,7 @@ def _answer(
     output.write(plans, partial(plan_blocks, every_value=every_value), lambda plan: [plan_record(plan)])
     if plot and plans:
         from qplan.render.figures import save_figures
-        from qplan.render.plots import plan_figure
+        from qplan.render.plots.plan import plan_figure
 
         save_figures([plan_figure(plan) for plan in plans], plot)
     return max([status, *(plan.exit_status for plan in plans)])

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from qplan.cli.command import complain, report_error
-from qplan.cli.options import Changes, Effort, File, MethodOption, Metrics, blaming, metric_names
+from qplan.cli.options import Changes, Effort, File, MethodOption, Metrics, metric_names
 from qplan.cli.output import Format, Output, progress_bar, warn
-from qplan.errors import InputError, require_extra
+from qplan.errors import InputError, blaming, require_extra
 from qplan.fields.quantities import parse_number
 from qplan.files import write_text
 from qplan.models import PURPOSES, model_named, starter

@@ -44,7 +44,7 @@ def _answer(
     )
     if plot and results:
         from qplan.render.figures import save_figures
-        from qplan.render.plots import result_figure
+        from qplan.render.plots.result import result_figure
 
         save_figures([result_figure(result) for result in results], plot)
     return max([status, *(result.exit_status for result in results)])

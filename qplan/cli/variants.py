@@ -72,7 +72,7 @@ def run_variants(job: "Job", points: list["Point"], output: Output, plot: Path |
         output.write([sweep], sweep_blocks, lambda _: [])
     if plot:
         from qplan.render.figures import save_figure
-        from qplan.render.plots import sweep_figure
+        from qplan.render.plots.sweep import sweep_figure
 
         save_figure(sweep_figure(sweep), plot)
     return sweep

@@ -27,6 +27,7 @@ _SPELLINGS = {
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _RATE_WORDS = {"hz": "s", "rps": "s", "qps": "s", "tps": "s", "rpm": "min"}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _LONGEST = 200
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.ASCII)
@@ -42,7 +43,7 @@ _RATE = re.compile(rf"({_AMOUNT})(?:\s*req|\s+[a-z]{{3,}})?\s*(?:/|per )\s*([^/]
 def _tidy(value: object, expected: str) -> str:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
         raise InputError(f"expected {expected}, but found {quote(value)}")
-    text = " ".join(str(value).replace("−", "-").replace("’", "'").lower().split())
+    text = " ".join(str(value).translate(_FULL_WIDTH).replace("−", "-").replace("’", "'").lower().split())
     if not text or len(text) > _LONGEST:
         raise InputError(f"expected {expected}, but found {quote(value) if text else 'nothing'}")
     return text

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TypedDict
 
-from qplan.errors import InputError, quote, suggest
+from qplan.errors import InputError, blaming, quote, suggest
 from qplan.fields.quantities import parse_time
 
 DEFAULT_SESSION_TIMEOUT = "30min"
@@ -33,15 +31,6 @@ class LogOptions(TypedDict, total=False):
     decimal: str | None  # point or comma
 
 
-@contextmanager
-def about(option: str) -> Iterator[None]:
-    """Name the option in any complaint about its value."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{option}: {error.faults[0].message}", error.faults[0].hint) from None
-
-
 def word(value: str | None, option: str, *choices: str) -> str | None:
     """The value of an option that takes one of a few words."""
     if value is not None and value.lower() not in choices:
@@ -53,7 +42,7 @@ def word(value: str | None, option: str, *choices: str) -> str | None:
 
 def seconds(value: str | float, option: str, *, zero: bool = False) -> float:
     """The value of an option that takes a length of time."""
-    with about(option):
+    with blaming(option):
         length = parse_time(value)
         if length < 0 or (length == 0 and not zero):
             raise InputError(f"must be {'at least' if zero else 'above'} 0, but is {quote(value)}")

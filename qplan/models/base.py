@@ -65,6 +65,11 @@ class Model(Spec):
     def result_time_unit(self) -> str:
         return self.time_unit
 
+    @property
+    def can_overload(self) -> bool:
+        """Whether some load would make this system unstable."""
+        return any(metric.needs_stability for metric in self.catalog().declared.values())
+
     def catalog(self) -> Catalog:
         """The metrics of this very system, for a model where they depend on its fields."""
         return self.metrics

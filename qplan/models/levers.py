@@ -25,6 +25,7 @@ class Lever:
     low: float | None = None  # a bound tighter than the field's own
     high: float | None = None  # past this, the setting changes nothing, or is not valid
     enough: str | None = None  # a target; once it is met, more is pointless
+    when_enough: str = "No limit is needed"  # how the answer then begins to explain itself
     maximizes: str | None = None  # the aim, where it need not grow with the setting
     shown: tuple[str, ...] = ()  # the metrics that tell the trade-off
 

@@ -6,6 +6,7 @@ import math
 
 from qplan.fields.display import show
 from qplan.planning.plan import Plan
+from qplan.planning.search import Finding
 from qplan.planning.trials import LOAD, STABILITY, Trial, Trials
 from qplan.result import Unit, Verdict
 from qplan.scenario.targets import Target
@@ -63,8 +64,15 @@ def _spans_text(plan: Plan, trials: Trials) -> str:
     return ", ".join(text(*span) for span in plan.feasible)
 
 
-def decision(plan: Plan, trials: Trials, best: Trial, wants_most: bool) -> list[str]:
+def decision(plan: Plan, trials: Trials, finding: Finding, best: Trial | None, wants_most: bool) -> list[str]:
     axis = trials.axis
+    untried = f" (none above {axis.number(max(trials.tried))} was tried)" if finding.open_ended else ""
+    feasible = f"Feasible: {_spans_text(plan, trials)}{untried}."
+    if best is None:
+        return [
+            f"No target limits {axis.path}. The figures below are for {axis.text(plan.reported)}.",
+            feasible,
+        ]
     named = [name for name in trials.shown if best.metric(name) is not None][:2]
     outcome = ", ".join(f"{plan.labels[name].text.lower()} {_value(trials, best, name)}" for name in named)
     lines = [f"Use {axis.text(best.value)}{': ' if outcome else ''}{outcome}."]
@@ -78,17 +86,12 @@ def decision(plan: Plan, trials: Trials, best: Trial, wants_most: bool) -> list[
             "the system overloads" if STABILITY in plan.binding else f"{' and '.join(plan.binding)} breaks"
         )
         lines.append(f"{'Above' if wants_most else 'Below'} that, {first} first.")
+    elif trials.enough and axis.lever and wants_most and trials.has_enough(best):
+        least = f"the least{' in that range' * axis.given_range} with {trials.enough.text}"
+        lines.append(f"{axis.lever.when_enough}: no target ever binds, and this is {least}.")
     elif trials.aim:
         lines.append(f"No value that meets the targets has a better {trials.aim}.")
-    elif trials.enough and wants_most:
-        lines.append(
-            f"No limit is needed: no target ever binds, and this is the least with {trials.enough.text}."
-        )
-    scanned_only = plan.search == "exhaustive" and not wants_most and math.isinf(axis.high) and not trials.aim
-    lines.append(
-        f"Feasible: {_spans_text(plan, trials)}{' (higher values were not tried)' if scanned_only else ''}."
-    )
-    return lines
+    return [*lines, feasible]
 
 
 def growth(plan: Plan, share: float) -> str:
@@ -114,10 +117,11 @@ def _shortfall(trial: Trial, index: int, target: Target) -> float:
 def nearest(trials: Trials) -> Trial:
     """The stable point that misses by least; or, if none is stable, the least overloaded."""
 
-    def distance(trial: Trial) -> tuple[bool, float]:
+    def distance(trial: Trial) -> tuple[bool, float, float]:
         if not trial.stable:
-            return True, trial.metric(LOAD) or math.inf
-        return False, sum(_shortfall(trial, *each) for each in enumerate(trials.targets))
+            return True, trial.metric(LOAD) or math.inf, 0.0
+        shortfall = sum(_shortfall(trial, *each) for each in enumerate(trials.targets))
+        return False, round(shortfall, 4), abs(trial.value - trials.axis.start)
 
     return min((trial for trial in trials.in_order() if trial.result), key=distance)
 
@@ -181,7 +185,10 @@ def _other_levers(trials: Trials, close: Trial) -> list[str]:
     for path, lever in model.levers().items():
         is_growth = path == model.growth
         is_resource = lever.noun and lever.wants == "least" and getattr(model, path, True) is not None
-        if path != trials.axis.path and (is_growth or is_resource):
+        is_own = path == trials.axis.path or (
+            lever.noun and trials.axis.lever and lever.noun == trials.axis.lever.noun
+        )
+        if not is_own and (is_growth or is_resource):
             signs = {(lever.direction(name) or 0) * sign * (-1 if is_growth else 1) for name, sign in wanted}
             if 1 in signs and -1 not in signs:
                 remedies.append("less traffic" if is_growth else f"more {lever.noun}s")

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
-from qplan.errors import InputError, dotted
+from qplan.errors import InputError, QplanError, dotted
 from qplan.fields.display import counted, show
 from qplan.fields.spec import fold
-from qplan.fields.types import Quantity
+from qplan.fields.types import SMALLEST, Quantity
 from qplan.models.base import Model
 from qplan.models.levers import Lever
 from qplan.planning.ranges import parse_range
@@ -19,6 +19,7 @@ from qplan.scenario.scenario import Scenario
 Range = str | tuple[float | str, float | str]
 
 _FARTHEST = 2.0**30  # a setting this many times larger or smaller than at the start has no bound
+_NUDGE = 1e-9  # inside a bound that is not itself allowed
 _SPARE_VALUES = (1, 0.5, 2, 10, 1000)
 
 
@@ -36,6 +37,11 @@ class Axis:
     @property
     def whole(self) -> bool:
         return self.quantity.whole
+
+    @property
+    def starts_near_zero(self) -> bool:
+        """Whether it takes any value above zero, however small."""
+        return self.low == SMALLEST
 
     def direction(self, metric: str) -> int | None:
         return self.lever.direction(metric) if self.lever else None
@@ -124,9 +130,8 @@ def axis_of(scenario: Scenario, path: str | None, span: Range | None) -> Axis:
         )
     quantity = quantity or scenario.quantity_at(path)
     lever = lever_of(scenario, model, path)
-    nudge = 1e-9 * (quantity.high - quantity.low if math.isfinite(quantity.high) else abs(quantity.low))
-    low = quantity.low + (max(nudge, 1e-30) if quantity.open_low else 0)
-    high = quantity.high - (nudge if quantity.open_high else 0)
+    low = max(quantity.low * (1 + _NUDGE), SMALLEST) if quantity.open_low else quantity.low
+    high = quantity.high * (1 - _NUDGE * quantity.open_high) if quantity.high < _FARTHEST else math.inf
     if lever:
         low, high = max(low, lever.low or low), min(high, lever.high or high)
     if span is not None:
@@ -144,7 +149,29 @@ def axis_of(scenario: Scenario, path: str | None, span: Range | None) -> Axis:
     start = min(max(start, low), high)
     if quantity.whole:
         low, high, start = int(low), int(high) if math.isfinite(high) else high, math.ceil(start)
-    return Axis(path, quantity, lever, model.time_unit, low, high, start, span is not None)
+    axis = Axis(path, quantity, lever, model.time_unit, low, high, start, span is not None)
+    return replace(axis, low=_last_valid(scenario, axis, False), high=_last_valid(scenario, axis, True))
+
+
+def _last_valid(scenario: Scenario, axis: Axis, upwards: bool) -> float:
+    """Other fields can narrow a setting's range: a mean count is at least its `min`."""
+
+    def is_valid(value: float) -> bool:
+        try:
+            return bool(scenario.with_settings({axis.path: value}).checked)
+        except InputError:
+            return False
+        except QplanError:
+            return True  # a size limit is the solver's to report, if the search gets there
+
+    values = [axis.start, *axis.walk(axis.start, upwards)]
+    if len(values) == 1 or is_valid(values[-1]) or not is_valid(axis.start):
+        return axis.high if upwards else axis.low
+    bad = next(value for value in values if not is_valid(value))
+    good = values[values.index(bad) - 1]
+    while (middle := axis.between(good, bad, 1e-6)) is not None:
+        good, bad = (middle, bad) if is_valid(middle) else (good, middle)
+    return good
 
 
 def _start(scenario: Scenario, path: str, quantity: Quantity, lever: Lever | None, time_unit: str) -> float:

@@ -13,8 +13,8 @@ from qplan.parallel import Progress
 from qplan.planning import advice
 from qplan.planning.axis import Axis, Range, axis_of
 from qplan.planning.plan import Evaluated, Plan
-from qplan.planning.search import Finding, Search, Span
-from qplan.planning.trials import LOAD, Trial, Trials
+from qplan.planning.search import Finding, search
+from qplan.planning.trials import LOAD, Span, Trial, Trials
 from qplan.result import Label, Notice, Result, Status
 from qplan.scenario.scenario import Scenario
 
@@ -54,16 +54,17 @@ def optimize(scenario: Scenario, goal: Goal, question: Question, progress: Progr
     if trials.aim and (direction := axis.direction(trials.aim)):
         wants_most = direction * sense > 0
     try:
-        finding = Search(trials, wants_most is not False).run()
+        finding = search(trials, wants_most is not False)
         if wants_most is None:
             wants_most = _is_a_load(trials, finding)
-        best = _best(trials, finding, wants_most, sense) if finding.spans else None
+        is_explicit = bool(goal.minimize or goal.maximize)
+        best = _best(trials, finding, wants_most, sense, is_explicit) if finding.spans else None
     except QplanError as error:
         raise scenario.locate(error) from None
     reported = best or advice.nearest(trials)
     _fill_in(trials, reported.value, goal.neighbours)
     result = evaluate(trials.at(reported.value), question)
-    return _plan(result, trials, finding, reported, wants_most)
+    return _plan(result, trials, finding, best, reported, wants_most)
 
 
 def _is_a_load(trials: Trials, finding: Finding) -> bool:
@@ -74,37 +75,30 @@ def _is_a_load(trials: Trials, finding: Finding) -> bool:
     return bool(finding.spans) and (tried[-1].metric(LOAD) or 0.0) > (tried[0].metric(LOAD) or 0.0)
 
 
-def _best(trials: Trials, finding: Finding, wants_most: bool, sense: int) -> Trial:
+def _best(trials: Trials, finding: Finding, wants_most: bool, sense: int, is_explicit: bool) -> Trial | None:
+    """None if nothing limits the setting."""
     axis = trials.axis
     if trials.aim and axis.direction(trials.aim) is None:
         return _best_for_aim(trials, trials.aim, sense)
     if not wants_most:
-        return _answered(trials, finding.spans[0][0])
+        return trials.answered(finding.spans[0][0])
     low, high = finding.spans[-1]
-    if trials.enough and (math.isinf(high) or (high == axis.high and trials.has_enough(trials[high]))):
+    if trials.enough and (
+        math.isinf(high) or (high == axis.high and not is_explicit and trials.has_enough(trials[high]))
+    ):
         return _least_that_is_enough(trials, low)
-    if math.isinf(high):
-        raise InputError(
-            f"no target limits {axis.path}, however large it is", "add a target, or give --range"
-        )
-    return _answered(trials, high)
-
-
-def _answered(trials: Trials, value: float) -> Trial:
-    if failure := trials[value].failure:
-        raise failure
-    return trials[value]
+    return None if math.isinf(high) else trials.answered(high)
 
 
 def _least_that_is_enough(trials: Trials, low: float) -> Trial:
     short, plenty = low - 1, low
     for value in (low, *trials.axis.walk(max(low, trials.axis.start), upwards=True)):
         plenty = value
-        if trials.has_enough(_answered(trials, value)):
+        if trials.has_enough(trials.answered(value)):
             break
         short = value
     while (middle := trials.axis.between(short, plenty, trials.tolerance)) is not None:
-        short, plenty = (short, middle) if trials.has_enough(_answered(trials, middle)) else (middle, plenty)
+        short, plenty = (short, middle) if trials.has_enough(trials.answered(middle)) else (middle, plenty)
     return trials[plenty]
 
 
@@ -144,8 +138,10 @@ def _fill_in(trials: Trials, centre: float, neighbours: int) -> None:
                     _ = trials[value]
 
 
-def _plan(result: Result, trials: Trials, finding: Finding, reported: Trial, wants_most: bool) -> Plan:
-    axis, best = trials.axis, reported if finding.spans else None
+def _plan(
+    result: Result, trials: Trials, finding: Finding, best: Trial | None, reported: Trial, wants_most: bool
+) -> Plan:
+    axis = trials.axis
     plan = Plan(
         **{field.name: getattr(result, field.name) for field in fields(result)},
         setting=axis.path,
@@ -161,11 +157,15 @@ def _plan(result: Result, trials: Trials, finding: Finding, reported: Trial, wan
     plan.labels |= {name: trials.catalog.find(name).labelled() for name in trials.shown}
     limits, sentences = trials.at(axis.start).checked.model.stability_limit(axis.path)
     plan.details |= limits
-    if best is None:
+    if finding.spans:
+        plan.summary = [
+            *advice.decision(plan, trials, finding, best, wants_most),
+            *sentences,
+            *result.summary,
+        ]
+    else:
         plan.status = Status.INFEASIBLE
         plan.summary = [*advice.why_infeasible(trials, reported), *sentences]
-    else:
-        plan.summary = [*advice.decision(plan, trials, best, wants_most), *sentences, *result.summary]
     if finding.order_broke:
         message = "the points tried broke the assumed order, so the range was searched point by point"
         plan.warnings.append(Notice("order-broken", message))
@@ -177,7 +177,7 @@ def _plan(result: Result, trials: Trials, finding: Finding, reported: Trial, wan
 def _shown_span(span: Span, axis: Axis) -> tuple[float | None, float | None]:
     low, high = span
     saturated = axis.lever and axis.lever.wants == "least" and high == axis.lever.high
-    unbounded_below = math.isinf(low) or (axis.quantity.open_low and low < 1e-20)
+    unbounded_below = math.isinf(low) or (axis.starts_near_zero and low == axis.low)
     return None if unbounded_below else low, None if math.isinf(high) or saturated else high
 
 
@@ -193,6 +193,7 @@ def headroom(
     path = scenario.checked.model.growth
     now = axis_of(scenario, path, None).start
     plan = optimize(scenario, Goal(path, span, maximize=path), question, progress)
+    plan.details["growth"] = None
     if plan.optimum:
         plan.details["growth"] = growth = plan.optimum[path] / now - 1
         plan.summary[0] = advice.growth(plan, growth)

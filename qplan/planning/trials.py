@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from qplan.errors import NoAnswerError
 from qplan.evaluation import Question, evaluate
+from qplan.metrics.catalog import Metric
 from qplan.parallel import Progress
 from qplan.planning.axis import Axis
-from qplan.result import Result, Status, Verdict
+from qplan.result import Result, Status, Unit, Verdict
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.targets import Target, parse_target
 
 STABILITY = "stability"
 LOAD = "utilization"  # the metric that stability goes with
+
+Span = tuple[float, float]  # of feasible values; an infinite end is no bound
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class Trials:
         self.tried: dict[float, Trial] = {}
         model, self.targets, _ = self.at(axis.start).checked
         self.catalog, self._method = model.catalog(), question.method or model.method
+        self.can_overload = model.can_overload
         self.aim = self.catalog.find(aim).name if aim else None
         lever = axis.lever
         self.enough: Target | None = None
@@ -95,6 +100,28 @@ class Trials:
         trial = self.tried.get(value)
         return trial if trial and trial.result else None
 
+    def answered(self, value: float) -> Trial:
+        """For a point that the search cannot do without."""
+        if (trial := self[value]).failure:
+            raise self.stuck(trial)
+        return trial
+
+    def stuck(self, trial: Trial) -> NoAnswerError:
+        assert trial.failure
+        fault = trial.failure.faults[0]
+        feasible = [each.value for each in self.tried.values() if each.feasible]
+        nearest = min(feasible, key=lambda value: abs(value - trial.value), default=None)
+        known = "" if nearest is None else f"; the targets are met at {self.axis.text(nearest)}"
+        message = f"the search needs {self.axis.text(trial.value)}, where {fault.message}{known}"
+        return type(trial.failure)(message, fault.hint or "narrow the search with --range", fault.path)
+
+    def bisect(self, good: Trial, bad: Trial, is_bad: Callable[[Trial], bool]) -> float:
+        """The good value that is next to a bad one."""
+        while (value := self.axis.between(good.value, bad.value, self.tolerance)) is not None:
+            good, bad = (good, self[value]) if is_bad(self[value]) else (self[value], bad)
+        self.answered(bad.value)
+        return self.answered(good.value).value
+
     def in_order(self) -> list[Trial]:
         return [self.tried[value] for value in sorted(self.tried)]
 
@@ -114,6 +141,18 @@ class Trials:
         name, limit = self.enough.metric.name, self.enough.limit
         low, high = (trial.result.intervals or {}).get(name, (trial.metric(name) or 0.0,) * 2)
         return low <= limit if self.enough.is_ceiling else high >= limit
+
+    def have_settled(self, last: list[Trial], metrics: list[Metric]) -> bool:
+        """Whether these metrics are at rest. One that moves in steps, or sits at 0 or 100%, may not be."""
+
+        def may_rest(metric: Metric) -> bool:
+            value = last[-1].metric(metric.name)
+            is_pinned = not value or (metric.unit is Unit.SHARE and value > 1 - 1e-4)
+            return not is_pinned and not (metric.unit is Unit.COUNT and metric.share)
+
+        names = [metric.name for metric in metrics]
+        can_tell = bool(metrics) and all(map(may_rest, metrics)) and all(trial.stable for trial in last)
+        return can_tell and all(self.alike(trial, last[-1], names) for trial in last)
 
     @staticmethod
     def alike(a: Trial, b: Trial, names: list[str], relative: float = 1e-7, absolute: float = 0.0) -> bool:

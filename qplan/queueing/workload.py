@@ -35,7 +35,8 @@ from qplan.queueing.traffic import ALL, Traffic
 MAX_FACTOR_FLOPS = 2.5e9  # phases × bandwidth²
 MAX_BAND_ENTRIES = 500_000  # phases × bandwidth, for a narrow band
 
-_GOAL = 4e-9
+_GOAL, _GOAL_IF_CHEAP = 4e-9, 4e-11  # the finer one keeps high percentiles within 1e-8 too
+_CHEAP = 300  # phases
 _MOST_NODES = 1500
 _MOST_STORED = 1.5e9  # bytes in one set of factors
 _KRYLOV_STEPS = 300
@@ -148,7 +149,7 @@ class Workload(Station):
 
         Only residuals need the fine rules. The many steps of GMRES run on a coarse one, while that serves.
         """
-        best = np.zeros(self._traffic.order)
+        best: Floats = np.zeros(self._traffic.order)
         if len(best) == 1:
             return best, best
         circle = self._first_circle()
@@ -156,16 +157,17 @@ class Workload(Station):
         best = self._correction(coarse, coarse.integral(coarse.source), 1e-6)
         circle = replace(circle, size=math.ceil(1.3 * circle.size))
         most = min(_MOST_NODES, _MOST_STORED / (48 * len(best) * min(self._pencil.bandwidth + 1, 50)))
+        goal = _GOAL_IF_CHEAP if self._service.order and len(best) <= _CHEAP else _GOAL
         changes = [1.0]
         while True:
             # A service law that is not phase-type may have a singularity at the origin itself.
             circle = circle.finer() if self._service.order else circle.finer(deeper=8)
             rule = self._rule(circle)
-            tolerance = 3e-2 if changes[-1] < 1e-5 else 1e-4
+            tolerance = 3e-2 if changes[-1] < 2500 * goal else 1e-4
             rough, best = best, best + self._correction(coarse, rule.integral(best + rule.source), tolerance)
             changes.append(self._change(rough, best))
             stalled = len(changes) > 3 and changes[-2] < 2 * changes[-1] < 1e-6
-            if changes[-1] < _GOAL or stalled or 1.5 * circle.size > most:
+            if changes[-1] < goal or stalled or 1.5 * circle.size > most:
                 return rough, best
             if changes[-1] > changes[-2] / 10:
                 coarse = rule

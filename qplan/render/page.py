@@ -13,7 +13,8 @@ from qplan.planning.report import Report, Sensitivity
 from qplan.render.blocks import Block, Grid, Heading, Paragraph, printable
 from qplan.render.figures import figure_bytes
 from qplan.render.plans import trade_off_grid
-from qplan.render.plots import plan_figure, result_figure, result_panels
+from qplan.render.plots.plan import plan_figure
+from qplan.render.plots.result import result_figure, result_panels
 from qplan.render.results import method_blocks, metric_grid, target_grid, verdict
 from qplan.result import Status
 

@@ -14,6 +14,7 @@ from qplan.metrics.estimate import Estimate
 from qplan.result import TargetCheck, Unit, Verdict
 
 _COMPARISONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
+_TIE = 1e-12  # a value known to equal its limit this closely is equal to it, as 10 / 20 is 50%
 _TARGET = re.compile(r"([^<>=]+)(<=|>=|<|>)([^<>=]+)")
 
 
@@ -43,6 +44,8 @@ class Target:
         if math.isnan(estimate.value):
             return Verdict.MISSED
         low, high = estimate.bounds
+        if max(high - self.limit, self.limit - low) <= _TIE * abs(self.limit) and not self.demands_perfection:
+            return Verdict.MET if self.comparison.endswith("=") else Verdict.MISSED
         if estimate.error and estimate.value - estimate.error == estimate.value:
             low, high = math.nextafter(low, -math.inf), math.nextafter(high, math.inf)
         meets = [_COMPARISONS[self.comparison](end, self.limit) for end in (low, high)]

@@ -1,4 +1,4 @@
-"""What a release stored, printed and offered keeps working. Each folder here is one release, and never changes."""
+"""What a release stored, printed and offered keeps working. Each folder here is a release, and is frozen."""
 
 import inspect
 import json

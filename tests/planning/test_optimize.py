@@ -142,13 +142,67 @@ def test_a_real_setting_is_found_to_1e_4(arguments, best):
     assert best * (1 - 1e-4) <= plan.optimum[arguments["vary"]] <= best
 
 
-def test_a_setting_that_the_model_does_not_describe_needs_a_range():
+@pytest.mark.parametrize("span", [(0.5, 4), None])
+def test_a_setting_that_the_model_does_not_describe_is_searched_on_a_grid(span):
     scenario = queue(service={"type": "gamma", "mean": 1, "cv": 1}, targets=["wait_mean <= 2.5"])
-    assert qplan.optimize(scenario, vary="service.cv", range=(0.5, 4)).optimum["service.cv"] == pytest.approx(
+    assert qplan.optimize(scenario, vary="service.cv", range=span).optimum["service.cv"] == pytest.approx(
         2, rel=1e-4
     )
-    with pytest.raises(qplan.InputError, match="--range"):
-        qplan.optimize(queue(patience=exponential(1), targets=["wait_mean <= 0.5"]), vary="patience.mean")
+
+
+def test_an_axis_with_no_order_and_no_end_is_walked_outwards():
+    assert qplan.headroom(queue(targets=["sojourn_std <= 5"])).optimum["arrivals.scale"] == pytest.approx(
+        1.6, rel=1e-4
+    )
+    plan = qplan.optimize(queue(answer_within=1, targets=["service_level >= 90%"]), vary="answer_within")
+    assert plan.optimum["answer_within"] == pytest.approx(2 * math.log(5), rel=1e-4)
+
+
+def test_a_search_stays_within_what_the_other_fields_allow():
+    scenario = queue(
+        arrivals=poisson(0.1, batch={"type": "geometric", "mean": 2}), targets=["sojourn_mean <= 10"]
+    )
+    plan = qplan.optimize(scenario, vary="arrivals.batch.mean")
+    assert plan.feasible == [pytest.approx((1, 5), rel=1e-4)]
+
+
+@pytest.mark.parametrize(("limit", "best"), [("11%", True), ("5%", None)])
+def test_a_room_for_an_overloaded_queue_is_found_without_running_away(limit, best):
+    plan = qplan.optimize(queue(10, 9, targets=[f"loss <= {limit}"]), vary="waiting_room")
+    assert plan.optimum == (
+        best
+        and {
+            "waiting_room": feasible_by_sweep(
+                queue(10, 9, targets=[f"loss <= {limit}"]), "waiting_room", "0..25"
+            )[0]
+        }
+    )
+    assert plan.evaluated[-1].point["waiting_room"] < 5000
+
+
+def test_an_enumeration_ends_where_nothing_changes():
+    assert qplan.optimize(queue(2, targets=["idle_probability >= 50%"])).status == "infeasible"
+    assert qplan.optimize(queue(10, targets=["wait_std <= 0.1"])).feasible == [(15, None)]
+
+
+def test_a_load_that_nothing_limits_is_an_answer():
+    plan = qplan.headroom(tokens(tokens=3, targets=["sojourn_mean <= 100"]))
+    assert (plan.status, plan.optimum, plan.feasible, plan.details["growth"]) == (
+        "ok",
+        None,
+        [(None, None)],
+        None,
+    )
+
+
+@pytest.mark.parametrize(("target", "best"), [("utilization <= 50%", 20), ("utilization < 50%", 21)])
+def test_an_exact_tie_is_equal(target, best):
+    assert qplan.optimize(queue(10, targets=[target])).optimum == {"servers": best}
+
+
+def test_an_explicit_aim_takes_the_end_of_the_range():
+    plan = qplan.optimize(tokens(service=exponential(0.01)), range=(1, 40), maximize="tokens")
+    assert (plan.optimum, plan.binding) == ({"tokens": 40}, ["range"])
 
 
 @pytest.mark.parametrize(("limit", "scale"), [(5, 1.6), (1.25, 0.4)])

@@ -5,7 +5,8 @@ import pytest
 
 import qplan
 from qplan.models import PURPOSES
-from qplan.render.plots import plan_figure, result_figure
+from qplan.render.plots.plan import plan_figure
+from qplan.render.plots.result import result_figure
 from tests.scenarios import queue, tokens
 
 HOSTILE = "=<script>[bold]$\\frac{x$ | *a* \x1b[31m"

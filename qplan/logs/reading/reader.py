@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from qplan.arrays import Array, Floats
-from qplan.errors import Fault, InputError, QplanError, quote
+from qplan.errors import Fault, InputError, QplanError, blaming, quote
 from qplan.fields.display import counted
 from qplan.files import STANDARD_INPUT
 from qplan.logs.log import NO_CLIENT, Clock, Dropped, Reading, RequestLog
-from qplan.logs.options import LogOptions, about, seconds, word
+from qplan.logs.options import LogOptions, seconds, word
 from qplan.logs.reading.columns import column_for, find_column, usual_columns
 from qplan.logs.reading.formats import FIRST_CELL, SPILL, Delimited, RawLog, recognise
 from qplan.logs.reading.formulas import parse_condition
@@ -95,7 +95,7 @@ def _read(raw: RawLog, options: LogOptions, reading: Reading, needs_service: boo
     time = choose_time(raw, options, reading)
     service = choose_service(raw, options, time.names, reading, needs_service)
     session = _choose_session(raw, options.get("session"), reading)
-    with about("--where"):
+    with blaming("--where"):
         where = None if (text := options.get("where")) is None else parse_condition(text, raw.columns)
     outcome = usual_columns("outcome", raw.columns)[:1]
     wanted = [*time.names, *(service.formula.columns if service else ()), *([session] if session else ())]
@@ -148,7 +148,7 @@ def _choose_session(raw: RawLog, given: str | None, reading: Reading) -> str | N
             return None
         reading.guessed.append(f"sessions from {quote(found[0])}")
         given = found[0]
-    with about("--session"):
+    with blaming("--session"):
         if given.lower() == "none" and not find_column(given, raw.columns):
             return None
         reading.columns["session"] = column_for(given, raw.columns)
@@ -204,7 +204,7 @@ def _keep_window(rows: _Rows, times: Floats, clock: Clock, options: LogOptions) 
     slack = 1e-6 if clock.dated else 0.0  # the origin of a dated clock is rounded to about this
     for option, value in (("--from", start), ("--to", end)):
         if value is not None:
-            with about(option):
+            with blaming(option):
                 edge = time_in_log(value, clock, first, options.get("date_order")) - slack / 2
             rows.drop(times < edge if option == "--from" else times >= edge, f"left out by {option}")
     if not rows.kept.any():

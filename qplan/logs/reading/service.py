@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from qplan.arrays import Floats
-from qplan.errors import InputError, quote
+from qplan.errors import InputError, blaming, quote
 from qplan.fields.quantities import SECONDS, parse_time_unit
 from qplan.logs.log import Reading
-from qplan.logs.options import LogOptions, about
+from qplan.logs.options import LogOptions
 from qplan.logs.reading.columns import find_column, usual_columns
 from qplan.logs.reading.formats import RawLog
 from qplan.logs.reading.formulas import Formula, parse_amount
@@ -69,9 +69,9 @@ def _guess(columns: list[str]) -> str:
 
 
 def _parse(text: str, raw: RawLog, options: LogOptions, guessed: bool) -> ServiceFormula:
-    with about("--service-unit"):
+    with blaming("--service-unit"):
         unit = parse_time_unit(given) if (given := options.get("service_unit")) else None
-    with about("--service"):
+    with blaming("--service"):
         if not find_column(text, raw.columns) and (trailing := _TRAILING_UNIT.fullmatch(text)):
             text, unit = trailing[1], unit or parse_time_unit(trailing[2])
         formula = parse_amount(text, raw.columns)

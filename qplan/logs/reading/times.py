@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from qplan.arrays import Floats
-from qplan.errors import InputError, quote
+from qplan.errors import InputError, blaming, quote
 from qplan.fields.quantities import SECONDS, parse_time_unit
 from qplan.logs.log import Clock, Reading
-from qplan.logs.options import LogOptions, about, word
+from qplan.logs.options import LogOptions, word
 from qplan.logs.reading.columns import column_for, find_column, usual_columns
 from qplan.logs.reading.dates import named_zone, parse_date
 from qplan.logs.reading.formats import RawLog
@@ -34,7 +34,7 @@ class TimeColumns:
 
 def choose_time(raw: RawLog, options: LogOptions, reading: Reading) -> TimeColumns:
     given = options.get("time")
-    with about("--time"):
+    with blaming("--time"):
         names = _named(given, raw.columns) if given is not None else [_guess(raw, bool(options.get("gaps")))]
     if len(names) == 1 and lacks_dates(raw.sample[names[0]]):
         dates = usual_columns("date", raw.columns) or [
@@ -105,7 +105,7 @@ def read_times(
         # A spreadsheet may give the date a time of day of its own, which is midnight.
         dates = rows[columns.names[0]].cast(pl.String).str.replace(r"[ T]00:00(:00(\.0+)?)?\s*$", "")
         cells = dates + " " + cells.cast(pl.String).str.strip_chars()
-    with about("--zone"):
+    with blaming("--zone"):
         zone = named_zone(name) if (name := options.get("zone")) else None
     if not columns.gaps and looks_like_stamps(cells.drop_nulls().head(500)):
         order = word(options.get("date_order"), "--date-order", "dmy", "mdy")
@@ -116,7 +116,7 @@ def read_times(
     numbers = to_seconds(cells) if spelt else to_numbers(cells, options.get("decimal"))
     if not numbers.count():
         return np.full(len(cells), np.nan), Clock()
-    with about("--time-unit"):
+    with blaming("--time-unit"):
         given = parse_time_unit(unit) if (unit := options.get("time_unit")) else None
     unit = "s" if spelt else given or unit_in_name(cells.name) or _guess_unit(numbers, columns.gaps, reading)
     if columns.gaps:

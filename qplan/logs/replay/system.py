@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from qplan.errors import InputError, quote
+from qplan.errors import InputError, blaming, quote
 from qplan.fields.display import show
 from qplan.fields.quantities import parse_number, parse_whole
 from qplan.logs.log import TIES_WORTH_A_WORD, RequestLog
-from qplan.logs.options import LogOptions, about, seconds
+from qplan.logs.options import LogOptions, seconds
 from qplan.logs.reading.selection import spread_ties
 from qplan.logs.replay.solution import Replay
 from qplan.logs.replay.traffic import Traffic
@@ -23,7 +23,7 @@ _LARGEST_RECHECK = 1_000_000  # requests; past this, the warning about ties come
 
 def count_or_range(value: int | str | range, option: str) -> int | range:
     """`4`, or `1..40` with both ends."""
-    with about(option):
+    with blaming(option):
         if isinstance(value, range):
             value = f"{value.start}..{value.stop - 1}" if value.step == 1 else "a range with a step"
         ends = [parse_whole(end) for end in re.split(r"\.\.|(?<=\d)-", str(value), maxsplit=1)]
@@ -45,7 +45,7 @@ class Shaping:
 
     @classmethod
     def of(cls, options: LogOptions, linger: str | float, scale: str | float, keep_gaps: bool) -> Shaping:
-        with about("--scale"):
+        with blaming("--scale"):
             factor = parse_number(scale)
             if not 1e-12 <= factor <= 1e12:
                 raise InputError(f"must be from 1e-12 to 1e12, but is {quote(scale)}", "2 is twice the load")

@@ -70,6 +70,10 @@ class Tokens(Model):
         """Whether sessions ignore the queue. Only then can it grow without end."""
         return not self.loses_requests and not any(kind.closed for kind in self.sessions)
 
+    @property
+    def can_overload(self) -> bool:
+        return self.is_open
+
     def load_of(self, admitted_rate: float) -> float:
         return admitted_rate * self.requests_per_session * self.service.mean / self.servers
 
@@ -154,7 +158,8 @@ class Tokens(Model):
             rises=("throughput", "utilization", *_CONGESTION),
             proved=_ADMISSION if self.is_open else (),
             start=min(self.arrivals.rate * self.own_time, self.own_time / self.load_of(1.0)),
-            enough="utilization >= 99.9999%" if saturates else "session_loss <= 1e-6",
+            enough="utilization >= 99%" if saturates else "session_loss <= 1e-6",
+            when_enough="The servers cannot keep up with all sessions" if saturates else "No limit is needed",
             shown=_SHOWN,
         )
 

@@ -1,0 +1,70 @@
+"""What all panels share: axes with units, target lines and legends."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qplan.errors import InputError
+from qplan.fields.display import show
+from qplan.render.figures import RED, new_figure, plain
+from qplan.result import Label, TargetCheck, Unit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+Panel = Callable[["Axes"], None]
+
+_MOST_PANELS = 6
+MOST_LINES = 12
+
+
+def compose(title: str, panels: Sequence[Panel]) -> Figure:
+    if not panels:
+        raise InputError("this result has nothing to draw")
+    figure, axes = new_figure(len(panels[:_MOST_PANELS]))
+    for panel, draw in zip(axes, panels, strict=False):
+        draw(panel)
+    figure.suptitle(plain(title))
+    return figure
+
+
+def numbers(values: Sequence[Any]) -> Any:
+    return np.array([np.nan if value is None else value for value in values], dtype=float)
+
+
+def label_axis(axis: Axis, label: Label, time_unit: str) -> None:
+    from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+    suffix = {Unit.TIME: f" ({time_unit})", Unit.RATE: f" (per {time_unit})"}.get(label.unit, "")
+    axis.set_label_text(plain(label.text + suffix))
+    unit = Unit.SHARE if label.unit is Unit.SHARE else Unit.NUMBER
+    axis.set_major_formatter(FuncFormatter(lambda value, _: show(round(value, 300), unit, digits=5)))
+    axis.set_minor_formatter(NullFormatter())
+    low, high = axis.get_view_interval()
+    if label.unit is Unit.COUNT and axis.get_scale() == "linear" and high - low > 1:
+        axis.set_major_locator(MaxNLocator(8, integer=True))
+
+
+def finish(panel: Axes, across: Label, up: Label, time_unit: str) -> None:
+    """A wide spread of positive values gets a log scale."""
+    values = np.concatenate(
+        [numbers(np.atleast_1d(line.get_ydata()).tolist()) for line in panel.lines if line.get_gid() != "x"]
+    )
+    values = values[np.isfinite(values)]
+    if len(values) and 0 < values.min() < values.max() / 100:
+        panel.set_yscale("log")
+    label_axis(panel.xaxis, across, time_unit)
+    label_axis(panel.yaxis, up, time_unit)
+    if 0 < len(panel.get_legend_handles_labels()[1]) <= MOST_LINES:
+        panel.legend(fontsize="small", framealpha=0.85)
+
+
+def mark_targets(panel: Axes, targets: Sequence[TargetCheck], name: str) -> None:
+    for check in targets:
+        if check.metric == name:
+            panel.axhline(check.limit, color=RED, linestyle="--", linewidth=1.2, label=plain(check.target))

@@ -1,0 +1,109 @@
+"""A result's time series, delay tails and state laws."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qplan.fields.quantities import SECONDS
+from qplan.render.figures import BLUE, plain
+from qplan.render.plots.panels import Panel, compose, finish, label_axis, mark_targets, numbers
+from qplan.result import Label, Result, Unit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def _tails(result: Result, panel: Axes) -> None:
+    for name, tail in (result.tails or {}).items():
+        if len(tail.times) > 1:
+            panel.plot(
+                tail.times,
+                np.where(np.array(tail.survival) > 0, tail.survival, np.nan),
+                label=result.labels[name].text,
+            )
+    for check in result.targets:
+        law, _, share = check.metric.rpartition("_p")
+        if law in (result.tails or {}) and share[:1].isdigit():
+            panel.plot([check.limit], [1 - float(share) / 100], "X", color="black", label=plain(check.target))
+    ends = sorted(tail.times[-1] for tail in (result.tails or {}).values() if tail.times[-1])
+    if ends[-1] > 5 * ends[0]:
+        panel.set_xscale("log", nonpositive="mask")
+    panel.set_yscale("log")
+    finish(panel, Label("Time", Unit.TIME), Label("Share that take longer", Unit.SHARE), result.time_unit)
+
+
+def _count_law(result: Result, name: str, panel: Axes) -> None:
+    law = np.array((result.distributions or {})[name])
+    low, high = np.searchsorted(np.cumsum(law), [1e-5 * law.sum(), (1 - 1e-4) * law.sum()]).tolist()
+    counts = np.arange(low, min(high + 1, len(law)))
+    if len(counts) <= 60:
+        panel.bar(counts, law[counts], color=BLUE)
+    else:
+        counts = counts[:: 1 + len(counts) // 2000]
+        panel.fill_between(counts, law[counts], color=BLUE, step="mid", linewidth=0)
+        panel.set_ylim(bottom=0)
+    label_axis(panel.xaxis, result.labels[name], result.time_unit)
+    label_axis(panel.yaxis, Label("Probability", Unit.SHARE), result.time_unit)
+
+
+def _series(result: Result, names: list[str], panel: Axes) -> None:
+    """Several statistics of one law become a line with bands above it; a simulated one has its interval."""
+    series = {name: numbers(column) for name, column in (result.series or {}).items()}
+    seconds = SECONDS.get(result.time_unit, 0.0)
+    clock = "h" if series["time"][-1] * seconds > 7200 else result.time_unit
+    times, first = series["time"] * (seconds / SECONDS[clock] if seconds else 1.0), names[0]
+    if "end" in series:  # intervals: the last one is drawn to its end too
+        times = np.append(times, times[-1] + (series["end"] - series["time"])[-1] * seconds / SECONDS[clock])
+        series = {name: np.append(column, column[-1]) for name, column in series.items()}
+    labels = {name: result.labels.get(name, Label(name, Unit.NUMBER)) for name in names}
+    for name in names:
+        by_interval = "end" in series
+        text = plain(labels[name].text) if len(names) > 1 else None
+        (line,) = panel.plot(
+            times, series[name], drawstyle="steps-post" if by_interval else "default", label=text
+        )
+        if f"{name}_low" in series:
+            band = series[f"{name}_low"], series[f"{name}_high"]
+            panel.fill_between(
+                times, *band, step="post" if by_interval else None, alpha=0.25, color=line.get_color()
+            )
+        elif name != first:
+            panel.fill_between(times, series[first], series[name], alpha=0.12, color=line.get_color())
+        mark_targets(panel, result.targets, f"{name}_max")
+    up = labels[first] if len(names) == 1 else Label(labels[first].text.split(",")[0], labels[first].unit)
+    finish(panel, Label("Time", Unit.TIME), up, clock)
+    panel.set_yscale("linear")
+    label_axis(panel.yaxis, up, result.time_unit)
+
+
+def _joint(result: Result, panel: Axes) -> None:
+    assert result.joint
+    table = np.array(result.joint.probabilities)
+    ends = [np.searchsorted(np.cumsum(table.sum(axis=axis)), 0.999 * table.sum()) + 1 for axis in (1, 0)]
+    image = panel.imshow(table[: ends[0], : ends[1]].T, origin="lower", aspect="auto", cmap="Blues")
+    panel.figure.colorbar(image, ax=panel, label="Probability")
+    panel.grid(False)
+    for axis, name in zip((panel.xaxis, panel.yaxis), result.joint.axes, strict=True):
+        label_axis(axis, result.labels[name], result.time_unit)
+
+
+def result_panels(result: Result) -> list[Panel]:
+    groups: defaultdict[str, list[str]] = defaultdict(list)
+    for name in result.series or {}:
+        if name not in ("time", "end") and not name.endswith(("_low", "_high", "_std")):
+            law = name.rpartition("_")[0]
+            groups[law if law in result.labels else name].append(name)
+    panels: list[Panel] = [partial(_series, result, names) for names in groups.values()]
+    if any(len(tail.times) > 1 for tail in (result.tails or {}).values()):
+        panels.append(partial(_tails, result))
+    panels += [partial(_joint, result)] if result.joint else []
+    return panels + [partial(_count_law, result, name) for name in result.distributions or {}]
+
+
+def result_figure(result: Result) -> Figure:
+    return compose(result.name, result_panels(result))
