@@ -12,7 +12,8 @@ from qplan.errors import InputError, LimitError, quote
 from qplan.fields.spec import Choice, Context, Reader, TypedSpec, fold
 from qplan.fields.types import SHARE, Positive, Quantity, Share, ShareBelowOne, Shares, read_each
 from qplan.numerics.birth_death import birth_death_law
-from qplan.processes.counts import Count, Mixture, NegativeBinomial, Poisson, Tabulated, Zeta, constant
+from qplan.processes.count_laws import Mixture, NegativeBinomial, Poisson, Zeta
+from qplan.processes.counts import Count, Tabulated, constant
 from qplan.processes.matrices import ROUNDING, check_length, normalised
 from qplan.result import Unit
 

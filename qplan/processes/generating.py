@@ -13,7 +13,8 @@ import numpy as np
 from scipy import special
 
 from qplan.arrays import Array, Floats
-from qplan.processes.counts import Count, Mixture, NegativeBinomial, Poisson, Rescaled, Tabulated, Zeta
+from qplan.processes.count_laws import Mixture, NegativeBinomial, Poisson, Zeta
+from qplan.processes.counts import Count, Rescaled, Tabulated
 
 _MOST_CELLS = 1 << 20  # in any scratch array
 _CACHED_CELLS = 1 << 15

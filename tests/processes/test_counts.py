@@ -7,7 +7,7 @@ import pytest
 from qplan.errors import InputError
 from qplan.fields.spec import Spec
 from qplan.processes.count_fields import CountField, CountFromZeroField
-from qplan.processes.counts import Zeta
+from qplan.processes.count_laws import Zeta
 from qplan.processes.generating import MATRICES, complement
 
 LAWS = [
