@@ -29,7 +29,7 @@ def _erlang() -> Iterator[Figure]:
 def _against_line_solver(servers: int) -> Iterator[Figure]:
     from line_solver.api.qsys import qsys_mapphc
 
-    speed = 0.85 * servers / 3
+    speed = 0.8 * servers / 3  # at loads of 0.75 and 0.85, the peer's iteration overflows for 32 servers
     d0, d1 = speed * np.array([[-8.0, 2], [1, -3]]), speed * np.array([[5.0, 1], [0, 2]])
     scenario = {
         "model": "queue",
@@ -38,11 +38,8 @@ def _against_line_solver(servers: int) -> Iterator[Figure]:
         "servers": servers,
     }
     answers = []
-    repeats = 5 if servers < 10 else 1
-    peer = best_seconds(
-        lambda: answers.append(qsys_mapphc(d0, d1, _WEIGHTS, -np.diag(_RATES), servers)), repeats
-    )
-    own = best_seconds(lambda: answers.append(mean_of(scenario, "wait_mean")), repeats)
+    peer = best_seconds(lambda: answers.append(qsys_mapphc(d0, d1, _WEIGHTS, -np.diag(_RATES), servers)))
+    own = best_seconds(lambda: answers.append(mean_of(scenario, "wait_mean")))
     yield Figure(f"MAP/H2/{servers}: times as fast as qsys_mapphc", peer / own, at_least=1)
     yield Figure(
         f"MAP/H2/{servers}: relative difference",
