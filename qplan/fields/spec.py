@@ -104,10 +104,7 @@ class Spec(BaseModel):
         for key, value in data.items():
             name = names.get(fold(key))
             if name is None:
-                hint = suggest(key, names.values())
-                if value is None and str(key)[:1].isdigit():
-                    hint = "inside { }, a comma ends the value: write a decimal point, and no separators"
-                faults.append(Fault(UNKNOWN_FIELD, hint, (str(key),)))
+                faults.append(Fault(UNKNOWN_FIELD, suggest(key, names.values()), (str(key),)))
             elif name in known:
                 faults.append(Fault("this field is given twice", "keep one of them", (str(key),)))
             else:

@@ -15,18 +15,26 @@ from scipy import sparse
 
 from qplan.arrays import Array, Floats, Sparse
 from qplan.errors import AccuracyError
+from qplan.numerics.markov import gth, reachable
 from qplan.numerics.sparse_chain import stationary
 
 _DOUBLINGS = 60
+_GTH_ORDER = 16
 _NEGLIGIBLE = 1e-18
 _FLUSHED = 1e-140  # products of smaller entries are subnormal, and slow the processor many times over
 
 
 @dataclass(frozen=True)
 class Level:
+    """Each block is sparse or dense."""
+
     up: Sparse
     local: Sparse
     down: Sparse
+
+
+def _dense(block: Sparse) -> Array:
+    return np.asarray(block.toarray() if sparse.issparse(block) else block)
 
 
 def _flushed(matrix: Array) -> Array:
@@ -51,7 +59,7 @@ def excursions(level: Level, leak: Array) -> tuple[Array, Array]:
     Cyclic reduction (Bini and Meini) removes every second level in each step. A step costs 14 m³ flops,
     and reaching 2^k levels takes k of them. Raises AccuracyError if the process is not pulled down.
     """
-    up, local, down = (np.asarray(b.toarray(), dtype=leak.dtype) for b in (level.up, level.local, level.down))
+    up, local, down = (np.asarray(_dense(b), dtype=leak.dtype) for b in (level.up, level.local, level.down))
     censored, censored_leak = local.copy(), leak.copy()
     scale = np.abs(up).sum(axis=1) + _FLUSHED
     for _ in range(_DOUBLINGS):
@@ -82,7 +90,7 @@ def censor_downwards(
     for n in range(len(levels) - 1, 0, -1):
         times.append(sojourn_times(local, levels[n].down.sum(axis=1) + leaking))
         via_up = levels[n - 1].up @ times[-1]
-        local = levels[n - 1].local.toarray() + via_up @ levels[n].down
+        local = _dense(levels[n - 1].local) + via_up @ levels[n].down
         leaking = leak[n - 1] + via_up @ leaking
     return times[::-1], local, leaking
 
@@ -141,7 +149,8 @@ def stationary_levels(levels: list[Level], repeating: Level) -> tuple[list[Float
     leak = [np.zeros(level.local.shape[0]) for level in levels]
     times, lowest, _ = censor_downwards(levels, repeating, leak)
     lowest = np.maximum(lowest, 0.0)
-    vectors, logs = [stationary(sparse.csr_array(lowest))[0]], [0.0]
+    is_simple = len(lowest) <= _GTH_ORDER and reachable(lowest).all()
+    vectors, logs = [gth(lowest) if is_simple else stationary(sparse.csr_array(lowest))[0]], [0.0]
     for level, level_times in zip(levels, times, strict=False):
         vector = np.maximum(vectors[-1] @ level.up @ level_times, 0.0)
         # Each level keeps a scale of its own, since their masses may differ by more than a float can hold.

@@ -11,6 +11,7 @@ from qplan.errors import FieldPath, LimitError, SolverLimitError
 from qplan.metrics.estimate import Estimate
 from qplan.metrics.laws import CountLaw
 from qplan.numerics.kronecker import identity, kron
+from qplan.numerics.markov import kron_sum
 from qplan.numerics.qbd import Level, stationary_levels
 from qplan.processes.durations import Duration
 from qplan.queueing.delay import Delay, from_tail, remembering
@@ -25,11 +26,19 @@ MAX_BOUNDARY_ENTRIES = 150_000_000
 MAX_SERVERS = 10_000
 MAX_JOINT_ENTRIES = 5_000_000
 
+_DENSE_BLOCK = 100
 _WALKING_COST = 500  # of following the line one place, against one entry of the doubling's products
 
 
 def levels_of(silent: Sparse, arriving: Sparse, servers: Servers) -> tuple[list[Level], Level]:
     """The blocks for 0..c requests, and those that repeat. A state is (arrival phase, servers' state)."""
+    if servers.is_small and silent.shape[0] * servers.size(servers.count) <= _DENSE_BLOCK:
+        silent, arriving, same = silent.toarray(), arriving.toarray(), np.eye(silent.shape[0])
+        *levels, repeating = (
+            Level(np.kron(arriving, joining), kron_sum(silent, local), np.kron(same, leaving))
+            for joining, local, leaving in servers.dense_levels()
+        )
+        return levels, repeating
     silent, arriving, same = silent.tocoo(), arriving.tocoo(), identity(silent.shape[0])
 
     def level(present: int) -> Level:

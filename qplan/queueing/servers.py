@@ -6,6 +6,7 @@ in kind only where the sender must know whose reply it is; otherwise there is on
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cache, cached_property
 
 import numpy as np
@@ -15,6 +16,8 @@ from qplan.arrays import Floats, Sparse
 from qplan.numerics.compositions import Spreads, count_spreads
 from qplan.numerics.kronecker import identity, kron
 from qplan.processes.durations import PhaseType
+
+_SMALL = 600  # states on all levels
 
 
 def count_states(servers: int, order: int, present: int, kinds: int = 1) -> int:
@@ -72,6 +75,21 @@ class Servers:
             for first, starting in enumerate(self._starting)
         ]
         return kron(*steps).tocoo()
+
+    @property
+    def is_small(self) -> bool:
+        return self.kinds == 1 and len(self._spreads) <= _SMALL
+
+    def dense_levels(self) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Joining, local and leaving for 0 to count + 1 present. Small blocks are quicker when dense."""
+        starting, moving, finishing = (
+            m.toarray() for m in (self._starting[0], self._moving, self._finishing[0])
+        )
+        for busy in range(self.count + 1):
+            joining = self._part(starting, busy, 1) if busy < self.count else np.eye(self.size(busy))
+            local, leaving = self._part(moving, busy, 0), self._part(finishing, busy, -min(busy, 1))
+            yield joining, local, leaving
+        yield joining, local, leaving @ self._part(starting, self.count - 1, 1)
 
     @cached_property
     def while_busy(self) -> tuple[Floats, Floats]:

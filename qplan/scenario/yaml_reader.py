@@ -41,6 +41,7 @@ class _Builder:
     def __init__(self, events: Iterator[Any]) -> None:
         self._events = events
         self._values = 0
+        self._scalar: Any = None  # the last that was a value
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._document = Document()
 
@@ -84,6 +85,7 @@ class _Builder:
         before = self._values
         self._count(1)
         if isinstance(event, yaml.ScalarEvent):
+            self._scalar = event
             value = None if not event.style and event.value in _NULLS else event.value
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._sequence(path)
@@ -113,12 +115,15 @@ class _Builder:
                 self._node(event, (*path, "?"))
                 self._node(next(self._events), (*path, "?"))
                 continue
-            key = event.value
+            key, before = event.value, self._scalar
             if key in own:
                 first = self._document.line_of((*path, key))
                 self._fault(event, (*path, key), f"given twice, first on line {first}", "keep one of them")
             self._note_line(event, (*path, key))
             value = self._node(next(self._events), (*path, key))
+            if value is None and own and _is_one_number(before, event):
+                own[next(reversed(own))] = f"{before.value},{key}"  # YAML cut {mean: 0,5} at its comma
+                continue
             parents = value if isinstance(value, list) else [value]
             if key == "<<" and all(isinstance(parent, dict) for parent in parents):
                 for parent in reversed(parents):
@@ -135,6 +140,12 @@ def _too_deep() -> LimitError:
 def _depth(value: Any) -> int:
     children = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
     return 1 + max(map(_depth, children), default=-1)
+
+
+def _is_one_number(left: Any, right: Any) -> bool:
+    """Whether only a comma stands between digits that end one scalar and digits that start the next."""
+    touching = left is not None and right.start_mark.index == left.end_mark.index + 1
+    return touching and bool(re.fullmatch(r"-?\d+,\d.*", f"{left.value},{right.value}"))
 
 
 def _split_number(events: list[Any]) -> str | None:

@@ -56,19 +56,15 @@ class StationSolution(SimulatedSolution):
     def _wait_tail_index(self) -> float:
         """Moments of the wait from this order on are infinite (Scheller-Wolf and Vesilo)."""
         plan = self.plan
-        bounded = (
-            plan.waiting_room is not None
-            or plan.arrivals.finite_source
-            or any(k.closed for k in plan.sessions)
-        )
-        if plan.waiting_room == 0:
+        if self.wait is NEVER_WAITS:
             return math.inf
-        spare = (
-            plan.servers
-            if bounded or plan.patience
-            else max(1, plan.servers - int(self.utilization.value * plan.servers))
-        )
-        index = (plan.service.tail_index - 1) * spare + bool(bounded)
+        closed = any(kind.closed for kind in plan.sessions)
+        bounded = plan.waiting_room is not None or plan.arrivals.finite_source is not None or closed
+        # A long wait takes so many long services at once that the other servers cannot keep up.
+        stalled = plan.servers
+        if not (bounded or plan.patience):
+            stalled = max(1, stalled - int(self.utilization.value * plan.servers))
+        index = (plan.service.tail_index - 1) * stalled + bounded
         if not (bounded or plan.sessions):
             index = min([index, *(size.tail_index - 1 for size in plan.batch_sizes)])
         return index + (plan.patience.tail_index if plan.patience else 0.0)
@@ -87,17 +83,15 @@ class StationSolution(SimulatedSolution):
         return index if law == "wait" else min(index, self.plan.service.tail_index)
 
     def estimate(self, metric: Metric) -> Estimate:
-        order = (
-            {"mean": 1, "std": 2}.get(metric.statistic, 0)
-            if metric.law
-            else metric.name == "session_request_time"
-        )
+        order = {"mean": 1, "std": 2}.get(metric.statistic, int(metric.name == "session_request_time"))
         index = self._tail_index(metric.law or "sojourn") if order else math.inf
         if index <= order:
             return Estimate.infinite("a heavy tail among the inputs makes it so")
         estimate = super().estimate(metric)
+        # Very long sessions may, or may not, be enough to overload the servers while they last.
+        index = min([index, *(kind.requests.tail_index - 1 for kind in self.plan.sessions)])
         if index <= 2 * order and not estimate.notice:
-            message = "the interval is likely too narrow, because a heavy tail gives the estimate no variance"
+            message = "the interval is likely too narrow, because of a heavy tail among the inputs"
             return replace(estimate, notice=Notice("heavy-tail", message))
         return estimate
 

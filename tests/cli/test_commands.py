@@ -1,6 +1,7 @@
 import csv
 import os
 import pty
+import select
 import signal
 import subprocess
 import sys
@@ -121,12 +122,17 @@ def test_a_terminal_gets_progress_and_ctrl_c_leaves_nothing_behind(scenario_file
     endless = ["--precision", "1e-6", "--budget", "1e13", "-o", tmp_path / "out.json"]
     command = [*QPLAN, "simulate", scenario_file(queue()), *endless]
     with subprocess.Popen(
-        command, stderr=terminal, start_new_session=True, env={**os.environ, "TERM": "xterm"}
+        command,
+        stderr=terminal,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+        env={**os.environ, "TERM": "xterm"},
     ) as process:
         os.close(terminal)
         try:
             shown = b""
             while b"Simulating" not in shown:
+                assert select.select([screen], [], [], 300)[0], "no progress bar came"
                 shown += os.read(screen, 4096)
             process.send_signal(signal.SIGINT)
             assert process.wait(60) == 130

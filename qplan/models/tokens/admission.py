@@ -42,6 +42,8 @@ class Admission:
         self.refused = refused + Estimate(
             0.0, unseen * self.arrivals.rate, 1e12 * unseen * self.arrivals.rate
         )
+        if tokens == model.tokens and model.admits_all:
+            self.refused = Estimate(0.0)
 
     @cached_property
     def pool(self) -> Pool:
@@ -59,7 +61,7 @@ class Admission:
 
     @property
     def stable(self) -> bool:
-        return self.load.bounds[1] < 1 or _is_always_stable(self._model)
+        return self.load.bounds[1] < 1 or (not self._model.admits_all and _is_always_stable(self._model))
 
 
 def _is_always_stable(model: Tokens) -> bool:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
 from qplan.errors import InputError
-from qplan.fields.spec import Context
-from qplan.fields.types import Natural, Share, WholeOrUnlimited
+from qplan.fields.spec import Context, Reader
+from qplan.fields.types import Natural, Quantity, Share, WholeOrUnlimited
 from qplan.metrics.catalog import Catalog
 from qplan.metrics.solution import Solution
 from qplan.models.base import Model
@@ -18,6 +18,7 @@ from qplan.models.tokens.metrics import METRICS
 from qplan.models.tokens.sessions import SessionsField
 from qplan.processes.arrival_fields import ArrivalsField
 from qplan.processes.duration_fields import DurationField
+from qplan.result import Unit
 
 if TYPE_CHECKING:
     from qplan.simulation.simulator import Simulator
@@ -28,12 +29,22 @@ _LOSSES = ("session_loss", "request_loss")
 _ADMISSION = (*_LOSSES, "throughput", "utilization", "idle_probability", "sessions_*")
 _SHOWN = ("throughput", "session_loss", "utilization", "sojourn_mean")
 
+NO_LIMIT = 10**18
+
+_TOKENS = Quantity(Unit.COUNT, low=1, whole=True, unlimited=True)
+
+
+def _read_tokens(value: object, context: Context) -> int:
+    return int(_TOKENS.read(value, context) or NO_LIMIT)
+
 
 class Tokens(Model):
     arrivals: ArrivalsField = Field(description="How sessions arrive.")
     sessions: SessionsField = Field(description="What a session does.")
     service: DurationField = Field(description="The time to serve one request.")
-    tokens: Natural = Field(description="How many sessions may be active at once.")
+    tokens: Annotated[int, Reader(_read_tokens, _TOKENS.schema)] = Field(
+        description="How many sessions may be active at once."
+    )
     servers: Natural = Field(1, description="Servers that share one first-come, first-served line.")
     waiting_room: WholeOrUnlimited = Field(None, description="Places in that line; by default unlimited.")
     abort_on_loss: Share = Field(0.0, description="The chance that a lost request ends its session at once.")
@@ -51,6 +62,13 @@ class Tokens(Model):
         if self.arrivals.finite_source:
             hint = "use poisson arrivals; or the queue model, which takes finite sources"
             raise InputError("sessions cannot come from a finite source", hint, ("arrivals",))
+
+        if self.admits_all and not self.is_open and not self.loses_requests:
+            raise InputError("closed pacing needs a limit", "give a number, or a waiting_room", ("tokens",))
+
+    @property
+    def admits_all(self) -> bool:
+        return self.tokens >= NO_LIMIT
 
     @property
     def requests_per_session(self) -> float:

@@ -203,3 +203,10 @@ def test_a_sessions_sojourn_agrees_with_following_it_through_a_brute_force_chain
     metrics = qplan.solve(tokens(), metrics=["session_sojourn_p50", "session_sojourn_p99"]).metrics
     for name, tail in (("session_sojourn_p50", 0.5), ("session_sojourn_p99", 0.01)):
         assert expm_multiply(generator.T * metrics[name], law)[1:].sum() == pytest.approx(tail, rel=1e-9)
+
+
+def test_unlimited_tokens_turn_nobody_away():
+    free, ample = (qplan.solve(tokens(tokens=k, service=erlang(2, 0.05))).metrics for k in ("unlimited", 60))
+    assert free["session_loss"] == 0
+    assert free == pytest.approx(ample)
+    assert qplan.solve(tokens(tokens="unlimited")).details["stable_up_to"] == 5
