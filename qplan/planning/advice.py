@@ -19,6 +19,11 @@ def _value(trials: Trials, trial: Trial, name: str, digits: int = 3) -> str:
     return show(trial.metric(name), trials.catalog.find(name).unit, trial.result.time_unit, digits)
 
 
+def _in_a_sentence(label: str) -> str:
+    """`Response time, mean` becomes `mean response time`."""
+    return " ".join(reversed(label.lower().split(", ", 1)))
+
+
 def _next_step(trials: Trials, best: Trial, upwards: bool) -> Trial | None:
     """The neighbouring point on the side that the optimizer would rather be on."""
     beyond = [
@@ -74,7 +79,9 @@ def decision(plan: Plan, trials: Trials, finding: Finding, best: Trial | None, w
             feasible,
         ]
     named = [name for name in trials.shown if best.metric(name) is not None][:2]
-    outcome = ", ".join(f"{plan.labels[name].text.lower()} {_value(trials, best, name)}" for name in named)
+    outcome = ", ".join(
+        f"{_in_a_sentence(plan.labels[name].text)} {_value(trials, best, name)}" for name in named
+    )
     lines = [f"Use {axis.text(best.value)}{': ' if outcome else ''}{outcome}."]
     step = _next_step(trials, best, wants_most)
     if plan.binding == [RANGE]:
