@@ -22,7 +22,7 @@ def paper(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "best", "stable"), zip(PROCESSES, [5, 6, 5, 6, 6, 5], [5, 8, 7, 8, 12, 6], strict=True)
+    ("name", "best", "stable"), list(zip(PROCESSES, [5, 6, 5, 6, 6, 5], [5, 8, 7, 8, 12, 6], strict=True))
 )
 def test_the_optima_and_stability_limits_of_section_5_2(name, best, stable):
     plan = qplan.optimize(paper(name))
