@@ -79,3 +79,9 @@ def test_each_papers_figure_can_be_redrawn(qplan_cli, checkout, scenario):
     done = qplan_cli(*(re.sub(r"([\d.]+)\.\.([\d.]+)(:[\d.]+)?", r"\1,\2", word) for word in command))
     assert done.status == 0, done.err
     assert "failed" not in done.out
+
+
+def test_the_script_keeps_a_picture_and_a_table(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["reproduce-papers", str(tmp_path), "--only", "table-2"])
+    assert reproduce_papers.main() == 0
+    assert sorted(path.suffix for path in tmp_path.iterdir()) == [".md", ".png"]

@@ -23,7 +23,8 @@ def main() -> int:
     options = parser.parse_args()
     options.folder.mkdir(parents=True, exist_ok=True)
     worst = 0
-    for scenario in sorted((ROOT / "configs/papers").glob(f"*{options.only}*.yaml")):
+    scenarios = sorted((ROOT / "configs/papers").glob("*.yaml"))
+    for scenario in (path for path in scenarios if options.only in path.name):
         for number, command in enumerate(commands_in(scenario), 1):
             stem = options.folder.resolve() / (scenario.stem + f"-{number}" * (number > 1))
             table = f"{stem}.json" if "--json" in command else f"{stem}.md"
