@@ -42,7 +42,7 @@ def test_sweeps_find_a_product_form_down_to_its_rarest_state(lumped):
 def test_lumping_balances_a_chain_that_sweeps_alone_cannot(monkeypatch):
     """A slow switch beside a fast queue: sweeps move next to no mass between the switch's states."""
     queue = np.eye(6, k=1) + 2 * np.eye(6, k=-1)
-    rates = sparse.csr_array(sparse.kronsum(queue, np.array([[0, 1e-7], [3e-7, 0]])))
+    rates = sparse.csr_array(sparse.kronsum(queue, sparse.coo_array([[0, 1e-7], [3e-7, 0]])))
     monkeypatch.setattr(aggregation, "MAX_WORK", 600 * rates.nnz)
     law, _ = aggregation.stationary_by_sweeps(rates, [np.repeat([0, 1], 6)])
     assert law == pytest.approx(np.kron([0.75, 0.25], 2.0 ** np.arange(5, -1, -1) / 63), rel=1e-12)

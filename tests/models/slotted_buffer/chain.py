@@ -50,10 +50,10 @@ def content_law(line, types, most):
             blocks[source, states.index(following)] += chance * adding(tuple(kind for kind, _ in sending))
     grid = np.full((len(states), len(states)), None)
     for place, added in blocks.items():
-        grid[place] = sparse.kron(success * transitions, down @ added, "csr")
-        grid[place] += sparse.kron((1 - success) * transitions, added, "csr")
-    balance = (sparse.eye(len(states) * len(success) * most) - sparse.bmat(grid)).T.tocsc()
+        grid[place] = sparse.kron(sparse.coo_array(success * transitions), down @ added, "csr")
+        grid[place] += sparse.kron(sparse.coo_array((1 - success) * transitions), added, "csr")
+    balance = (sparse.eye_array(len(states) * len(success) * most) - sparse.block_array(grid)).T.tocsc()
     anchor = np.zeros(balance.shape[0])
     anchor[0] = 1
-    law = spsolve(balance + sparse.diags(anchor), anchor).reshape(-1, most).sum(axis=0)
+    law = spsolve(balance + sparse.diags_array(anchor), anchor).reshape(-1, most).sum(axis=0)
     return law / law.sum()
