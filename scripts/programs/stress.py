@@ -31,6 +31,7 @@ WITH_AN_EXACT_ANSWER = (
     random_scenarios.other_model,
     networks.product_form,
     days.random_day,
+    days.busy_day,
 )
 KINDS = {kind.__name__: kind for kind in (*WITH_AN_EXACT_ANSWER, networks.tangled)}
 

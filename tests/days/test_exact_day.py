@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qplan
-from tests.oracles.days import forecast, random_day, service_levels
+from tests.oracles.days import busy_day, forecast, random_day, service_levels
 from tests.scenarios import exponential, poisson, queue
 
 
@@ -75,6 +75,14 @@ def test_random_days_agree_with_the_simulator(seed):
             true, found = (np.array(each.series[name]) for each in (known, seen))
             width = np.subtract(seen.series[f"{name}_high"], seen.series[f"{name}_low"])
             assert not (np.abs(found - true) > 1.2 * width + 1e-7).any(), name
+
+
+def test_a_line_with_next_to_no_weight_is_followed_to_its_end():
+    day = busy_day(np.random.default_rng(85))  # at one of its cuts, the chance of a line is about 1e-13
+    known, seen = exact(day), qplan.simulate(day, precision=0.02, budget=3_000_000, jobs=1)
+    for name in ("wait_mean", "requests_mean", "service_level"):
+        low, high = seen.intervals[name]
+        assert abs(seen.metrics[name] - known.metrics[name]) <= high - low, name
 
 
 def test_a_backlog_drains_in_the_time_that_its_drift_gives():

@@ -29,6 +29,18 @@ def random_day(rng):
     return queue(arrivals=forecast(counts.tolist()), servers=servers.tolist(), **fields)
 
 
+def busy_day(rng):
+    """Tens or hundreds of servers that follow a wave of load. Many of its lines have next to no weight."""
+    size, peak = int(rng.integers(8, 25)), 10 ** rng.uniform(1.2, 2.4)
+    loads = peak * (0.6 - 0.4 * np.cos(2 * np.pi * (np.arange(size) - rng.integers(size)) / size))
+    servers = np.ceil(loads + rng.uniform(0.3, 4) * np.sqrt(loads)).astype(int)
+    fields = {"answer_within": float(rng.choice([0, 0.05, 0.5])), "overtime": bool(rng.random() < 0.3)}
+    fields |= {"patience": exponential(rng.uniform(0.3, 3))} if rng.random() < 0.7 else {}
+    fields |= {"waiting_room": int(rng.integers(0, 40))} if rng.random() < 0.2 else {}
+    fields["start"] = str(rng.choice(["empty", "steady", "periodic"]))
+    return queue(arrivals=forecast((5 * loads).round().tolist(), 5), servers=servers.tolist(), **fields)
+
+
 def service_levels(counts, servers, length, patience, room, good_wait, nodes=24):
     """With dense matrices on (busy, waiting), for a service of mean 1 and a good wait below the length."""
     states = [(busy, waiting) for busy in range(max(servers) + 1) for waiting in range(room + 1)]

@@ -62,14 +62,16 @@ class StateWeights(NamedTuple):
         return StateWeights(self.busy[kept], self.waiting[kept], self.weights[kept])
 
     def trimmed(self) -> StateWeights:
-        """Without the longest lines, and the most busy servers, that together have next to no weight."""
-        kept, weights = (
-            np.ones(len(self.busy), dtype=bool),
-            self.weights.reshape(len(self.busy), -1).max(axis=1),
-        )
+        """Without the longest lines, and the most busy servers, that together have next to no weight.
+
+        The heaviest state always stays, so that a law with next to no weight in all is still a law.
+        """
+        weights = self.weights.reshape(len(self.busy), -1).max(axis=1)
+        kept = np.ones(len(self.busy), dtype=bool)
         for counts in (self.busy, self.waiting):
             from_here_on = np.cumsum(np.bincount(counts, weights)[::-1])[::-1]
-            kept &= counts < max(int(np.count_nonzero(from_here_on > NEGLIGIBLE)), 1)
+            kept &= counts < np.count_nonzero(from_here_on > NEGLIGIBLE)
+        kept[weights.argmax()] = True
         return self.where(kept)
 
     def under(self, servers: int, overtime: bool) -> StateWeights:
