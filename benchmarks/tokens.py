@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -76,6 +77,7 @@ def figures() -> Iterator[Figure]:
         f"{name}, peak megabytes", peak_megabytes(f"import qplan; qplan.solve({phased})"), at_most=550
     )
 
+    compileall.compile_dir(Path(qplan.__file__).parent, quiet=1)  # as pip does when it installs
     whole = _process_seconds(
         "-m", "qplan", "solve", str(Path(__file__).parent.parent / "configs/tokens.yaml")
     )

@@ -119,7 +119,8 @@ class Catalog:
 
     def find(self, name: str) -> Metric:
         """The metric with this name, in any letter case."""
-        folded = name.strip().lower()
+        name = name.strip()
+        folded = name.lower()
         metric = self.declared.get(name) or self._folded.get(folded)
         if metric and not metric.is_law:
             return metric
@@ -131,8 +132,8 @@ class Catalog:
         if parts and law and law.is_law:
             return _statistic_of(law, parts[2])
         if folded.endswith(("_min", "_max")):
-            return self._extreme_of(self.find(name.strip()[:-4]), folded[-3:])
-        if remedy := self._absent.get(parts[1] if parts else folded):
+            return self._extreme_of(self.find(name[:-4]), folded[-3:])
+        if remedy := self._absent.get(folded) or (parts and self._absent.get(parts[1])):
             raise InputError(f"this scenario has no metric {quote(name)}", remedy)
         raise InputError(f"unknown metric {quote(name)}", suggest(name, self._examples()))
 

@@ -165,6 +165,12 @@ def test_a_log_is_replayed_under_a_schedule():
     assert sum(result.series["arrivals"]) == pytest.approx(result.details["log"]["requests"])
 
 
+@pytest.mark.parametrize("name", ["failure", "attempts_mean"])
+def test_a_metric_of_redials_says_that_it_needs_them(name):
+    with pytest.raises(qplan.InputError, match=f"(?s)no metric '{name}'.*needs `retry`"):
+        qplan.solve(queue(targets=[f"{name} <= 1"]))
+
+
 def test_redials_against_a_chain_of_those_who_will_try_again():
     def moves(state):
         present, away = state

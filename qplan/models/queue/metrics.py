@@ -7,6 +7,15 @@ from qplan.result import Unit
 
 _of_queue = partial(Metric, needs_stability=True)
 
+OF_RETRIES = (
+    _of_queue("failure", Unit.SHARE, "Never served", "With `retry`: the share of callers who stop trying."),
+    _of_queue("attempts_mean", Unit.NUMBER, "Attempts", "With `retry`: for each caller."),
+)
+_WITHOUT_RETRIES = {
+    metric.name: "it needs `retry`; without retries, requests fail by `loss` or `abandonment`"
+    for metric in OF_RETRIES
+}
+
 METRICS = Catalog(
     [
         Metric(
@@ -39,6 +48,7 @@ METRICS = Catalog(
         Metric("staff", Unit.COUNT, "Staff to schedule", "Servers over (1 - `shrinkage`), rounded up."),
     ],
     main="wait",
+    absent=_WITHOUT_RETRIES,
     leading=(
         "utilization",
         "loss",
@@ -52,9 +62,6 @@ METRICS = Catalog(
 )
 
 # Where every request is in service at once, its delay shows in the response time alone.
-WITHOUT_WAITS = Catalog(METRICS.declared.values(), main="sojourn", leading=METRICS.leading)
-
-OF_RETRIES = (
-    _of_queue("failure", Unit.SHARE, "Never served", "With `retry`: the share of callers who stop trying."),
-    _of_queue("attempts_mean", Unit.NUMBER, "Attempts", "With `retry`: for each caller."),
+WITHOUT_WAITS = Catalog(
+    METRICS.declared.values(), main="sojourn", absent=_WITHOUT_RETRIES, leading=METRICS.leading
 )
