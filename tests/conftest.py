@@ -19,27 +19,6 @@ settings.register_profile("long", deadline=None, max_examples=20_000)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
-def pytest_addoption(parser):
-    parser.addoption("--all-seeds", action="store_true", help="run every seed of the random tests")
-
-
-def pytest_collection_modifyitems(config, items):
-    """Random tests take most of the time. So by default each runs on the first third of its seeds."""
-
-    def seed_of(item):
-        return item.callspec.params.get("seed") if hasattr(item, "callspec") else None
-
-    seeds = {}
-    for item in items:
-        if seed_of(item) is not None:
-            seeds.setdefault(item.function, set()).add(seed_of(item))
-    last = {test: sorted(own)[(len(own) - 1) // 3] for test, own in seeds.items()}
-    later = {item for item in items if seed_of(item) is not None and seed_of(item) > last[item.function]}
-    if not config.getoption("--all-seeds"):
-        config.hook.pytest_deselected(items=list(later))
-        items[:] = [item for item in items if item not in later]
-
-
 @dataclass
 class Done:
     status: int
