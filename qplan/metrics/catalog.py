@@ -98,7 +98,7 @@ class Catalog:
 
     def leads(self, metric: Metric) -> bool:
         name = (metric.base or metric).name
-        return not self.leading or any(fnmatchcase(name, pattern) for pattern in self.leading)
+        return not self.leading or matches(name, self.leading)
 
     @property
     def laws(self) -> list[Metric]:
@@ -156,6 +156,11 @@ class Catalog:
             statistics = ("mean", *USUAL_STATISTICS)
             names += [f"{metric.name}_{each}" for each in statistics] if metric.is_law else [metric.name]
         return names
+
+
+def matches(name: str, patterns: tuple[str, ...]) -> bool:
+    """Whether a metric's name fits any of these patterns, such as `wait_*`."""
+    return any(fnmatchcase(name, pattern) for pattern in patterns)
 
 
 def _statistic_of(law: Metric, statistic: str) -> Metric:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
 from typing import Literal
 
+from qplan.metrics.catalog import matches
 from qplan.processes.station import Station
 
 # These metrics still change when the capacity that is added is never used.
@@ -63,10 +63,6 @@ class Lever:
 
     def is_proved(self, metric: str) -> bool:
         return self.direction(metric) == 0 or matches(metric, self.proved)
-
-
-def matches(name: str, patterns: tuple[str, ...]) -> bool:
-    return any(fnmatchcase(name, pattern) for pattern in patterns)
 
 
 def with_slowdown(levers: dict[str, Lever], station: Station, request_rate: float) -> dict[str, Lever]:
