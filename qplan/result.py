@@ -186,15 +186,16 @@ class Result:
             name for name, (low, high) in intervals.items() if low == 0 < high == self.metrics[name]
         )
 
-    def bound_sign(self, name: str) -> str:
-        """`< ` or `> ` if this metric is only a bound: the run never saw the event, or never missed it."""
-        low, high = (self.intervals or {}).get(name, (0.0, 0.0))
-        is_share = name in self.labels and self.labels[name].unit is Unit.SHARE
-        return (
-            "< "
-            if name in self.upper_bounds
-            else "> " * (is_share and self.metrics.get(name) == low < high == 1)
-        )
+    @property
+    def bound_signs(self) -> dict[str, str]:
+        """`< ` for each metric whose event a run never saw, and `> ` for each share that it never missed."""
+        shares = {name for name, label in self.labels.items() if label.unit is Unit.SHARE}
+        lower_bounds = [
+            name
+            for name, (low, high) in (self.intervals or {}).items()
+            if name in shares and self.metrics[name] == low < high == 1
+        ]
+        return dict.fromkeys(lower_bounds, "> ") | dict.fromkeys(self.upper_bounds, "< ")
 
     @property
     def variants(self) -> list[tuple[str, Result]]:

@@ -34,10 +34,10 @@ class Evaluated:
         metrics = trial.result.metrics if trial.result else {}
         point = dict(zip(paths, trial.point, strict=True))
         bounds = {
-            Column(metric, result.name if index else ""): result.bound_sign(metric)
+            Column(metric, result.name if index else ""): sign
             for index, result in enumerate(trial.results)
             if result
-            for metric in result.metrics
+            for metric, sign in result.bound_signs.items()
         }
         return cls(point, trial.status, metrics, trial.obstacles, conditions, bounds)
 

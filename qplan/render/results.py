@@ -101,7 +101,7 @@ def target_blocks(result: Result) -> list[Block]:
             [
                 *lead,
                 check.target,
-                each.bound_sign(check.metric) + shown(each, check.metric, check.value),
+                each.bound_signs.get(check.metric, "") + shown(each, check.metric, check.value),
                 check.verdict,
             ]
             for check in each.targets
@@ -166,8 +166,9 @@ def _metric_grid(result: Result, metrics: dict[str, float | None]) -> Grid:
             [f"{row[0]} (!)" if tone else row[0], *row[1:]] for row, tone in zip(rows, tones, strict=True)
         ]
         return Grid(["Metric", "Exact", "Simulated", "95% interval"], rows, "lrrr", tones)
+    signs = result.bound_signs
     rows = [
-        [name, result.bound_sign(name) + shown(result, name, x), interval_text(result, name)]
+        [name, signs.get(name, "") + shown(result, name, x), interval_text(result, name)]
         for name, x in metrics.items()
     ]
     return Grid(["Metric", "Value", "95% interval"], rows, "lrr")
