@@ -21,6 +21,11 @@ Identity = tuple[int, int] | Path
 
 _OWN_DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
 _STANDARD = {"/dev/stdout": 1, "/dev/stderr": 2}
+_NOT_TEXT = {
+    **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), "a spreadsheet opens a .csv file"),
+    **dict.fromkeys((".png", ".svg", ".pdf", ".jpg", ".jpeg"), "--plot draws a picture"),
+    **dict.fromkeys((".docx", ".pptx", ".parquet", ".gz", ".zip", ".zst"), "give it another name"),
+}
 
 
 @dataclass
@@ -76,6 +81,12 @@ def claim(option: str, path: str | Path | None) -> None:
             raise _would_replace(option, path, "is an input")
         if ledger.claimed.setdefault(identity, option) != option:
             raise _would_replace(option, path, f"{ledger.claimed[identity]} names too")
+
+
+def require_text_name(option: str, path: str | Path | None) -> None:
+    """Text in a file that is named as a workbook or a document would not open."""
+    if path is not None and (suffix := Path(path).suffix.lower()) in _NOT_TEXT:
+        raise InputError(f"{option} writes text, and cannot write a {suffix} file", _NOT_TEXT[suffix])
 
 
 def note_input(path: str | Path | None) -> None:

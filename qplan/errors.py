@@ -77,6 +77,10 @@ class LimitError(NoAnswerError):
     """The job is past a stated size limit."""
 
 
+class CrowdedError(LimitError):
+    """A simulation has more present at once than it may."""
+
+
 class AccuracyError(NoAnswerError):
     """A solver ran, and did not reach the accuracy that it must."""
 

@@ -73,6 +73,11 @@ class TargetCheck:
     verdict: Verdict
     metric: str
     limit: float
+    implied: bool = False  # added by qplan, and not written by the user
+
+    @property
+    def wording(self) -> str:
+        return f"{self.target} (implied)" if self.implied else self.target
 
 
 @dataclass(frozen=True)
@@ -188,14 +193,24 @@ class Result:
 
     @property
     def bound_signs(self) -> dict[str, str]:
-        """`< ` for each metric whose event a run never saw, and `> ` for each share that it never missed."""
-        shares = {name for name, label in self.labels.items() if label.unit is Unit.SHARE}
-        lower_bounds = [
-            name
-            for name, (low, high) in (self.intervals or {}).items()
-            if name in shares and self.metrics[name] == low < high == 1
-        ]
-        return dict.fromkeys(lower_bounds, "> ") | dict.fromkeys(self.upper_bounds, "< ")
+        """`< ` or `> `, for each metric whose value is only a bound."""
+        signs = {
+            name: bound_sign(self.metrics[name], *ends, self.labels[name].unit)
+            for name, ends in (self.intervals or {}).items()
+        }
+        return {name: sign for name, sign in signs.items() if sign}
+
+    def series_signs(self, name: str) -> list[str]:
+        """The same for each entry of one column of the series."""
+        assert self.series
+        if f"{name}_low" not in self.series:
+            return [""] * len(self.series[name])
+        entries = zip(*(self.series[name + end] for end in ("", "_low", "_high")), strict=True)
+        return [bound_sign(value, low, high, self.labels[name].unit) for value, low, high in entries]
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.method is not None and not self.method.exact
 
     @property
     def variants(self) -> list[tuple[str, Result]]:
@@ -228,6 +243,15 @@ class Result:
             }
         )
         return data
+
+
+def bound_sign(value: float | None, low: float | None, high: float | None, unit: Unit) -> str:
+    """`< ` for an event that was never seen. `> ` for one that never failed, or a value with no upper end."""
+    if value is None or low is None or high is None or low == high:
+        return ""
+    if low == 0 and value == high:
+        return "< "
+    return "> " if 0 < value == low and high == (1 if unit is Unit.SHARE else math.inf) else ""
 
 
 def json_ready(value: Any) -> Any:

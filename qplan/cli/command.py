@@ -16,7 +16,7 @@ from typing import Any
 
 import typer
 
-from qplan.destinations import claim, guarding_files, note_input
+from qplan.destinations import claim, guarding_files, note_input, require_text_name
 from qplan.errors import InputError, QplanError
 from qplan.render.blocks import printable
 
@@ -88,6 +88,7 @@ def _declare_files(given: dict[str, Any]) -> None:
     }
     for option, path in outputs.items():
         claim(option, path)
+        require_text_name(option, None if option == "--plot" else path)
     for name in _INPUTS:
         paths = given.get(name) if _OUTPUTS.get(name) not in outputs else None
         for path in paths if isinstance(paths, list) else [paths]:

@@ -55,6 +55,10 @@ def check(
     options: Any = {"method": method, "metrics": metric_names(metrics), **effort.arguments()}
     with blaming("--tolerance"):
         allowed = parse_number(tolerance)
+        if allowed >= 1 and not tolerance.strip().endswith("%"):
+            raise InputError(
+                f"{tolerance} would allow a drift of {allowed:.0%}", f"write {tolerance}% if that is meant"
+            )
     job = Check(
         changes.read,
         replace(question_of(options), fallback_method="exact"),

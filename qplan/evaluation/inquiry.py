@@ -6,12 +6,12 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 from qplan.errors import AccuracyError, NoExactMethodError, QplanError
 from qplan.evaluation.question import Question
-from qplan.evaluation.reading import fill_result
+from qplan.evaluation.reading import fill_result, worth_checking
+from qplan.evaluation.work_alone import too_slow
 from qplan.metrics.solution import Solution
 from qplan.result import Notice, Result, Status
 from qplan.scenario.scenario import Scenario
@@ -37,7 +37,9 @@ def evaluate(scenario: Scenario, question: Question) -> Result:
 def question_under_condition(question: Question, scenario: Scenario) -> Question:
     """The cost, and the whole laws, are those of the scenario as written."""
     own = [name for name in question.metrics if not scenario.checked.catalog.find(name).derive]
-    return replace(question, metrics=tuple(own), if_cheap=(), distributions=False, joint=None)
+    return replace(
+        question, metrics=tuple(own), if_cheap=(), sharp_targets=False, distributions=False, joint=None
+    )
 
 
 def with_conditions(result: Result, conditions: list[Result]) -> Result:
@@ -74,12 +76,14 @@ class Inquiry:
         except QplanError as error:
             raise self.variant.locate(error) from None
 
-    def read(self, solution: Solution, question: Question) -> Result:
+    def read(self, solution: Solution, question: Question, targets: Sequence[Target]) -> Result:
         checked = self.variant.scenario.checked
         result = self._blank(Status.OK)
         result.warnings += self._notices
-        fill_result(result, solution, checked.catalog, checked.targets, question)
+        fill_result(result, solution, checked.catalog, targets, question)
         checked.model.annotate(result, solution, complete=question.defaults)
+        if question.defaults and result.exit_status:
+            result.summary[:0] = too_slow(checked.model, targets)
         return result
 
     def _blank(self, status: Status) -> Result:
@@ -88,10 +92,14 @@ class Inquiry:
         return Result(name=name, model=scenario.model, status=status, time_unit=time_unit)
 
     def exact(self, question: Question, most_cost: float = math.inf) -> Result | None:
-        """None if it must be simulated. A search also simulates what is inaccurate, or costs too much."""
+        """None if it must be simulated. So must what is inaccurate, and in a search what costs too much."""
         if self.variant.exhausted:
             return replace(self._blank(Status.UNSTABLE), summary=[f"No {self.variant.exhausted} are left."])
-        return self.exactly(partial(self.read, question=question), most_cost)
+
+        def read(solution: Solution) -> Result:
+            return self.read(solution, question, worth_checking(solution, self.targets, question.defaults))
+
+        return self.exactly(read, most_cost)
 
     def exactly(self, read: Callable[[Solution], Reading], most_cost: float = math.inf) -> Reading | None:
         """What is read from the exact solution; None if that cannot be done."""
@@ -104,7 +112,7 @@ class Inquiry:
                     raise NoExactMethodError("an exact search would be slow; --method exact makes one")
                 return read(model.solve())
             except (NoExactMethodError, AccuracyError) as error:
-                if self.method == "exact" or (isinstance(error, AccuracyError) and not self._for_search):
+                if self.method == "exact":
                     raise
                 self._notices.append(Notice("simulated", f"simulated, because {error.faults[0].headline}"))
                 self.may_be_exact = False
@@ -130,9 +138,11 @@ class Inquiry:
     def simulated_result(self, question: Question) -> Result:
         """From the run as it stands."""
         with self.locating():
-            result = self.read(self.simulated.experiment.solution, question)
+            experiment = self.simulated.experiment
+            targets = worth_checking(experiment.cautious, self.targets, question.defaults)
+            result = self.read(experiment.solution, question, targets)
             if self._for_search:
-                self.simulated.judge_cautiously(result, self.targets)
+                self.simulated.judge_cautiously(result, targets)
             return result
 
     def answer(self, question: Question | None = None, effort: float = math.inf) -> Result:
@@ -143,6 +153,8 @@ class Inquiry:
         with self.locating():
             self.simulated.sharpen(question, effort)
             self.simulated.decide(self.targets, all_of_them=not self._for_search)
+            if question.sharp_targets:
+                self.simulated.sharpen_targets(self.targets)
         result = self.simulated_result(question)
         self.simulated.describe(result, question)
         return result

@@ -16,6 +16,7 @@ class Question:
     metrics: tuple[str, ...] = ()
     defaults: bool = True  # also the model's usual metrics
     if_cheap: tuple[str, ...] = ()  # further metrics that, like the usual ones, may be left out
+    sharp_targets: bool = False  # whether the targets' metrics must reach the precision too
     distributions: bool = False
     joint: tuple[str, ...] | None = None
     method: str | None = None  # None follows the scenario, and then `fallback_method`

@@ -52,8 +52,10 @@ def fill_result(
         if m not in asked and (not catalog.leads(m) or e.value == e.error == 0)
     )
     result.targets = [target.check(estimates[target.metric]) for target in targets]
-    if not solution.exact:
-        result.intervals = {m.name: e.bounds for m, e in estimates.items() if e.exists}
+    ranged = {
+        m.name: e.bounds for m, e in estimates.items() if e.exists and (e.interval or not solution.exact)
+    }
+    result.intervals = ranged if ranged or not solution.exact else None
     if question.distributions:
         _add_laws(result, solution, catalog)
     if question.joint:
@@ -67,7 +69,8 @@ def fill_result(
         wanted = [*given, *solution.telling, *_names(asked)]
         shown = [name for name in dict.fromkeys(wanted) if name in series.columns]
         result.shown_columns = shown if solution.telling else []
-    error = max((estimate.relative_error for estimate in estimates.values()), default=0.0)
+    solved = [e for m, e in estimates.items() if not (m.from_model or (solution.exact and e.interval))]
+    error = max((estimate.relative_error for estimate in solved), default=0.0)
     result.method = Method(solution.method, solution.exact, error)
     result.warnings += _hidden_misses(worst, estimates, result.time_unit)
     result.warnings += [*solution.notices(), *_explain(estimates, solution.exact)]
@@ -76,6 +79,27 @@ def fill_result(
         result.details |= solution.details()
     result.status, result.instability = status_of(solution.stable, result.targets), solution.instability
     return result
+
+
+def worth_checking(solution: Solution, targets: Sequence[Target], in_full: bool) -> list[Target]:
+    """Without an implied target on a collapse that cannot happen.
+
+    Unless `in_full`, a target that is costly to judge is left out too, once another is missed.
+    """
+    usual = [target for target in targets if not target.metric.from_model]
+    if len(usual) == len(targets) or (not in_full and misses_any(solution, usual)):
+        return usual
+    return [
+        target
+        for target in targets
+        if target in usual or not target.implied or estimate_of(solution, target.metric).exists
+    ]
+
+
+def misses_any(solution: Solution, targets: Sequence[Target]) -> bool:
+    return any(
+        target.check(estimate_of(solution, target.metric)).verdict is Verdict.MISSED for target in targets
+    )
 
 
 def _names(metrics: Iterable[Metric]) -> list[str]:
@@ -87,10 +111,7 @@ def _worst_intervals(solution: Solution, targets: Sequence[Target]) -> dict[Targ
     """For each target on the time as a whole, the metric of the interval that does worst by it."""
     if not isinstance(solution, SolutionOverTime):
         return {}
-    whole = [
-        each for each in targets if each.metric.by_interval and not (each.metric.base or each.metric.derive)
-    ]
-    return {target: target.metric.at_its("max" if target.is_ceiling else "min") for target in whole}
+    return {target: worst for target in targets if (worst := target.worst_interval)}
 
 
 def _hidden_misses(
@@ -122,7 +143,9 @@ def _estimates(
     for metric in optional:
         try:
             overloaded = metric.needs_stability and metric.law and not solution.stable
-            if metric not in estimates and (overloaded or solution.is_cheap(metric)):
+            if metric.from_model and not estimate_of(solution, metric).exists:
+                continue
+            if metric not in estimates and (overloaded or metric.from_model or solution.is_cheap(metric)):
                 estimates[metric] = estimate_of(solution, metric)
         except NoAnswerError as error:
             # A complete answer without the main mean would look fine and say nothing.
@@ -149,11 +172,13 @@ def _estimates(
 def estimate_of(solution: Solution, metric: Metric) -> Estimate:
     if metric.needs_stability and not solution.stable:
         return _OVERLOADED
+    if metric.from_model:
+        return metric.from_model()
     if metric.derive:
         return metric.derive(partial(estimate_of, solution))
     estimate = solution.estimate(metric)
     broken = math.isnan(estimate.error) or not (estimate.exists or estimate.notice)
-    if broken or (solution.exact and estimate.relative_error > WORST_EXACT_ERROR):
+    if broken or (solution.exact and not estimate.interval and estimate.relative_error > WORST_EXACT_ERROR):
         reached = f"could only be had to a relative error of {estimate.relative_error:.1g}"
         raise AccuracyError(
             f"{metric.name} is past what double precision can hold"

@@ -6,17 +6,18 @@ import math
 from collections.abc import Sequence
 
 from qplan.evaluation.question import Question
-from qplan.evaluation.reading import estimate_of, status_of
+from qplan.evaluation.reading import estimate_of, misses_any, status_of
 from qplan.fields.display import show
 from qplan.metrics.catalog import Catalog, Metric
 from qplan.metrics.estimate import Estimate
 from qplan.result import Notice, Result, Status, Unit, Verdict
 from qplan.scenario.targets import Target
-from qplan.simulation.options import Sampling
+from qplan.simulation.options import DEFAULT_PRECISION, Sampling
 from qplan.simulation.runner import FULL_EVENTS, GLANCE_EVENTS, Experiment
 from qplan.simulation.simulator import Simulator
 
 _CLOSEST_CALL = 0.2  # of the precision. A value that is this near its limit is not worth telling from it.
+_EFFORT_ON_TARGETS = 2**24  # events, at the default precision
 _BIN_WIDTH = 0.004  # of the histograms, below which a percentile's interval cannot shrink
 
 
@@ -29,9 +30,13 @@ class Simulated:
 
     def _narrowing_for(self, target: Target) -> float:
         """By how much its interval must shrink to decide it; 0 if it is decided, or never will be."""
+        if target.metric.from_model:
+            return 0.0
         estimate = estimate_of(self.experiment.cautious, target.metric)
         if target.check(estimate).verdict is not Verdict.UNDECIDED or self._is_hopeless(target, estimate):
             return 0.0
+        if not estimate.exists:
+            return math.inf
         low, high = estimate.bounds
         reach = high - estimate.value if estimate.value < target.limit else estimate.value - low
         return max(
@@ -39,12 +44,15 @@ class Simulated:
         )
 
     def _is_hopeless(self, target: Target, estimate: Estimate) -> bool:
+        if estimate.is_unknowable:
+            return True
         scale = min(target.limit, 1 - target.limit) if target.metric.unit is Unit.SHARE else target.limit
         if estimate.notice and estimate.notice.code == "never-seen":
             # Its bound falls with the length of the run. After a fair try, it is unlikely to be seen either.
             needed = self.experiment.events * estimate.error / scale if scale > 0 else math.inf
             return needed > self._sampling.budget and self.experiment.events >= FULL_EVENTS
         low, high = estimate_of(self.experiment.solution, target.metric).bounds
+        scale = min(scale, target.other_reading or scale)
         closest = _CLOSEST_CALL * self._sampling.precision + _BIN_WIDTH * bool(target.metric.share)
         return (high - low) / 2 <= closest * abs(scale)
 
@@ -60,8 +68,7 @@ class Simulated:
 
         def narrowing() -> float:
             cautious = self.experiment.cautious
-            verdicts = [target.check(estimate_of(cautious, target.metric)).verdict for target in targets]
-            if not cautious.stable or (Verdict.MISSED in verdicts and not all_of_them):
+            if not cautious.stable or (not all_of_them and misses_any(cautious, targets)):
                 return 0.0
             return min(filter(None, map(self._narrowing_for, targets)), default=0.0)
 
@@ -77,6 +84,20 @@ class Simulated:
         experiment.run_until(
             lambda: experiment.half_width(metrics or self._main(question)) / self._sampling.precision, most
         )
+
+    def sharpen_targets(self, targets: Sequence[Target]) -> None:
+        """As far as a moderate effort allows, which grows as the precision gets finer."""
+        experiment, precision = self.experiment, self._sampling.precision
+        metrics = [target.metric for target in targets if not target.metric.from_model]
+
+        def narrowing() -> float:
+            estimates = [estimate_of(experiment.solution, metric) for metric in metrics]
+            seen = [each for each in estimates if not (each.notice and each.notice.code == "never-seen")]
+            return (
+                max((each.relative_error for each in seen if not each.is_unknowable), default=0.0) / precision
+            )
+
+        experiment.run_until(narrowing, _EFFORT_ON_TARGETS * (DEFAULT_PRECISION / precision) ** 2)
 
     def judge_cautiously(self, result: Result, targets: Sequence[Target]) -> None:
         cautious = self.experiment.cautious

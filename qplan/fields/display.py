@@ -65,6 +65,15 @@ def show_roughly(value: float | None, unit: Unit, time_unit: str = "s", digits: 
     return "practically 0" if value and 0 < value < least else show(value, unit, time_unit, digits)
 
 
+def show_moment(time: float, clock: float | None, time_unit: str) -> str:
+    """A time from the start; or a time of day, where the `clock` gives the second of the day at time 0."""
+    if clock is None:
+        return show(time, Unit.TIME, time_unit)
+    days, seconds = divmod(round(clock + time * SECONDS[time_unit]), 86400)
+    shown = f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}".removesuffix(":00")
+    return f"day {days + 1} {shown}" if days else shown
+
+
 def counted(count: float, noun: str) -> str:
     """`1 token`, `5 tokens`."""
     return f"{show_number(count)} {noun}{'' if count == 1 else 's'}"

@@ -56,22 +56,24 @@ def override_notices(
     return [Notice("plain-number", message)]
 
 
-def unit_notices(context: Context) -> list[Notice]:
-    """Warn if a plain time is far from every time with a unit, but would be near in one of their units."""
-    units = dict(
-        filter(None, (_unit_of(text, Unit.TIME, context.time_unit) for text in context.written_times))
-    )
-    known = [time for time in context.written_times.values() if time > 0]
+def likelier_unit(time: float, context: Context) -> _WrittenUnit | None:
+    """For a plain time that is far from every time with a unit, but would be near in one of their units."""
+    units = [unit for text in context.written_times if (unit := _unit_of(text, Unit.TIME, context.time_unit))]
+    known = [each for each in context.written_times.values() if each > 0]
 
     def distance(time: float) -> float:
         return min((_apart(time, each) for each in known), default=1.0)
 
-    for time in sorted(context.plain_times - {0}) if units else ():
-        name = min(units, key=lambda name: distance(time * units[name]))
-        if distance(time) >= 500 and distance(time * units[name]) < 100:
+    nearest = min(units, key=lambda unit: distance(time * unit.size), default=None)
+    return nearest if nearest and distance(time) >= 500 and distance(time * nearest.size) < 100 else None
+
+
+def unit_notices(context: Context) -> list[Notice]:
+    for time in sorted(context.plain_times - {0}):
+        if unit := likelier_unit(time, context):
             number, meaning = show_number(time, 6), show(time, Unit.TIME, context.time_unit)
             message = (
-                f"the plain number {number} means {meaning}; if {number}{name} is meant, write that unit"
+                f"the plain number {number} means {meaning}; if {number}{unit.text} is meant, write that unit"
             )
             return [Notice("plain-number", message)]
     return []

@@ -13,11 +13,13 @@ from qplan.metrics.estimate import Estimate
 from qplan.result import Label, Unit
 
 USUAL_STATISTICS = ("std", "p50", "p95", "p99")
+LOADS = ("utilization", "occupancy", "token_occupancy")  # shares of a capacity, and not of the requests
 
 _STATISTIC = re.compile(r"(.+)_(mean|std|p\d{1,3}(?:\.\d{1,15})?)", re.ASCII)
 _USUALLY_ABSENT = {
     "cost": "add a formula, such as `cost: 40 * servers`",
     "server_hours": "it takes a forecast, or a `horizon`",
+    "work_left": "it takes a forecast, or a `horizon`, that is not periodic",
     "staff_hours": "it takes a `queue` with a forecast, or a `horizon`",
     **dict.fromkeys(("recovery_time", "recovery_probability"), "it takes `incidents`"),
 }
@@ -39,6 +41,8 @@ class Metric:
     has_peak: bool = False  # a law with a time series, whose statistics also come with `_max`
     # For a metric that no solution computes: a function that derives it, given a reader of the other metrics.
     derive: Callable[[Callable[[Metric], Estimate]], Estimate] | None = field(default=None, compare=False)
+    # For a metric that the model works out apart from any solution, perhaps at some cost: what gives it.
+    from_model: Callable[[], Estimate] | None = field(default=None, compare=False)
     # Set on the statistics that a law gives rise to:
     law: str = ""
     statistic: str = ""  # mean, std or percentile
@@ -46,6 +50,11 @@ class Metric:
     # Set on the least or the greatest value of another metric over time:
     extreme: str = ""  # min or max
     base: Metric | None = None
+
+    @property
+    def kind(self) -> str:
+        """Its name without its owner or its extreme: `loss`, for `db.loss_max`."""
+        return (self.base or self).name.rpartition(".")[2]
 
     def labelled(self) -> Label:
         return Label(self.label, self.unit)

@@ -54,6 +54,11 @@ class Estimate:
         return math.isfinite(self.value)
 
     @property
+    def is_unknowable(self) -> bool:
+        """Whether the inputs leave it open, so that no longer run would narrow it."""
+        return self.notice is not None and self.notice.code in ("contradicted", "unconfirmed")
+
+    @property
     def bounds(self) -> tuple[float, float]:
         return self.interval or (self.value - self.error, self.value + self.error)
 

@@ -25,6 +25,15 @@ _HOURS = Metric(
     "server_hours", Unit.NUMBER, "Server hours", "With a horizon: the schedule, summed.", by_interval=False
 )
 _STAFF_HOURS = Metric("staff_hours", Unit.NUMBER, "Staff hours", "The same of `staff`.", by_interval=False)
+WORK_LEFT = Metric(
+    "work_left",
+    Unit.SHARE,
+    "Work left",
+    "Of a horizon that is not periodic: the share of its work that is still waiting in line at the end.",
+    needs_stability=True,
+    by_interval=False,
+    default=False,
+)
 _RECOVERY = (
     Metric(
         "recovery_probability",
@@ -51,8 +60,15 @@ NO_STEADY_STATE = {
 }
 
 
-def with_time(catalog: Catalog, *, has_staff: bool, has_incidents: bool) -> Catalog:
-    return catalog.extended([_HOURS, *[_STAFF_HOURS] * has_staff, *_RECOVERY * has_incidents]).over_time()
+def with_time(catalog: Catalog, *, has_staff: bool, has_incidents: bool, has_end: bool = True) -> Catalog:
+    added = [_HOURS]
+    if has_staff:
+        added.append(_STAFF_HOURS)
+    if has_end:
+        added.append(WORK_LEFT)
+    if has_incidents:
+        added += _RECOVERY
+    return catalog.extended(added).over_time()
 
 
 def staff_for(servers: float, paid_share: float) -> int:

@@ -13,9 +13,12 @@ from qplan.fields.formulas import Term
 from qplan.fields.quantities import SECONDS, parse_time_unit, parse_whole
 from qplan.fields.spec import Context, Reader, Spec
 from qplan.fields.types import Text, formula, keyword
-from qplan.metrics.catalog import Catalog
+from qplan.metrics.catalog import Catalog, Metric
+from qplan.metrics.estimate import Estimate
 from qplan.metrics.solution import Solution
+from qplan.models.collapse import NO_COLLAPSE
 from qplan.models.conditions import Condition, TargetsField
+from qplan.models.failures import Failure
 from qplan.models.levers import Lever
 from qplan.result import Result
 
@@ -84,6 +87,23 @@ class Model(Spec):
     def catalog(self) -> Catalog:
         """The metrics of this very system, for a model where they depend on its fields."""
         return self.metrics
+
+    def failures(self) -> list[Failure]:
+        """The shares of requests that it can lose, and that a target on a time must therefore bound."""
+        return []
+
+    @property
+    def may_collapse(self) -> bool:
+        """Whether it has anything that can keep up a backlog, such as retries or a slowdown."""
+        return False
+
+    def time_to_collapse(self, limit: float) -> Estimate:
+        """Infinite if it has no collapsed state. A lower bound will do, where that is above `limit`."""
+        return NO_COLLAPSE
+
+    def work_alone(self, metric: Metric) -> float:
+        """What this time would be at the least if no request delayed another; 0 if that is not known."""
+        return 0.0
 
     @abstractmethod
     def solve(self) -> Solution:

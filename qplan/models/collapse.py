@@ -1,12 +1,68 @@
-"""The warning for a system that has a healthy mode and a collapsed one."""
+"""A system that has a healthy mode and a collapsed one: how soon it collapses, and the warning."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from qplan.arrays import Floats
 from qplan.fields.display import show
+from qplan.metrics.catalog import Metric
+from qplan.metrics.estimate import Estimate
 from qplan.metrics.laws import CountLaw, Law
+from qplan.processes.crowding import REQUEST_TIMES_TO_LAST, Crowding
 from qplan.result import Notice, Unit
 
+if TYPE_CHECKING:
+    from qplan.simulation.collapse.estimate import CollapseTime
+
+TIME_TO_COLLAPSE = Metric(
+    "time_to_collapse",
+    Unit.TIME,
+    "Time to collapse",
+    "The mean time until ordinary traffic brings a deadlock, or a collapsed state that lasts.",
+    needs_stability=True,
+    by_interval=False,
+)
+NO_COLLAPSE = Estimate.infinite("the system has no collapsed state that it stays in")
+NOT_LOOKED_FOR = Estimate(0.0, math.inf, interval=(0.0, math.inf))  # which meets a limit of 0
+
+_DOUBT = 3.0  # the factor by which a chain that lumps states together may be off
 _COUNTED = {"requests": "present", "sessions": "tokens held"}
+
+
+def time_by_chain(
+    crowding: Crowding, arriving: Callable[[Floats], Floats], request_time: float, *, is_exact: bool
+) -> Estimate:
+    """From a birth-death chain that has the system's own stationary law.
+
+    It `is_exact` if it has the system's transitions too.
+    """
+    times = crowding.passage_times(arriving)
+    if times is None or times[1] < REQUEST_TIMES_TO_LAST * request_time:
+        return NO_COLLAPSE
+    time = times[0]
+    if is_exact:
+        return Estimate.within(time, 1e-9)
+    return Estimate(time, (_DOUBT - 1) * time, interval=(time / _DOUBT, time * _DOUBT))
+
+
+def time_by_simulation(found: CollapseTime | None, time_unit: str) -> Estimate:
+    if found is None:
+        return NO_COLLAPSE
+    low, high = (show(end, Unit.TIME, time_unit, 2) for end in (found.low, found.high))
+    span = f"more than {low}" if math.isinf(found.high) else f"{low} to {high}"
+    message = (
+        f"the system has a second, collapsed state, and did not recover from a burst. Ordinary traffic takes"
+        f" {span} to tip it over. A `limit`, a short `waiting_room` or a retry `budget` can prevent that"
+    )
+    return Estimate(
+        found.value,
+        found.high - found.value,
+        interval=(found.low, found.high),
+        notice=Notice("collapse", message) if found.is_shown else None,
+    )
 
 
 def collapse_notice(point: int, share: float, law: str = "requests", *, simulated: bool = False) -> Notice:

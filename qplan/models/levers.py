@@ -14,6 +14,8 @@ from qplan.processes.station import Station
 IDLE_METRICS = ("utilization", "occupancy", "staff", "cost", "server_hours", "staff_hours")
 _HASTEN_RECOVERY = ("servers", "replicas", "speed", "scale", "rate")
 _HOURS = ("server_hours", "staff_hours")
+# These are taken to move as `utilization` does, or against it.
+_WITH_THE_LOAD = {"work_left": 1, "time_to_collapse": -1}
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,9 @@ class Lever:
     def direction(self, metric: str) -> int | None:
         """+1, -1 or 0 as the metric rises, falls or stays when the setting grows; None if unknown."""
         metric = metric.removesuffix("_min").removesuffix("_max")
+        if metric in _WITH_THE_LOAD:
+            sign = self.direction("utilization")
+            return sign * _WITH_THE_LOAD[metric] if sign else None
         if metric in _HOURS:
             return 1 if self.noun.endswith("server") else None
         for sign, patterns in ((None, self.unordered), (0, self.flat), (-1, self.falls), (1, self.rises)):

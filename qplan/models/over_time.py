@@ -18,8 +18,10 @@ from qplan.fields.quantities import SECONDS
 from qplan.fields.spec import Context
 from qplan.fields.types import Flag, Time, keyword
 from qplan.metrics.catalog import Catalog
+from qplan.metrics.estimate import Estimate
 from qplan.metrics.over_time import TimeFacts, with_time
 from qplan.models.base import Model
+from qplan.models.collapse import NO_COLLAPSE, time_by_simulation
 from qplan.models.horizon import check_series_length, even_times, horizon_is_missing
 from qplan.models.incidents import CAN_CHANGE_HINT, Incidents
 from qplan.models.levers import Lever, over_time
@@ -97,7 +99,52 @@ class TimedModel(Model):
         steady, repeats = self.steady_catalog(), any(each.varies for each in self.loads().values())
         if self.timeline is None:
             return steady.over_time() if repeats else steady
-        return with_time(steady, has_staff=self.paid_share is not None, has_incidents=bool(self.incidents))
+        return with_time(
+            steady,
+            has_staff=self.paid_share is not None,
+            has_incidents=bool(self.incidents),
+            has_end=self.timeline.start != "periodic",
+        )
+
+    @property
+    def has_log(self) -> bool:
+        return any(each.logged for each in self.loads().values())
+
+    @property
+    def has_paced_log(self) -> bool:
+        """Whether a log's clients wait for each answer. Only the log itself says what they send."""
+        logs = [each.logged for each in self.loads().values() if each.logged]
+        return any(log.recording.thinks is not None for log in logs)
+
+    def collapse_by_formula(self) -> Estimate | None:
+        """The time to a collapse under a steady load, where that takes no simulation."""
+        return None
+
+    def time_to_collapse(self, limit: float) -> Estimate:
+        """Where the load or the capacity varies, it is that of the worst interval."""
+        if not self.may_collapse:
+            return NO_COLLAPSE
+        if self.timeline or self._period:
+            times = [time for _, time in self.collapse_times(limit)]
+            return min(times, key=lambda time: time.bounds[0], default=NO_COLLAPSE)
+        if not self.has_log and (known := self.collapse_by_formula()):
+            return known
+        from qplan.simulation.collapse.estimate import steady_collapse_time
+        from qplan.simulation.collapse.subject import Subject
+
+        whole = np.array([0.0, self._horizon() if self.has_log else 1.0])
+        subject = Subject.of(self.day_setup(Timeline(whole, whole, "empty", {}, {})), 0)
+        return time_by_simulation(steady_collapse_time(subject, limit), self.time_unit)
+
+    def collapse_times(self, limit: float) -> list[tuple[list[int], Estimate]]:
+        """The intervals that are nearest to a collapse under each capacity, and their time to one."""
+        from qplan.simulation.collapse.by_segment import collapse_times
+
+        timeline = self.cycle()
+        return [
+            (timeline.intervals[segments].tolist(), time_by_simulation(time, self.time_unit))
+            for segments, time in collapse_times(self.day_setup(timeline), limit)
+        ]
 
     def simulator(self) -> Simulator:
         """A cycle with too many events for the long-run simulator is run as a day that repeats."""
@@ -243,10 +290,9 @@ class TimedModel(Model):
         raise InputError(message, "give one for each interval, or write {times, values}", path)
 
     def _start(self) -> str:
-        has_log = any(each.logged for each in self.loads().values())
-        if has_log and self.start not in (None, "empty"):
+        if self.has_log and self.start not in (None, "empty"):
             raise InputError("a log is replayed from an empty system", "leave it out", ("start",))
-        if self.start or has_log:
+        if self.start or self.has_log:
             return self.start or "empty"
         is_one_cycle = self.horizon is None and self._forecast_edges is None
         return "steady" if self.incidents else "periodic" if is_one_cycle else "empty"
@@ -318,7 +364,7 @@ class TimedModel(Model):
         return float(self.timeline.courses[path].planned @ self.timeline.lengths / self.timeline.horizon)
 
     def time_assumption(self) -> str:
-        if any(each.logged for each in self.loads().values()):
+        if self.has_log:
             return (
                 "The figures are those of the log's own requests, from an"
                 " empty system. Other days will differ."

@@ -61,12 +61,17 @@ def obstacle(trials: Trials, trial: Trial) -> str:
             else ""
         )
         result = trial.results[variant]
-        return f"{f'under {result.name} ' if variant and result else ''}the system is overloaded{load}"
+        trouble = (
+            f"is unstable ({result.instability})"
+            if result and result.instability and not load
+            else f"is overloaded{load}"
+        )
+        return f"{f'under {result.name} ' if variant and result else ''}the system {trouble}"
     demand = trial.unmet[0]
     relation = "misses" if trial.verdict() is Verdict.MISSED else "cannot be shown to meet"
     value = _value(trials, trial, demand.metric.name, 4, demand.variant)
     where = f"under {demand.condition} " if demand.condition else ""
-    return f"{where}{demand.metric.name} is {value}, which {relation} {demand.target.text}"
+    return f"{where}{demand.metric.name} is {value}, which {relation} {demand.target.wording}"
 
 
 def _not_ruled_out(plan: Plan, axis: Axis) -> list[str]:
@@ -179,24 +184,32 @@ def nearest(trials: Trials) -> Trial:
     return min((trial for trial in trials.in_order() if trial.result), key=distance)
 
 
-def why_infeasible(trials: Trials, close: Trial) -> list[str]:
+def why_infeasible(trials: Trials, close: Trial, remedies: list[str]) -> list[str]:
     axis = trials.axis
     stable = [trial for trial in trials.in_order() if trial.stable]
     where = " in that range" if axis.given_range else ""
     lines = [
         f"No value of {axis.path}{where} {'meets every target' if stable else 'keeps the system stable'}."
     ]
-    lines += [_how_near(trials, demand, stable) for demand in (trials.demands if stable else ())]
-    remedies = _other_levers(trials, close)
+    # An implied target that is never in the way is no news.
+    told = [
+        each for each in trials.demands if not each.target.implied or any(each in t.unmet for t in stable)
+    ]
+    lines += [_how_near(trials, demand, stable) for demand in (told if stable else ())]
+    lines.append(f"The nearest is {axis.text(close.value)}, shown below.")
+    return [*lines, *what_would_help(trials, close, remedies)]
+
+
+def what_would_help(trials: Trials, close: Trial, remedies: list[str]) -> list[str]:
     relaxed = [
         f"{each.metric.name} {'up' if each.target.is_ceiling else 'down'} to "
         + _value(trials, close, each.metric.name, 4, each.variant)
-        for each in (close.unmet if stable else ())
+        for each in (close.unmet if close.stable else ())
         if close.metric(each.metric.name, each.variant) is not None and not each.target.demands_perfection
     ]
-    remedies += [f"allowing {' and '.join(relaxed)}"] if relaxed else []
-    lines.append(f"The nearest is {axis.text(close.value)}, shown below.")
-    return [*lines, *([f"What would help: {', or '.join(remedies)}."] if remedies else [])]
+    if relaxed and len(relaxed) == len(close.unmet):
+        remedies = [*remedies, f"allowing {' and '.join(relaxed)}"]
+    return [f"What would help: {', or '.join(remedies)}."] if remedies else []
 
 
 def _how_near(trials: Trials, demand: Demand, stable: list[Trial]) -> str:
@@ -223,27 +236,6 @@ def _where_met(trials: Trials, met: list[float], stable: list[Trial]) -> str:
         if met[-1] == stable[-1].value
         else f"from {text(met[0])} to {text(met[-1])}"
     )
-
-
-def _other_levers(trials: Trials, close: Trial) -> list[str]:
-    """The model's other resources, and less traffic, where they help a target in the way and harm none."""
-    model, tried, remedies = trials.evaluator.model_at(close.point), trials.in_order(), []
-    if model is None or any(demand.target.demands_perfection for demand in trials.demands):
-        return []
-    unmet = {demand for trial in tried for demand in trial.unmet}
-    wanted = [(demand.metric.name, -1 if demand.target.is_ceiling else 1) for demand in unmet]
-    wanted += [(LOAD, -1)] if any(trial.overloaded for trial in tried) else []
-    for path, lever in model.levers().items():
-        is_growth = path == model.growth
-        is_resource = lever.noun and lever.wants == "least" and getattr(model, path, True) is not None
-        is_own = path == trials.axis.path or (
-            lever.noun and trials.axis.lever and lever.noun == trials.axis.lever.noun
-        )
-        if not is_own and (is_growth or is_resource):
-            signs = {(lever.direction(name) or 0) * sign * (-1 if is_growth else 1) for name, sign in wanted}
-            if 1 in signs and -1 not in signs:
-                remedies.append("less traffic" if is_growth else f"more {lever.noun}s")
-    return list(dict.fromkeys(remedies))
 
 
 def of_mix(mix: Mix, axes: list[Axis]) -> list[str]:

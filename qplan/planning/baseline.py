@@ -11,7 +11,9 @@ from typing import Any
 from qplan.destinations import write_text
 from qplan.errors import InputError
 from qplan.files import read_text
+from qplan.models.collapse import TIME_TO_COLLAPSE
 from qplan.result import Result
+from qplan.simulation.options import Sampling
 
 MARKER = "qplan_baseline"
 VERSION = 1
@@ -26,15 +28,25 @@ class Entry:
     time_unit: str
     metrics: dict[str, float | None]
     errors: dict[str, float]  # of simulated metrics
+    run: dict[str, float]  # of a simulation: the seed and the precision that give these digits again
 
     @classmethod
-    def of(cls, result: Result) -> Entry:
-        metrics = {
-            name: None if x is None else float(f"{x:.{DIGITS}g}") for name, x in result.metrics.items()
+    def of(cls, result: Result, sampling: Sampling) -> Entry:
+        """The time to a collapse is left out. It is too rough to compare, and its target guards it."""
+        kept = {name: value for name, value in result.metrics.items() if name != TIME_TO_COLLAPSE.name}
+        metrics = {name: None if x is None else float(f"{x:.{DIGITS}g}") for name, x in kept.items()}
+        if not result.is_simulated:
+            return cls(result.model, result.time_unit, metrics, {}, {})
+        errors = {
+            name: float(f"{error:.2g}") for name in kept if 0 < (error := result.errors[name]) < math.inf
         }
-        noisy = result.errors if result.intervals else {}
-        errors = {name: float(f"{error:.2g}") for name, error in noisy.items() if 0 < error < math.inf}
-        return cls(result.model, result.time_unit, metrics, errors)
+        return cls(
+            result.model,
+            result.time_unit,
+            metrics,
+            errors,
+            {"seed": sampling.seed, "precision": sampling.precision},
+        )
 
 
 def _is_number(value: Any) -> bool:
@@ -53,7 +65,13 @@ def read_baseline(path: Path) -> dict[str, Entry]:
                 f"{path} is a baseline of version {data[MARKER]}, past {VERSION}", "upgrade qplan"
             )
         entries = {
-            key: Entry(each["model"], each["time_unit"], dict(each["metrics"]), dict(each.get("errors", {})))
+            key: Entry(
+                each["model"],
+                each["time_unit"],
+                dict(each["metrics"]),
+                dict(each.get("errors", {})),
+                _run_of(each.get("run")),
+            )
             for key, each in data["scenarios"].items()
         }
     except InputError:
@@ -69,6 +87,14 @@ def read_baseline(path: Path) -> dict[str, Entry]:
         ):
             raise damaged
     return entries
+
+
+def _run_of(recorded: Any) -> dict[str, float]:
+    if recorded is None:
+        return {}
+    if not (isinstance(recorded["seed"], int) and recorded["seed"] >= 0 and 0 < recorded["precision"] < 1):
+        raise ValueError("no simulation has this seed and precision")
+    return {"seed": recorded["seed"], "precision": recorded["precision"]}
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -11,33 +11,16 @@ from typing import Any
 
 from qplan.errors import InputError, QplanError
 from qplan.evaluation import Question, evaluate
-from qplan.fields.quantities import SECONDS
 from qplan.files import STANDARD_INPUT
 from qplan.parallel import Progress
-from qplan.planning.baseline import DIGITS, MARKER, Entry, read_baseline, write_baseline
-from qplan.result import Notice, Result, Status, Unit, json_ready
+from qplan.planning.baseline import MARKER, Entry, read_baseline, write_baseline
+from qplan.planning.drift import Comparison, Drift
+from qplan.result import Notice, Result, Status, json_ready
 from qplan.scenario.scenario import Scenario
-from qplan.scenario.targets import Target
-from qplan.scenario.variants import variants_of
 
 DEFAULT_TOLERANCE = 0.01
-NEGLIGIBLE = 1e-12  # two values below this count as equal, unless a target's limit is as small
 
 Reader = Callable[[str], list[Scenario]]
-
-
-@dataclass(frozen=True)
-class Drift:
-    metric: str
-    baseline: float | None
-    value: float | None
-    change: float | None  # relative; None if either is missing, or the baseline is 0
-
-    def is_towards(self, target: Target) -> bool:
-        """Whether the target's own metric moved towards its limit. Losing its value counts too."""
-        if target.metric.name != self.metric or self.baseline is None:
-            return False
-        return self.value is None or (self.value > self.baseline) == target.is_ceiling
 
 
 @dataclass
@@ -147,7 +130,10 @@ class Check:
         # A baseline without the scenarios that failed would hide them from then on.
         if self.baseline and self.update and not any(each.error for each in outcomes):
             kept = {key: entry for key, entry in before.items() if key not in gone}
-            write_baseline(self.baseline, kept | {each.key: Entry.of(each.result) for each in outcomes})
+            write_baseline(
+                self.baseline,
+                kept | {each.key: Entry.of(each.result, self.question.sampling) for each in outcomes},
+            )
             return CheckReport(outcomes, updated=True)
         return CheckReport(outcomes)
 
@@ -186,44 +172,22 @@ class Check:
 
     def _check_one(self, key: str, scenario: Scenario, entry: Entry | None) -> CheckOutcome:
         try:
-            catalog, recorded = scenario.checked.catalog, []
-            for name in entry.metrics if entry else ():
-                with suppress(InputError):  # a metric that no longer exists counts as drift
-                    recorded.append(catalog.find(name).name)
-            result = evaluate(scenario, replace(self.question, if_cheap=tuple(recorded)))
+            if entry is None:
+                result, drift = (
+                    evaluate(scenario, replace(self.question, sharp_targets=self.update)),
+                    list[Drift](),
+                )
+            else:
+                result, drift = Comparison(scenario, entry, self.tolerance, self.worse_only).run(
+                    self.question
+                )
         except QplanError as error:
             return _failure(key, scenario.model, error)
-        if entry is None:
-            if self.baseline and not self.update:
-                result.warnings.append(
-                    Notice("not-in-baseline", "not in the baseline yet; add it with --update")
-                )
-            return CheckOutcome(key, result)
-        drift = [moved for name in entry.metrics if (moved := self._drift(name, entry, result))]
-        if self.worse_only:
-            targets = [
-                target for variant in variants_of(scenario) for target in variant.scenario.checked.targets
-            ]
-            drift = [moved for moved in drift if any(map(moved.is_towards, targets))]
+        if entry is None and self.baseline and not self.update:
+            result.warnings.append(Notice("not-in-baseline", "not in the baseline yet; add it with --update"))
         if drift and result.status is Status.OK:
             result.status = Status.DRIFTED
         return CheckOutcome(key, result, drift)
-
-    def _drift(self, name: str, entry: Entry, result: Result) -> Drift | None:
-        old, new = entry.metrics[name], result.metrics.get(name)
-        if old is None or new is None:
-            return None if old is new else Drift(name, old, new, None)
-        ratio = SECONDS.get(entry.time_unit, 1.0) / SECONDS.get(result.time_unit, 1.0)
-        factor = {Unit.TIME: ratio, Unit.RATE: 1 / ratio}.get(result.labels[name].unit, 1.0)
-        old *= factor
-        noise = result.errors[name] + factor * entry.errors.get(name, 0.0) + 10.0 ** (1 - DIGITS) * abs(old)
-        limits = [abs(check.limit) / 1000 for check in result.targets if check.metric == name and check.limit]
-        if (
-            max(abs(old), abs(new)) < min([NEGLIGIBLE, *limits])
-            or abs(new - old) <= self.tolerance * abs(old) + noise
-        ):
-            return None
-        return Drift(name, old, new, (new - old) / abs(old) if old else None)
 
 
 def _placeholder(key: str, model: str, status: Status) -> Result:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
+from itertools import islice
 
 from qplan.errors import InputError, NoAnswerError
 from qplan.planning import advice
@@ -13,16 +14,18 @@ from qplan.planning.axis import Axis, Span
 from qplan.planning.edge import last_that_holds
 from qplan.planning.evaluator import Evaluator
 from qplan.planning.plan import Evaluated, Plan, bound_under
+from qplan.planning.remedies import tried_remedies, work_alone_misses
 from qplan.planning.search.line import search
 from qplan.planning.search.trials import Finding, Trials
-from qplan.planning.trial import LOAD, Trial
-from qplan.result import Label, Notice, Status
+from qplan.planning.trial import LOAD, Point, Trial
+from qplan.result import Label, Notice, Result, Status
 
 NEIGHBOURS = 3  # on each side of the optimum, for the table
 MAX_LISTED = 500
 
 _REFINEMENTS = 24  # halvings around the best value of a real setting
 _SHARES_OF_OPTIMUM = (0.5, 0.75, 0.9, 1.1, 1.25)  # the rows of the table, for a real setting
+_STRIDES_TO_SHOW, _ROOMY = 8, 0.7  # the most steps to a point whose load is below this
 _WORTH_A_SIMULATED_NEIGHBOUR = 100  # above this count, one more or fewer hardly changes the metrics
 
 
@@ -43,16 +46,72 @@ def choose(evaluator: Evaluator, axis: Axis, preference: Preference) -> Plan:
     trials = Trials(evaluator, axis, aim)
     if trials.aim and (direction := axis.direction(trials.aim)):
         wants_most = direction * sense > 0
-    finding = search(trials, wants_most is not False)
-    if not finding.spans and finding.undecided:
-        raise _undecidable(trials, finding.undecided)
-    if wants_most is None:
-        wants_most = _is_a_load(trials, finding)
-    best = _best(trials, finding, wants_most, preference) if finding.spans else None
-    undecided = _better(trials, finding, best, wants_most) if best else []
+    if too_slow := work_alone_misses(evaluator, _two_points(axis)):
+        return _infeasible_at_once(trials, too_slow, wants_most is True, preference)
+    while True:
+        finding = search(trials, wants_most is not False)
+        if not finding.spans and finding.undecided:
+            raise _undecidable(trials, finding.undecided)
+        most = _is_a_load(trials, finding) if wants_most is None else wants_most
+        best = _best(trials, finding, most, preference) if finding.spans else None
+        if best and best.point in evaluator.rejected:
+            trials.axis = _short_of(trials, best, most)
+        elif best is None or (result := evaluator.confirmed(best.point)):
+            break
+    undecided = _better(trials, finding, best, most) if best else []
     reported = best or (_last_feasible(trials) if finding.spans else advice.nearest(trials))
     _fill_in(trials, reported.value, preference.neighbours)
-    return _plan(trials, finding, best, reported, wants_most, undecided)
+    result = result if best else evaluator.answer(reported.point)
+    assert result
+    plan = _plan(trials, finding, best, reported, result, most, undecided)
+    if not finding.spans:
+        plan.summary[:0] = advice.why_infeasible(trials, reported, _remedies(trials, reported, preference))
+    return plan
+
+
+def _short_of(trials: Trials, rejected: Trial, wants_most: bool) -> Axis:
+    """The axis without a rejected value that the assumed orders keep leading back to, and all better ones."""
+    axis = trials.axis
+    step = 1 if axis.whole else trials.resolution() * abs(rejected.value)
+    low, high = (axis.low, rejected.value - step) if wants_most else (rejected.value + step, axis.high)
+    if low > high or (low, high) == (axis.low, axis.high) or not axis.low <= rejected.value <= axis.high:
+        raise _undecidable(trials, [rejected.value])
+    return replace(axis, low=low, high=high, start=min(max(axis.start, low), high))
+
+
+def _two_points(axis: Axis) -> list[Point]:
+    others = [
+        *islice(axis.walk(axis.start, upwards=True), 1),
+        *islice(axis.walk(axis.start, upwards=False), 1),
+    ]
+    return [(value,) for value in (axis.start, *others)]
+
+
+def _infeasible_at_once(
+    trials: Trials, too_slow: list[str], wants_most: bool, preference: Preference
+) -> Plan:
+    """No search can help, so it only looks for a stable point to show."""
+    axis = trials.axis
+    for value in (axis.start, *islice(axis.walk(axis.start, upwards=not wants_most), _STRIDES_TO_SHOW)):
+        if trials[value].stable and (trials[value].metric(LOAD) or 0.0) < _ROOMY:
+            break
+    if not any(trial.result for trial in trials.in_order()):
+        raise _undecidable(trials, list(trials.tried))
+    reported = advice.nearest(trials)
+    result = trials.evaluator.answer(reported.point)
+    plan = _plan(trials, Finding([], "monotone"), None, reported, result, wants_most, [])
+    plan.summary[:0] = [
+        f"No value of {axis.path} meets every target.",
+        *too_slow,
+        f"The figures below are for {axis.text(reported.value)}.",
+        *advice.what_would_help(trials, reported, _remedies(trials, reported, preference)),
+    ]
+    return plan
+
+
+def _remedies(trials: Trials, nearest: Trial, preference: Preference) -> list[str]:
+    """A search that shows no neighbours is one of many, and nobody reads its advice."""
+    return tried_remedies(trials, nearest) if preference.neighbours else []
 
 
 def _undecidable(trials: Trials, values: list[float]) -> NoAnswerError:
@@ -207,11 +266,11 @@ def _plan(
     finding: Finding,
     best: Trial | None,
     reported: Trial,
+    result: Result,
     wants_most: bool,
     undecided: list[float],
 ) -> Plan:
     axis, evaluator = trials.axis, trials.evaluator
-    result = evaluator.answer(reported.point)
     step = advice.next_step(trials, best, wants_most) if best else reported
     plan = Plan(
         **{field.name: getattr(result, field.name) for field in fields(result)},
@@ -241,7 +300,7 @@ def _plan(
         ]
     else:
         plan.status = Status.INFEASIBLE
-        plan.summary = [*advice.why_infeasible(trials, reported), *sentences]
+        plan.summary = sentences
     if finding.open_ended and math.isfinite(high := finding.spans[-1][1]):
         message = f"more than {axis.text(high)} may be feasible too, but the search had no answer there"
         plan.warnings.append(Notice("upper-end-unknown", message))

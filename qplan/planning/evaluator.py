@@ -18,6 +18,7 @@ from qplan.parallel import Progress
 from qplan.planning.trial import Demand, Point, Trial
 from qplan.result import Result, Status, Verdict
 from qplan.scenario.scenario import Scenario
+from qplan.scenario.targets import Target
 from qplan.scenario.variants import variants_of
 
 FIRST_EFFORT = 2**17  # events for one point, until a search finds that it needs more
@@ -49,13 +50,29 @@ class Evaluator(ABC):
         self.shown: tuple[str, ...] = ()  # and those that it has if they are cheap
         self.shown_if_simulated: tuple[str, ...] = ()
         self.aim: str | None = None
+        self.rejected: set[Point] = set()  # by their whole result, after a shorter run had met the targets
 
     @abstractmethod
     def _look(self, point: Point, demands: Sequence[Demand], effort: float) -> Trial: ...
 
     @abstractmethod
+    def at(self, point: Point) -> Scenario: ...
+
+    @abstractmethod
+    def with_settings(self, settings: dict[str, float], point: Point) -> Evaluator:
+        """The same for a scenario that differs in these other settings, starting at this point."""
+
+    @abstractmethod
     def answer(self, point: Point) -> Result:
         """The whole result."""
+
+    def confirmed(self, point: Point) -> Result | None:
+        """The whole result at a point that a search has chosen. None if it does not bear the choice out."""
+        if (result := self.answer(point)).status is Status.OK:
+            return result
+        self.tried[point] = Trial(point, self.demands, tuple(each for _, each in result.variants))
+        self.rejected.add(point)
+        return None
 
     def judge(
         self, point: Point, demands: Sequence[Demand] | None = None, effort: float | None = None
@@ -117,9 +134,9 @@ class ScenarioEvaluator(Evaluator):
         variants = variants_of(self.at(start))
         self.catalog = variants[0].scenario.checked.catalog
         self.demands = tuple(
-            Demand(target, place, index, variant.condition)
+            Demand(target, index, variant.condition)
             for index, variant in enumerate(variants)
-            for place, target in enumerate(variant.scenario.checked.targets)
+            for target in variant.scenario.checked.targets
         )
         self.can_overload = len(variants) > 1 or variants[0].scenario.checked.model.can_overload
         self.first_effort, self.precision = FIRST_EFFORT, question.sampling.precision
@@ -132,6 +149,9 @@ class ScenarioEvaluator(Evaluator):
 
     def at(self, point: Point) -> Scenario:
         return self.scenario.with_settings(dict(zip(self.paths, point, strict=True)))
+
+    def with_settings(self, settings: dict[str, float], point: Point) -> ScenarioEvaluator:
+        return type(self)(self.scenario.with_settings(settings), self.paths, point, self._question, None)
 
     def model_at(self, point: Point) -> Model:
         return self.at(point).checked.model
@@ -203,7 +223,7 @@ class ScenarioEvaluator(Evaluator):
         if not (before or run.experiment.is_worth_starting(max(effort, self.first_effort))):
             return None
         with inquiry.locating():
-            run.decide([demand.target for demand in demands], effort)
+            run.decide(_own_targets(inquiry, demands), effort)
             result = inquiry.simulated_result(self._glance_at(inquiry))
             if self.aim and not inquiry.variant.condition and not result.exit_status:
                 run.sharpen(self._question, _EFFORT_ON_AIM, [self.catalog.find(self.aim)])
@@ -223,12 +243,13 @@ class ScenarioEvaluator(Evaluator):
 
     def can_learn(self, point: Point, demands: Sequence[Demand], effort: float) -> bool:
         trial = self.tried[point]
-        if trial.failure or trial.verdict(demands, stability=False) is not Verdict.UNDECIDED:
+        is_open = trial.verdict(demands, stability=False) is Verdict.UNDECIDED
+        if trial.failure or point in self.rejected or not is_open:
             return False
         return any(
             not inquiry.may_be_exact
             and inquiry.simulated.can_decide(
-                [each.target for each in demands if each.variant == index],
+                _own_targets(inquiry, [each for each in demands if each.variant == index]),
                 max(effort, self.first_effort * (trial.results[index] is None)),
             )
             for index, inquiry in enumerate(self._inquiries_at(point))
@@ -261,3 +282,9 @@ class ScenarioEvaluator(Evaluator):
         return with_conditions(
             first.answer(effort=effort), [each.answer(under_condition, effort / 4) for each in others]
         )
+
+
+def _own_targets(inquiry: Inquiry, demands: Sequence[Demand]) -> list[Target]:
+    """A demand's target is that of the first point, and a metric such as `cost` belongs to its point."""
+    texts = {demand.target.text for demand in demands}
+    return [target for target in inquiry.targets if target.text in texts]

@@ -10,12 +10,15 @@ from qplan.parallel import Progress
 from qplan.planning.axis import Axis, Range
 from qplan.planning.choice import NEIGHBOURS, Preference, choose
 from qplan.planning.evaluator import ScenarioEvaluator
+from qplan.planning.growth import GrowthEvaluator
 from qplan.planning.mix import best_mix
 from qplan.planning.plan import Plan
 from qplan.planning.space import axes_of, axis_of
 from qplan.scenario.scenario import Scenario
 
 Varied = tuple[tuple[str | None, Range | None], ...]  # settings with their ranges; None is the model's own
+
+_SHEDDING = ("limit", "waiting_room")
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Goal:
     maximize: str | None = None
     neighbours: int = NEIGHBOURS
     confidence: float | None = None  # for a log: the share of logs like it in which the choice must be enough
+    is_growth: bool = False  # whether the setting is the growth of all traffic
 
     def __post_init__(self) -> None:
         if self.minimize and self.maximize:
@@ -65,5 +69,19 @@ def best_plan(scenario: Scenario, goal: Goal, question: Question, progress: Prog
     if len(goal.varied) > 1:
         return best_mix(scenario, goal.ranges, goal.aim, -1 if goal.maximize else 1, question, progress)
     (axis,) = goal.axes(scenario)
-    evaluator = ScenarioEvaluator(scenario, [axis.path], (axis.start,), question, progress)
+    _check_shedding(scenario, axis)
+    kind = GrowthEvaluator if goal.is_growth else ScenarioEvaluator
+    evaluator = kind(scenario, [axis.path], (axis.start,), question, progress)
     return choose(evaluator, axis, Preference(goal.aim, -1 if goal.minimize else 1, goal.neighbours))
+
+
+def _check_shedding(scenario: Scenario, axis: Axis) -> None:
+    """The surest way to recover is to turn everybody away, and no share of failures suits every incident."""
+    if axis.path.rpartition(".")[2].lower() not in _SHEDDING:
+        return
+    checked = scenario.with_settings({axis.path: axis.start}).checked
+    named = {(target.metric.base or target.metric).name for target in checked.targets}
+    uncounted = [each.metric for each in checked.model.failures() if not each.is_counted_by(named)]
+    if "recovery_probability" in named and uncounted:
+        message = f"the least {axis.path} recovers by turning nearly everybody away"
+        raise InputError(message, f"say how many may fail, as in `{uncounted[0]} <= 20%`", ("targets",))

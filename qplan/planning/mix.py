@@ -16,6 +16,7 @@ from qplan.planning import advice
 from qplan.planning.axis import Axis, Range
 from qplan.planning.evaluator import ScenarioEvaluator
 from qplan.planning.plan import Evaluated, Mix, bound_under
+from qplan.planning.remedies import work_alone_misses
 from qplan.planning.search.joint import Index, JointSearch
 from qplan.planning.space import axes_of
 from qplan.result import Label, Notice, Status
@@ -55,10 +56,24 @@ def best_mix(
     is_setting = aim in evaluator.paths
     aim = aim if aim and is_setting else evaluator.catalog.find(aim or COST).name
     evaluator.shown = tuple(name for name in (COST, "utilization") if name in evaluator.catalog.declared)
+    corners = [tuple(own[end] for own in values) for end in (0, -1)]
+    if too_slow := work_alone_misses(evaluator, corners):
+        values = [[axis.low if axis.lever and axis.lever.wants == "most" else axis.high] for axis in axes]
+    while True:
+        search, is_complete = _search(evaluator, axes, values, aim, sign)
+        if mix := _mix(evaluator, search, axes, aim, _claim(search, axes, is_complete)):
+            mix.summary[1:1] = [each for each in too_slow if each not in mix.summary]
+            return mix
+
+
+def _search(
+    evaluator: ScenarioEvaluator, axes: list[Axis], values: list[Sequence[float]], aim: str, sign: int
+) -> tuple[JointSearch, bool]:
+    """The finished search, and whether it tried or ruled out every point. Real settings are zoomed in on."""
     for zoom in range(_ZOOMS):
         prices = _prices(evaluator, values, aim)
         evaluator.aim = aim if prices is None else None
-        evaluator.wanted = () if is_setting else (aim,)
+        evaluator.wanted = () if aim in evaluator.paths else (aim,)
         search = JointSearch(evaluator, axes, values, aim, sign, prices)
         is_complete = search.run()
         if not search.trials:
@@ -83,7 +98,7 @@ def best_mix(
             f"no point was shown to meet the targets, and not all were ruled out{reason}",
             "narrow the ranges, or raise --budget",
         )
-    return _mix(evaluator, search, axes, aim, _claim(search, axes, is_complete))
+    return search, is_complete
 
 
 def _values_of(axis: Axis, low: float, high: float) -> Sequence[float]:
@@ -125,7 +140,11 @@ def _claim(search: JointSearch, axes: list[Axis], is_complete: bool) -> str:
     )
 
 
-def _mix(evaluator: ScenarioEvaluator, search: JointSearch, axes: list[Axis], aim: str, claim: str) -> Mix:
+def _mix(
+    evaluator: ScenarioEvaluator, search: JointSearch, axes: list[Axis], aim: str, claim: str
+) -> Mix | None:
+    """None if the whole result rejects the best point, so that the search must be made again without it."""
+
     def rows(indices: list[Index]) -> list[Evaluated]:
         return [Evaluated.of(evaluator.paths, search.trials[index]) for index in indices]
 
@@ -134,7 +153,9 @@ def _mix(evaluator: ScenarioEvaluator, search: JointSearch, axes: list[Axis], ai
     best, steps = search.trials[leader], search.steps_from(leader)
     better = [search.trials[step] for step in steps if search.aim_of(step) < search.aim_of(leader)]
     blocked = [trial for trial in (better if best.feasible else [best]) if not trial.feasible]
-    point, result = dict(zip(evaluator.paths, best.point, strict=True)), evaluator.answer(best.point)
+    point = dict(zip(evaluator.paths, best.point, strict=True))
+    if (result := (evaluator.confirmed if best.feasible else evaluator.answer)(best.point)) is None:
+        return None
     labels = {axis.path: Label(axis.path, axis.quantity.unit) for axis in axes}
     shown = [*evaluator.wanted, *evaluator.shown[:1], *(demand.metric.name for demand in evaluator.demands)]
     mix = Mix(

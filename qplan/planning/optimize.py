@@ -36,7 +36,7 @@ def headroom(
 ) -> Plan:
     path = scenario.checked.model.growth
     now = axis_of(scenario, path, None).start
-    plan = optimize(scenario, Goal(((path, span),), maximize=path), question, progress)
+    plan = optimize(scenario, Goal(((path, span),), maximize=path, is_growth=True), question, progress)
     plan.details["growth"] = None
     if plan.optimum:
         plan.details["growth"] = growth = plan.optimum[path] / now - 1

@@ -12,8 +12,10 @@ from qplan.fields.types import SMALLEST, Quantity
 from qplan.models.base import Model
 from qplan.models.levers import IDLE_METRICS, Lever
 from qplan.planning.axis import FARTHEST, Axis, Range
+from qplan.planning.budget import with_budget
 from qplan.planning.edge import last_that_holds
 from qplan.planning.ranges import parse_range
+from qplan.scenario.cost import COST
 from qplan.scenario.scenario import Scenario
 
 _NUDGE = 1e-9  # inside a bound that is not itself allowed
@@ -88,7 +90,8 @@ def axis_of(scenario: Scenario, path: str | None, span: Range | None, aim: str |
         if lever.ends_there or not {aim, *(target.metric.name for target in targets)} & set(IDLE_METRICS):
             end = max(int(lever.saturates_at), low)
             axis = replace(axis, high=end, start=min(start, end), saturates=True)
-    return replace(axis, low=_last_valid(scenario, axis, False), high=_last_valid(scenario, axis, True))
+    axis = replace(axis, low=_last_valid(scenario, axis, False), high=_last_valid(scenario, axis, True))
+    return with_budget(axis, scenario) if scenario.setting(COST) is not None else axis
 
 
 def _last_valid(scenario: Scenario, axis: Axis, upwards: bool) -> float:

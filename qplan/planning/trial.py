@@ -22,7 +22,6 @@ class Demand:
     """One target, as written or under one condition."""
 
     target: Target
-    place: int  # among that variant's targets
     variant: int = 0
     condition: str = ""
 
@@ -68,9 +67,10 @@ class Trial:
         return self.result is not None and not self.overloaded
 
     def check(self, demand: Demand) -> TargetCheck | None:
-        """The demand's check. None if its variant has no answer, or overload leaves the metric no value."""
+        """The demand's check. None if it was not judged here, or overload leaves its metric no value."""
         result = self.results[demand.variant]
-        check = result.targets[demand.place] if result and result.targets else None
+        checks = result.targets if result else []
+        check = next((each for each in checks if each.target == demand.target.text), None)
         return None if check is None or (check.value is None and demand.variant in self.overloaded) else check
 
     def verdict(self, demands: Iterable[Demand] | None = None, stability: bool = True) -> Verdict:

@@ -100,6 +100,10 @@ class Bmap:
         product = event_rate * self.stationary @ np.linalg.solve(-self.silent, self.events @ until_next)
         return float(scv), float((product - 1) / scv)
 
+    def rate_of(self, batches: BatchMoves) -> float:
+        """How many batches of this kind come in a unit of time."""
+        return float(self.stationary @ batches.rates.sum(axis=1))
+
     def sped_up(self, factor: float) -> Bmap:
         return Bmap(self.silent * factor, tuple(BatchMoves(b.rates * factor, b.size) for b in self.batches))
 

@@ -13,13 +13,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from qplan.arrays import Floats
-from qplan.numerics.log_laws import significant_ratios
+from qplan.numerics.log_laws import log_sum, significant_ratios
 from qplan.numerics.settling import settling_time
 from qplan.processes.durations import Duration
 from qplan.processes.station import Station
 
 LOG_CRITICAL = -1e-13  # a log load above this is a load of 1 that rounding has moved
+# A congested state is a collapse if it lasts this many times as long as a request.
+REQUEST_TIMES_TO_LAST = 200
 
+_LOG_LONGEST = 69.0  # a time above 1e30 is given as that
 _NEGLIGIBLE = 1e-30  # the least chance of staying, so that its logarithm is finite
 
 
@@ -43,6 +46,21 @@ class Crowding:
         keeps_up = np.logical_or.accumulate(self.log_loads < LOG_CRITICAL)
         behind = np.flatnonzero(keeps_up & (self.log_loads > -LOG_CRITICAL))
         return int(behind[0]) if len(behind) else None
+
+    def passage_times(self, arriving: Callable[[Floats], Floats]) -> tuple[float, float] | None:
+        """The mean times from the healthy mode to the collapsed one, and back. None if there is one mode.
+
+        `arriving` gives the arrival rate by the number present. A step up from n takes P(at most n) over the
+        flow across that step, and a step down to n takes P(more than n) over the same flow.
+        """
+        if (point := self.tipping_point) is None:
+            return None
+        logs = np.append(0.0, np.cumsum(self.log_loads))
+        steps = np.arange(np.argmax(logs[: point + 1]), point + np.argmax(logs[point:]))
+        flows = logs[steps] + np.log(arriving(steps.astype(float)))
+        below, above = np.logaddexp.accumulate(logs), np.logaddexp.accumulate(logs[::-1])[::-1]
+        there, back = (log_sum(mass - flows) for mass in (below[steps], above[steps + 1]))
+        return math.exp(min(there, _LOG_LONGEST)), math.exp(min(back, _LOG_LONGEST))
 
 
 def crowding_of(

@@ -6,7 +6,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 from qplan.fields.display import counted, show_number
-from qplan.planning.check import CheckOutcome, CheckReport, Drift
+from qplan.planning.check import CheckOutcome, CheckReport
+from qplan.planning.drift import Drift
 from qplan.render.blocks import Block, Grid, Paragraph, printable
 from qplan.render.records import result_record
 from qplan.render.results import shown
@@ -34,7 +35,7 @@ def reasons(checked: CheckOutcome) -> list[str]:
             [f"{lead}the system is overloaded"]
             if each.status is Status.UNSTABLE
             else [
-                f"{lead}{check.target} is {check.verdict}:"
+                f"{lead}{check.wording} is {check.verdict}:"
                 f" the value is {shown(each, check.metric, check.value)}"
                 for check in each.targets
                 if check.verdict is not Verdict.MET

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qplan.fields.display import counted, show, show_number
-from qplan.fields.quantities import SECONDS
+from qplan.fields.display import counted, show, show_moment, show_number
 from qplan.render.blocks import Block, Grid, Heading, Paragraph, Tone
 from qplan.render.log_reading import reading_note
 from qplan.result import Joint, Listing, Result, StateLaw, Status, TargetCheck, Unit, Verdict
@@ -55,11 +54,11 @@ def verdict(result: Result) -> str:
         return "The target is met." if len(checks) == 1 else "Every target is met."
     failing = Verdict.MISSED if result.status is Status.MISSED else Verdict.UNDECIDED
     listing = "; ".join(_under(name, check) for name, check in checks if check.verdict is failing)
-    return f"Missed: {listing}." if failing is Verdict.MISSED else f"Too close to call: {listing}."
+    return f"Missed: {listing}." if failing is Verdict.MISSED else f"Undecided: {listing}."
 
 
 def _under(condition: str, check: TargetCheck) -> str:
-    return f"{check.target} under {condition}" if condition else check.target
+    return f"{check.wording} under {condition}" if condition else check.wording
 
 
 def _margin(check: TargetCheck) -> float:
@@ -100,7 +99,7 @@ def target_blocks(result: Result) -> list[Block]:
         rows += [
             [
                 *lead,
-                check.target,
+                check.wording,
                 each.bound_signs.get(check.metric, "") + shown(each, check.metric, check.value),
                 check.verdict,
             ]
@@ -122,7 +121,7 @@ def metric_blocks(result: Result, in_full: bool = False) -> list[Block]:
     if "comparison" in result.details:
         return [_metric_grid(result, result.metrics)]
     covered = {name for listing in result.listings for name in listing.covers}
-    covered -= {check.metric for check in result.targets if result.intervals}
+    covered -= {check.metric for check in result.targets if result.is_simulated}
     others = {name: value for name, value in result.metrics.items() if name not in covered}
     blocks: list[Block] = [_listing_grid(listing, result.time_unit) for listing in result.listings]
     leading = {name: value for name, value in others.items() if in_full or name not in result.minor_metrics}
@@ -148,8 +147,12 @@ def _listing_grid(listing: Listing, time_unit: str) -> Grid:
 
 
 def _metric_grid(result: Result, metrics: dict[str, float | None]) -> Grid:
-    if result.intervals is None:
-        rows = [[result.labels[name].text, shown(result, name, x), name] for name, x in metrics.items()]
+    signs = result.bound_signs
+    if not result.is_simulated:
+        rows = [
+            [result.labels[name].text, signs.get(name, "") + shown(result, name, x), name]
+            for name, x in metrics.items()
+        ]
         return Grid(["", "Value", "Metric"], rows, "lrl")
     if comparison := result.details.get("comparison"):
         rows = [
@@ -166,7 +169,6 @@ def _metric_grid(result: Result, metrics: dict[str, float | None]) -> Grid:
             [f"{row[0]} (!)" if tone else row[0], *row[1:]] for row, tone in zip(rows, tones, strict=True)
         ]
         return Grid(["Metric", "Exact", "Simulated", "95% interval"], rows, "lrrr", tones)
-    signs = result.bound_signs
     rows = [
         [name, signs.get(name, "") + shown(result, name, x), interval_text(result, name)]
         for name, x in metrics.items()
@@ -177,6 +179,8 @@ def _metric_grid(result: Result, metrics: dict[str, float | None]) -> Grid:
 def interval_text(result: Result, name: str) -> str:
     low, high = (result.intervals or {}).get(name, (None, None))
     ends = shown(result, name, low), shown(result, name, high)
+    if high == math.inf:
+        return f"{ends[0]} or more"
     is_rounding = low is None or high is None or high - low <= 1e-12 * abs(low)
     return "" if is_rounding else " to ".join(ends)
 
@@ -208,11 +212,7 @@ def series_columns(result: Result) -> list[str]:
 
 def moment(result: Result, time: float) -> str:
     """A time of a series: on the clock, where that is known."""
-    if result.clock is None:
-        return show(time, Unit.TIME, result.time_unit)
-    days, seconds = divmod(round(result.clock + time * SECONDS[result.time_unit]), 86400)
-    clock = f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}".removesuffix(":00")
-    return f"day {days + 1} {clock}" if days else clock
+    return show_moment(time, result.clock, result.time_unit)
 
 
 def _shown_rows(length: int, whole: bool, is_of_intervals: bool) -> Sequence[int]:
@@ -226,9 +226,12 @@ def _series_blocks(result: Result, whole: bool) -> list[Block]:
         return []
     length = len(result.series["time"])
     series = {name: result.series[name] for name in ("time", *series_columns(result))}
+    signs = {name: result.series_signs(name) for name in series}
     rows = [
         [
-            moment(result, column[i] or 0.0) if name == "time" else shown(result, name, column[i])
+            moment(result, column[i] or 0.0)
+            if name == "time"
+            else signs[name][i] + shown(result, name, column[i])
             for name, column in series.items()
         ]
         for i in _shown_rows(length, whole, is_of_intervals="end" in result.series)

@@ -12,9 +12,9 @@ from qplan.render.results import law_blocks, method_blocks, metric_blocks, momen
 
 def schedule_blocks(schedule: Schedule) -> list[Block]:
     claim = (
-        f"Search: {schedule.trials} schedules were tried. Changing the counts by"
-        " one each was not found to save"
-        " anything, and nothing more is claimed."
+        f"Search: {schedule.trials} schedules were tried. One fewer in any one interval"
+        f" {'was not shown to meet the targets' if schedule.is_simulated else 'misses a target'}."
+        " A better schedule could lie further away."
     )
     return [
         title(schedule),

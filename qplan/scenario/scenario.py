@@ -15,14 +15,16 @@ from qplan.errors import Fault, FieldPath, InputError, QplanError, dotted, quote
 from qplan.fields.quantities import is_plain, parse_number, parse_time_unit
 from qplan.fields.spec import UNKNOWN_FIELD, Context, Probe, fold
 from qplan.fields.types import ProbeHit, Quantity, Setting
-from qplan.fields.units import override_notices, unit_notices
+from qplan.fields.units import likelier_unit, override_notices, unit_notices
 from qplan.files import STANDARD_INPUT, read_text
 from qplan.metrics.catalog import Catalog, Metric
 from qplan.models import PURPOSES, model_named
 from qplan.models.base import Model
+from qplan.models.collapse import TIME_TO_COLLAPSE
 from qplan.models.over_time import TimedModel
 from qplan.result import Notice, Unit
 from qplan.scenario.cost import COST, Cost
+from qplan.scenario.implied import collapse_metric, with_implied
 from qplan.scenario.settings import leaves, resolve, value_at, with_value, without
 from qplan.scenario.targets import Target, parse_target
 from qplan.scenario.yaml_reader import Document, read_documents
@@ -38,9 +40,9 @@ class Checked(NamedTuple):
     """A scenario that has no faults."""
 
     model: Model
-    targets: list[Target]
+    targets: list[Target]  # the user's own, and then those that they imply
     notices: list[Notice]
-    catalog: Catalog  # the model's, and `cost` if there is one
+    catalog: Catalog  # the model's, with `time_to_collapse`, and `cost` if there is one
     cost: Cost | None
     logs: list[LogSource]  # that its arrivals come from
 
@@ -77,6 +79,7 @@ class Scenario:
     _more_targets: tuple[str, ...] = ()
     _doubts: tuple[Notice, ...] = ()  # about overrides
     _log_view: Callable[[RequestLog], RequestLog] | None = None
+    _for_schedule: bool = False
 
     @property
     def name(self) -> str:
@@ -125,6 +128,10 @@ class Scenario:
     def seeing_logs_as(self, view: Callable[[RequestLog], RequestLog]) -> Scenario:
         """A copy in which something else takes the place of each log, such as one of its days."""
         return replace(self, _log_view=view)
+
+    def for_schedule(self, wanted: bool = True) -> Scenario:
+        """A copy whose targets hold for every interval, and that must not leave work for afterwards."""
+        return replace(self, _for_schedule=wanted)
 
     def unit_doubts(self, path: str, plain: Sequence[float]) -> list[Notice]:
         """About plain numbers that are to take the place of what the file gives with a unit."""
@@ -183,6 +190,7 @@ class Scenario:
                 faults.append(error.faults[0].under(COST))
         if self.setting(COST) is not None:
             catalog = catalog.adding(cost.metric if cost else Metric(COST, Unit.NUMBER, "", ""))
+        catalog = catalog.extended([TIME_TO_COLLAPSE])
         # Without a valid model, targets can still be checked if its metrics do not depend on its fields.
         if model or not model_class.metric_names_vary:
             for path, text in self._target_texts():
@@ -197,9 +205,11 @@ class Scenario:
                     )
         if faults or model is None:
             raise self.locate(InputError.of(faults))
+        targets = [_with_doubt(target, context) for target in targets]
+        catalog = catalog.extended([collapse_metric(model, targets)])
         return Checked(
             model,
-            targets,
+            with_implied(targets, model, catalog, self._for_schedule),
             [*context.notices, *unit_notices(context), *self._doubts],
             catalog,
             cost,
@@ -298,6 +308,13 @@ class Scenario:
                 value = quote(value_at(self._data, path)).strip("'")
                 return replace(fault, file=f"{self.file} with {dotted(path)}={value}".strip())
         return self._origin.place(fault)
+
+
+def _with_doubt(target: Target, context: Context) -> Target:
+    """`wait_p99 <= 250`, among times in ms, is met only if it holds both in seconds and in ms."""
+    is_plain_time = target.metric.unit is Unit.TIME and target.limit in context.plain_times
+    unit = likelier_unit(target.limit, context) if is_plain_time else None
+    return replace(target, other_reading=target.limit * unit.size) if unit else target
 
 
 def _covers(outer: FieldPath, inner: FieldPath) -> bool:

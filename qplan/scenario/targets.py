@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import operator
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qplan.errors import InputError, quote
 from qplan.fields.quantities import parse_quantity
-from qplan.metrics.catalog import Catalog, Metric
+from qplan.metrics.catalog import LOADS, Catalog, Metric
 from qplan.metrics.estimate import Estimate
 from qplan.result import TargetCheck, Unit, Verdict
 
@@ -24,6 +24,12 @@ class Target:
     metric: Metric
     comparison: str
     limit: float
+    implied: bool = False
+    other_reading: float | None = None  # of a limit whose unit is in doubt
+
+    @property
+    def wording(self) -> str:
+        return f"the implied {self.text}" if self.implied else self.text
 
     @property
     def is_ceiling(self) -> bool:
@@ -36,13 +42,29 @@ class Target:
             return False  # a percentile of the wait can well be zero
         return self.limit <= 0 if self.is_ceiling else self.metric.unit is Unit.SHARE and self.limit >= 1
 
+    @property
+    def worst_interval(self) -> Metric | None:
+        """Its metric in the interval that does worst by it. None unless it is on the time as a whole."""
+        metric = self.metric
+        if metric.base or metric.derive or not metric.by_interval:
+            return None
+        return metric.at_its("max" if self.is_ceiling else "min")
+
+    def in_every_interval(self) -> Target:
+        if (worst := self.worst_interval) is None:
+            return self
+        return replace(self, text=re.sub(r"^[^<>≤≥]+", f"{worst.name} ", self.text), metric=worst)
+
     def check(self, estimate: Estimate) -> TargetCheck:
-        value = estimate.value if estimate.exists else None
-        return TargetCheck(self.text, value, self._verdict(estimate), self.metric.name, self.limit)
+        value, verdict = estimate.value if estimate.exists else None, self._verdict(estimate)
+        if verdict is Verdict.MET and self.other_reading is not None:
+            is_met_too = replace(self, limit=self.other_reading)._verdict(estimate) is Verdict.MET
+            verdict = Verdict.MET if is_met_too else Verdict.UNDECIDED
+        return TargetCheck(self.text, value, verdict, self.metric.name, self.limit, self.implied)
 
     def _verdict(self, estimate: Estimate) -> Verdict:
         if math.isnan(estimate.value):
-            return Verdict.MISSED
+            return Verdict.UNDECIDED if estimate.interval else Verdict.MISSED
         low, high = estimate.bounds
         if max(high - self.limit, self.limit - low) <= _TIE * abs(self.limit) and not self.demands_perfection:
             return Verdict.MET if self.comparison.endswith("=") else Verdict.MISSED
@@ -58,7 +80,11 @@ def parse_target(text: object, catalog: Catalog, time_unit: str) -> Target:
         raise InputError(f"{quote(text)} is not a target", "write METRIC <= VALUE, or use >=, < or >")
     metric = catalog.find(parts[1])
     limit = parse_quantity(parts[3], metric.unit, time_unit)
-    if metric.unit is Unit.SHARE and limit > 1 and not parts[3].strip().endswith("%"):
-        hint = f"write {parts[3].strip()}% if that is meant"
-        raise InputError(f"{metric.name} is a share, and {quote(parts[3].strip())} is above 1", hint)
+    if metric.unit is Unit.SHARE and not (written := parts[3].strip()).endswith("%"):
+        if limit > 1:
+            hint = f"write {written}% if that is meant"
+            raise InputError(f"{metric.name} is a share, and {quote(written)} is above 1", hint)
+        if limit == 1 and parts[2].startswith("<") and metric.kind not in LOADS:
+            message = f"{metric.name} is a share, so a limit of {written} would allow all"
+            raise InputError(message, "write 1% if that is meant, or else 100%")
     return Target(" ".join(str(text).split()), metric, parts[2], limit)

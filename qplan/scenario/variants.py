@@ -10,6 +10,7 @@ from qplan.errors import FieldPath, InputError, QplanError, quote
 from qplan.fields.quantities import parse_number
 from qplan.fields.spec import fold
 from qplan.fields.types import Quantity
+from qplan.models.collapse import TIME_TO_COLLAPSE
 from qplan.models.conditions import OPERATIONS, Changes, Condition
 from qplan.models.over_time import TimedModel
 from qplan.scenario.cost import COST
@@ -52,12 +53,13 @@ def variants_of(scenario: Scenario) -> list[Variant]:
 def _under(scenario: Scenario, condition: Condition) -> Variant:
     checked, targets = scenario.checked, condition.targets
     if targets is None:
-        texts = [target.text for target in checked.targets if not target.metric.derive]
+        texts = [target.text for target in checked.targets if not (target.metric.derive or target.implied)]
     else:
         texts = targets if isinstance(targets, list) else [targets]
+        catalog = checked.model.catalog().extended([TIME_TO_COLLAPSE])
         for index, text in enumerate(texts):
             try:
-                parse_target(text, checked.model.catalog(), checked.model.result_time_unit)
+                parse_target(text, catalog, checked.model.result_time_unit)
             except InputError as error:
                 raise InputError.of([error.faults[0].under("targets", index)]) from None
     bare = scenario.without_targets().with_settings({"conditions": None, COST: None})

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -86,6 +89,11 @@ class _MarkovPath:
         self._phase = int(self._initial.searchsorted(self._rng.random(), side="right"))
         self._now = self._own_clock(time)
 
+    def fork(self, rng: np.random.Generator, phase: int | None) -> Self:
+        other = copy(self)
+        other._rng, other._phase = rng, self._phase if phase is None else phase
+        return other
+
     def until(self, end: float) -> Floats:
         own_end = self._own_clock(end)
         found: list[Floats] = [np.empty(0)]
@@ -132,7 +140,14 @@ class _RenewalPath:
         else:
             start = self._rng.random() * self._opening_gaps[-1]
             first = self._opening_gaps[[self._opening_gaps.searchsorted(start)]] - start
-        self._pending = first + self._own_clock(time)
+        self._now = self._own_clock(time)
+        self._pending = first + self._now
+
+    def fork(self, rng: np.random.Generator, phase: int | None) -> Self:
+        other = copy(self)
+        other._rng = rng
+        other._pending = self._now + other._gaps(1) if self._opening_gaps is None else self._pending[:1]
+        return other
 
     def _gaps(self, size: int) -> Floats:
         return self._stream.gap.sample(self._rng, size) / self._stream.speed
@@ -143,7 +158,8 @@ class _RenewalPath:
             self._replication.checkpoint()
             size = int(min((own_end - self._pending[-1]) * self._stream.base_rate, _BLOCK)) + 16
             self._pending = np.append(self._pending, self._pending[-1] + np.cumsum(self._gaps(size)))
-        times, self._pending = np.split(self._pending, [np.searchsorted(self._pending, own_end)])
+        count = self._pending.searchsorted(own_end)
+        times, self._pending, self._now = self._pending[:count], self._pending[count:], own_end
         return np.minimum(profile.inverse(times), end) if profile else times
 
 
@@ -157,6 +173,12 @@ class ArrivalPath:
         """Begin another, independent path at this time, with the phase drawn from its initial law."""
         for path in self._paths:
             path.restart(time)
+
+    def fork(self, rng: np.random.Generator, phases: Mapping[int, int]) -> Self:
+        """A path that goes on from here with other random numbers. `phases` moves streams to other phases."""
+        other = copy(self)
+        other._paths = [path.fork(rng, phases.get(stream)) for stream, path in enumerate(self._paths)]
+        return other
 
     def until(self, end: float) -> Floats:
         """The sorted arrival times from the last call up to `end`. A batch repeats its time."""

@@ -5,6 +5,9 @@ a wrong value. But the law is known. A run of n draws sees little beyond the val
 passed 3 times. The share of each moment that lies beyond that value widens the intervals that depend on the
 moment.
 
+A rare step, flow or kind of session is the same thing. Its draws are mixed with the other draws that keep the
+same servers busy, and are then the rare, large values of that mixture.
+
 A stall is a draw far longer than any that the run saw. It keeps a server or a token busy for all that time.
 """
 
@@ -12,30 +15,33 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qplan.arrays import Floats
-from qplan.metrics.catalog import Metric
+from qplan.metrics.catalog import LOADS, Metric
 from qplan.metrics.estimate import Estimate
 from qplan.metrics.laws import Law
 from qplan.processes.arrivals import Arrivals, MarkovStream, RenewalStream
-from qplan.processes.counts import Count
+from qplan.processes.counts import Count, constant
 from qplan.processes.durations import Duration, Hyperexponential
 from qplan.result import Notice, Unit
 from qplan.simulation.statistics import between
 
-_SURELY_SEEN = 3.0  # an event that is expected this often is seen in 95% of runs
+WELL_SEEN = 12.0  # an event that is expected this often is seen often enough for its spread to show
+
+_LIKELY_SEEN = 3.0  # an event that is expected this often is seen in 95% of runs
 _FAR = 4.0  # a stall is this many times the longest draw. An ordinary tail has almost no mass so far out.
 _LARGEST_EXPONENT = 700  # `exp` overflows a little above this
 _SLIGHT = 0.05  # a widening below this share of the interval is left out
 _STEPS_PER_OCTAVE = 8
-_LOADS = ("utilization", "occupancy")
+_ONE = constant(1)
 
 
 @lru_cache(64)
-def _tail_of(law: Duration | Count) -> tuple[Floats, Floats]:
+def tail_of(law: Duration | Count) -> tuple[Floats, Floats]:
     """Values that rise by a fixed ratio, and the chance of passing each."""
     values: list[Floats] = [np.zeros(1)]
     above: list[Floats] = [np.ones(1)]
@@ -66,13 +72,19 @@ class Slots:
         return replace(self, count=1, busy=self.busy / self.count) if math.isfinite(self.count) else self
 
 
-@dataclass(frozen=True)
-class BlindSpot:
-    """One input law, of which a run made this many `draws`. Each keeps one of the `slots` busy."""
+class Draws(NamedTuple):
+    """A law, and how many draws from it a run is expected to have made."""
 
     field: str
     law: Duration | Count
-    draws: float
+    number: float
+
+
+@dataclass(frozen=True)
+class BlindSpot:
+    """A mixture of input laws. Each draw keeps one of the `slots` busy."""
+
+    parts: tuple[Draws, ...]
     slots: Slots = Slots()
     # the output laws, such as the sojourn, that include a draw in their own value
     lengthens: tuple[str, ...] = ()
@@ -80,20 +92,67 @@ class BlindSpot:
     is_clump: bool = False  # whether it counts requests, which then wait for each other too
     longest: float = math.inf  # past which the length of a draw makes no difference
 
+    @classmethod
+    def of(cls, field: str, law: Duration | Count, draws: float, *more: Any, **named: Any) -> BlindSpot:
+        """Of a single law."""
+        return cls((Draws(field, law, draws),), *more, **named)
+
+    def thinned(self, factor: float) -> BlindSpot:
+        """In a run where each draw stands for this many."""
+        parts = tuple(part._replace(number=part.number / factor) for part in self.parts if part.number > 0)
+        return replace(self, parts=parts)
+
+    @cached_property
+    def varies(self) -> bool:
+        return any(law.variance or law.mean != self.parts[0].law.mean for _, law, _ in self.parts)
+
+    @property
+    def tail_index(self) -> float:
+        return min((part.law.tail_index for part in self.parts), default=math.inf)
+
+    @property
+    def field(self) -> str:
+        """Of the part that has the most work that the run has not seen."""
+        return self.parts[int(np.argmax(self._moments_by_part(1, 1.0)[:, 1]))].field
+
+    @cached_property
+    def _longest_seen(self) -> float:
+        """The longest draw that the run is likely to have seen. A stall must have been seen well."""
+        tails = [(*tail_of(law), number) for _, law, number in self.parts]
+        values = np.unique(np.concatenate([own for own, _, _ in tails]))
+        passed = sum(
+            number * np.append(above[:-1], 0.0)[np.searchsorted(own, values, side="right") - 1]
+            for own, above, number in tails
+        )
+        likely, well = (values[np.argmax(passed <= times)] for times in (_LIKELY_SEEN, WELL_SEEN))
+        return float(min(likely, _FAR * well) if well else likely)
+
+    def _moments_by_part(self, order: float, beyond: float) -> Floats:
+        rows, draws = [], sum(part.number for part in self.parts)
+        for _, law, number in self.parts:
+            values, above = tail_of(law)
+            steps = np.diff(np.minimum(values, self.longest) ** order) * number / draws
+            is_unseen = values[:-1] >= beyond * self._longest_seen
+            rows.append([(steps * above[1:])[~is_unseen].sum(), (steps * above[:-1])[is_unseen].sum()])
+        return np.array(rows)
+
     def _moment_parts(self, order: float, beyond: float) -> tuple[float, float]:
-        """Splits a moment at `beyond` times the longest draw that the run is likely to have seen.
+        """Splits a moment at `beyond` times the longest draw that the run has seen.
 
         Returns a lower bound on the part below that value, and an upper bound on the part above.
         """
-        values, above = _tail_of(self.law)
-        steps = np.diff(np.minimum(values, self.longest) ** order)
-        longest_seen = values[np.argmax(np.append(above[:-1], 0.0) * self.draws <= _SURELY_SEEN)]
-        is_unseen = values[:-1] >= beyond * longest_seen
-        return float((steps * above[1:])[~is_unseen].sum()), float((steps * above[:-1])[is_unseen].sum())
+        if (order, beyond) not in self._known_parts:
+            seen, unseen = self._moments_by_part(order, beyond).sum(axis=0).tolist()
+            self._known_parts[order, beyond] = seen, unseen
+        return self._known_parts[order, beyond]
+
+    @cached_property
+    def _known_parts(self) -> dict[tuple[float, float], tuple[float, float]]:
+        return {}
 
     def _log_shortfall(self, order: float) -> float:
         """The logarithm of the whole moment of this order over the part of it that a run sees."""
-        if order >= self.law.tail_index and math.isinf(self.longest):
+        if order >= self.tail_index and math.isinf(self.longest):
             return math.inf
         seen, unseen = self._moment_parts(order, 1.0)
         return math.log1p(unseen / seen) if seen else math.inf if unseen else 0.0
@@ -101,7 +160,7 @@ class BlindSpot:
     def log_factor(self, metric: Metric) -> float:
         """By how much this metric may be off, as the logarithm of a factor."""
         slots, order, work = self.slots, _order_of(metric), self._log_shortfall(1)
-        if metric.unit is Unit.RATE or metric.name in _LOADS or not work:
+        if metric.unit is Unit.RATE or metric.kind in LOADS or not work:
             return work
         congestion = self._log_shortfall(1 + order / slots.spare) if slots.most_waiting else work
         stalls = min(slots.spare, 10 * (slots.busy + 1)) if math.isfinite(slots.count) else 1
@@ -118,8 +177,8 @@ class BlindSpot:
     @cached_property
     def stalled_share(self) -> float:
         """The share of requests that find stalls in all the spare slots, or the backlog that those leave."""
-        slots = self.slots
-        stalls = self._moment_parts(1, _FAR)[1] / self.law.mean * (1.0 if self.is_clump else slots.busy)
+        slots, (usual, stalled) = self.slots, self._moment_parts(1, _FAR)
+        stalls = stalled / (usual or stalled or 1.0) * (1.0 if self.is_clump else slots.busy)
         if not stalls or math.isinf(slots.count):
             return 0.0
         all_at_once = math.exp(min(slots.spare * math.log(stalls) - math.lgamma(slots.spare + 1), 0.0))
@@ -153,7 +212,7 @@ def _bounds(
         if law and tail < (1 - metric.share) * 0.999:
             return low, law.percentile(1 - tail).bounds[1] if tail > 1e-15 else math.inf
         return low, high
-    if metric.unit is Unit.SHARE and metric.name not in _LOADS:
+    if metric.unit is Unit.SHARE and metric.kind not in LOADS:
         return (
             max(low / (low + (1 - low) * factor) - stalled, 0.0) if 0 < low <= 1 else low,
             min(high / (high + (1 - high) / factor) + stalled, 1.0) if high < 1 else high,
@@ -170,7 +229,7 @@ def _bounds(
 
 def widened(estimate: Estimate, metric: Metric, spots: list[BlindSpot], law: Law | None) -> Estimate:
     """The estimate, with an interval that covers what was not seen. `law` is that of a percentile."""
-    spots = [spot for spot in spots if spot.law.variance and spot.draws]
+    spots = [spot for spot in spots if spot.varies]
     if not (spots and estimate.exists and estimate.error) or estimate.value < 0:
         return estimate
     low, high = _bounds(estimate, metric, spots, law)
@@ -187,18 +246,21 @@ def widened(estimate: Estimate, metric: Metric, spots: list[BlindSpot], law: Law
 
 def clumps_of(arrivals: Arrivals, arrived: float, slots: Slots) -> list[BlindSpot]:
     """The blind spots of the arrivals: rare batches, bursts and silences."""
-    spots, unit = [], slots.busy / slots.count / slots.rate if slots.rate else 0.0
+    unit = slots.busy / slots.count / slots.rate if slots.rate else 0.0
+    clump = partial(BlindSpot, slots=slots.as_one(), unit=unit, is_clump=True)
+    time = arrived / sum(stream.base_rate for stream in arrivals.streams)
+    spots, batches = [], []
     for stream in arrivals.streams:
-        own = arrived * stream.base_rate / sum(each.base_rate for each in arrivals.streams)
+        own = time * stream.base_rate
         if isinstance(stream, RenewalStream):
-            spots.append(BlindSpot("arrivals", stream.gap, own))
-        elif isinstance(stream, MarkovStream):
-            sizes: list[Duration | Count] = [batch.size for batch in stream.bmap.batches]
-            spots += [
-                BlindSpot("arrivals", law, own / law.mean, slots.as_one(), unit=unit, is_clump=True)
-                for law in (*sizes, *_burst_sizes(stream))
-            ]
-    return spots
+            spots.append(BlindSpot.of("arrivals", stream.gap, own))
+        if isinstance(stream, MarkovStream):
+            bmap = stream.bmap
+            batches += [Draws("arrivals", each.size, time * bmap.rate_of(each)) for each in bmap.batches]
+            spots += [clump((Draws("arrivals", law, own / law.mean),)) for law in _burst_sizes(stream)]
+        else:
+            batches.append(Draws("arrivals", _ONE, own))
+    return [*spots, clump(tuple(batches))]
 
 
 @lru_cache(64)

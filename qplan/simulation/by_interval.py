@@ -40,6 +40,11 @@ class Part(Sample):
         # In a shortened interval, one observation stands for this many.
         self._clump *= self._factors.max()
 
+    @cached_property
+    def stands_for(self) -> float:  # type: ignore[override]
+        times = self._whole["time"][0, self._chosen, 0] if self._factors.max() > 1 else np.zeros(1)
+        return float(times @ self._factors / times.sum()) if times.any() else 1.0
+
     def __getitem__(self, key: str) -> Floats:
         if key not in _BY_INTERVAL:
             return self._whole[key]

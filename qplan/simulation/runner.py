@@ -102,7 +102,8 @@ class Experiment:
 
     def half_width(self, metrics: Sequence[Metric]) -> float:
         """The largest relative half-width among these metrics."""
-        return max((self.solution.estimate(metric).relative_error for metric in metrics), default=0.0)
+        estimates = map(self.solution.estimate, metrics)
+        return max((each.relative_error for each in estimates if not each.is_unknowable), default=0.0)
 
 
 def write_log(simulator: Simulator, path: str | Path, requests: int, seed: int, seconds: float) -> int:

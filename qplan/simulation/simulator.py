@@ -5,6 +5,7 @@ from __future__ import annotations
 import zlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -64,13 +65,17 @@ class SimulatedSolution(Solution):
         """The input laws whose rare values could move the metrics."""
         return []
 
+    @cached_property
+    def _blind_spots(self) -> list[BlindSpot]:
+        return [spot.thinned(self.sample.stands_for) for spot in self.blind_spots]
+
     def measured(self, metric: Metric) -> Estimate:
         """The estimate from the tallies alone, before it is widened for blind spots."""
         return super().estimate(metric)
 
     def estimate(self, metric: Metric) -> Estimate:
         law = self.law(metric.law) if metric.share else None
-        return widened(self.measured(metric), metric, self.blind_spots, law)
+        return widened(self.measured(metric), metric, self._blind_spots, law)
 
     def joint(self, first: str, second: str) -> Floats:
         raise NoAnswerError("a simulation gives no joint law", "use a scenario that has an exact solution")

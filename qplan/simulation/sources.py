@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -195,6 +197,14 @@ class _LoggedPath:
         return np.array(times)  # a copy, since the loop is compiled for arrays that can be written
 
 
+class Phase(NamedTuple):
+    """One phase of one of the streams of a flow's arrivals."""
+
+    flow: int
+    stream: int
+    number: int
+
+
 class Feed:
     """One sample path of the sources of some flows."""
 
@@ -225,6 +235,20 @@ class Feed:
         for path in self._paths.values():
             path.restart(time)
 
+    def fork(self, rng: np.random.Generator, phase: Phase | None = None) -> Feed:
+        """A feed that goes on from here with other random numbers, and perhaps from another phase."""
+        other = copy(self)
+        other._paths = {
+            flow: path.fork(rng, {phase.stream: phase.number} if phase and phase.flow == flow else {})
+            for flow, path in self._paths.items()
+            if isinstance(path, ArrivalPath)
+        }
+        return other
+
+    def add_at_once(self, flows: Integers) -> None:
+        """Has a further task of each of these flows arrive now."""
+        self._opening = np.append(self._opening, flows)
+
     @property
     def _is_spent(self) -> bool:
         only_logs = len(self._logs) == len(self._paths)
@@ -234,7 +258,7 @@ class Feed:
         """Short stretches up to `end`: the times of their arrivals, the flow of each, and where they stop."""
         if len(opening := self._opening):
             self._opening = opening[:0]
-            yield np.zeros(len(opening)), opening, 0.0
+            yield np.full(len(opening), self._now), opening, self._now
         # A log's first request comes at time 0, and may be its only one.
         while self._now < end or any(log.is_due(min(end, self._closes)) for log in self._logs):
             reach = self._now + self._stride

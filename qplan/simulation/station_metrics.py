@@ -126,7 +126,7 @@ class StationSolution(SimulatedSolution):
     def blind_spots(self) -> list[BlindSpot]:
         station, served = self.station, float(self.total("served").sum())
         if not self.stable:
-            return [BlindSpot("service", station.service, served)]
+            return [BlindSpot.of("service", station.service, served)]
         room = min(self.most_present, station.capacity) - station.servers if station.can_wait else 0.0
         slots = self.slots_found(SERVERS, station.servers, station.patience)
         slots = replace(slots, most_waiting=min(slots.most_waiting, room))
@@ -135,7 +135,7 @@ class StationSolution(SimulatedSolution):
                 slots, most_waiting=0.0, count=station.servers if station.loses_requests else math.inf
             )
         return [
-            BlindSpot("service", station.service, served, slots, _WITH_SERVICE),
+            BlindSpot.of("service", station.service, served, slots, _WITH_SERVICE),
             *self.other_blind_spots(slots),
         ]
 

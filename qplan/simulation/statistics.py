@@ -40,6 +40,7 @@ class Sample:
 
     is_exact = False
     has_end = False  # whether it is of a stretch of time, and not of the long run
+    stands_for = 1.0  # the time that it describes, over the time that was simulated
 
     def __init__(
         self,

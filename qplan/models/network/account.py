@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from qplan.fields.display import joined, show
 from qplan.models.network.demand import Load
@@ -11,6 +11,7 @@ from qplan.models.network.drawing import diagram_of
 from qplan.models.network.overload import remedies
 from qplan.models.network.solution import NetworkSolution, TimeSpent
 from qplan.models.network.system import Flow
+from qplan.models.peaks import peak_of
 from qplan.result import Label, Listing, Notice, Result, Unit
 
 _MANY_FAILURES = 0.01  # from this share on, the answer warns that the times leave the failures out
@@ -66,16 +67,19 @@ def add_account(result: Result, solution: NetworkSolution, complete: bool) -> No
         return
     if not complete:
         return
-    bottleneck, spent = _bottleneck(solution), {flow: solution.time_spent(flow) for flow in system.flows}
+    bottleneck, spent = (
+        _bottleneck(solution, result),
+        {flow: solution.time_spent(flow) for flow in system.flows},
+    )
     spent = {flow: sorted(parts, key=lambda each: -each.mean) for flow, parts in spent.items() if parts}
-    result.summary += [_bottleneck_remark(bottleneck)] if bottleneck else []
+    result.summary += [_bottleneck_remark(bottleneck, result)] if bottleneck else []
     for flow, parts in list(spent.items())[:_MOST_FLOWS_TOLD]:
         result.summary += _time_remarks(flow, parts, result.time_unit)
     if any(parts[0].slowest is None for parts in spent.values()):
         result.summary.append(
             "For percentiles and the slowest 1%, use `qplan simulate` or set a target on one."
         )
-    result.warnings += [*_failure_notices(result, system.flows), *solution.collapse_notices()]
+    result.warnings += _failure_notices(result, system.flows)
     result.details["bottleneck"] = bottleneck.node.name if bottleneck else None
     result.details["time_spent"] = {flow.name: list(map(asdict, parts)) for flow, parts in spent.items()}
     flows = _listing(result, "Flow", [flow.name for flow in system.flows], _FLOW_COLUMNS)
@@ -89,13 +93,23 @@ def add_account(result: Result, solution: NetworkSolution, complete: bool) -> No
     result.diagram = diagram_of(result, solution, (bottleneck.node,) if bottleneck else ())
 
 
-def _bottleneck(solution: NetworkSolution) -> Load | None:
-    """The highest load, or else its cause.
+def _metric_of(load: Load) -> str:
+    return f"{load.node.name}.{'occupancy' if load.resource == 'servers' else 'token_occupancy'}"
+
+
+def _at_its_peak(load: Load, result: Result) -> Load:
+    return replace(load, value=peak.value) if (peak := peak_of(result, _metric_of(load))) else load
+
+
+def _bottleneck(solution: NetworkSolution, result: Result) -> Load | None:
+    """The highest load in any interval, or else its cause.
 
     Tokens fill up when the stations that their holders visit are full. So a load inside them that is nearly
     as high is taken as the bottleneck.
     """
-    loads = [load for load in solution.loads if load.value]
+    loads = sorted(
+        (_at_its_peak(load, result) for load in solution.loads if load.value), key=lambda load: -load.value
+    )
     found = next(iter(loads), None)
     for load in loads[1:]:
         assert found
@@ -109,10 +123,14 @@ def _bottleneck(solution: NetworkSolution) -> Load | None:
     return found
 
 
-def _bottleneck_remark(load: Load) -> str:
+def _bottleneck_remark(load: Load, result: Result) -> str:
     doing = "busy" if load.resource == "servers" else "held"
     share = show(load.value, Unit.SHARE, digits=3)
-    return f"The bottleneck is {load.node.name}: its {load.resource} are {doing} {share} of the time."
+    remark = f"The bottleneck is {load.node.name}: its {load.resource} are {doing} {share} of the time"
+    if peak := peak_of(result, _metric_of(load)):
+        mean = show(result.metrics[_metric_of(load)], Unit.SHARE, digits=3)
+        return f"{remark} in the interval from {peak.when}, and {mean} on average."
+    return f"{remark}."
 
 
 def _time_remarks(flow: Flow, parts: list[TimeSpent], time_unit: str) -> list[str]:

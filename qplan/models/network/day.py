@@ -11,11 +11,11 @@ from qplan.models.network.demand import OfferedWork
 from qplan.models.network.replay import logged_sources
 from qplan.models.network.simulation import plan
 from qplan.models.network.simulation.chart import Chart
+from qplan.models.network.simulation.deadlock import Deadlocks
 from qplan.models.network.simulation.solution import SimulatedNetwork
 from qplan.models.network.system import Node
 from qplan.processes.timeline import Timeline
-from qplan.result import Notice
-from qplan.simulation.days.setup import DaySetup, Inflow, Staffing
+from qplan.simulation.days.setup import DaySetup, DeadlockRisk, Inflow, Staffing
 
 
 def day_setup(
@@ -39,6 +39,8 @@ def day_setup(
         )
         for number, source in sources.by_flow.items()
     }
+    deadlocks = Deadlocks(chart)
+    at_risk = deadlocks.possible
     return DaySetup(
         timeline,
         facts,
@@ -50,6 +52,9 @@ def day_setup(
         demand.can_overload,
         sources.opening,
         sum(demand.rates[flow] * plan.events_of(demand, flow) for flow in flows if flow.users),
+        patience=plan.patience(demand),
+        request_steps={number: chart.requests[flow] for number, flow in enumerate(flows) if flow.users},
+        deadlock=DeadlockRisk(deadlocks.pressure, sum(node.tokens for node in at_risk)) if at_risk else None,
     )
 
 
@@ -57,6 +62,3 @@ class _InADay(SimulatedNetwork):
     """A stretch of time has an answer at any load. Those in a deadlock count as never served."""
 
     breakdown = None
-
-    def collapse_notices(self) -> list[Notice]:
-        return []

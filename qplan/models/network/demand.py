@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
-from qplan.models.network.system import Flow, Node, Step, System
+from qplan.models.network.system import Flow, Node, Part, Step, System
 from qplan.processes.station import is_overload
 
 _MOST_IN_SERVICE_TRIED = 100_000  # in the search for the peak rate of servers that slow down
@@ -54,6 +55,14 @@ class OfferedWork:
 
     def services(self, node: Node) -> list[Call]:
         return [call for call in self.calls if call.step.service and call.step.within is node]
+
+    def calls_of(self, part: Part) -> list[Call]:
+        """All that is done in these flows, during a visit to this station, or in this step."""
+        if isinstance(part, tuple):
+            return [call for call in self.calls if call.flow in part]
+        outer = [call.step for call in self.visits(part)] if isinstance(part, Node) else [part]
+        inside = {step for each in outer for step in each.all_steps()}
+        return [call for call in self.calls if call.step in inside]
 
     @cached_property
     def rates(self) -> dict[Flow, float]:
@@ -137,6 +146,30 @@ class OfferedWork:
         """The calls at which the number who are retrying can grow without end."""
         free = [call for call in self.calls if call.step.retry and call.step.retry.is_endless]
         return [call for call in free if not (call.flow.users and not call.is_timed)]
+
+    @property
+    def may_collapse(self) -> bool:
+        """Whether a backlog can add to the work, or take away from the capacity."""
+        steps, nodes = self.system.steps, self.system.nodes
+        if any(step.retry for step in steps) or any(node.serving.slowdowns for node in nodes):
+            return True
+        # Work that goes on after its timeout slips past whatever bounded it.
+        slips = any(call.step.timeout for call in self.calls) and any(map(_is_capped_inside, self.calls))
+        return slips or bool(self.token_cycles(self.calls))
+
+    def token_cycles(self, calls: list[Call]) -> list[Node]:
+        """The stations whose holders wait in these calls, directly or through others, for the same tokens."""
+        nodes = self.system.nodes
+        waits_for = np.zeros((len(nodes),) * 2)
+        for call in calls:
+            if (wanted := call.step.at) and wanted.has_tokens:
+                for held in filter(lambda node: node.has_tokens, call.holding):
+                    waits_for[nodes.index(held), nodes.index(wanted)] = 1
+        if not waits_for.any():
+            return []
+        groups = connected_components(waits_for, connection="strong")[1]
+        is_in_cycle = (np.bincount(groups)[groups] > 1) | (np.diag(waits_for) > 0)
+        return [node for node, is_in in zip(nodes, is_in_cycle, strict=True) if is_in]
 
     @property
     def can_overload(self) -> bool:

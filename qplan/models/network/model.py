@@ -13,19 +13,22 @@ from qplan.errors import FieldPath, InputError, NoExactMethodError
 from qplan.fields.display import counted, show
 from qplan.fields.spec import Context
 from qplan.fields.types import Positive
-from qplan.metrics.catalog import Catalog
+from qplan.metrics.catalog import Catalog, Metric
 from qplan.metrics.over_time import with_time
 from qplan.metrics.solution import Solution
+from qplan.models.failures import Failure
 from qplan.models.levers import Lever
 from qplan.models.network.account import add_account
 from qplan.models.network.building import Builder
 from qplan.models.network.demand import OfferedWork
+from qplan.models.network.failures import failures_of
 from qplan.models.network.fields import Flows, StationSpec
 from qplan.models.network.levers import levers_of
 from qplan.models.network.metrics import METRICS, network_catalog
 from qplan.models.network.overload import Overloaded, certain_breakdown
 from qplan.models.network.solution import NetworkSolution
 from qplan.models.network.system import Node, System
+from qplan.models.network.work_alone import work_alone
 from qplan.models.over_time import TimedModel
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.logged import Logged
@@ -126,6 +129,17 @@ class Network(TimedModel):
         # A request that holds one station while it visits another may deadlock.
         holds_several = any(call.holding and call.step.at for call in self.demand.calls)
         return self.demand.can_overload or holds_several
+
+    def failures(self) -> list[Failure]:
+        return failures_of(self.system)
+
+    @property
+    def may_collapse(self) -> bool:
+        return self.demand.may_collapse and not self.has_paced_log
+
+    def work_alone(self, metric: Metric) -> float:
+        varies = any(each.service_profile for each in self.loads().values())
+        return 0.0 if varies or self.incidents or self.has_log else work_alone(self.demand, metric)
 
     def solve(self) -> Solution:
         if self.timeline:

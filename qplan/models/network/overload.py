@@ -7,7 +7,7 @@ import math
 from qplan.fields.display import counted, show
 from qplan.models.network.demand import Load, OfferedWork
 from qplan.models.network.solution import Breakdown, NetworkSolution, TimeSpent
-from qplan.models.network.system import Flow, Node, Step
+from qplan.models.network.system import Flow, Part
 from qplan.result import Unit
 
 
@@ -54,7 +54,7 @@ class Overloaded(NetworkSolution):
     def breakdown(self) -> Breakdown | None:
         return certain_breakdown(self.demand)
 
-    def of(self, part: tuple[Flow, ...] | Node | Step) -> object:
+    def of(self, part: Part) -> object:
         raise AssertionError("no metric of a part has a value in an overload")
 
     def time_spent(self, flow: Flow) -> list[TimeSpent]:

@@ -12,8 +12,7 @@ from qplan.metrics.estimate import Estimate
 from qplan.metrics.laws import Law
 from qplan.metrics.solution import Solution
 from qplan.models.network.demand import Load, OfferedWork
-from qplan.models.network.system import Flow, Node, Step
-from qplan.result import Notice
+from qplan.models.network.system import Flow, Node, Part, Step
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class NetworkSolution(Solution):
     demand: OfferedWork
 
     @abstractmethod
-    def of(self, part: tuple[Flow, ...] | Node | Step) -> object:
+    def of(self, part: Part) -> object:
         """With an attribute for each metric of that kind of part."""
 
     @abstractmethod
@@ -58,15 +57,11 @@ class NetworkSolution(Solution):
     @abstractmethod
     def breakdown(self) -> Breakdown | None: ...
 
-    def collapse_notices(self) -> list[Notice]:
-        """Of a second, collapsed state. They may take further work, so only a complete answer asks."""
-        return []
-
     @property
     def stable(self) -> bool:
         return self.breakdown is None
 
-    def part_of(self, name: str) -> tuple[Flow, ...] | Node | Step:
+    def part_of(self, name: str) -> Part:
         """That a metric or a law belongs to."""
         system = self.demand.system
         if "." not in name:

@@ -121,6 +121,9 @@ class Flow:
         return self.arrivals.logged if self.arrivals else None
 
 
+Part = tuple[Flow, ...] | Node | Step  # what a metric can be of
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     nodes: tuple[Node, ...]  # an owner comes before what it owns

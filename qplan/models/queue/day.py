@@ -34,4 +34,6 @@ def day_setup(system: System, timeline: Timeline, facts: TimeFacts, overtime: bo
         {SERVERS: Staffing.of_servers(timeline, overtime)},
         biased_mean(system.station.service) + (system.retry.usual_backoff if system.retry else 0.0),
         system.can_overload,
+        patience=(system.station.patience.mean if system.station.patience else 0.0)
+        + (system.retry.usual_backoff if system.retry else 0.0),
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
@@ -11,12 +12,16 @@ from pydantic import Field
 from qplan.errors import FieldPath, InputError
 from qplan.fields.spec import Context
 from qplan.fields.types import ShareBelowOne, TimeOrZero, WholeOrUnlimited
-from qplan.metrics.catalog import Catalog
+from qplan.metrics.catalog import Catalog, Metric
+from qplan.metrics.estimate import Estimate
 from qplan.metrics.over_time import with_time
 from qplan.metrics.solution import Solution
+from qplan.models.collapse import NO_COLLAPSE, time_by_chain
+from qplan.models.failures import Failure
 from qplan.models.fitted import FittedField
 from qplan.models.levers import Lever
 from qplan.models.over_time import TimedModel
+from qplan.models.peaks import peak_remarks
 from qplan.models.queue.levers import levers_of
 from qplan.models.queue.metrics import METRICS, OF_RETRIES, WITHOUT_WAITS
 from qplan.models.queue.system import System
@@ -31,6 +36,7 @@ from qplan.models.station_fields import (
     station_assumptions,
     station_of,
 )
+from qplan.models.work_alone import time_alone
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.duration_fields import DurationField
 from qplan.processes.log_fields import ArrivalsOrLogField
@@ -103,6 +109,42 @@ class Queue(TimedModel):
     def can_overload_in_the_long_run(self) -> bool:
         return self.system.can_overload
 
+    def failures(self) -> list[Failure]:
+        station, causes = self.system.station, {}
+        if math.isfinite(station.capacity):
+            causes["loss"] = ("time_congestion",) if self.system.arrivals.poisson else ()
+        if station.patience:
+            causes["abandonment"] = ("service_level",)
+        if self.system.retry:
+            return [Failure("failure", tuple((name, *others) for name, others in causes.items()))]
+        return [Failure(name, (others,)) for name, others in causes.items()]
+
+    @property
+    def may_collapse(self) -> bool:
+        """Retries waste no work here, so they keep up no backlog by themselves."""
+        return bool(self.system.station.slowdowns) and not self.has_paced_log
+
+    def collapse_by_formula(self) -> Estimate | None:
+        system, station = self.system, self.system.station
+        if system.retry:
+            return None
+        if system.tipping_point is None:
+            return NO_COLLAPSE
+        is_exponential = station.service.order == 1
+        if not (system.arrivals.poisson or system.arrivals.finite_source) or (
+            station.can_wait and not is_exponential
+        ):
+            return None
+        is_exact = is_exponential and not station.patience
+        return time_by_chain(
+            system.crowding, system.arrivals.rate_with, station.service.mean, is_exact=is_exact
+        )
+
+    def work_alone(self, metric: Metric) -> float:
+        station = self.system.station
+        is_known = metric.law == "sojourn" and not (self.system.arrivals.service_profile or self.has_log)
+        return time_alone(station.service, metric, station) if is_known and not self.incidents else 0.0
+
     def solve(self) -> Solution:
         if self.timeline:
             from qplan.models.queue.exact.day import ExactDay
@@ -137,6 +179,7 @@ class Queue(TimedModel):
         return day_setup(self.system, timeline, self.time_facts(timeline), self.overtime)
 
     def annotate(self, result: Result, solution: Solution, complete: bool) -> None:
+        result.summary += peak_remarks(result)
         if self.fitted and complete and not self.timeline:
             load = solution.scalar("utilization").value
             result.warnings.append(self.fitted.caveat(self.system.station.servers, None, load))

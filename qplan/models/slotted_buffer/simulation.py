@@ -17,7 +17,7 @@ from qplan.models.slotted_buffer.exact.solution import BufferSolution
 from qplan.models.slotted_buffer.system import SessionType, System
 from qplan.processes.counts import Count
 from qplan.result import Notice
-from qplan.simulation.blind_spots import BlindSpot, Slots
+from qplan.simulation.blind_spots import BlindSpot, Draws, Slots
 from qplan.simulation.simulator import Replication, RestartingSimulator, SimulatedSolution
 from qplan.simulation.statistics import Sample, Tallies
 from qplan.simulation.window import WARM_UP
@@ -203,17 +203,17 @@ class _Measured(SimulatedSolution):
 
     @cached_property
     def blind_spots(self) -> list[BlindSpot]:
-        spots, slots = [], float(self._slots.sum())
+        slots = float(self._slots.sum())
         # Only their share of each moment counts, since a long session fills the buffer slowly if at all.
         spot = partial(BlindSpot, slots=Slots(1, min(self.utilization.value, 0.999), math.inf), unit=0.0)
-        for kind in self._system.types:
-            sessions = slots * kind.starts.mean
-            spots += [
-                spot("starts", kind.starts, slots),
-                spot("length", kind.length, sessions),
-                spot("packets", kind.packets, sessions * kind.length.mean),
-            ]
-        return spots
+        kinds = [(kind, slots * kind.starts.mean) for kind in self._system.types]
+        return [
+            *(spot((Draws("starts", kind.starts, slots),)) for kind, _ in kinds),
+            spot(tuple(Draws("length", kind.length, sessions) for kind, sessions in kinds)),
+            spot(
+                tuple(Draws("packets", kind.packets, sessions * kind.length.mean) for kind, sessions in kinds)
+            ),
+        ]
 
     def notices(self) -> list[Notice]:
         if not (reason := self._system.why_infinite(order=2)):

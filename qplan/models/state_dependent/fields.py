@@ -14,6 +14,7 @@ from qplan.fields.display import show_number
 from qplan.fields.spec import Context, Reader, Spec, fold, within
 from qplan.fields.types import POSITIVE, RATE, Positive, Text
 from qplan.models.state_dependent.inversion import peakedness_range
+from qplan.models.state_dependent.latencies import read_latencies
 from qplan.models.state_dependent.load_test import LoadTest
 from qplan.models.station_fields import Usl, read_by_concurrency
 from qplan.tables.table import read_table
@@ -76,8 +77,10 @@ class LoadTestFile(Spec):
         table = read_table(context.folder / self.path)
         concurrency = self.concurrency or table.only_column(_CONCURRENCY_COLUMNS, "concurrency")
         throughput = self.throughput or table.only_column(_THROUGHPUT_COLUMNS, "throughput")
-        levels = table.column(concurrency, lambda cell: POSITIVE.read(cell, context))
-        return LoadTest(np.array(levels), np.array(table.rates(throughput, self.unit, context.time_unit)))
+        levels = np.array(table.column(concurrency, lambda cell: POSITIVE.read(cell, context)))
+        rates = np.array(table.rates(throughput, self.unit, context.time_unit))
+        latencies = read_latencies(table, (concurrency, throughput), levels / rates, context.time_unit)
+        return LoadTest(levels, rates, tuple(latencies))
 
 
 def _read_load_test(data: object, context: Context) -> LoadTest:

@@ -5,17 +5,26 @@ Gunther, "Guerrilla Capacity Planning", 2007.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from qplan.arrays import Floats
 from qplan.errors import AccuracyError, InputError
+from qplan.models.state_dependent.latencies import AGREEMENT, Latencies
 from qplan.models.state_dependent.speeds import Measured
 from qplan.processes.slowdowns import UniversalScalability
 
 FEWEST_TO_FIT = 3  # concurrencies, because the law has three unknowns
+
+
+class Contradiction(NamedTuple):
+    column: str
+    concurrency: float
+    ratio: float  # the measured time over the model's
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +33,27 @@ class LoadTest:
 
     concurrency: Floats
     throughput: Floats
+    latencies: tuple[Latencies, ...] = ()
+
+    @cached_property
+    def contradiction(self) -> Contradiction | None:
+        """The measured time that is furthest from the model's, if that is too far."""
+        found = []
+        for column in self.latencies:
+            ratios = column.over(self.concurrency / self.throughput)
+            row = int(np.nanargmax(np.abs(np.log(ratios))))
+            found.append(Contradiction(column.name, float(self.concurrency[row]), float(ratios[row])))
+        worst = max(found, key=lambda each: abs(math.log(each.ratio)), default=None)
+        return worst if worst and not 1 / AGREEMENT <= worst.ratio <= AGREEMENT else None
+
+    def least_percentile(self, share: float) -> float:
+        """What this percentile was at the least in every row, down to one request at a time; or else 0."""
+        columns = [each for each in self.latencies if each.has_unit and 0 < each.share <= share]
+        is_alone = self.concurrency <= 1
+        return max(
+            (float(np.nanmin(each.times)) for each in columns if np.isfinite(each.times[is_alone]).any()),
+            default=0.0,
+        )
 
     @cached_property
     def measured(self) -> Measured:

@@ -15,8 +15,11 @@ from qplan.fields.display import show_number
 from qplan.fields.spec import Context
 from qplan.fields.types import NaturalOrUnlimited, Quantity, WholeOrUnlimited
 from qplan.metrics.catalog import Catalog
+from qplan.metrics.estimate import Estimate
 from qplan.metrics.solution import Solution
 from qplan.models.base import Model
+from qplan.models.collapse import NO_COLLAPSE, time_by_chain, time_by_simulation
+from qplan.models.failures import Failure
 from qplan.models.levers import Lever
 from qplan.models.state_dependent.fields import FIT, Intended, LoadTestField, UslOrFit
 from qplan.models.state_dependent.intended import without_intended_law
@@ -25,9 +28,10 @@ from qplan.models.state_dependent.levers import levers_of
 from qplan.models.state_dependent.load_test import ScalabilityFit
 from qplan.models.state_dependent.metrics import INTENDED_METRICS, USL_METRICS, catalog_of
 from qplan.models.state_dependent.speeds import PowerLaw, Scalability, Speed
-from qplan.models.state_dependent.system import System
+from qplan.models.state_dependent.system import LOG_LARGEST, System
 from qplan.models.station_fields import Usl, check_positive
 from qplan.processes.arrival_fields import ArrivalsField
+from qplan.processes.crowding import Crowding
 from qplan.processes.duration_fields import DurationField
 from qplan.processes.durations import Duration, exponential
 from qplan.result import Notice, Unit
@@ -137,7 +141,17 @@ class StateDependent(Model):
             return System(log_intensity, mean, PowerLaw(factor), servers, room, sources, doubt)
         assert self.arrivals
         log_intensity, users = math.log(self.arrivals.rate * mean), self.arrivals.most_present
-        return System(log_intensity, mean, self._speed, servers, room, sources, users=users, fit=self._fit)
+        return System(
+            log_intensity,
+            mean,
+            self._speed,
+            servers,
+            room,
+            sources,
+            users=users,
+            fit=self._fit,
+            test=self.load_test,
+        )
 
     @property
     def _speed(self) -> Speed:
@@ -168,6 +182,36 @@ class StateDependent(Model):
             message = "with a waiting room, only exponential service has an exact solution"
             return NoExactMethodError(message, "use {type: exponential, mean: ...}", ("service",))
         return None
+
+    def failures(self) -> list[Failure]:
+        if self.servers is None or self.waiting_room is None:
+            return []
+        return [Failure("loss", (("time_congestion", "call_congestion", "traffic_congestion"),))]
+
+    @property
+    def may_collapse(self) -> bool:
+        return bool(self.usl or self.load_test or self.intended or self.peaked_factor not in (None, 1))
+
+    def time_to_collapse(self, limit: float) -> Estimate:
+        system = self.system
+        if self._obstacle() is None:
+            if system.collapse_point() is None:
+                return NO_COLLAPSE
+            rate = math.exp(min(system.log_arrival_rate, LOG_LARGEST))
+            return time_by_chain(
+                Crowding(system.log_loads(), rate),
+                lambda present: rate * system.idle_share(present),
+                system.service_mean,
+                is_exact=self._work.order == 1,
+            )
+        assert self.arrivals
+        if not self.arrivals.varies and system.collapse_point() is None:
+            return NO_COLLAPSE
+        from qplan.models.state_dependent.simulation.simulator import simulated_collapse_time
+
+        return time_by_simulation(
+            simulated_collapse_time(system, self.arrivals, self._work, limit), self.time_unit
+        )
 
     def solve(self) -> Solution:
         from qplan.models.state_dependent.exact.solution import StateDependentSolution

@@ -1,25 +1,78 @@
-"""What the solver and the simulator both report of the Universal Scalability Law, and of its fit."""
+"""What the solver and the simulator both report of a load test, and of the Universal Scalability Law."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from qplan.fields.display import show, show_number
+from qplan.metrics.catalog import Metric
 from qplan.metrics.estimate import Estimate
 from qplan.metrics.solution import Solution
-from qplan.models.state_dependent.load_test import FEWEST_TO_FIT
+from qplan.models.state_dependent.load_test import FEWEST_TO_FIT, Contradiction, LoadTest
 from qplan.models.state_dependent.speeds import Scalability
 from qplan.models.state_dependent.system import System
 from qplan.result import Curve, Label, Notice, Unit
 
 _POOR_FIT = 0.1  # a law that misses some measured throughput by a larger share gets a warning
+_SLIGHT_WAIT = 0.01  # of the response time
+_USUALLY = 0.999  # of the time
+_OF_THE_SPEED = ("loss", "time_congestion", "call_congestion", "utilization", "holding_mean")
 _CURVE_POINTS = 121
 
 
 class ScalabilitySolution(Solution):
     _system: System
+
+    def estimate(self, metric: Metric) -> Estimate:
+        """What the load test does not bear out decides no target."""
+        test = self._system.test
+        if test and test.contradiction and self._rests_on_the_law(metric):
+            return self._contradicted(metric, test, test.contradiction)
+        estimate = super().estimate(metric)
+        if (metric.law or metric.name in _OF_THE_SPEED) and estimate.exists and self._is_beyond_the_test:
+            message = "the load test does not bear out the fitted law here, so these decide no target"
+            return replace(
+                estimate, error=math.inf, interval=(0.0, math.inf), notice=Notice("unconfirmed", message)
+            )
+        return estimate
+
+    @cached_property
+    def _is_beyond_the_test(self) -> bool:
+        """Whether it is often at a concurrency that was not tested, or where the law is too hopeful."""
+        if (fit := self._system.fit) is None or not self.stable:
+            return False
+        tested = fit.test.measured
+        is_hopeful = fit.throughput(tested.concurrency) > (1 + _POOR_FIT) * tested.throughput
+        sound_up_to = np.append(0.0, tested.concurrency)[np.argmax(np.append(is_hopeful, True))]
+        return bool(
+            self._system.most_busy > sound_up_to
+            and self.law("requests").percentile(_USUALLY).value > sound_up_to
+        )
+
+    def _contradicted(self, metric: Metric, test: LoadTest, found: Contradiction) -> Estimate:
+        message = (
+            f"not known, because the load test's times contradict exponential service: at a concurrency of"
+            f" {show_number(found.concurrency)}, `{found.column}` is {show_number(found.ratio, 2)} times the"
+            " model's. Give `service` and `usl` in place of `load_test`"
+        )
+        least = test.least_percentile(metric.share) if metric.law == "sojourn" else 0.0
+        notice = Notice("contradicted", message)
+        return Estimate(least or math.nan, math.inf, interval=(least, math.inf), notice=notice)
+
+    def _rests_on_the_law(self, metric: Metric) -> bool:
+        """Means do not, unless requests wait. Where none waits, only the mean of the service time matters."""
+        if metric.law == "sojourn" and metric.statistic != "mean":
+            return True
+        if not self._system.can_wait or not (
+            metric.law in ("wait", "sojourn", "requests") or metric.name == "loss"
+        ):
+            return False
+        waited, whole = (self.law(name).mean().value for name in ("wait", "sojourn"))
+        return metric.law == "wait" or waited > _SLIGHT_WAIT * whole
 
     def _coefficient(self, name: str) -> Estimate:
         speed, fit = self._system.speed, self._system.fit

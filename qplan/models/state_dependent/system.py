@@ -10,7 +10,7 @@ import numpy as np
 
 from qplan.arrays import EPSILON, Floats
 from qplan.metrics.estimate import Estimate
-from qplan.models.state_dependent.load_test import ScalabilityFit
+from qplan.models.state_dependent.load_test import LoadTest, ScalabilityFit
 from qplan.models.state_dependent.speeds import PowerLaw, Speed
 from qplan.numerics.log_laws import significant_ratios
 from qplan.processes.crowding import LOG_CRITICAL, Crowding
@@ -45,6 +45,7 @@ class System:
     doubt: Doubt = NO_DOUBT
     users: float = math.inf  # of a finite source; the intensity is then that with all of them idle
     fit: ScalabilityFit | None = None  # from which the speed and the service time come
+    test: LoadTest | None = None  # likewise, with or without a fit
 
     @property
     def capacity(self) -> float:

@@ -40,6 +40,7 @@ def day_setup(system: System, timeline: Timeline, facts: TimeFacts, overtime: bo
         },
         session_memory(system, staggered=False),
         system.is_open or system.line_can_grow,
+        patience=sum(law.mean for law in (system.station.patience, system.line_patience) if law),
     )
 
 

@@ -11,14 +11,19 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 from pydantic import Field
 
 from qplan.errors import FieldPath, InputError, NoExactMethodError
+from qplan.fields.display import NEGLIGIBLE_SHARE, show
 from qplan.fields.spec import Context
 from qplan.fields.types import Share, TimeOrZero, WholeOrUnlimited
-from qplan.metrics.catalog import Catalog
+from qplan.metrics.catalog import Catalog, Metric
+from qplan.metrics.estimate import Estimate
 from qplan.metrics.over_time import with_time
 from qplan.metrics.solution import Solution
+from qplan.models.collapse import NO_COLLAPSE, time_by_chain
+from qplan.models.failures import Failure
 from qplan.models.fitted import FittedField
 from qplan.models.levers import Lever
 from qplan.models.over_time import TimedModel
+from qplan.models.peaks import peak_remarks
 from qplan.models.schedule_fields import OR_UNLIMITED, LimitOrSchedule, count_or_schedule
 from qplan.models.station_fields import (
     Discipline,
@@ -29,15 +34,17 @@ from qplan.models.station_fields import (
     station_assumptions,
     station_of,
 )
+from qplan.models.tokens import saturation
 from qplan.models.tokens.fields import AdmissionSpec, SessionsField
 from qplan.models.tokens.levers import levers_of, levers_with_log
 from qplan.models.tokens.metrics import METRICS, WITH_ADMISSION, WITHOUT_ADMISSION, with_log
 from qplan.models.tokens.system import NO_LIMIT, System
+from qplan.models.work_alone import time_alone
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.duration_fields import DurationField
 from qplan.processes.log_fields import ArrivalsOrLogField
 from qplan.processes.timeline import Timeline
-from qplan.result import Result
+from qplan.result import Result, Unit
 
 if TYPE_CHECKING:
     from qplan.simulation.days.setup import DaySetup
@@ -124,6 +131,46 @@ class Tokens(TimedModel):
         catalog = WITH_ADMISSION if self.admission else WITHOUT_ADMISSION
         return with_log(catalog) if self.arrivals.logged else catalog
 
+    def failures(self) -> list[Failure]:
+        """Without `admission`, tokens are there to turn sessions away, and that is no failure."""
+        system, failures = self.system, []
+        if self.admission and not system.admits_all:
+            causes: list[tuple[str, ...]] = []
+            if math.isfinite(system.line_room):
+                causes.append(("request_loss",))
+            if system.line_patience:
+                causes.append(("request_loss", "admission_timeout"))
+            failures.append(Failure("session_loss", tuple(causes)))
+        if system.station.loses_requests:
+            only_give_up = math.isinf(system.station.capacity)
+            failures.append(Failure("request_loss", (("service_level",) if only_give_up else (),)))
+        return failures
+
+    @property
+    def may_collapse(self) -> bool:
+        return bool(self.system.station.slowdowns) and not self.has_log
+
+    def collapse_by_formula(self) -> Estimate | None:
+        system = self.system
+        point, law = saturation.tipping_point(system)
+        if point is None:
+            return NO_COLLAPSE
+        if law != "sessions" or not (system.arrivals.poisson and saturation.has_product_form(system)):
+            return None
+        crowding = saturation.session_crowding(system)
+        return time_by_chain(crowding, system.arrivals.rate_with, system.least_hold, is_exact=False)
+
+    def work_alone(self, metric: Metric) -> float:
+        system = self.system
+        if system.arrivals.service_profile or self.has_log or self.incidents:
+            return 0.0
+        if metric.law in ("sojourn", "first_sojourn", "later_sojourn"):
+            return time_alone(system.station.service, metric, system.station)
+        is_whole = metric.law in ("session_sojourn", "session_response") and metric.statistic == "mean"
+        return (
+            system.least_hold if is_whole and system.station.is_plain and not system.loses_requests else 0.0
+        )
+
     def solve(self) -> Solution:
         if self.timeline:
             raise NoExactMethodError(
@@ -162,9 +209,17 @@ class Tokens(TimedModel):
         return tokens_simulator(self.system)
 
     def annotate(self, result: Result, solution: Solution, complete: bool) -> None:
+        result.summary += peak_remarks(result)
         if self.fitted and complete and not self.timeline:
             load = solution.scalar("utilization").value
             result.warnings.append(self.fitted.caveat(self.system.station.servers, self.tokens, load))
+        if complete and not self.admission and (lost := result.metrics.get("session_loss")):
+            at_most = "At most " if "session_loss" in result.upper_bounds else ""
+            if lost >= NEGLIGIBLE_SHARE and not self.system.admits_all:
+                share = show(lost, Unit.SHARE, digits=3)
+                result.summary.insert(
+                    0, f"{at_most}{share} of sessions are turned away, and no time counts those."
+                )
         if source := self.arrivals.logged:
             from qplan.simulation.replay.account import add_account
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,14 +11,15 @@ import numpy as np
 from scipy.special import logit
 
 from qplan.arrays import Floats, Integers
-from qplan.errors import InputError
+from qplan.errors import CrowdedError, InputError
 from qplan.evaluation import Question
 from qplan.evaluation.inquiry import Inquiry, question_under_condition, with_conditions
 from qplan.metrics.estimate import Estimate
-from qplan.metrics.over_time import SolutionOverTime
+from qplan.metrics.over_time import WORK_LEFT, SolutionOverTime
 from qplan.metrics.solution import Solution
 from qplan.models.over_time import TimedModel
 from qplan.parallel import Progress
+from qplan.processes.timeline import Timeline
 from qplan.result import Result, Unit, Verdict
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.targets import Target
@@ -32,36 +32,25 @@ _ROUGH_SHARE, _COMPARING_SHARE = 1 / 8, 1 / 2  # of that: for a rough slack, and
 _USUAL_TRIALS = 40  # only for the progress bar
 
 
-def for_every_interval(scenario: Scenario) -> Scenario:
-    """With each target on the time as a whole turned into one on its worst interval."""
-
-    def rewritten(target: Target) -> str:
-        metric = target.metric
-        if metric.base or metric.derive or not metric.by_interval:
-            return target.text
-        return re.sub(r"^[^<>≤≥]+", f"{metric.name}_{'max' if target.is_ceiling else 'min'} ", target.text)
-
-    own, *others = ([*map(rewritten, each.scenario.checked.targets)] for each in variants_of(scenario))
-    changes = {f"conditions.{position}.targets": texts for position, texts in enumerate(others)}
-    return scenario.without_targets().with_settings(changes).with_targets(own)
-
-
 class Judge:
     """Simulations all have the same length and the same random numbers, so that two can be compared."""
 
     def __init__(
-        self, scenario: Scenario, path: str, edges: Floats, question: Question, progress: Progress | None
+        self,
+        scenario: Scenario,
+        path: str,
+        timeline: Timeline,
+        fewest: Integers,
+        question: Question,
+        progress: Progress | None,
     ) -> None:
-        self._path, self._edges, self._question, self._progress = path, edges, question, progress
-        self._scenario, self._by_times = scenario, False
-        ones = np.ones(len(edges) - 1, dtype=int)
-        self._by_times = not np.array_equal(self.model_with(ones).cycle().edges, edges)
-        self._scenario = for_every_interval(self.scenario_with(ones))
-        if not any(
-            target.metric.base
-            for each in variants_of(self._scenario)
-            for target in each.scenario.checked.targets
-        ):
+        self._path, self._edges, self._question, self._progress = path, timeline.edges, question, progress
+        self._scenario, self._by_times = scenario.for_schedule(), False
+        self._by_times = not np.array_equal(self.model_with(fewest).cycle().edges, self._edges)
+        self._after_incidents = self._edges[1:] >= (timeline.incidents or (0, 0))[1]
+        # Those of the leanest schedule, since one that closes a station has a further way to lose requests.
+        self._targets = [each.scenario.checked.targets for each in variants_of(self.scenario_with(fewest))]
+        if not any(target.metric.base for targets in self._targets for target in targets):
             hint = "add one such as `service_level >= 80%`"
             raise InputError("a schedule needs a target that each interval can meet", hint, ("targets",))
         sampling = question.sampling
@@ -102,19 +91,51 @@ class Judge:
         """
         if (key := (share if self.is_simulated else 1.0, *counts)) not in self._slacks:
             rows = []
-            for inquiry in self._inquiries(counts):
-                of_intervals = [target for target in inquiry.targets if target.metric.base]
-                exact = inquiry.exactly(partial(_slacks, targets=of_intervals, sure=True))
-                rows += (
-                    _slacks(self._run(inquiry, share * self._effort), of_intervals, share == 1)
-                    if exact is None
-                    else exact
-                )
+            for inquiry, targets in zip(self._inquiries(counts), self._targets, strict=True):
+                rows += self._rows(inquiry, [each for each in targets if _follows_the_counts(each)], share)
             key = (share if self.is_simulated else 1.0, *counts)
             self._slacks[key] = np.array(rows)
             if self._progress:
                 self._progress(self.trials, max(_USUAL_TRIALS, self.trials + 3))
         return self._slacks[key]
+
+    def _rows(self, inquiry: Inquiry, targets: list[Target], share: float) -> list[Floats]:
+        if (exact := inquiry.exactly(partial(self._slacks_of, targets=targets, sure=True))) is not None:
+            return exact
+        try:
+            return self._slacks_of(self._run(inquiry, share * self._effort), targets, share == 1)
+        except CrowdedError:  # so large a backlog is not shown to meet anything
+            return [np.full(len(self._edges) - 1, -_FAR) for _ in targets]
+
+    def _slacks_of(self, solution: Solution, targets: list[Target], sure: bool) -> list[Floats]:
+        """A row of slacks for each target. Unless `sure`, the estimates count without their intervals."""
+        assert isinstance(solution, SolutionOverTime)
+        rows = []
+        for target in targets:
+            row, busy = np.full(len(self._edges) - 1, _FAR), solution.busy_intervals
+            if not solution.stable:
+                row[busy] = -_FAR
+            elif target.metric.base:
+                column = solution.column(target.metric.base)
+                row[busy] = [_slack(target, column[each], sure) for each in busy]
+            else:
+                estimate = solution.estimate(target.metric)
+                at = -1 if target.metric.name == WORK_LEFT.name else self._after_incidents
+                row[at] = _slack(target, estimate, sure) if estimate.exists else -_FAR
+            rows.append(row)
+        return rows
+
+    def collapsing(self, counts: Integers) -> list[int]:
+        """The intervals that are not shown to meet a target on the time to a collapse."""
+        intervals = []
+        for variant in variants_of(self.scenario_with(counts)):
+            model, targets = variant.scenario.checked.model, variant.scenario.checked.targets
+            assert isinstance(model, TimedModel)
+            for target in targets if model.may_collapse else ():
+                if target.metric.from_model and target.limit > 0:
+                    for own, time in model.collapse_times(target.limit):
+                        intervals += own if target.check(time).verdict is not Verdict.MET else []
+        return intervals
 
     def missed(self, counts: Integers) -> list[int]:
         """The intervals in which a target is missed, by the estimates alone."""
@@ -139,17 +160,9 @@ class Judge:
         return with_conditions(results[0], results[1:])
 
 
-def _slacks(solution: Solution, targets: list[Target], sure: bool) -> list[Floats]:
-    """A row of slacks for each target. Unless `sure`, the estimates count without their intervals."""
-    assert isinstance(solution, SolutionOverTime)
-    rows = []
-    for target in targets:
-        assert target.metric.base
-        row, busy = np.full(len(solution.facts.edges) - 1, _FAR), solution.busy_intervals
-        column = solution.column(target.metric.base) if solution.stable else None
-        row[busy] = [_slack(target, column[each], sure) for each in busy] if column else -_FAR
-        rows.append(row)
-    return rows
+def _follows_the_counts(target: Target) -> bool:
+    """Whether the search can mend it, by adding to the counts where it is missed."""
+    return bool(target.metric.base) or target.metric.name.startswith((WORK_LEFT.name, "recovery_"))
 
 
 def _slack(target: Target, estimate: Estimate, sure: bool) -> float:

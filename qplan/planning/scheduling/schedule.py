@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from qplan.arrays import Floats, Integers
+from qplan.arrays import Array, Floats, Integers
 from qplan.errors import InputError, NoAnswerError, QplanError, quote
 from qplan.evaluation import Question
 from qplan.fields.display import counted, joined, show
@@ -14,6 +14,7 @@ from qplan.models.over_time import TimedModel
 from qplan.parallel import Progress
 from qplan.planning.axis import Range
 from qplan.planning.ranges import parse_range
+from qplan.planning.remedies import sentences_on_work_alone
 from qplan.planning.scheduling.judge import Judge
 from qplan.planning.scheduling.outcome import Schedule, SteadyPlan
 from qplan.planning.scheduling.steady import steady_plan
@@ -24,6 +25,7 @@ from qplan.scenario.scenario import Scenario
 
 # With no range, a count may reach this many times the highest first guess, plus this many more.
 _MOST_TIMES, _MOST_MORE = 8, 50
+_STEP_FROM_COLLAPSE = 1.03
 
 
 def best_schedule(
@@ -35,44 +37,74 @@ def best_schedule(
 ) -> Schedule:
     try:
         model, path = _model_and_setting(scenario, path)
-        edges = model.cycle().edges
-        judge = Judge(scenario, path, edges, question, progress)
-        ones = np.ones(len(edges) - 1, dtype=int)
-        model = judge.model_with(ones)
-        rates = model.time_facts(model.cycle()).arrival_rates
-        steady = steady_plan(judge.scenario_with(ones), path, question)
-        start = (
-            _first_guess(scenario, model, path, ones * 1.0 if rates is None else rates)
-            if steady is None
-            else steady
-        )
-        low, high = (
-            ones if rates is None else (rates > 0).astype(int),
-            ones * (_MOST_TIMES * start.max() + _MOST_MORE),
-        )
-        if span is not None:
-            least, most = parse_range(range_text(span), scenario.quantity_at(path), model.time_unit)
-            low, high = np.maximum(low, int(least)), ones * max(int(most), 1)
-        counts, is_met = ScheduleSearch(judge.slack, judge.rough_slack, low, high, np.diff(edges)).run(start)
-        result = judge.answer(counts, question)
-        if not is_met and result.status is Status.UNDECIDED:
-            message = (
-                "no schedule was shown to meet the targets in every interval, and not all were ruled out"
-            )
-            raise NoAnswerError(message, "raise --budget")
-        compared = None if steady is None or not is_met else _compared(judge, steady, question)
-        outcome = Schedule(
-            **{field.name: getattr(result, field.name) for field in fields(result)},
-            setting=model.named(scenario.place_of(path)),
-            schedule={"times": edges[:-1].tolist(), "values": counts.tolist()} if is_met else None,
-            interval_by_interval=compared,
-            trials=judge.trials,
-        )
-        outcome.status = outcome.status if is_met else Status.INFEASIBLE
-        outcome.summary[:0] = _advice(outcome, counts, path.rpartition(".")[2].lower())
-        return outcome
+        return _schedule(scenario, model, path, span, question, progress)
     except QplanError as error:
         raise scenario.locate(error) from None
+
+
+def _schedule(
+    scenario: Scenario,
+    model: TimedModel,
+    path: str,
+    span: Range | None,
+    question: Question,
+    progress: Progress | None,
+) -> Schedule:
+    timeline, place = model.cycle(), scenario.place_of(path)
+    edges, rates = timeline.edges, model.time_facts(timeline).arrival_rates
+    rates = np.ones(len(edges) - 1) if rates is None else rates
+    # The hours that the file's own schedule closes stay closed.
+    is_open = timeline.by_interval(timeline.course(place, 1).planned) > 0
+    least, most = (
+        (0, None)
+        if span is None
+        else parse_range(range_text(span), scenario.quantity_at(path), model.time_unit)
+    )
+    low = np.maximum(rates > 0, int(least)) * is_open
+    judge = Judge(scenario, path, timeline, low, question, progress)
+    ones = np.ones(len(rates), dtype=int)
+    too_slow = sentences_on_work_alone(judge.scenario_with(ones))
+    steady = None if too_slow else steady_plan(judge.scenario_with(ones), path, question)
+    start = _first_guess(scenario, judge.model_with(ones), path, rates) if steady is None else steady
+    high = is_open * (_MOST_TIMES * start.max() + _MOST_MORE if most is None else max(int(most), 1))
+    counts, is_met = (
+        (np.clip(start, low, high), False) if too_slow else _search(judge, start, low, high, np.diff(edges))
+    )
+    result = judge.answer(counts, question)
+    if result.status is Status.UNDECIDED:
+        message = "no schedule was shown to meet the targets in every interval, and not all were ruled out"
+        raise NoAnswerError(message, "raise --budget")
+    is_met = is_met and result.status is Status.OK
+    outcome = Schedule(
+        **{field.name: getattr(result, field.name) for field in fields(result)},
+        setting=model.named(place),
+        schedule={"times": edges[:-1].tolist(), "values": counts.tolist()} if is_met else None,
+        interval_by_interval=_compared(judge, steady * is_open, question)
+        if is_met and steady is not None
+        else None,
+        trials=judge.trials,
+    )
+    outcome.status = Status.OK if is_met else Status.INFEASIBLE
+    if outcome.series:  # as planned, and not as an incident leaves it
+        outcome.series[outcome.setting] = counts.astype(float).tolist()
+    outcome.summary[:0] = _advice(outcome, counts, path.rpartition(".")[2].lower(), is_open)
+    return outcome
+
+
+def _search(
+    judge: Judge, start: Integers, low: Integers, high: Integers, lengths: Floats
+) -> tuple[Integers, bool]:
+    """The best schedule, and whether it meets every target. Where it may collapse, `low` is raised."""
+    while True:
+        counts, is_met = ScheduleSearch(judge.slack, judge.rough_slack, low, high, lengths).run(start)
+        start = counts.copy()
+        while is_met and (intervals := judge.collapsing(start)):
+            if (start[intervals] == high[intervals]).all():
+                return start, False
+            start[intervals] = np.minimum(np.ceil(start[intervals] * _STEP_FROM_COLLAPSE), high[intervals])
+        if (start == counts).all():
+            return counts, is_met
+        low = np.where(start > counts, start, low)
 
 
 def _model_and_setting(scenario: Scenario, path: str | None) -> tuple[TimedModel, str]:
@@ -108,18 +140,20 @@ def _compared(judge: Judge, counts: Integers, question: Question) -> SteadyPlan:
     return SteadyPlan(counts.tolist(), judge.missed(counts), result)
 
 
-def _advice(outcome: Schedule, counts: Integers, plural: str) -> list[str]:
+def _advice(outcome: Schedule, counts: Integers, plural: str, is_open: Array) -> list[str]:
     if outcome.schedule is None:
         missed = [
-            check.target
+            check.wording
             for _, each in outcome.variants
             for check in each.targets
             if check.verdict is Verdict.MISSED
         ]
-        with_most = f"Even with {counts.max():,} {plural}, it misses {joined(list(dict.fromkeys(missed)))}."
+        with_most = f"With up to {counts.max():,} {plural}, it misses {joined(list(dict.fromkeys(missed)))}."
+        closed = f"The file's own schedule closes {counted(int((~is_open).sum()), 'interval')}."
         return [
             f"No schedule of {outcome.setting} meets every target in every interval.",
-            *[with_most] * bool(missed),
+            *([with_most] if missed else []),
+            *([] if is_open.all() else [closed]),
         ]
     lines = [f"Use {counts[counts > 0].min():,} to {counts.max():,} {plural}: {_totals(outcome, plural)}."]
     if outcome.status is Status.OK:

@@ -12,6 +12,7 @@ import numpy as np
 from qplan.arrays import Integers
 from qplan.errors import QplanError, dotted
 from qplan.evaluation import Question
+from qplan.models.collapse import TIME_TO_COLLAPSE
 from qplan.models.over_time import TimedModel
 from qplan.planning.goal import Goal, best_plan
 from qplan.processes.timeline import Timeline
@@ -50,10 +51,12 @@ def _without_time(scenario: Scenario, model: TimedModel) -> Scenario:
         [
             re.sub(r"_m(in|ax) ", " ", each.text)
             for each in variant.scenario.checked.targets
-            if each.metric.base
+            if each.metric.base and not each.implied
         ]
         for variant in variants_of(scenario)
     )
+    if model.may_collapse:  # which a spreadsheet does not look for
+        own, *others = ([*texts, f"{TIME_TO_COLLAPSE.name} >= 0"] for texts in (own, *others))
     changes: dict[str, Any] = dict.fromkeys(("horizon", "step", "start", "incidents", "cost"))
     changes |= {dotted(each): int(count) for each, count in model.schedules.items()}
     changes |= {f"conditions.{position}.targets": texts for position, texts in enumerate(others)}
@@ -62,7 +65,7 @@ def _without_time(scenario: Scenario, model: TimedModel) -> Scenario:
             changes[f"{dotted(place)}.profile"] = None
         elif arrivals.varies or arrivals.logged:
             changes[dotted(place)] = {"type": "poisson", "rate": 1}
-    return scenario.without_targets().with_settings(changes).with_targets(own)
+    return scenario.for_schedule(False).without_targets().with_settings(changes).with_targets(own)
 
 
 def _settings_by_interval(

@@ -43,7 +43,7 @@ def _is_settled(trials: Trials, tried: list[Trial]) -> bool:
         return trials.has_enough(last[0])
     watched = [demand for demand in trials.demands if last[-1].metric(demand.metric.name, demand.variant)]
     if trials.aim:
-        watched.append(Demand(Target("", trials.evaluator.catalog.find(trials.aim), "<=", math.inf), 0))
+        watched.append(Demand(Target("", trials.evaluator.catalog.find(trials.aim), "<=", math.inf)))
     return len(last) == _SETTLED and trials.have_settled(last, watched)
 
 

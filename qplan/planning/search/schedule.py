@@ -2,7 +2,8 @@
 
 The counts first move all at once, each towards its own edge. From a schedule that meets every target, the
 effect of one more and one fewer in each interval is then measured. An integer program picks the changes that
-save most if those effects add up, and the real day is run to check them.
+save most if those effects add up, and the real day is run to check them. Last, each count is
+lowered by one in the real day, until no such saving is left.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ _MEASURINGS = 3  # times that the effects are measured
 _CORRECTIONS = 4  # tries of the integer program, when the real day does not bear it out
 _ALL_APART = 12  # intervals, up to which each is changed alone
 _REACH = 4  # intervals that one count bears on: the one before it, its own, and the two after
+_FAR_APART = 12  # intervals, between two counts that are lowered in one run
 _MOST_NODES = 200  # of the integer program: a limit on work, and not on time, gives the same answer anywhere
 
 
@@ -47,7 +49,36 @@ class ScheduleSearch:
                 counts = better
             if counts is before:
                 break
-        return counts, is_met
+        return self._trimmed(counts) if is_met else counts, is_met
+
+    def _trimmed(self, counts: Integers) -> Integers:
+        """Lowers single counts while every target is met. Fewer never helps, so one pass finds all."""
+        groups = min(len(counts), _FAR_APART)
+        for group in range(groups):
+            own = np.arange(group, len(counts), groups)
+            while len(own := self._worth_trying(counts, own[counts[own] > self.low[own]])):
+                saved = []
+                for interval in own.tolist():
+                    fewer = counts - (np.arange(len(counts)) == interval)
+                    if (self.slack(fewer) >= 0).all():
+                        counts = fewer
+                        saved.append(interval)
+                own = np.array(saved, dtype=int)
+        return counts
+
+    def _worth_trying(self, counts: Integers, intervals: Integers) -> Integers:
+        """Lowers all these counts in one run, and leaves out those that plainly cause a miss by themselves.
+
+        A miss near an interval is its own, if the slack just before it has hardly moved.
+        """
+        if len(intervals) < 2:
+            return intervals
+        before, after = self.slack(counts), self.slack(counts - np.isin(np.arange(len(counts)), intervals))
+        inherited = np.abs(after - before)[:, np.maximum(intervals - 2, 0)] * (intervals > 1)
+        # The last interval also holds the targets on the time as a whole, which every count bears on.
+        near = [after[:, max(each - 1, 0) : min(each + _REACH - 1, len(counts) - 1)] for each in intervals]
+        worst = np.column_stack([each.min(axis=1, initial=np.inf) for each in near])
+        return np.asarray(intervals[(worst + 2 * inherited >= 0).all(axis=0)])
 
     def _roughly(self, counts: Integers) -> Integers:
         """Moves all counts at once. A step doubles until it first turns, and halves at each turn."""
@@ -71,11 +102,12 @@ class ScheduleSearch:
         """Raises the counts of intervals that miss. Returns them, and whether all targets are then met."""
         misses = np.zeros(len(counts), dtype=int)
         while (is_missed := self.slack(counts).min(axis=0) < 0).any():
-            if (counts[is_missed] == self.high[is_missed]).all():
-                # A backlog from before, or too few servers just after, may be the cause.
-                is_missed = np.convolve(is_missed, np.ones(_REACH + 1))[_REACH // 2 :][: len(counts)] > 0
-                if (counts[is_missed] == self.high[is_missed]).all():
+            while (counts[is_missed] == self.high[is_missed]).all():
+                if is_missed.all():
                     return counts, False
+                # A backlog from before, or too few servers just after, may be the cause.
+                reach = max(_REACH, 2 * int(is_missed.sum()))
+                is_missed = np.convolve(is_missed, np.ones(reach + 1))[reach // 2 :][: len(counts)] > 0
             misses += is_missed
             counts = np.minimum(counts + is_missed * 2 ** np.clip(misses - 2, 0, 30), self.high)
         return counts, True

@@ -60,13 +60,23 @@ def _band(result: Result, low: str, high: str, panel: Axes, **style: Any) -> Non
     panel.fill_between(times, lows, highs, step="post" if "end" in series else None, linewidth=0, **style)
 
 
+def _as_seen(result: Result, name: str) -> list[float | None]:
+    """The column, with what the run saw in place of each bound. The band still shows the bound."""
+    seen = {
+        "< ": 0.0,
+        "> ": 1.0 if name in result.labels and result.labels[name].unit is Unit.SHARE else None,
+    }
+    column = (result.series or {})[name]
+    return [seen.get(sign, value) for sign, value in zip(result.series_signs(name), column, strict=True)]
+
+
 def draw_series(result: Result, names: list[str], panel: Axes) -> None:
     """Several statistics of one law become a line with bands above it; a simulated one has its interval."""
     series, first = result.series or {}, names[0]
     labels = {name: result.labels.get(name, Label(name, Unit.NUMBER)) for name in names}
     for name in names:
         colour = draw_column(
-            result, series[name], panel, label=plain(labels[name].text) if len(names) > 1 else None
+            result, _as_seen(result, name), panel, label=plain(labels[name].text) if len(names) > 1 else None
         )
         if f"{name}_low" in series:
             _band(result, f"{name}_low", f"{name}_high", panel, alpha=0.25, color=colour)

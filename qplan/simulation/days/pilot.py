@@ -11,16 +11,16 @@ from dataclasses import replace
 import numpy as np
 
 from qplan.arrays import Floats
-from qplan.errors import AccuracyError, LimitError
+from qplan.errors import AccuracyError, CrowdedError, LimitError
 from qplan.metrics.estimate import Estimate
-from qplan.processes.arrivals import Arrivals, ScheduledStream, Stream
+from qplan.processes.arrivals import Arrivals, ScheduledStream, Stream, poisson_arrivals
 from qplan.processes.profiles import Sinusoid
 from qplan.simulation.arrivals import longest_burst
 from qplan.simulation.days import stages as staging
 from qplan.simulation.days.setup import DaySetup
 from qplan.simulation.days.stages import DayStages, Shortening, Stage
 from qplan.simulation.days.traffic import StagedTraffic
-from qplan.simulation.engine.run import CrowdedError, Run
+from qplan.simulation.engine.run import Run
 from qplan.simulation.memory import MEMORIES
 from qplan.simulation.options import DEFAULT_BUDGET
 from qplan.simulation.settling import (
@@ -33,7 +33,7 @@ from qplan.simulation.settling import (
     steps_to_settle,
 )
 from qplan.simulation.simulator import side_replication
-from qplan.simulation.sources import Feed
+from qplan.simulation.sources import Feed, TaskSource
 
 MAX_PRESENT = 2_000_000
 
@@ -91,14 +91,9 @@ class Pilot:
             return []
         longest = max(_MOST_EVENTS / rate, 20 * MEMORIES * self._memory)
         self._check_budget(4 * MEMORIES * self._memory * rate)
-        try:
-            found = self._settling(
-                self._run([staging.steady(2 * longest)]), rate, longest, self._setup.can_overload
-            )
-        except CrowdedError:
-            if not self._setup.can_overload:
-                raise
-            raise NoSteadyState from None
+        found = self._settling(
+            self._run([staging.steady(2 * longest)]), rate, longest, self._setup.can_overload
+        )
         if found is None:
             message = "at the settings of time 0 the load is too near its limit to find the steady state"
             raise AccuracyError(message, "use `start: empty`", ("start",))
@@ -121,7 +116,11 @@ class Pilot:
                 run.run_until(number * length * (1 - 1e-12))
                 notes.append(_note(run))
         except CrowdedError:
-            raise NoSteadyState from None
+            # A backlog that has grown with every cycle is an overload. Any other is only too large to follow.
+            carried = np.diff(notes, axis=0)
+            if self._setup.can_overload and len(carried) > 1 and (carried > LEAST_BACKLOG).all(axis=0).any():
+                raise NoSteadyState from None
+            raise
         self.events += count * events
         table, least = np.array(notes), math.ceil(MEMORIES * self._memory / length)
         if count > 4 * least and (rise(table, count // 2) > SURE_RISE / 2).any() and self._setup.can_overload:
@@ -169,14 +168,7 @@ class Pilot:
 
     def _steady_feed(self, segment: int, number: int, now: float) -> Feed:
         """Arrivals from `now` on, at the highest rates of this segment."""
-        sources, cuts = {}, self._timeline.cuts[segment : segment + 2]
-        for flow, each in self._setup.inflows.items():
-            factor = each.factor.actual[segment]
-            streams = [
-                own for stream in each.source.arrivals.streams if (own := _at_its_peak(stream, cuts, factor))
-            ]
-            if streams:
-                sources[flow] = replace(each.source, arrivals=Arrivals(tuple(streams)))
+        sources = steady_sources(self._setup, segment, with_incidents=True)
         feed = Feed(sources, () if now else self._setup.users, side_replication(1 + number))
         feed.begin_again(now)
         return feed
@@ -204,6 +196,23 @@ class Pilot:
             mean, effort = Estimate(sums[-1] / count, error), count * runs_in_a_batch * events / _USUAL_EVENTS
             if effort >= (_EFFORT_IN_DOUBT if is_level_in_doubt(mean) else 1):
                 return mean
+
+
+def steady_sources(setup: DaySetup, segment: int, *, with_incidents: bool) -> dict[int, TaskSource]:
+    """By flow: arrivals that stay at the highest rates of this segment. A log becomes Poisson arrivals."""
+    sources, cuts = {}, setup.timeline.cuts[segment : segment + 2]
+    for flow, each in setup.inflows.items():
+        if each.source.arrivals.logged:
+            if rate := setup.timeline.arrival_rates(each.source.arrivals)[segment]:
+                sources[flow] = TaskSource(poisson_arrivals(rate))
+            continue
+        factor = (each.factor.actual if with_incidents else each.factor.planned)[segment]
+        streams = [
+            own for stream in each.source.arrivals.streams if (own := _at_its_peak(stream, cuts, factor))
+        ]
+        if streams:
+            sources[flow] = replace(each.source, arrivals=Arrivals(tuple(streams)))
+    return sources
 
 
 def is_level_in_doubt(usual: Estimate) -> bool:

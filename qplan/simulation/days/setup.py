@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from qplan.errors import FieldPath
 from qplan.metrics.over_time import TimeFacts
 from qplan.processes.timeline import Course, Timeline
 from qplan.simulation.engine.layout import Layout
+from qplan.simulation.engine.state import State
 from qplan.simulation.simulator import SimulatedSolution
 from qplan.simulation.sources import TaskSource
 from qplan.simulation.statistics import Sample
@@ -41,6 +42,12 @@ class Inflow:
 
 
 @dataclass(frozen=True, eq=False)
+class DeadlockRisk:
+    pressure: Callable[[State], float]  # a count that rises on the way to a deadlock
+    tokens: float  # what that count is at the least in one
+
+
+@dataclass(frozen=True, eq=False)
 class DaySetup:
     timeline: Timeline
     facts: TimeFacts
@@ -52,6 +59,10 @@ class DaySetup:
     can_overload: bool
     users: tuple[int, ...] = ()  # for each flow, the number of users who are there from the start
     users_event_rate: float = 0.0
+    # For the time to a collapse:
+    patience: float = 0.0  # the timeouts and the backoffs, added up
+    request_steps: Mapping[int, int] = field(default_factory=dict)  # by flow of users: where a request begins
+    deadlock: DeadlockRisk | None = None
 
     def event_rates(self) -> Floats:
         """The events per unit of time, in each segment of the timeline."""

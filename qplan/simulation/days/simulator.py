@@ -18,8 +18,9 @@ from qplan.simulation.days.setup import DaySetup
 from qplan.simulation.days.solution import BrokenDays, SimulatedDays
 from qplan.simulation.days.stages import DayStages, Stage
 from qplan.simulation.days.traffic import StagedTraffic
+from qplan.simulation.engine.layout import WORK
 from qplan.simulation.engine.rules import NONE
-from qplan.simulation.engine.run import CrowdedError, Run
+from qplan.simulation.engine.run import Run
 from qplan.simulation.engine.state import ENDED, IN_LINE, IN_SERVICE
 from qplan.simulation.simulator import HorizonSimulator, Replication, SimulatedSolution
 from qplan.simulation.statistics import Sample, Tallies
@@ -32,7 +33,6 @@ _EVENTS_IN_A_RUN = 1 << 15  # a replication has enough days to reach this
 _LONG_AFTER = 1e6  # horizons, by which all who will ever leave have left
 _EVENTS_TO_DRAIN = 1 << 19  # allowed after closing, plus 30 times the events of the day
 _TRIES_IN_VAIN = 20  # events for each task left, with nobody served, that show endless retrying
-_CROWDED = f"the backlog passes the simulator's limit of {MAX_PRESENT:,} at once"
 
 
 class DaySimulator(HorizonSimulator):
@@ -51,9 +51,6 @@ class DaySimulator(HorizonSimulator):
         except NoSteadyState:
             before, day = [], staging.day(timeline, {}, is_measured=True)
             self.breakdown = NO_STEADY_STATE[timeline.start]
-        except CrowdedError:
-            before, day = [], staging.day(timeline, {}, is_measured=True)
-            self.breakdown = _CROWDED
         self.events_to_plan = pilot.events
         self._stages = DayStages(timeline, [*before, *day, *staging.afterwards(timeline)])
         self._layout, self._traffic = self._stages.layout(setup), StagedTraffic(setup, self._stages)
@@ -87,22 +84,15 @@ class DaySimulator(HorizonSimulator):
 
     def replicate(self, replication: Replication) -> Tallies:
         run = Run(self._layout, self._traffic, replication, most_at_once=MAX_PRESENT)
-        recoveries, is_crowded = np.zeros((1, histogram.SIZE)), False
-        try:
-            for number in range(0 if self.breakdown else self._days):
-                if number:
-                    run.begin_again()
-                self._one_day(run, recoveries)
-        except CrowdedError:
-            is_crowded = True
-        own = {
-            "days": self._days,
-            "crowded": float(is_crowded),
-            "recovery": histogram.Packed.of(recoveries[0]),
-        }
+        recoveries, left = np.zeros((1, histogram.SIZE)), np.zeros((2, len(self._layout.stations)))
+        for number in range(0 if self.breakdown else self._days):
+            if number:
+                run.begin_again()
+            self._one_day(run, recoveries, left)
+        own = {"days": self._days, "recovery": histogram.Packed.of(recoveries[0]), "left": left}
         return {**run.tallies(), **own}
 
-    def _one_day(self, run: Run, recoveries: Floats) -> None:
+    def _one_day(self, run: Run, recoveries: Floats, left: Floats) -> None:
         stages, incidents = self._stages, self._setup.timeline.incidents
         if incidents:
             run.run_until(stages.run_time(incidents[1]))
@@ -111,6 +101,8 @@ class DaySimulator(HorizonSimulator):
             head["watched_level"], head["level_reached"] = (
                 (NONE, head["now"]) if is_back else (level, math.inf)
             )
+        run.run_until(stages.closing)
+        left += _left_waiting(run)
         head = run.state.head[0]
         self._drain(run)
         if incidents and head["level_reached"] <= stages.closing:
@@ -148,12 +140,31 @@ class DaySimulator(HorizonSimulator):
 
     def solution(self, sample: Sample) -> SimulatedSolution:
         setup = self._setup
-        if reason := self.breakdown or (_CROWDED if sample["crowded"].any() else ""):
-            return BrokenDays(sample, setup.facts, reason)
+        if self.breakdown:
+            return BrokenDays(sample, setup.facts, self.breakdown)
         usual = self._usual if setup.timeline.incidents else None
         return SimulatedDays(
             sample, setup.reader, self._stages.intervals(), setup.facts, usual, self.shortened
         )
+
+
+def _left_waiting(run: Run) -> Floats:
+    """For each station: how many wait, and their work. At shared servers, those past the count wait."""
+    state = run.state
+    stations, tasks = state.stations, state.tasks
+    waiting = np.where(
+        stations["sharing"], stations["present"] - stations["busy"], stations["present"] - stations["held"]
+    )
+    if not waiting.any():
+        return np.zeros((2, len(stations)))
+    steps = state.steps[tasks["step"]]
+    counts = (steps["action"] == WORK) & (
+        tasks["state"] == np.where(stations["sharing"], IN_SERVICE, IN_LINE)[steps["station"]]
+    )
+    number, work = (
+        np.bincount(steps["station"][counts], each, len(stations)) for each in (None, tasks["work"][counts])
+    )
+    return np.array([waiting, waiting * work / np.maximum(number, 1)])
 
 
 def _count_stranded(run: Run) -> None:

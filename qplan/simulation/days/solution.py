@@ -69,11 +69,23 @@ class SimulatedDays(SimulatedOverTime):
     def measure(self, metric: Metric, interval: int | None) -> Estimate:
         if metric.law == "recovery_time":
             return statistic(self.recovery_time, metric)
+        if metric.name == "work_left":
+            return self._work_left
         return (
             self.recovery_probability
             if metric.name == "recovery_probability"
             else super().measure(metric, interval)
         )
+
+    @property
+    def _work_left(self) -> Estimate:
+        """At the station where the share is highest. In a line for tokens, each visit counts alike."""
+        (waiting, work), day = self.sample["left"].transpose(1, 0, 2), self.whole.sample
+        visits, served, done = (day[name].sum(axis=1) for name in ("admitted", "served", "work_sum"))
+        usual_work = done.sum(axis=0) / np.maximum(served.sum(axis=0), 1)
+        left = np.where(usual_work > 0, work / np.maximum(usual_work, 1e-300), waiting)
+        at = int(np.argmax(left.sum(axis=0) / np.maximum(visits.sum(axis=0), 1) - ~visits.any(axis=0)))
+        return self.sample.share(np.minimum(left, visits)[:, at], visits[:, at])
 
     def law(self, name: str) -> Law:
         return self.recovery_time if name == "recovery_time" else super().law(name)

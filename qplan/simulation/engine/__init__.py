@@ -18,6 +18,7 @@ A model describes itself as a `Layout`, which is data, so a new scenario needs n
     shifts.py      changes of servers, replicas and speed from one interval to the next
     steps.py       what each kind of step does
     loop.py        the compiled main loop
+    redraw.py      new random numbers for a run in progress
     start.py       the state at time 0
     run.py         the loop's driver in Python
 

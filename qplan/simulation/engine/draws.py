@@ -47,6 +47,7 @@ class LawTable:
     """Collects laws as the rows and the numbers that `draw` reads."""
 
     def __init__(self) -> None:
+        self.laws: list[Duration | counts.Count] = []  # by row
         self._rows: list[tuple[Any, ...]] = []
         self._numbers: list[Floats] = [np.empty(0)]
 
@@ -63,6 +64,7 @@ class LawTable:
         start, size = sum(map(len, self._numbers)), len(columns[0]) if columns else 0
         self._numbers += [np.ravel(column).astype(float, copy=False) for column in columns]
         self._rows.append((family, zlib.crc32(purpose.encode()) << 32, scale, shape, start, size))
+        self.laws.append(law)
         return len(self._rows) - 1
 
     def _describe(self, law: Duration | counts.Count, purpose: str) -> tuple[int, float, float, list[Array]]:
@@ -236,7 +238,7 @@ def draw(laws: Array, numbers: Floats, row: int, key: Any, round_: int, place: i
     if law.family == EXPONENTIAL:  # the commonest law is drawn here, to save a call
         return float(-law.scale * math.log(_uniform(stream)[0]))
     if law.family == LOGGED:
-        return float(numbers[law.start + place])
+        return float(numbers[law.start + place % law.size])  # a run that outlasts the log goes round again
     return _draw_any(laws, numbers, row, stream)
 
 

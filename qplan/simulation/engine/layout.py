@@ -44,6 +44,7 @@ _UNUSED: dict[str, Any] = {
     "limit": math.inf,  # a chance, a count or a time
     "factor": 1.0,
     "mean": 0.0,  # of the law
+    "draws": 0,  # how often a run has drawn from the law here
     "cancels": False,
     "jitters": False,
     "own_ledger": False,

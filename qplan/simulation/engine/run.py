@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 
 from qplan.arrays import Array, Floats, Integers
-from qplan.errors import LimitError
+from qplan.errors import CrowdedError
 from qplan.simulation import histogram
 from qplan.simulation.engine import loop, shifts, state as records
 from qplan.simulation.engine.layout import MOST_SAVED, Layout
+from qplan.simulation.engine.redraw import redraw
 from qplan.simulation.engine.rules import NONE
 from qplan.simulation.engine.start import empty_state
 from qplan.simulation.simulator import Replication
-from qplan.simulation.sources import Traffic
+from qplan.simulation.sources import Phase, Traffic
 from qplan.simulation.statistics import Tallies
 
 MAX_AT_ONCE = 10_000_000  # servers, sessions or requests present
@@ -24,10 +26,17 @@ _FIRST_LENGTH = 64
 # added to each flow's key, so that the next day has other random numbers
 _NEXT_KEY = np.uint64(0xA0761D6478BD642F)
 _RESET_ON_RESTART = ("head", "stations", "replicas", "lines", "serving", "tasks", "ledgers", "calendar")
-
-
-class CrowdedError(LimitError):
-    """A run has more tasks at once than it may."""
+_COPIED_IN_A_FORK = (
+    "head",
+    "flows",
+    "stations",
+    "replicas",
+    "lines",
+    "serving",
+    "budgets",
+    "tasks",
+    "calendar",
+)
 
 
 class Run:
@@ -66,6 +75,28 @@ class Run:
         state.flows["key"] += _NEXT_KEY
         self._begin_first_interval()
         self.feed.begin_again()
+
+    @property
+    def now(self) -> float:
+        return float(self.state.head[0]["now"])
+
+    def fork(self, rng: np.random.Generator, phase: Phase | None = None) -> Run:
+        """A run that goes on from this state with other random numbers. Its tallies mean nothing."""
+        other = copy(self)
+        copies = {name: _copy_of(getattr(self.state, name)) for name in _COPIED_IN_A_FORK}
+        other.state, other.feed = self.state._replace(**copies), self.feed.fork(rng, phase)
+        other.state.flows["arrivals"] += rng.integers(2**32)  # to other rows of a log
+        redraw(other.state, rng.integers(2**64, dtype=np.uint64))
+        return other
+
+    def force(self, step: int, draw: float) -> None:
+        """The next task to take this step draws this value."""
+        self.state.head["forced_step"], self.state.head["forced_draw"] = step, draw
+
+    @property
+    def is_forcing(self) -> bool:
+        """Whether the forced draw is still to come."""
+        return bool(self.state.head[0]["forced_step"] != NONE)
 
     def measure_until(self, end: float) -> Tallies:
         """Run on, and give the tallies of the time since the last call."""
@@ -176,9 +207,17 @@ class Run:
         }
 
 
+def _copy_of(records: Array) -> Array:
+    """As bytes, since NumPy copies records one field at a time."""
+    return records.view(np.uint8).copy().view(records.dtype)
+
+
 def _next_length(length: int, most: int) -> int:
     if length > most:
-        raise CrowdedError(f"more than the simulator's limit of {most:,} were present at once")
+        raise CrowdedError(
+            f"more than the simulator's limit of {most:,} were present at once",
+            "scale the traffic and the capacity down together",
+        )
     return min(max(2 * length, _FIRST_LENGTH), most + 2)
 
 

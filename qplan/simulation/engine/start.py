@@ -25,7 +25,7 @@ def empty_state(
 ) -> State:
     """A state with no rows yet for tasks or for levels. A run adds those as it needs them."""
     head = np.zeros(1, records.HEAD)
-    head["free"] = head["ready"] = head["watched_level"] = NONE
+    head["free"] = head["ready"] = head["watched_level"] = head["forced_step"] = NONE
     head["closing"] = traffic.closing
     flows, (stations, replicas) = _flows(layout, traffic, replication), _stations(layout)
     timing = traffic.intervals()

@@ -44,6 +44,8 @@ HEAD = _record(
     timed=_WHOLE,  # rows of `timings` in use
     free=_LINK,  # the first task that is not in use
     ready=_LINK,  # the first task that can go on at once
+    forced_step=_LINK,  # the next task to take this step draws `forced_draw`; or NONE
+    forced_draw=_REAL,
     needs_space=np.bool_,  # an array is used up, and Python must make it longer
 )
 
@@ -88,6 +90,7 @@ TASK = _record(
     right=_LINK,
     # Times
     wakes=_REAL,
+    fell_asleep=_REAL,
     born=_REAL,
     born_in=_LINK,  # an interval
     # Its token

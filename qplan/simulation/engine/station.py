@@ -14,7 +14,14 @@ from qplan.simulation.engine.requests import spend
 from qplan.simulation.engine.routing import keep_ranked, route
 from qplan.simulation.engine.rules import BY_OWNERS_VISIT, NONE
 from qplan.simulation.engine.state import IN_LINE, IN_SERVICE, LOST, SERVED, State
-from qplan.simulation.engine.tallies import COMES, GOES, change_in_system, count_wait, pass_time
+from qplan.simulation.engine.tallies import (
+    COMES,
+    GOES,
+    change_in_system,
+    count_unfinished,
+    count_wait,
+    pass_time,
+)
 from qplan.simulation.engine.tasks import make_ready
 
 
@@ -77,6 +84,8 @@ def join(state: State, index: int) -> bool:
     task.replica = route(state, index, at, step.salt)
     task.asked = task.queued = head.now
     task.interval, task.wait, task.was_displaced = head.interval, 0.0, False
+    if station.preemptive and task.replica != NONE and _is_full(state, at, task.replica, step.limit):
+        _make_room_for(state, at, index)
     if not admit(state, at, task.replica, step.limit):
         if station.waits == BY_OWNERS_VISIT:
             state.tasks[task.host].visit_outcome = LOST
@@ -155,8 +164,25 @@ def stop_work(state: State, at: int, index: int, is_done: bool) -> None:
 
 
 @inlined
-def _displace_for(state: State, at: int, index: int) -> None:
-    """Takes the server of a less urgent task, if there is one.
+def _make_room_for(state: State, at: int, index: int) -> None:
+    """At a full replica, a task still takes a less urgent one's server. The last in line is turned away."""
+    place = state.tasks[index].replica
+    if state.replicas[place].in_slots > state.stations[at].slots or not _displace_for(state, at, index):
+        return
+    last = lines.less_urgent(state.lines, place, state.flows[state.tasks[index].flow].priority)
+    lost = state.tasks[last]
+    change_present(state, at, place, GOES)
+    lines.remove(state.tasks, lines.line_of(state, state.lines, last), last)
+    cancel(state, last)
+    count_unfinished(state, at, last)
+    state.totals[lost.interval, at].refused += 1
+    state.tasks[lost.host].visit_outcome = LOST
+    make_ready(state, last, state.steps[lost.step].otherwise)
+
+
+@inlined
+def _displace_for(state: State, at: int, index: int) -> bool:
+    """Takes the server of a less urgent task. False if there is none.
 
     That task goes to the front of its line, since it came before all of its priority who are waiting.
     """
@@ -170,6 +196,7 @@ def _displace_for(state: State, at: int, index: int) -> None:
         lines.insert(state.tasks, lines.line_of(state, state.lines, other), other, NONE)
         displaced = state.tasks[other]
         displaced.state, displaced.queued, displaced.was_displaced = IN_LINE, state.head[0].now, True
+    return other != NONE
 
 
 @inlined

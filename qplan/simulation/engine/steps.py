@@ -37,11 +37,7 @@ def take_step(state: State, index: int) -> int:
     """Do the task's step. Returns its next one, or NONE if it does not go on by itself."""
     task = state.tasks[index]
     step = state.steps[task.step]
-    drawn = (
-        0.0
-        if step.law == NONE
-        else draw(state.laws, state.numbers, step.law, task.key, task.round, task.place)
-    )
+    drawn = 0.0 if step.law == NONE else _draw_for(state, index)
     if step.action == layout.WORK or step.action == layout.ENTER:
         return _visit(state, index, drawn)
     if step.action == layout.END or step.action == layout.FAIL:
@@ -58,6 +54,17 @@ def take_step(state: State, index: int) -> int:
         _act(state, index, drawn)
         return int(step.then if _succeeds(state, index, drawn) else step.otherwise)
     return NONE
+
+
+@inlined
+def _draw_for(state: State, index: int) -> float:
+    head, task = state.head[0], state.tasks[index]
+    step = state.steps[task.step]
+    step.draws += 1
+    if task.step == head.forced_step:
+        head.forced_step = NONE
+        return float(head.forced_draw)
+    return draw(state.laws, state.numbers, step.law, task.key, task.round, task.place)
 
 
 @inlined
@@ -187,7 +194,7 @@ def _sleep(state: State, index: int, length: float) -> None:
             length *= coin(task.key + step.salt, task.round)
     requests.spend(state, index, step.part, length)
     returns_token = state.steps[step.then].action == layout.LEAVE
-    task.state = ASLEEP
+    task.state, task.fell_asleep = ASLEEP, state.head[0].now
     schedule(state, index, state.head[0].now + length, TOKEN_RETURNS if returns_token else DELAY_ENDS)
 
 

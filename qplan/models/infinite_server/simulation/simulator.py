@@ -198,7 +198,7 @@ class _Measured(SimulatedSolution):
     def blind_spots(self) -> list[BlindSpot]:
         system, horizon = self._system, float(self._times[-1])
         arrived = float(self.sample["sums"][:, [_BUSY, _SERVED], -1].sum())
-        service = BlindSpot(
+        service = BlindSpot.of(
             "service", system.service, arrived, longest=math.inf if system.periodic else horizon
         )
         return [service, *clumps_of(system.arrivals, arrived, Slots())]

@@ -22,7 +22,7 @@ from qplan.models.network.demand import Call, OfferedWork
 from qplan.models.network.exact import product_form
 from qplan.models.network.exact.conditions import require_product_form
 from qplan.models.network.solution import NetworkSolution, TimeSpent, delay_part, service_parts
-from qplan.models.network.system import Flow, Node, Step
+from qplan.models.network.system import Flow, Node, Part, Step
 from qplan.processes.crowding import Crowding
 from qplan.result import Notice
 
@@ -128,7 +128,7 @@ class ExactNetwork(NetworkSolution):
     def _rate(self, call: Call) -> float:
         return self._rates[call.flow] * call.times
 
-    def of(self, part: tuple[Flow, ...] | Node | Step) -> object:
+    def of(self, part: Part) -> object:
         if isinstance(part, Node):
             return self._of_node(part)
         if isinstance(part, Step):

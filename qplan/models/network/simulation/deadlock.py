@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from qplan.arrays import Array
 from qplan.models.network.demand import Call
@@ -17,19 +17,13 @@ from qplan.simulation.engine.state import ENDED, IN_LINE, JOINING, State
 
 class Deadlocks:
     def __init__(self, chart: Chart) -> None:
-        self._chart, self._nodes = chart, chart.demand.system.nodes
+        self._chart = chart
         self._endless_waits = [call for call in chart.demand.calls if _can_wait_for_ever(call)]
 
     @cached_property
     def cycles(self) -> list[Node]:
         """The stations whose holders wait, directly or through others, for the same station's tokens."""
-        waits_for = np.zeros((len(self._nodes),) * 2)
-        for call in self._endless_waits:
-            for held in filter(lambda node: node.has_tokens, call.holding):
-                waits_for[self._nodes.index(held), self._nodes.index(call.step.at)] = 1
-        groups = connected_components(waits_for, connection="strong")[1]
-        is_in_cycle = (np.bincount(groups)[groups] > 1) | (np.diag(waits_for) > 0)
-        return [node for node, is_in in zip(self._nodes, is_in_cycle, strict=True) if is_in]
+        return self._chart.demand.token_cycles(self._endless_waits)
 
     @property
     def possible(self) -> list[Node]:
@@ -50,6 +44,47 @@ class Deadlocks:
                     options |= {call.flow: call.flow.users} if call.flow.users and not call.is_timed else {}
                 bounds |= [min(options.items(), key=lambda option: option[1])]
         return sum(bounds.values())
+
+    def pressure(self, state: State) -> float:
+        """How near a deadlock is: the holders that still need a further token, in the worst replicas."""
+        tasks = state.tasks
+        holds = (tasks["state"] != ENDED) & (tasks["token_station"] != NONE)
+        entries, held = self._entry_by_exit[tasks["when_withdrawn"][holds]], tasks["token_replica"][holds]
+        needy = np.bincount(held[self._nests[entries]], minlength=len(state.replicas))
+        worst = np.maximum.reduceat(needy, state.stations["first"]).sum()
+        return float(max(worst - self._is_nested[entries].sum() // self._copies, 0))
+
+    @cached_property
+    def _nests(self) -> Array:
+        """For each of the engine's steps: whether it takes a token to hold while it waits for another."""
+        return self._marked(
+            lambda call: any(
+                each.at in self.cycles for each in call.step.all_steps() if each is not call.step
+            )
+        )
+
+    @cached_property
+    def _is_nested(self) -> Array:
+        """Likewise: whether it takes such a further token."""
+        return self._marked(lambda call: any(node in self.cycles for node in call.holding))
+
+    def _marked(self, is_marked: Callable[[Call], bool]) -> Array:
+        calls = [call for node in self.cycles for call in self._chart.demand.visits(node) if is_marked(call)]
+        return np.isin(
+            range(self._chart.layout.next_step), [self._chart.entries[call.step] for call in calls]
+        )
+
+    @cached_property
+    def _entry_by_exit(self) -> Array:
+        """The step at which a holder took its token, from the step that it goes to if it is withdrawn."""
+        entries, steps = list(self._chart.entries.values()), self._chart.layout.steps()
+        by_exit = np.zeros(len(steps), dtype=int)
+        by_exit[steps["branch"][entries]] = entries
+        return by_exit
+
+    @cached_property
+    def _copies(self) -> int:
+        return max(node.copies for node in self.cycles)
 
     def found(self, state: State) -> list[Node]:
         """The stations that are deadlocked now."""

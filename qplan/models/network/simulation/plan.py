@@ -44,6 +44,16 @@ def own_memory(demand: OfferedWork) -> float:
     return max(senders) + max(_own_memory(flow.request) for flow in flows)
 
 
+def patience(demand: OfferedWork) -> float:
+    """A bound on how long a request keeps trying: its timeouts, its backoffs and its patience in lines."""
+    steps, nodes = demand.system.steps, demand.system.nodes
+    waits = [law for node in nodes for law in (node.token_patience, node.serving.patience) if law]
+    timeouts = [step.timeout for step in steps if step.timeout]
+    return sum(law.mean for law in (*waits, *timeouts)) + sum(
+        step.retry.usual_backoff for step in steps if step.retry
+    )
+
+
 def _own_memory(step: Step) -> float:
     """About how long a step that is found in progress takes, if it never waits."""
     if not step.times:

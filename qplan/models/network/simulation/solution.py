@@ -12,23 +12,28 @@ from qplan.arrays import Floats
 from qplan.fields.display import joined
 from qplan.metrics.catalog import Metric
 from qplan.metrics.estimate import Estimate
-from qplan.models.network.demand import Call
 from qplan.models.network.overload import certain_breakdown
-from qplan.models.network.simulation import shock
 from qplan.models.network.simulation.chart import Chart
 from qplan.models.network.simulation.deadlock import Deadlocks
+from qplan.models.network.simulation.heavy_tails import HeavyTails
 from qplan.models.network.simulation.readings import FlowReadings, StationReadings, StepReadings
+from qplan.models.network.simulation.unseen import Unseen
 from qplan.models.network.simulation.watch import RETRYING
 from qplan.models.network.solution import Breakdown, NetworkSolution, TimeSpent
-from qplan.models.network.system import Flow, Node, Step
+from qplan.models.network.system import Flow, Node, Part, Step
 from qplan.result import Notice
-from qplan.simulation.blind_spots import BlindSpot, Slots, clumps_of, widened
+from qplan.simulation.blind_spots import widened
 from qplan.simulation.simulator import SimulatedSolution
 from qplan.simulation.statistics import Sample
 
 _RARE_FLOW = 0.01  # of all requests. A long run is not worth making for the sake of a rarer one.
 _COMMON_FAILURE = 0.02  # a failure share above this is worth running on for, to make it precise
-_LENGTHS = ("sojourn", "elapsed")
+_TOO_RARE = Estimate(
+    math.nan,
+    math.inf,
+    interval=(0.0, math.inf),
+    notice=Notice("rare-input", "not known, because the run was too short to see so rare a flow or step"),
+)
 
 
 class SimulatedNetwork(NetworkSolution, SimulatedSolution):
@@ -36,7 +41,7 @@ class SimulatedNetwork(NetworkSolution, SimulatedSolution):
         super().__init__(sample)
         self.demand, self._chart = chart.demand, chart
 
-    def of(self, part: tuple[Flow, ...] | Node | Step) -> object:
+    def of(self, part: Part) -> object:
         if isinstance(part, Step):
             return StepReadings(self.sample, part)
         return self._station(part) if isinstance(part, Node) else self._flows(part)
@@ -95,74 +100,36 @@ class SimulatedNetwork(NetworkSolution, SimulatedSolution):
         ]
 
     def estimate(self, metric: Metric) -> Estimate:
-        """The interval allows for rare values of the inputs that the run has not seen."""
+        """The interval allows for what the run has not seen: rare values of the inputs, and rare steps."""
         estimate = self.measured(metric)
         if not self.stable:
             return estimate
-        spots, order = self._blind_spots_of(metric), {"mean": 1, "std": 2}.get(metric.statistic, 0)
-        if not estimate.notice and any(spot.law.tail_index <= 2 * order + 1 for spot in spots if order):
+        part, law = self.part_of(metric.law or metric.name), metric.law.rpartition(".")[2]
+        if math.isnan(estimate.value) and self._unseen.is_rare(part):
+            return _TOO_RARE
+        order = {"mean": 1, "std": 2}.get(metric.statistic, 0)
+        index = self._heavy_tails.tail_index(part, law) if order else math.inf
+        if index <= order and not (self.sample.has_end or self.demand.system.logs):
+            return Estimate.infinite("a heavy tail among the inputs makes it so")
+        spots = self._unseen.blind_spots(part, is_length=law in ("sojourn", "elapsed", "requests"))
+        if order and not estimate.notice and any(spot.tail_index <= 2 * order + 1 for spot in spots):
             message = "the interval is likely too narrow, because of a heavy tail among the inputs"
             estimate = replace(estimate, notice=Notice("heavy-tail", message))
-        own = replace(metric, name=metric.name.rpartition(".")[2], law=metric.law.rpartition(".")[2])
-        own = replace(own, name="occupancy") if own.name == "token_occupancy" else own
-        return widened(estimate, own, spots, self.law(metric.law) if metric.share else None)
-
-    def _blind_spots_of(self, metric: Metric) -> list[BlindSpot]:
-        """The blind spots at the stations that bear on this metric's flow, station or step."""
-        part = self.part_of(metric.law or metric.name)
-        if isinstance(part, Node):
-            nodes: set[Node | None] = {part, *self.demand.system.nodes_inside(part)}
-        else:
-            flows = part if isinstance(part, tuple) else [c.flow for c in self.demand.calls if c.step is part]
-            nodes = {call.step.within for call in self.demand.calls if call.flow in flows}
-        return [spot for node, spot in self._blind_spots if node in nodes]
+        return widened(
+            estimate, replace(metric, law=law), spots, self.law(metric.law) if metric.share else None
+        )
 
     @cached_property
-    def _blind_spots(self) -> list[tuple[Node | None, BlindSpot]]:
-        system = self.demand.system
-        begun = dict(zip(system.flows, self.sample["begun"].sum(axis=(0, 1)).tolist(), strict=True))
-        spots: list[tuple[Node | None, BlindSpot]] = []
-        for call in self.demand.calls:
-            step, draws = call.step, begun[call.flow] * call.times
-            if law := step.service or step.delay:
-                field = f"{step.place}.{'service' if step.service else 'delay'}"
-                spots.append((step.within, BlindSpot(field, law, draws, self._slots(call), _LENGTHS)))
-            if step.repeat and step.times:
-                spot = BlindSpot(
-                    f"{step.place}.repeat", step.repeat, draws / step.repeat.mean, lengthens=_LENGTHS
-                )
-                spots.append((step.within, spot))
-        for flow in system.flows:
-            first = next(
-                (call for call in self.demand.calls if call.flow is flow and call.step.service), None
-            )
-            if flow.arrivals and first:
-                clumps = clumps_of(flow.arrivals, begun[flow], self._slots(first))
-                spots += [(first.step.within, spot) for spot in clumps]
-        return spots
+    def _unseen(self) -> Unseen:
+        return Unseen(self._chart, self.sample)
 
-    def _slots(self, call: Call) -> Slots:
-        """The servers or the tokens, in one replica, of which this step keeps one busy."""
-        node = call.step.within
-        if node is None or not (node.has_tokens or (call.step.service and node.has_servers)):
-            return Slots()
-        on_servers = bool(call.step.service) and node.serving.servers <= node.tokens
-        station = self._station(node)
-        time = float(station.time.sum()) * node.copies
-        busy, rate = (
-            station.busy("servers" if on_servers else "tokens").sum() / time,
-            station.offered.sum() / time,
-        )
-        room, patience = (
-            (node.token_room, node.token_patience)
-            if node.has_tokens
-            else (node.serving.waiting_room, node.serving.patience)
-        )
-        most = min(room, call.step.limit, rate * patience.mean if patience else math.inf)
-        most = 0.0 if on_servers and node.serving.sharing else min(most, call.flow.users or math.inf)
-        return Slots(
-            node.serving.servers if on_servers else node.tokens, float(busy), float(most), float(rate)
-        )
+    @cached_property
+    def _heavy_tails(self) -> HeavyTails:
+        def busy(node: Node, resource: str) -> float:
+            station = self._station(node)
+            return float(station.busy(resource).sum() / station.time.sum()) / node.copies
+
+        return HeavyTails(self.demand, busy)
 
     @property
     def telling(self) -> tuple[str, ...]:
@@ -177,10 +144,3 @@ class SimulatedNetwork(NetworkSolution, SimulatedSolution):
             " while they wait for a further one. Give the line a `patience`, or let fewer in at once"
         )
         return [Notice("deadlock", message)]
-
-    def collapse_notices(self) -> list[Notice]:
-        flows = self._flows(self.demand.system.flows)
-        usual = self.sample["in_system_time"].sum() / flows.time.sum()
-        return shock.collapse_notices(
-            self.demand, self.scalar("utilization").value, flows.throughput.value, usual
-        )

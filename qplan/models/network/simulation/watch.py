@@ -12,11 +12,11 @@ import math
 import numpy as np
 
 from qplan.arrays import Floats
-from qplan.errors import LimitError
+from qplan.errors import CrowdedError, LimitError
 from qplan.models.network.simulation.chart import Chart
 from qplan.models.network.simulation.deadlock import Deadlocks
 from qplan.simulation.arrivals import longest_burst
-from qplan.simulation.engine.run import CrowdedError, Run
+from qplan.simulation.engine.run import Run
 from qplan.simulation.engine.state import ENDED
 from qplan.simulation.settling import LEAST_BACKLOG, MOST_NOTES, SURE_RISE, rise
 from qplan.simulation.simulator import Replication
@@ -102,12 +102,21 @@ class WatchedPath:
                     raise LimitError(message, "use a longer `backoff`, or fewer `attempts`")
         except CrowdedError:
             self._look_for_deadlock()
-            backlog = self.backlog()
-            if not self.has_stopped and (backlog * self._watch.can_grow).max() < MAX_PRESENT / 20:
-                raise
             if not self.has_stopped:
-                self._blame(int(np.argmax(backlog * self._watch.can_grow)))
+                entry = int(np.argmax(self.backlog() * self._watch.can_grow))
+                if not self._is_endless(entry):
+                    raise
+                self._blame(entry)
         self.now = end
+
+    def _is_endless(self, entry: int) -> bool:
+        """Whether this backlog, which has filled the simulator, rose for longer than a stall explains."""
+        backlogs = np.array([*self.notes, self.backlog()])[:, entry]
+        rises = len(backlogs) - 1 - np.flatnonzero(np.diff(backlogs, prepend=np.inf) < LEAST_BACKLOG).max()
+        is_large = self._watch.can_grow[entry] and backlogs[-1] > MAX_PRESENT / 20
+        return bool(
+            is_large and rises > 1 and not self._watch.could_pass((rises - 1) * self.spacing, self.run.now)
+        )
 
     def _look_for_deadlock(self) -> None:
         nodes = self._watch.chart.demand.system.nodes

@@ -195,6 +195,11 @@ class ExactDay(SolutionOverTime):
             return Estimate.undefined("the system is overloaded")
         if metric.law == "recovery_time" or metric.name == "recovery_probability":
             return self._of_recovery(metric)
+        if metric.name == "work_left":
+            law, admitted = self._day.law_before(len(self._actual)), float(self._totals["admitted"].sum())
+            return self._ratio(float(law.weights @ law.waiting), admitted, law.waiting.max() + 1.0).clipped(
+                0, 1
+            )
         if not self._is_exact(metric):
             raise _simulated_only(metric)
         segments = self._segments(interval)

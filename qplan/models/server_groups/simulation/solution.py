@@ -41,8 +41,8 @@ class SimulatedServerGroups(PoolSolution, SimulatedSolution):
             busy = self.group_busy(index).mean().value if admitted else 0.0
             servers = Slots(group.servers, busy)
             spots += [
-                BlindSpot("service", group.service, admitted * group.units.mean, servers),
-                BlindSpot("units", group.units, admitted, servers),
+                BlindSpot.of("service", group.service, admitted * group.units.mean, servers),
+                BlindSpot.of("units", group.units, admitted, servers),
                 *(clumps_of(group.arrivals, admitted, servers) if group.arrivals else ()),
             ]
         return spots

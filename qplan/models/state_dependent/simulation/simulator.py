@@ -6,7 +6,7 @@ The mean rates decide only where a run starts and how long it is.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,12 +21,14 @@ from qplan.processes.crowding import Crowding
 from qplan.processes.durations import Duration
 from qplan.processes.general_durations import Discrete
 from qplan.simulation.arrivals import memory_of, silent_rate
+from qplan.simulation.collapse.estimate import CollapseTime, steady_collapse_time
+from qplan.simulation.collapse.subject import Subject
 from qplan.simulation.engine.layout import Layout
 from qplan.simulation.engine.rules import Rules
 from qplan.simulation.engine.run import Run
-from qplan.simulation.memory import congestion_clump, crowding_warm_up
-from qplan.simulation.simulator import LongRunSimulator, Replication
-from qplan.simulation.sources import TaskSource
+from qplan.simulation.memory import biased_mean, congestion_clump, crowding_warm_up
+from qplan.simulation.simulator import LongRunSimulator, Replication, side_replication
+from qplan.simulation.sources import Sources, TaskSource
 from qplan.simulation.statistics import Sample, Tallies
 
 _UNDER_WAY = 4096  # samples that stand for the work left of those in service at the start
@@ -61,10 +63,16 @@ class _Plan:
         whole = self.work.sample(rng, _UNDER_WAY)
         return Discrete.of(rng.choice(whole, _UNDER_WAY, p=whole / whole.sum()) * rng.random(_UNDER_WAY))
 
-    def _layout(self, replication: Replication) -> Layout:
+    def layout(self, replication: Replication) -> Layout:
         """The flows are: those who arrive, those in service at the start, and those in line at the start."""
         layout = Layout()
-        rules = Rules(self.system.servers, self.system.waiting_room, pace=self._pace, pace_counts_line=True)
+        rules = Rules(
+            self.system.servers,
+            self.system.waiting_room,
+            pace=self._pace,
+            pace_counts_line=True,
+            counts_in_system=True,
+        )
         station = layout.station("request", rules)
         whole, partly_done = (
             layout.work(station, layout.laws.add(law, "service"), "sojourn", layout.end, layout.end)
@@ -80,7 +88,7 @@ class _Plan:
         present = self._crowding.likeliest
         busy = int(min(present, self.system.servers))
         return Run(
-            self._layout(replication),
+            self.layout(replication),
             TaskSource(self.arrivals, opening=(0, busy, present - busy)),
             replication,
         )
@@ -155,3 +163,18 @@ class StateDependentSimulator(LongRunSimulator):
         return SimulatedStateDependent(
             sample, self._system, self._arrivals, self._work, "intended" in self._plans
         )
+
+
+def simulated_collapse_time(
+    system: System, arrivals: Arrivals, work: Duration, limit: float
+) -> CollapseTime | None:
+    """Under the peak of a load that varies."""
+    streams = [
+        replace(each, profile=None).scaled(each.profile.peak if each.profile else 1.0)
+        for each in arrivals.streams
+    ]
+    source = TaskSource(Arrivals(tuple(streams)))
+    layout = _Plan(system, arrivals, work).layout(side_replication(0))
+    return steady_collapse_time(
+        Subject(layout, Sources({0: source}), source.event_rate, biased_mean(work)), limit
+    )

@@ -54,7 +54,7 @@ class SimulatedStateDependent(ScalabilitySolution, SimulatedSolution):
         system, admitted = self._system, float(self._admitted.sum())
         waiting = system.most_present - system.servers if system.can_wait else 0.0
         servers = Slots(system.servers, self.carried_traffic.value, waiting, self.throughput.value)
-        service = BlindSpot("service", self._work, admitted, servers, ("sojourn",))
+        service = BlindSpot.of("service", self._work, admitted, servers, ("sojourn",))
         return [service, *clumps_of(self._arrivals, admitted, servers)]
 
     def is_cheap(self, metric: Metric) -> bool:

@@ -17,7 +17,7 @@ from qplan.models.tokens import saturation
 from qplan.models.tokens.simulation.layout import TOKENS
 from qplan.models.tokens.system import System
 from qplan.result import Notice
-from qplan.simulation.blind_spots import BlindSpot, Slots, clumps_of
+from qplan.simulation.blind_spots import BlindSpot, Draws, Slots, clumps_of
 from qplan.simulation.sources import TaskSource
 from qplan.simulation.station_metrics import MATERIAL, NEVER_WAITS, StationSolution, wait_tail_index
 from qplan.simulation.statistics import Sample
@@ -132,15 +132,17 @@ class SimulatedTokens(StationSolution):
         )
         holding = partial(BlindSpot, slots=tokens, lengthens=_SESSION_LAWS)
         spots = clumps_of(system.arrivals, float(self.offered(TOKENS).sum()), tokens)
-        for kind in system.sessions:
-            count = sessions * kind.share
-            spots += [
-                holding("requests", kind.requests, count, unit=kind.gap.mean + self.station.service.mean),
-                holding("gap", kind.gap, count * (kind.requests.mean - 1)),
-                holding("linger", kind.linger, count),
-            ]
+        kinds = [(kind, sessions * kind.share) for kind in system.sessions]
+        between = max(kind.gap.mean for kind in system.sessions) + self.station.service.mean
+        spots += [
+            holding(tuple(Draws("requests", kind.requests, count) for kind, count in kinds), unit=between),
+            holding(tuple(Draws("gap", kind.gap, count * (kind.requests.mean - 1)) for kind, count in kinds)),
+            holding(tuple(Draws("linger", kind.linger, count) for kind, count in kinds)),
+        ]
         if system.awaited_requests:
-            spots.append(holding("service", self.station.service, float(self.total("served").sum())))
+            spots.append(
+                holding((Draws("service", self.station.service, float(self.total("served").sum())),))
+            )
         return spots
 
     @property

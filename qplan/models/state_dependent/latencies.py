@@ -1,0 +1,79 @@
+"""The response times of a load test, and whether they bear out the model that its throughputs give.
+
+That model has exponential service. With n requests always in service at a throughput X, a response then takes
+an exponential time with the mean n / X.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from qplan.arrays import Floats
+from qplan.errors import InputError
+from qplan.fields.quantities import is_plain
+from qplan.fields.spec import Context
+from qplan.fields.types import TIME
+from qplan.result import Unit
+from qplan.tables.names import split_unit, with_unit
+from qplan.tables.table import Table
+
+AGREEMENT = 1.25  # a measured time that is off by more than this factor contradicts the model
+
+_PERCENTILE = re.compile(r"(?<![a-z])p[ (_]?(\d\d+(?:[._]\d+)?)|(\d\d(?:\.\d+)?) ?(?:%|th|pct)")
+_MEAN = re.compile(r"(?:mean|avg|average)|(?=.*(?:mean|avg|average)).*(?:latency|response|duration|time).*")
+_USUAL_UNITS = ("s", "ms", "us")
+
+
+@dataclass(frozen=True, eq=False)
+class Latencies:
+    """One column of a test: a mean, or a percentile. A row with no time is NaN."""
+
+    name: str
+    share: float  # 0 for a mean
+    times: Floats
+    has_unit: bool  # if not, the times are in whichever usual unit suits the model best
+
+    def over(self, means: Floats) -> Floats:
+        """Each time over the model's, given the model's mean in each row."""
+        return np.asarray(self.times / (means * (-math.log1p(-self.share) if self.share else 1.0)))
+
+
+def read_latencies(
+    table: Table, others: Collection[str], means: Floats, time_unit: str
+) -> Iterator[Latencies]:
+    """The columns, apart from `others`, that are named as a mean or a percentile of a time."""
+    for name in table.columns:
+        if name in others or (share := _share_in(name)) is None:
+            continue
+        unit = table.unit_of(name)
+        cells = table.column(name, str)
+        has_unit = bool(unit) or not any(map(is_plain, cells))
+        readings = [
+            Latencies(name, share, np.array([_time_in(cell, each, time_unit) for cell in cells]), has_unit)
+            for each in ([unit] if has_unit else _USUAL_UNITS)
+        ]
+        if not np.isnan(readings[0].times).all():
+            yield min(readings, key=lambda each: abs(np.nanmean(np.log(each.over(means)))))
+
+
+def _share_in(name: str) -> float | None:
+    name = name.lower()
+    if found := _PERCENTILE.search(name):
+        digits = re.sub(r"[._]", "", found[1] or found[2])
+        return None if digits == "100" else float(f"0.{digits}")
+    if re.search(r"(?<![a-z])med(ian)?(?![a-z])", name):
+        return 0.5
+    return 0.0 if _MEAN.fullmatch(split_unit(name)[0]) else None
+
+
+def _time_in(cell: str, unit: str | None, time_unit: str) -> float:
+    """NaN for a cell such as `N/A`, which a tool writes for a step that had too few requests."""
+    try:
+        return float(TIME.read(with_unit(cell, unit, Unit.TIME), Context(time_unit)))
+    except InputError:
+        return math.nan
