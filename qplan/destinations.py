@@ -38,6 +38,7 @@ class _Ledger:
 
 
 _LEDGER: ContextVar[_Ledger | None] = ContextVar("ledger", default=None)
+_PARTIAL: set[Path] = set()  # files that are being written
 
 
 @contextmanager
@@ -129,6 +130,7 @@ def _check_free(path: str | Path, updates_input: bool) -> None:
 
 def _swapping(target: Path) -> Iterator[Path]:
     scratch = target.parent / f".{uuid.uuid4().hex[:12]}.part{target.suffix}"
+    _PARTIAL.add(scratch)
     try:
         scratch.touch()
         yield scratch
@@ -136,6 +138,14 @@ def _swapping(target: Path) -> Iterator[Path]:
             shutil.copymode(target, scratch)
         os.replace(scratch, target)
     finally:
+        with suppress(OSError):
+            scratch.unlink()
+        _PARTIAL.discard(scratch)
+
+
+def remove_partial_files() -> None:
+    """For a process that must end without unwinding."""
+    for scratch in list(_PARTIAL):
         with suppress(OSError):
             scratch.unlink()
 

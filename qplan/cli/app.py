@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import signal
 import sys
 import warnings
 from typing import Annotated
@@ -12,8 +11,9 @@ import typer
 
 from qplan import __version__
 from qplan.cli import logs, planning, sharing, solving
-from qplan.cli.command import Terminated, as_command
+from qplan.cli.command import as_command
 from qplan.cli.help import Command, Commands
+from qplan.cli.signals import end_on_signals
 
 app = typer.Typer(
     name="qplan",
@@ -51,10 +51,6 @@ for _panel, _commands in {
         app.command(_name, cls=Command, rich_help_panel=_panel)(as_command(_command))
 
 
-def _terminate(number: int, _frame: object) -> None:
-    raise Terminated(number)
-
-
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -64,7 +60,5 @@ def main() -> None:
     if not os.environ.get("QPLAN_DEBUG"):
         warnings.simplefilter("ignore")
         os.environ["PYTHONWARNINGS"] = "ignore"
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) is signal.SIG_DFL:
-            signal.signal(getattr(signal, name), _terminate)
+    end_on_signals()
     app(prog_name="qplan")

@@ -16,6 +16,7 @@ from typing import Any
 
 import typer
 
+from qplan.cli.signals import Terminated
 from qplan.destinations import claim, guarding_files, note_input, require_text_name
 from qplan.errors import InputError, QplanError
 from qplan.render.blocks import printable
@@ -27,13 +28,6 @@ BROKEN_PIPE = 141
 _OUTPUTS = {"output": "-o", "plot": "--plot", "junit": "--junit", "log": "--log", "forecast": "--forecast"}
 _INPUTS = ("file", "files", "paths", "log", "rows", "baseline")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
-
-
-class Terminated(KeyboardInterrupt):
-    """A signal asked the process to end. It unwinds as Ctrl-C does, so that nothing is left behind."""
-
-    def __init__(self, signal: int) -> None:
-        self.exit_status = 128 + signal
 
 
 def complain(kind: str, text: object) -> None:

@@ -60,7 +60,10 @@ class OpenSolution(TokensSolution):
         is_costly = traffic.known_law is not None and traffic.order > _LARGE_GRID
         if is_costly and self.system.station.servers == 1:  # where waiting is never very rare
             return traffic.likely_phases(_ROUNDING)
-        return traffic.likely_phases()
+        # Every arrival phase is kept. A quiet phase without its way back to a busy one would be a trap.
+        order = self._admission.pool.arrivals.order
+        spreads = np.unique(traffic.likely_phases() // order)
+        return np.asarray((spreads[:, None] * order + np.arange(order)).ravel())
 
     @cached_property
     def _queue(self) -> OpenQueue:
