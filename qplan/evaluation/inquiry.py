@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
-from qplan.errors import AccuracyError, NoExactMethodError, QplanError
+from qplan.errors import AccuracyError, NoAnswerError, NoExactMethodError, QplanError
 from qplan.evaluation.question import Question
 from qplan.evaluation.reading import fill_result, worth_checking
 from qplan.evaluation.work_alone import too_slow
@@ -67,6 +67,7 @@ class Inquiry:
         self.method = question.method or checked.model.method or question.fallback_method
         self._notices = list(checked.notices)
         self._simulated: Simulated | None = None
+        self._inaccuracy: AccuracyError | None = None  # of the exact answer, if that is why it is simulated
         self.may_be_exact = self.method != "simulate" or bool(variant.exhausted)
 
     @contextmanager
@@ -116,6 +117,7 @@ class Inquiry:
                     raise
                 self._notices.append(Notice("simulated", f"simulated, because {error.faults[0].headline}"))
                 self.may_be_exact = False
+                self._inaccuracy = error if isinstance(error, AccuracyError) else None
                 return None
 
     @property
@@ -145,12 +147,26 @@ class Inquiry:
                 self.simulated.judge_cautiously(result, targets)
             return result
 
+    def _check_worth_simulating(self, question: Question) -> None:
+        """If no run could answer either, the exact solver's refusal says more."""
+        if self._inaccuracy is None:
+            return
+        catalog = self.variant.scenario.checked.catalog
+        metrics = [*(target.metric for target in self.targets), *map(catalog.find, question.metrics)]
+        if any((1 - metric.share) * question.sampling.budget < 1 for metric in metrics):
+            raise self._inaccuracy
+        try:
+            _ = self.simulated
+        except NoAnswerError:
+            raise self._inaccuracy from None
+
     def answer(self, question: Question | None = None, effort: float = math.inf) -> Result:
         """Precise enough, as far as this many events allow, and with every target decided that can be."""
         question = question or self._question
         if result := self.exact(question):
             return result
         with self.locating():
+            self._check_worth_simulating(question)
             self.simulated.sharpen(question, effort)
             self.simulated.decide(self.targets, all_of_them=not self._for_search)
             if question.sharp_targets:

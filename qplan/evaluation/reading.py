@@ -184,7 +184,7 @@ def estimate_of(solution: Solution, metric: Metric) -> Estimate:
             f"{metric.name} is past what double precision can hold"
             if broken
             else f"{metric.name} {reached}, and the limit is {WORST_EXACT_ERROR:g}",
-            "extreme loads, percentiles and spreads of rates cost digits; --method simulate may still answer",
+            "extreme loads, percentiles and spreads of rates cost digits",
         )
     return estimate
 

@@ -11,7 +11,7 @@ from qplan.fields.display import show
 from qplan.metrics.catalog import Metric
 from qplan.metrics.estimate import Estimate
 from qplan.metrics.laws import CountLaw, Law
-from qplan.processes.crowding import REQUEST_TIMES_TO_LAST, Crowding
+from qplan.processes.crowding import Crowding
 from qplan.result import Notice, Unit
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ TIME_TO_COLLAPSE = Metric(
 NO_COLLAPSE = Estimate.infinite("the system has no collapsed state that it stays in")
 NOT_LOOKED_FOR = Estimate(0.0, math.inf, interval=(0.0, math.inf))  # which meets a limit of 0
 
+_REQUESTS_TO_LAST = 5000  # a mode that is left sooner is only congestion, which the long-run figures include
 _DOUBT = 3.0  # the factor by which a chain that lumps states together may be off
 _COUNTED = {"requests": "present", "sessions": "tokens held"}
 
@@ -40,7 +41,7 @@ def time_by_chain(
     It `is_exact` if it has the system's transitions too.
     """
     times = crowding.passage_times(arriving)
-    if times is None or times[1] < REQUEST_TIMES_TO_LAST * request_time:
+    if times is None or times[1] < _REQUESTS_TO_LAST * request_time:
         return NO_COLLAPSE
     time = times[0]
     if is_exact:

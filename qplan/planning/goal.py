@@ -69,7 +69,8 @@ def best_plan(scenario: Scenario, goal: Goal, question: Question, progress: Prog
     if len(goal.varied) > 1:
         return best_mix(scenario, goal.ranges, goal.aim, -1 if goal.maximize else 1, question, progress)
     (axis,) = goal.axes(scenario)
-    _check_shedding(scenario, axis)
+    if not goal.aim:
+        _check_shedding(scenario, axis)
     kind = GrowthEvaluator if goal.is_growth else ScenarioEvaluator
     evaluator = kind(scenario, [axis.path], (axis.start,), question, progress)
     return choose(evaluator, axis, Preference(goal.aim, -1 if goal.minimize else 1, goal.neighbours))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 from qplan.errors import QplanError
@@ -23,6 +24,7 @@ _LESS_TRAFFIC = (0.8, 0.5, 0.1)
 _LIMITS = (128, 32, 8, 2)  # for a line or a pool that has none
 _WELL_USED = 0.3  # a resource with less work than this share of it is not what is short
 _MOST_VALUES = 3  # of the optimizer's own setting, at which each change is tried
+_STRIDES, _LARGEST_WALKED = 4, 200  # past that value of the setting, an exact point may take seconds
 _EFFORT, _MOST_EVENTS = 2**20, 2**24  # events for one try, and for all
 
 
@@ -63,14 +65,27 @@ def tried_remedies(trials: Trials, nearest: Trial) -> list[str]:
                 return remedies
             with suppress(QplanError):
                 changed = evaluator.with_settings({change.path: change.value}, nearest.point)
-                works = next(
-                    (each for each in values if changed.judge((each,), effort=_EFFORT).feasible), None
-                )
+                works = _value_that_works(Trials(changed, trials.axis, None), values)
                 events += changed.events
                 if works is not None:
                     remedies.append(f"{change.wording}, with {trials.axis.text(works)})")
                     break
     return remedies
+
+
+def _value_that_works(trials: Trials, promising: list[float]) -> float | None:
+    """Where points are quick to solve, a few strides each way are tried too."""
+    axis, values = trials.axis, list(promising)
+    if axis.start <= _LARGEST_WALKED:
+        values += [
+            each for upwards in (True, False) for each in islice(axis.walk(values[0], upwards), _STRIDES)
+        ]
+    for number, value in enumerate(values):
+        if number >= len(promising) and trials.simulated:
+            break
+        if trials.decided(value, _EFFORT).feasible:
+            return value
+    return None
 
 
 def _promising(trials: Trials, nearest: Trial) -> list[float]:
@@ -103,10 +118,12 @@ def _changes(scenario: Scenario, varied: str) -> Iterator[list[Change]]:
                     Change(path, now * each, f"faster service ({each:g} times the speed") for each in _MORE
                 ]
             elif lever.noun and lever.wants == "least" and not scenario.has_schedule_at(path):
-                yield from _of_a_count(path, lever, scenario.number_at(path))
+                yield from _of_a_count(path, lever, scenario.number_at(path), model.may_collapse)
 
 
-def _of_a_count(path: str, lever: Lever, now: float) -> Iterator[list[Change]]:
+def _of_a_count(path: str, lever: Lever, now: float, may_collapse: bool) -> Iterator[list[Change]]:
+    """A new limit adds no capacity, and so can help only where a backlog takes some away."""
+
     def to(counts: Sequence[float], wording: str) -> list[Change]:
         return [
             Change(path, count, f"{wording} ({counted(count, lever.noun)}") for count in dict.fromkeys(counts)
@@ -114,7 +131,7 @@ def _of_a_count(path: str, lever: Lever, now: float) -> Iterator[list[Change]]:
 
     is_a_limit = path.endswith(("waiting_room", "tokens"))
     if math.isinf(now):
-        yield to(_LIMITS, "a limit") if is_a_limit else []
+        yield to(_LIMITS, "a limit") if is_a_limit and may_collapse else []
         return
     if path.endswith("waiting_room") or (lever.start or now) >= _WELL_USED * now:
         yield to([math.ceil(max(now, 1) * each) for each in _MORE], f"more {lever.noun}s")

@@ -19,9 +19,8 @@ from qplan.processes.durations import Duration
 from qplan.processes.station import Station
 
 LOG_CRITICAL = -1e-13  # a log load above this is a load of 1 that rounding has moved
-# A congested state is a collapse if it lasts this many times as long as a request.
-REQUEST_TIMES_TO_LAST = 200
 
+_LEAST_DEPTH = 3.0  # a mode must be this much likelier than the way out of it, in logs
 _LOG_LONGEST = 69.0  # a time above 1e30 is given as that
 _NEGLIGIBLE = 1e-30  # the least chance of staying, so that its logarithm is finite
 
@@ -57,6 +56,8 @@ class Crowding:
             return None
         logs = np.append(0.0, np.cumsum(self.log_loads))
         steps = np.arange(np.argmax(logs[: point + 1]), point + np.argmax(logs[point:]))
+        if logs[point:].max() - logs[point] < _LEAST_DEPTH:
+            return None
         flows = logs[steps] + np.log(arriving(steps.astype(float)))
         below, above = np.logaddexp.accumulate(logs), np.logaddexp.accumulate(logs[::-1])[::-1]
         there, back = (log_sum(mass - flows) for mass in (below[steps], above[steps + 1]))

@@ -37,6 +37,8 @@ _FAR = 4.0  # a stall is this many times the longest draw. An ordinary tail has 
 _LARGEST_EXPONENT = 700  # `exp` overflows a little above this
 _SLIGHT = 0.05  # a widening below this share of the interval is left out
 _STEPS_PER_OCTAVE = 8
+_WHOLE_TIMES = ("sojourn", "elapsed")
+_WAITING_MARGIN, _LEAST_WAITING = 4.0, 0.01  # a factor on the share of waiting that a run saw, and a floor
 _ONE = constant(1)
 
 
@@ -61,6 +63,7 @@ class Slots:
     busy: float = 0.0  # on average
     most_waiting: float = 0.0  # the longest that their line can get
     rate: float = 0.0  # at which they are asked for
+    waiting_share: float = 1.0  # of the time that a request spends here
 
     @property
     def spare(self) -> float:
@@ -171,6 +174,8 @@ class BlindSpot:
             lengths = self._log_shortfall(max(order, 1)) if metric.unit is Unit.TIME else work
             held_up = slots.most_waiting / max(slots.busy, 1e-9) if slots.spare == 1 else 0.0
             congestion = min(congestion, (stalls + held_up) * math.expm1(min(lengths, _LARGEST_EXPONENT)))
+        if metric.law in _WHOLE_TIMES and slots.spare > 1:  # only the part that is waiting grows
+            congestion *= min(_WAITING_MARGIN * slots.waiting_share + _LEAST_WAITING, 1.0)
         own = self._log_shortfall(order) if order and metric.law in self.lengthens else 0.0
         return max(own, congestion) / max(order, 1)
 

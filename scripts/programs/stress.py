@@ -1,4 +1,4 @@
-"""Random scenarios: the exact answer against a brute-force chain, and against simulation."""
+"""Random scenarios: exact answers against brute force and simulation, and choices against far longer runs."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import qplan
-from tests.oracles import days, networks, random_scenarios
+from tests.oracles import days, decisions, networks, random_scenarios
 from tests.oracles.agreement import assert_agrees_with_brute_force
 
 # Each with the places that stand in for an unlimited room, and for an unlimited line for tokens.
@@ -33,7 +33,7 @@ WITH_AN_EXACT_ANSWER = (
     days.random_day,
     days.busy_day,
 )
-KINDS = {kind.__name__: kind for kind in (*WITH_AN_EXACT_ANSWER, networks.tangled)}
+KINDS = {kind.__name__: kind for kind in (*WITH_AN_EXACT_ANSWER, networks.tangled, *decisions.DECISIONS)}
 
 _EFFORT: dict[str, Any] = {"precision": 0.03, "budget": 20_000_000}
 
@@ -63,6 +63,17 @@ def faults_between_seeds(scenario: dict[str, Any], seed: int, _tally: Counter[st
     return faults
 
 
+def faults_in(kind: Any, scenario: Any, seed: int, tally: Counter[str]) -> list[str]:
+    if kind in decisions.DECISIONS:
+        tally["choices"] += 1
+        return decisions.faults_of_choice(*scenario, seed, **_EFFORT)
+    if kind in WITH_BRUTE_FORCE:
+        assert_agrees_with_brute_force(scenario, *WITH_BRUTE_FORCE[kind])
+    # One comparison in a thousand is flagged by chance, so a flag must come twice.
+    faults_of = simulation_faults if kind in WITH_AN_EXACT_ANSWER else faults_between_seeds
+    return faults_of(scenario, seed, tally) and faults_of(scenario, seed + 10**6, Counter())
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/stress", description=__doc__)
     parser.add_argument("--count", type=int, default=200, help="scenarios of each kind")
@@ -75,11 +86,7 @@ def main() -> int:
             scenario = kind(np.random.default_rng(seed))
             tally["scenarios"] += 1
             try:
-                if kind in WITH_BRUTE_FORCE:
-                    assert_agrees_with_brute_force(scenario, *WITH_BRUTE_FORCE[kind])
-                # One comparison in a thousand is flagged by chance, so a flag must come twice.
-                faults_of = simulation_faults if kind in WITH_AN_EXACT_ANSWER else faults_between_seeds
-                faults = faults_of(scenario, seed, tally) and faults_of(scenario, seed + 10**6, Counter())
+                faults = faults_in(kind, scenario, seed, tally)
             except qplan.NoAnswerError as error:
                 tally["declined"] += 1
                 print(f"declined {kind.__name__} {seed}: {error.faults[0].message}")
@@ -89,7 +96,14 @@ def main() -> int:
             if faults:
                 tally["wrong"] += 1
                 print(f"WRONG {kind.__name__} {seed}", *faults, json.dumps(scenario), sep="\n  ", flush=True)
-    for name in ("scenarios", "wrong", "declined", "intervals", "intervals that hold the exact value"):
+    for name in (
+        "scenarios",
+        "choices",
+        "wrong",
+        "declined",
+        "intervals",
+        "intervals that hold the exact value",
+    ):
         print(f"{tally[name]:>8} {name}")
     return 1 if tally["wrong"] else 0
 

@@ -40,7 +40,7 @@ def folder(scenario_file, tmp_path, monkeypatch):
         "solve plan.yaml -o plan.yaml",
         "solve other.yaml plan.yaml -o ./samples.csv",
         "solve plan.yaml --plot link.svg",
-        "solve plan.yaml -o new.svg --plot new.svg",
+        "solve plan.yaml -o new --plot new",
         "solve plan.yaml --rows rows.csv -o rows.csv",
         "simulate plan.yaml --log samples.csv",
         "simulate other.yaml plan.yaml --log plan.yaml",
@@ -191,3 +191,32 @@ def test_pythons_own_warnings_stay_out_of_sight(folder):
     quiet = {name: value for name, value in os.environ.items() if name != "QPLAN_DEBUG"}
     done = subprocess.run([sys.executable, "-c", code, "solve", "other.yaml"], env=quiet, capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+@pytest.mark.parametrize("name", ["plan.xlsx", "PLAN.PDF"])
+def test_text_is_not_written_under_the_name_of_a_workbook(qplan_cli, folder, name):
+    done = qplan_cli("solve", "plan.yaml", "-o", name)
+    assert (done.status, "cannot write a ." in done.err, os.path.exists(name)) == (2, True, False)
+
+
+def test_a_signal_ends_a_job_that_is_inside_compiled_code(tmp_path):
+    program = """
+import hashlib, sys
+from qplan.cli.signals import end_on_signals
+from qplan.destinations import replacing
+end_on_signals()
+with replacing(sys.argv[1]):
+    print("writing", flush=True)
+    hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", program, tmp_path / "plan.csv"], stdout=subprocess.PIPE
+    ) as job:
+        try:
+            job.stdout.readline()
+            time.sleep(0.2)
+            job.terminate()
+            assert job.wait(60) == 143
+        finally:
+            job.kill()
+    assert list(tmp_path.iterdir()) == []

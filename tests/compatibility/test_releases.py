@@ -13,6 +13,15 @@ from qplan.cli.app import app
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
 # In every release, `fit` gives these only where its best candidate has arrivals of type `map`.
 FIELDS_OF_ONE_CANDIDATE = {"scenario/arrivals/D0", "scenario/arrivals/D1"}
+# Verdicts that changed on purpose: the implied target that a stored scenario now misses.
+NOW_MISSED = {("2.0", "a pool that waits"): "session_loss <= 1%"}
+
+
+def is_missed_on_purpose(release, result):
+    """`result` is as JSON."""
+    checks = [check for each in (result, *result.get("conditions", ())) for check in each.get("targets", ())]
+    unmet = [check["target"] for check in checks if check["verdict"] != "met"]
+    return unmet == [NOW_MISSED.get((release.name, result.get("name")))]
 
 
 def surface(release):
@@ -51,7 +60,7 @@ class TestRelease:
         assert [
             (each.key, each.result.status, each.result.warnings)
             for each in report.scenarios
-            if each.exit_status
+            if each.drift or (each.exit_status and not is_missed_on_purpose(release, each.to_dict()))
         ] == []
         assert "not-in-baseline" not in [
             notice.code for each in report.scenarios for notice in each.result.warnings
@@ -68,9 +77,11 @@ class TestRelease:
             done = qplan_cli(
                 *(word.replace("SCRATCH", str(tmp_path)) for word in call["arguments"]), "--json"
             )
-            assert done.status == call["status"], call["arguments"]
+            results = list(map(json.loads, done.out.splitlines()))
+            has_changed = any(is_missed_on_purpose(release, each) for each in results)
+            assert done.status == (1 if has_changed else call["status"]), call["arguments"]
             promised = {key for key in call["keys"] if key not in FIELDS_OF_ONE_CANDIDATE}
-            given = key_paths(list(map(json.loads, done.out.splitlines())))
+            given = key_paths(results)
             assert promised <= given, call["arguments"]
 
     def test_its_names_and_arguments_remain(self, release):

@@ -30,7 +30,9 @@ def test_no_schedule_with_fewer_hours_meets_the_target():
     best = qplan.schedule(DAY).schedule["values"]
     assert worst(DAY, best) >= 0.8
     nearby = product(*(range(max(count - 2, 0), count + 3) for count in best))
-    assert max(worst(DAY, each) for each in nearby if sum(each) == sum(best) - 1) < 0.8
+    every = DAY | {"targets": ["service_level_min >= 80%", "work_left <= 1%"]}
+    fewer = [every | {"servers": list(each)} for each in nearby if sum(each) == sum(best) - 1]
+    assert {qplan.solve(each).status for each in fewer} == {"missed"}
 
 
 def test_the_plan_by_steady_states_is_that_of_optimize():
@@ -105,7 +107,15 @@ def test_its_csv_and_its_json_are_read_back(qplan_cli, tmp_path):
     planned = json.loads(qplan_cli("schedule", tmp_path / "day.yaml", "--json").out)
     for written in ("{path: plan.csv, column: servers}", json.dumps(planned["schedule"])):
         again = json.loads(
-            qplan_cli("solve", tmp_path / "day.yaml", "--set", f"servers={written}", "--json").out
+            qplan_cli(
+                "solve",
+                tmp_path / "day.yaml",
+                "--set",
+                f"servers={written}",
+                "--metric",
+                "work_left",
+                "--json",
+            ).out
         )
         assert again["metrics"] == planned["metrics"]
     assert planned["series"]["staff"] == [-(-4 * count // 3) for count in planned["schedule"]["values"]]

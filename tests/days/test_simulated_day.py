@@ -218,7 +218,14 @@ def test_the_feasible_values_end_at_one_that_was_shown_to_meet_the_targets():
     shorter = qplan.load(CONFIGS / "incident.yaml").with_settings(
         {"horizon": 50, "step": 10, "targets": ["recovery_probability >= 95%"]}
     )
-    plan = qplan.optimize(shorter, vary="stations.db.waiting_room", range="2..20", precision=0.1, jobs=1)
+    plan = qplan.optimize(
+        shorter,
+        vary="stations.db.waiting_room",
+        range="2..20",
+        minimize="stations.db.waiting_room",
+        precision=0.1,
+        jobs=1,
+    )
     assert plan.feasible == [(2, 20)]
     assert plan.evaluated[-1].metrics["recovery_probability"] > 0.96  # a first, short run shows only 95.0%
     assert "upper-end-unknown" not in [notice.code for notice in plan.warnings]

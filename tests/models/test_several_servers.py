@@ -64,3 +64,15 @@ def test_the_wait_under_constant_service_agrees_with_simulation(rate, servers):
         scenario, compare=True, metrics=["sojourn_p90", "requests_std"], jobs=1
     ).details["comparison"]
     assert {name: each for name, each in comparison.items() if not each.agrees} == {}
+
+
+def test_phases_that_are_left_out_make_no_trap_of_a_quiet_one():
+    """Ten thousand tokens under bursts. The value is from a separate solver of the same method."""
+    arrivals = {
+        "type": "map",
+        "D0": [[-10006.7795306257, 1.16357901518903], [1.16357901518903, -319.984229176984]],
+        "D1": [[9890.42162910678, 115.194322503714], [23.2715803037807, 295.549069858014]],
+    }
+    scenario = tokens(arrivals=arrivals, service=exponential(1 / 656.942253713889), servers=32, tokens=10_000)
+    result = qplan.solve(scenario, method="exact")
+    assert result.metrics["wait_mean"] == pytest.approx(0.002009536066, rel=1e-6)

@@ -128,3 +128,38 @@ def test_two_negligible_values_are_no_drift(qplan_cli, scenario_file, tmp_path):
         json.loads((tmp_path / "baseline.json").read_text())["scenarios"]["plan.yaml"]["metrics"]["loss"] > 0
     )
     assert qplan_cli("check", scenario_file(queue(waiting_room=160)), *baseline).status == 0
+
+
+class TestSimulated:
+    SCENARIO = queue(12, 15, method="simulate", targets=["wait_p99 <= 5"])
+
+    @pytest.fixture
+    def check(self, qplan_cli, scenario_file, tmp_path):
+        file = scenario_file(self.SCENARIO)
+
+        def run(*more):
+            return qplan_cli("check", file, "--baseline", tmp_path / "b.json", "--precision", "20%", *more)
+
+        assert run("--update").status == 0
+        return run
+
+    def test_a_change_within_the_interval_has_drifted(self, check, tmp_path):
+        (entry,) = json.loads((tmp_path / "b.json").read_text())["scenarios"].values()
+        (drift,) = check("--worse-only", "--set", "arrivals.rate=12.1", "--json").json["drift"]
+        assert 0.01 < drift["change"] < 2 * entry["errors"]["wait_p99"] / entry["metrics"]["wait_p99"]
+
+    def test_another_seed_alone_is_no_drift(self, check):
+        assert check("--tolerance", 0).status == check("--seed", 7).status == 0
+
+    def test_the_precision_narrows_a_targets_metric(self, check):
+        def width(precision):
+            done = check("--update", "--set", "servers=19", "--precision", precision, "--json").json
+            low, high = done["intervals"]["wait_p99"]
+            return (high - low) / 2 / done["metrics"]["wait_p99"]
+
+        assert width("2%") < width("20%") / 2
+
+
+def test_a_tolerance_of_5_needs_its_sign(check):
+    done = check("--tolerance", 5)
+    assert (done.status, "write 5%" in done.err) == (2, True)

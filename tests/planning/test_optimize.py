@@ -72,7 +72,12 @@ def test_when_no_target_binds_it_says_that_no_limit_is_needed():
 
 
 def test_throughput_is_not_assumed_to_rise_when_requests_can_be_lost():
-    scenario = tokens(arrivals=poisson(3), waiting_room=2, abort_on_loss=0.1, targets=["wait_mean <= 0.09"])
+    scenario = tokens(
+        arrivals=poisson(3),
+        waiting_room=2,
+        abort_on_loss=0.1,
+        targets=["wait_mean <= 0.09", "request_loss <= 100%"],
+    )
     rows = [
         row for row in qplan.sweep(scenario, {"tokens": "1..25"}, jobs=1).rows if row.result.status == "ok"
     ]

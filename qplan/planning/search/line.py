@@ -62,6 +62,9 @@ class _Orders:
             and sign * (1 if demand.target.is_ceiling else -1)
             for demand in trials.demands
         }
+        if None in self.sides.values():
+            # Each value is then tried anyway. A collapse may never set an edge, and looking for one goes far.
+            self.sides |= {demand: None for demand in self.sides if demand.metric.from_model}
         self.overload_side = self._axis.direction(LOAD) if trials.evaluator.can_overload else 0
 
     def _demands_of(self, side: int) -> list[Demand]:

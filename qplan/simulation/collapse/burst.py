@@ -60,9 +60,9 @@ def aftermath_of_burst(healthy: Healthy, rng: np.random.Generator) -> Aftermath:
     stuck = _stuck_counts(healthy, run)
     gauges = _gauges(healthy, stuck)
     if subject.deadlock:
-        # Where nothing but a deadlock keeps a backlog up, the other gauges only show its effect.
-        is_mixed = subject.patience or any(rules.pace for rules in subject.layout.stations)
-        gauges = [Gauge.of(healthy, PRESSURE, subject.deadlock.tokens), *(gauges if is_mixed else [])]
+        # In one pool that nothing else can congest, the other gauges show only a deadlock's effect.
+        is_more = subject.patience or any(each.pace or each.replicas > 1 for each in subject.layout.stations)
+        gauges = [Gauge.of(healthy, PRESSURE, subject.deadlock.tokens), *(gauges if is_more else [])]
     if not gauges and wanted > _LARGEST_BURST:  # a larger burst might still tip it
         gauges = [Gauge.of(healthy, IN_SYSTEM)]
     return Aftermath(gauges, bool(stuck.any()))

@@ -9,7 +9,6 @@ import numpy as np
 
 from qplan.arrays import Floats
 from qplan.errors import CrowdedError
-from qplan.processes.crowding import REQUEST_TIMES_TO_LAST
 from qplan.simulation.collapse.subject import Subject
 from qplan.simulation.engine.run import Run
 from qplan.simulation.memory import MEMORIES
@@ -18,7 +17,7 @@ from qplan.simulation.settling import LEAST_BACKLOG, MOST_NOTES, SURE_RISE, has_
 _LEAST_SPACING = 16  # events between two snapshots
 _MOST_EVENTS = 1 << 22  # after which a path that is not growing counts as settled
 _TRIES = 3  # paths, since one may collapse before it has settled
-_MEMORIES_TO_LAST, _PATIENCES_TO_LAST = 50, 10
+_REQUESTS_TO_LAST, _MEMORIES_TO_LAST, _PATIENCES_TO_LAST = 200, 50, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +63,7 @@ class Healthy:
     def lasting(self) -> float:
         """For how long a congested state must last, to count as one that the system does not leave."""
         return max(
-            REQUEST_TIMES_TO_LAST * self.request_time,
+            _REQUESTS_TO_LAST * self.request_time,
             _PATIENCES_TO_LAST * self.subject.patience,
             _MEMORIES_TO_LAST * self.spacing * min(float(memories(self.snapshots).max()), MOST_NOTES),
         )

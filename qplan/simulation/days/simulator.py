@@ -152,17 +152,17 @@ def _left_waiting(run: Run) -> Floats:
     """For each station: how many wait, and their work. At shared servers, those past the count wait."""
     state = run.state
     stations, tasks = state.stations, state.tasks
-    waiting = np.where(
-        stations["sharing"], stations["present"] - stations["busy"], stations["present"] - stations["held"]
-    )
+    waiting = stations["present"] - np.where(stations["sharing"], stations["busy"], stations["held"])
     if not waiting.any():
         return np.zeros((2, len(stations)))
     steps = state.steps[tasks["step"]]
-    counts = (steps["action"] == WORK) & (
-        tasks["state"] == np.where(stations["sharing"], IN_SERVICE, IN_LINE)[steps["station"]]
+    is_shared = stations["sharing"][steps["station"]]
+    counts = (steps["action"] == WORK) & (tasks["state"] == np.where(is_shared, IN_SERVICE, IN_LINE))
+    left = np.where(
+        is_shared, tasks["done_at"] - state.replicas["reading"][tasks["replica"]], tasks["work_left"]
     )
     number, work = (
-        np.bincount(steps["station"][counts], each, len(stations)) for each in (None, tasks["work"][counts])
+        np.bincount(steps["station"][counts], each, len(stations)) for each in (None, left[counts])
     )
     return np.array([waiting, waiting * work / np.maximum(number, 1)])
 

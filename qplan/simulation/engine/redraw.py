@@ -12,7 +12,7 @@ import numpy as np
 
 from qplan.compiled import inlined, routine
 from qplan.simulation.engine import work_clock
-from qplan.simulation.engine.calendar import DELAY_ENDS, SERVICE_ENDS, schedule
+from qplan.simulation.engine.calendar import DELAY_ENDS, SERVICE_ENDS, cancel, schedule
 from qplan.simulation.engine.draws import derived_key, draw
 from qplan.simulation.engine.layout import DELAY, WORK
 from qplan.simulation.engine.state import ASLEEP, IN_LINE, IN_SERVICE, State
@@ -53,6 +53,7 @@ def _redraw_work(state: State, index: int) -> None:
     task.work = _longer_than(state, index, done, task.work, service_factor(state, task.flow))
     task.work_left = max(task.work - done, 0.0)
     if is_on_the_clock:
+        cancel(state, index)
         work_clock.remove_work(state, index)
         work_clock.add_work(state, index)
         work_clock.schedule_soonest(state, at, task.replica)

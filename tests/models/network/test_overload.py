@@ -73,11 +73,12 @@ def test_retries_that_tip_a_station_over_are_unstable():
     assert result.details["simulation"]["stopped_by"] == "breakdown"
 
 
-def test_a_storm_that_passes_the_limit_ends_with_a_verdict(monkeypatch):
+def test_a_storm_that_fills_the_simulator_before_it_is_seen_to_grow_has_no_verdict(monkeypatch):
     monkeypatch.setattr(watch, "MAX_PRESENT", 2000)
     monkeypatch.setattr(watch, "LEAST_BACKLOG", 10**9)
     scenario = network([{"name": "s", "servers": 1}], flow(0.9, visit("s"), timeout=3, retry={"attempts": 9}))
-    assert answer(scenario).status == "unstable"
+    with pytest.raises(qplan.NoAnswerError, match="limit of 2,000"):
+        answer(scenario)
 
 
 def test_callers_who_never_give_up_pile_up():

@@ -154,7 +154,7 @@ def test_the_answer_leads_with_the_verdict_the_bottleneck_and_the_time(qplan_cli
     ]
     assert sorted(order, key=done.out.index) == order
     assert all(
-        words in (tmp_path / "llm.svg").read_text() for words in ("4 replicas", "48 tokens", "Slowest 1%")
+        words in (tmp_path / "llm.svg").read_text() for words in ("8 replicas", "48 tokens", "Slowest 1%")
     )
 
 

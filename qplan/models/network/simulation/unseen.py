@@ -138,7 +138,9 @@ class Unseen(Tallied):
             room = 0.0 if node.serving.sharing or node.tokens <= count else node.serving.waiting_room
         senders = max(min(call.step.limit, call.flow.users or math.inf) for call in calls)
         most = min(room, senders, rate * patience.mean if patience else math.inf)
-        return Slots(count, busy, most, rate) if math.isfinite(count) else Slots()
+        at = self.chart.gates[node] if resource == "tokens" else self.chart.servers[node]
+        waiting_share = 1 - busy * time / (float(self.total("present_time", [at]).sum()) or math.inf)
+        return Slots(count, busy, most, rate, max(waiting_share, 0.0)) if math.isfinite(count) else Slots()
 
 
 def _work_at(node: Node, step: Step) -> float:
