@@ -6,6 +6,7 @@ import math
 from itertools import takewhile
 
 from qplan.fields.display import show, show_roughly
+from qplan.models.collapse import TIME_TO_COLLAPSE
 from qplan.planning.axis import Axis
 from qplan.planning.plan import Mix, Plan
 from qplan.planning.search.trials import Finding, Trials
@@ -78,6 +79,9 @@ def _not_ruled_out(plan: Plan, axis: Axis) -> list[str]:
     if not (values := [point[axis.path] for point in plan.undecided]):
         return []
     listing = " to ".join(dict.fromkeys(map(axis.number, (min(values), max(values)))))
+    open_targets = {each for row in plan.evaluated if row.point in plan.undecided for each in row.missed}
+    if open_targets and all(TIME_TO_COLLAPSE.name in each for each in open_targets):
+        return [f"Not ruled out: {listing}, where the time to a collapse is too near its limit to tell."]
     return [f"Not ruled out: {listing}. A finer --precision or a larger --budget may decide that."]
 
 

@@ -57,6 +57,16 @@ def verdict(result: Result) -> str:
     return f"Missed: {listing}." if failing is Verdict.MISSED else f"Undecided: {listing}."
 
 
+def _on_implied(result: Result) -> str:
+    unmet = [
+        check.metric
+        for _, each in result.variants
+        for check in each.targets
+        if check.implied and check.verdict is not Verdict.MET and each.status is not Status.UNSTABLE
+    ]
+    return f"A target of your own on {unmet[0]} takes the place of the implied one." if unmet else ""
+
+
 def _under(condition: str, check: TargetCheck) -> str:
     return f"{check.wording} under {condition}" if condition else check.wording
 
@@ -66,7 +76,7 @@ def _margin(check: TargetCheck) -> float:
 
 
 def result_blocks(result: Result, whole_series: bool = False) -> list[Block]:
-    lead = [line for line in (verdict(result), *result.summary) if line]
+    lead = [line for line in (verdict(result), _on_implied(result), *result.summary) if line]
     return [title(result), *([Paragraph(lead)] if lead else []), *evidence_blocks(result, whole_series)]
 
 

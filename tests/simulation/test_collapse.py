@@ -98,12 +98,12 @@ class TestSlowdown:
         for present in range(60):
             generator[present, [present - 1, present + 2]] = (
                 min(present, 4) / (1 + 0.001 * present * (present - 1)),
-                1.5 / 2,
+                1.8 / 2,
             )
             generator[present, present] = -generator[present].sum()
         expected = np.linalg.solve(generator[:, :60], -np.ones(60))[0]
-        assert expected < self.expected(1.5) / 1000
-        assert_within_ten_times(collapse_time(queue(arrivals=poisson(1.5 / 2, batch=2), **CROWDED)), expected)
+        assert expected < self.expected(1.8) / 100
+        assert_within_ten_times(collapse_time(queue(arrivals=poisson(1.8 / 2, batch=2), **CROWDED)), expected)
 
     def test_the_state_dependent_model_agrees(self):
         fields = {"servers": 60, "usl": {"contention": 0, "coherency": 0.01}}

@@ -16,6 +16,7 @@ from qplan.simulation.engine.run import Run
 _LEAST_BURST, _LARGEST_BURST = 500, 100_000  # requests: enough to matter, and few enough to be cheap
 _LEAST_LOAD = 0.05  # that the capacity is worked out from
 _LOOKS = 32  # at the counts, in each round
+_MOST_BURSTS = 3
 _MOST_ROUNDS = 16  # each is twice as long as the last
 
 
@@ -39,6 +40,11 @@ class Gauge:
         """At or below this, the system is healthy."""
         return self.mean + self.deviation
 
+    @property
+    def high(self) -> float:
+        """Halfway to where the burst left it."""
+        return (self.normal + self.full) / 2
+
     def read(self, run: Run) -> float:
         return float(self.subject.counts(run)[self.column])
 
@@ -55,9 +61,13 @@ def aftermath_of_burst(healthy: Healthy, rng: np.random.Generator) -> Aftermath:
     capacity = healthy.rates.sum() / max(healthy.load, _LEAST_LOAD)
     wanted = max(4 * subject.patience * capacity, 10 * healthy.settled[:, IN_SYSTEM].mean(), _LEAST_BURST)
     sizes = np.ceil(min(wanted, _LARGEST_BURST) * healthy.rates / (healthy.rates.sum() or 1.0)).astype(int)
-    run = healthy.run.fork(rng)
-    run.feed.add_at_once(np.repeat([subject.single_request(flow) for flow in range(len(sizes))], sizes))
-    stuck = _stuck_counts(healthy, run)
+    burst = np.repeat([subject.single_request(flow) for flow in range(len(sizes))], sizes)
+    for _ in range(_MOST_BURSTS):  # a state that it leaves by chance may have been left early
+        run = healthy.run.fork(rng)
+        run.feed.add_at_once(burst)
+        stuck, has_lingered = _stuck_counts(healthy, run)
+        if stuck.any() or not has_lingered:
+            break
     gauges = _gauges(healthy, stuck)
     if subject.deadlock:
         # In one pool that nothing else can congest, the other gauges show only a deadlock's effect.
@@ -68,12 +78,15 @@ def aftermath_of_burst(healthy: Healthy, rng: np.random.Generator) -> Aftermath:
     return Aftermath(gauges, bool(stuck.any()))
 
 
-def _stuck_counts(healthy: Healthy, run: Run) -> Floats:
-    """The level of each count that has stopped falling above its normal one, and 0 for the others."""
+def _stuck_counts(healthy: Healthy, run: Run) -> tuple[Floats, bool]:
+    """The level of each count that has stopped falling above its normal one, and 0 for the others.
+
+    Also whether any count stayed high for two rounds.
+    """
     normal = healthy.settled.mean(axis=0) + healthy.settled.std(axis=0)
     start, length = run.now, 4 * healthy.subject.patience + 20 * (healthy.request_time or healthy.spacing)
     was_level = False
-    for _ in range(_MOST_ROUNDS):
+    for number in range(_MOST_ROUNDS):
         try:
             counts = np.array(
                 [
@@ -83,15 +96,17 @@ def _stuck_counts(healthy: Healthy, run: Run) -> Floats:
             )
         except CrowdedError:
             last = healthy.subject.counts(run)
-            return np.where(last > 2 * normal + _LEAST_BURST, last, 0.0)
+            return np.where(last > 2 * normal + _LEAST_BURST, last, 0.0), True
         later = counts[_LOOKS // 2 :]
         is_high = later.min(axis=0) > normal
         before, after = later[:, is_high].sum(axis=1).reshape(2, -1).mean(axis=1)
         is_level = after >= 0.995 * before
-        if not is_high.any() or (is_level and was_level and run.now - start >= healthy.lasting):
+        if not is_high.any():
+            return np.zeros(len(normal)), number > 1
+        if is_level and was_level and run.now - start >= healthy.lasting:
             break
         was_level, length = is_level, 2 * length
-    return np.where(is_high, later.mean(axis=0), 0.0)
+    return np.where(is_high, later.mean(axis=0), 0.0), True
 
 
 def _counts_at(subject: Subject, run: Run, time: float) -> Floats:

@@ -20,6 +20,7 @@ from qplan.simulation.engine.run import Run
 # The trials in each stage, each with the factor by which its answer must clear the limit. An estimate from
 # few trials is more often too hopeful than its variance suggests.
 _EFFORTS = ((40, 100), (160, 10), (640, 1))
+_MOST_EVENTS_TO_GO_ON = 2**24  # past this, no more trials are made, and the interval is widened instead
 _MARGIN = 10  # a trigger is left out if it is this many times too rare to reach the limit
 _LOOKS_FOR_A_DRAW = 40  # in the mean time until a step is next taken
 _STEPS_IN_A_STRETCH = 8  # of ordinary traffic, which counts as one trigger
@@ -95,16 +96,20 @@ class _Hazard:
             rates = self._rates(trials, clearance)
             if rates[1] * self.limit > 1 or rates[2] * self.limit * clearance < 1:
                 break
+            if self._splitting.events > _MOST_EVENTS_TO_GO_ON:
+                rates[2] *= math.sqrt(clearance)
+                break
         return rates
 
     def _rates(self, trials: int, clearance: float) -> Floats:
         """The rate of collapses from all triggers together, and the ends of its interval."""
         rates, states = np.zeros(3), self._states(trials)
-        for trigger in self._triggers(states[:_PROBES]):
+        for number, trigger in enumerate(self._triggers(states[:_PROBES])):
             # A trigger that lasts longer than a trial has that many chances.
             chances = max(trigger.length / self.healthy.lasting, 1.0)
             negligible = 1 / (_MARGIN * clearance * self.limit * trigger.rate * chances)
-            chance = self._splitting.chance(self._starts(trigger, states), trials, negligible, self.rng)
+            own = trials if number == 0 else max(trials // 4, _EFFORTS[0][0])  # a rare event needs few stages
+            chance = self._splitting.chance(self._starts(trigger, states[:own]), own, negligible, self.rng)
             rates += trigger.rate * np.minimum(chances * np.array(chance), 1.0)
             if rates[1] * self.limit > _MARGIN and trigger.rate * chances * chance.high < rates[0] / _MARGIN:
                 break

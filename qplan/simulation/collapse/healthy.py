@@ -28,36 +28,35 @@ class Healthy:
     run: Run
     snapshots: Floats
     spacing: float
+    rates: Floats  # of each flow's requests
+    draw_rates: Floats  # at which each step draws from its law
+    load: float  # the highest occupancy
+    request_time: float  # the mean time in the system
 
-    @cached_property
+    @classmethod
+    def of(cls, subject: Subject, run: Run, snapshots: Floats, spacing: float) -> Healthy:
+        """The tallies are read now, since forks of the run will add to them."""
+        state, flows = run.state, len(subject.layout.flows)
+        begun, totals = state.flow_totals["begun"][0, :flows], state.totals[0]
+        requests = begun if begun.any() else state.flows["arrivals"][:flows]
+        return cls(
+            subject,
+            run,
+            snapshots,
+            spacing,
+            rates=requests / run.now,
+            draw_rates=state.steps["draws"] / run.now,
+            load=float((totals["busy_time"] / np.maximum(totals["server_time"], 1e-300)).max()),
+            request_time=float(state.in_system_time[0] / max(requests.sum(), 1)),
+        )
+
+    @property
     def duration(self) -> float:
-        return self.spacing * (len(self.snapshots) - 1)
+        return self.run.now
 
     @property
     def settled(self) -> Floats:
         return self.snapshots[len(self.snapshots) // 2 :]
-
-    @cached_property
-    def rates(self) -> Floats:
-        """Of each flow's requests."""
-        begun = self.run.state.flow_totals["begun"][0, : len(self.subject.layout.flows)]
-        arrived = self.run.state.flows["arrivals"][: len(begun)]
-        return np.asarray((begun if begun.any() else arrived) / self.duration)
-
-    @cached_property
-    def draw_rates(self) -> Floats:
-        """At which each step draws from its law."""
-        return np.asarray(self.run.state.steps["draws"] / self.duration)
-
-    @cached_property
-    def load(self) -> float:
-        totals = self.run.state.totals[0]
-        return float((totals["busy_time"] / np.maximum(totals["server_time"], 1e-300)).max())
-
-    @cached_property
-    def request_time(self) -> float:
-        """By Little's law."""
-        return float(self.run.state.in_system_time[0] / self.duration / (self.rates.sum() or 1.0))
 
     @cached_property
     def lasting(self) -> float:
@@ -105,5 +104,5 @@ def _settle(subject: Subject, number: int) -> Healthy | float:
         if ((table[-1] >= LEAST_BACKLOG) & (rise(table, MOST_NOTES // 4) > SURE_RISE)).any():
             return run.now
         if has_settled(table).all() or run.now * subject.event_rate > _MOST_EVENTS:
-            return Healthy(subject, run, table, spacing)
+            return Healthy.of(subject, run, table, spacing)
         snapshots, spacing = snapshots[::2], 2 * spacing

@@ -22,6 +22,8 @@ _KEPT, _MOST_KEPT = 0.2, 0.6  # the share of the trials that go on: as a rule, a
 _LOOKS = 16  # the time between two looks grows to this part of the time that the run has been congested
 _KINSHIP = 2.0  # a factor on the variance, since trials that have an ancestor in common are alike
 _LEAST_VARIANCE = 0.2  # of the logarithm, for a congested start that the stretch before it counts too
+_AS_COSTLY_AS_A_LOOK = 200  # events
+_IF_LOW = 4  # times as long, that a state must last if the gauge is not high
 _MOST_STAGES = 60
 
 
@@ -47,11 +49,12 @@ class Chance(NamedTuple):
     high: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Splitting:
     gauge: Gauge
     step: float  # the usual time between two looks at the gauge
     lasting: float  # as in `Healthy`
+    events: float = 0.0  # that its trials have cost so far
 
     def trial(self, start: Start, seed: int, level: float = math.inf, longest: float = math.inf) -> Trial:
         """Runs until it is back to normal or has collapsed; or until it reaches this level, or this length.
@@ -68,16 +71,19 @@ class Splitting:
                 run.run_until(now)
             except CrowdedError:
                 return Trial(start, math.inf, now - began, has_collapsed=True)
+            self.events += _AS_COSTLY_AS_A_LOOK
             before, reading = reading, self.gauge.read(run)
             peak = max(peak, reading)
             if reading <= self.gauge.normal:
                 normal_at = now
                 if now >= start.trigger_ends:
                     break
-            has_collapsed = now - normal_at >= self.lasting
+            # Among very many trials, some stay merely congested for long. A collapse also stands high.
+            has_collapsed = now - normal_at >= self.lasting * (1 if reading >= self.gauge.high else _IF_LOW)
             step = min(
                 step * self._pace(reading - before), longest_step if now < start.trigger_ends else self.step
             )
+        self.events += self.gauge.subject.event_rate * (now - began)
         return Trial(Start(run, start.trigger_ends, normal_at, step), peak, now - began, has_collapsed)
 
     def _pace(self, change: float) -> float:
