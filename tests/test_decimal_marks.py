@@ -64,3 +64,8 @@ def test_an_option_settles_a_logs_mark(column, cells, decimal, numbers):
 @pytest.mark.parametrize("cell", ["0,5", "12,75", "1.000,5", "1,000.5", "1,000,000", "1 250", "1.250"])
 def test_a_lone_value_is_read_as_a_column_of_it_is(column, cell):
     assert [parse_time(cell)] * 2 == as_a_table(column([cell] * 2)) == as_a_log(column([cell] * 2))
+
+
+def test_a_column_that_shows_no_mark_has_that_of_the_others(tmp_path):
+    (tmp_path / "steps.csv").write_text("rps;p99_ms\n24,9;386\n197,4;1.245\n")
+    assert read_table(tmp_path / "steps.csv").rows == [["24.9", "386"], ["197.4", "1245"]]

@@ -67,6 +67,7 @@ def fill_result(
             name for name in series.labels if name not in _names(estimates) and np.ptp(series.columns[name])
         ]
         wanted = [*given, *solution.telling, *_names(asked)]
+        wanted = [name for name in wanted if not _repeats_the_total(name, wanted, result.series)]
         shown = [name for name in dict.fromkeys(wanted) if name in series.columns]
         result.shown_columns = shown if solution.telling else []
     solved = [e for m, e in estimates.items() if not (m.from_model or (solution.exact and e.interval))]
@@ -100,6 +101,12 @@ def misses_any(solution: Solution, targets: Sequence[Target]) -> bool:
     return any(
         target.check(estimate_of(solution, target.metric)).verdict is Verdict.MISSED for target in targets
     )
+
+
+def _repeats_the_total(name: str, names: list[str], series: dict[str, list[float | None]]) -> bool:
+    """As the column of a network's only flow does."""
+    total = name.rpartition(".")[2]
+    return total != name and total in names and series.get(total) == series.get(name)
 
 
 def _names(metrics: Iterable[Metric]) -> list[str]:

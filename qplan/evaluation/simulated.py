@@ -37,22 +37,23 @@ class Simulated:
             return 0.0
         if not estimate.exists:
             return math.inf
-        low, high = estimate.bounds
-        reach = high - estimate.value if estimate.value < target.limit else estimate.value - low
-        return max(
-            reach / abs(estimate.value - target.limit) if estimate.value != target.limit else math.inf, 1.4
-        )
+        (low, high), limit = estimate.bounds, _limit_at_issue(target, estimate)
+        reach = high - estimate.value if estimate.value < limit else estimate.value - low
+        return max(reach / abs(estimate.value - limit) if estimate.value != limit else math.inf, 1.4)
 
     def _is_hopeless(self, target: Target, estimate: Estimate) -> bool:
-        if estimate.is_unknowable:
+        limit = _limit_at_issue(target, estimate)
+        is_between = target.safe_limit is not None and not any(
+            estimate.bounds[0] <= each <= estimate.bounds[1] for each in (target.limit, target.safe_limit)
+        )
+        if estimate.is_unknowable or is_between:
             return True
-        scale = min(target.limit, 1 - target.limit) if target.metric.unit is Unit.SHARE else target.limit
+        scale = min(limit, 1 - limit) if target.metric.unit is Unit.SHARE else limit
         if estimate.notice and estimate.notice.code == "never-seen":
             # Its bound falls with the length of the run. After a fair try, it is unlikely to be seen either.
             needed = self.experiment.events * estimate.error / scale if scale > 0 else math.inf
             return needed > self._sampling.budget and self.experiment.events >= FULL_EVENTS
         low, high = estimate_of(self.experiment.solution, target.metric).bounds
-        scale = min(scale, target.other_reading or scale)
         closest = _CLOSEST_CALL * self._sampling.precision + _BIN_WIDTH * bool(target.metric.share)
         return (high - low) / 2 <= closest * abs(scale)
 
@@ -118,3 +119,10 @@ class Simulated:
             result.warnings.insert(place, Notice("budget", message))
         details = experiment.details(half_width=reached, stopped_by=stopped_by)
         result.details["simulation"] = {"seed": self._sampling.seed, **details}
+
+
+def _limit_at_issue(target: Target, estimate: Estimate) -> float:
+    """Of a target that has two, the one that is nearer to the value."""
+    if target.safe_limit is None:
+        return target.limit
+    return min(target.limit, target.safe_limit, key=lambda limit: abs(limit - estimate.value))

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from qplan.fields.quantities import SECONDS, SLOT
+from qplan.fields.quantities import SECONDS, SLOT, YEAR
 from qplan.result import Unit
 
 NEGLIGIBLE_SHARE = 1e-12  # a headline shows a smaller share as "practically 0"
 
-_YEAR = 365.25 * 86400
 # A unit is used once a time reaches this many seconds.
 _TIME_STEPS = (("d", 172800), ("h", 7200), ("min", 120), ("s", 1), ("ms", 1e-3), ("us", 1e-6), ("ns", 0))
 
@@ -31,8 +30,8 @@ def _show_time(value: float, time_unit: str, digits: int) -> str:
     if time_unit == SLOT:
         return f"{show_number(value, digits)} slots"
     seconds = value * SECONDS[time_unit]
-    if abs(seconds) >= 2 * _YEAR:
-        return f"{show_number(seconds / _YEAR, min(digits, 3))} years"
+    if abs(seconds) >= 2 * YEAR:
+        return f"{show_number(seconds / YEAR, digits)} years"
     unit = next(name for name, start in _TIME_STEPS if abs(seconds) >= start) if seconds else time_unit
     return f"{show_number(seconds / SECONDS[unit], digits)} {unit}"
 

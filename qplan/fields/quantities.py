@@ -26,6 +26,10 @@ _SPELLINGS = {
     "d": "d day days",
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+YEAR = 365.25 * 86400  # seconds
+# Weeks and years can be written in a quantity, but are no `time_unit`.
+_LENGTHS = {spelling: SECONDS[unit] for spelling, unit in _UNITS.items()}
+_LENGTHS |= {"week": 7 * SECONDS["d"], "weeks": 7 * SECONDS["d"], "year": YEAR, "years": YEAR}
 RATE_WORDS = {"hz": "s", "rps": "s", "qps": "s", "tps": "s", "rpm": "min"}
 # Maps full-width characters to their ASCII forms.
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
@@ -129,11 +133,11 @@ def _seconds(text: str) -> float | None:
     while position < len(text):
         term = _TIME_TERM.match(text, position)
         amount = _plain(term[1]) if term else None
-        if term is None or amount is None or term[2] not in _UNITS:
+        if term is None or amount is None or term[2] not in _LENGTHS:
             return None
         if (position and term[1][0] in "+-") or (amount < 0 and term.end() < len(text)):
             return None
-        total += float(Decimal(repr(amount)) * Decimal(repr(SECONDS[_UNITS[term[2]]])))
+        total += float(Decimal(repr(amount)) * Decimal(repr(_LENGTHS[term[2]])))
         position = term.end()
     return total
 
@@ -169,7 +173,7 @@ def parse_rate(value: object, time_unit: str = "s") -> float:
     if (word := _TIME_TERM.fullmatch(text)) and word[2] in RATE_WORDS:
         amount, span = _plain(word[1]), SECONDS[RATE_WORDS[word[2]]]
     elif parts := _RATE.fullmatch(text):
-        amount, span = _plain(parts[1]), _seconds(parts[2] if parts[2] not in _UNITS else f"1{parts[2]}")
+        amount, span = _plain(parts[1]), _seconds(parts[2] if parts[2] not in _LENGTHS else f"1{parts[2]}")
     if amount is None or span is None or span <= 0:
         problem = "a time, but a rate belongs here" if _seconds(text) is not None else "not a rate"
         raise InputError(f"{quote(value)} is {problem}", "write a rate, such as 2/s, 60/min or 100 per 30min")

@@ -101,6 +101,11 @@ class Model(Spec):
         """Infinite if it has no collapsed state. A lower bound will do, where that is above `limit`."""
         return NO_COLLAPSE
 
+    @property
+    def share_of_waits(self) -> float:
+        """The least share of the true waits that its own are. It is below 1 for a fit that is too hopeful."""
+        return 1.0
+
     def work_alone(self, metric: Metric) -> float:
         """What this time would be at the least if no request delayed another; 0 if that is not known."""
         return 0.0

@@ -31,6 +31,10 @@ class Fitted(Spec):
     error: Span = Field(description="Of its mean and p99 waits there. Below zero, they are too short.")
     tokens: Span | None = Field(None, description="The numbers of tokens at which it was checked.")
 
+    def share_of_waits(self, load: float) -> float:
+        """The least that its waits were of the log's. Above the loads that were checked, nothing is known."""
+        return 0.0 if load > self.utilization[1] + _ROUNDING else min(1 + self.error[0], 1.0)
+
     def caveat(self, servers: float, tokens: float | None, utilization: float) -> Notice:
         spans = {"servers": (self.servers, servers, 0.0), "load": (self.utilization, utilization, _ROUNDING)}
         spans |= {"tokens": (self.tokens, tokens, 0.0)} if self.tokens and tokens else {}

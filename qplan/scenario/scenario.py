@@ -15,7 +15,7 @@ from qplan.errors import Fault, FieldPath, InputError, QplanError, dotted, quote
 from qplan.fields.quantities import is_plain, parse_number, parse_time_unit
 from qplan.fields.spec import UNKNOWN_FIELD, Context, Probe, fold
 from qplan.fields.types import ProbeHit, Quantity, Setting
-from qplan.fields.units import likelier_unit, override_notices, unit_notices
+from qplan.fields.units import override_notices, unit_notices
 from qplan.files import STANDARD_INPUT, read_text
 from qplan.metrics.catalog import Catalog, Metric
 from qplan.models import PURPOSES, model_named
@@ -24,6 +24,7 @@ from qplan.models.collapse import TIME_TO_COLLAPSE
 from qplan.models.over_time import TimedModel
 from qplan.result import Notice, Unit
 from qplan.scenario.cost import COST, Cost
+from qplan.scenario.doubts import with_safe_limit
 from qplan.scenario.implied import collapse_metric, with_implied
 from qplan.scenario.settings import leaves, resolve, value_at, with_value, without
 from qplan.scenario.targets import Target, parse_target
@@ -205,7 +206,7 @@ class Scenario:
                     )
         if faults or model is None:
             raise self.locate(InputError.of(faults))
-        targets = [_with_doubt(target, context) for target in targets]
+        targets = [with_safe_limit(target, model, context) for target in targets]
         catalog = catalog.extended([collapse_metric(model, targets)])
         return Checked(
             model,
@@ -308,13 +309,6 @@ class Scenario:
                 value = quote(value_at(self._data, path)).strip("'")
                 return replace(fault, file=f"{self.file} with {dotted(path)}={value}".strip())
         return self._origin.place(fault)
-
-
-def _with_doubt(target: Target, context: Context) -> Target:
-    """`wait_p99 <= 250`, among times in ms, is met only if it holds both in seconds and in ms."""
-    is_plain_time = target.metric.unit is Unit.TIME and target.limit in context.plain_times
-    unit = likelier_unit(target.limit, context) if is_plain_time else None
-    return replace(target, other_reading=target.limit * unit.size) if unit else target
 
 
 def _covers(outer: FieldPath, inner: FieldPath) -> bool:

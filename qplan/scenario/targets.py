@@ -25,7 +25,9 @@ class Target:
     comparison: str
     limit: float
     implied: bool = False
-    other_reading: float | None = None  # of a limit whose unit is in doubt
+    safe_limit: float | None = (
+        None  # where the inputs are in doubt: a limit that must hold too, for it to be met
+    )
 
     @property
     def wording(self) -> str:
@@ -57,8 +59,8 @@ class Target:
 
     def check(self, estimate: Estimate) -> TargetCheck:
         value, verdict = estimate.value if estimate.exists else None, self._verdict(estimate)
-        if verdict is Verdict.MET and self.other_reading is not None:
-            is_met_too = replace(self, limit=self.other_reading)._verdict(estimate) is Verdict.MET
+        if verdict is Verdict.MET and self.safe_limit is not None:
+            is_met_too = replace(self, limit=self.safe_limit)._verdict(estimate) is Verdict.MET
             verdict = Verdict.MET if is_met_too else Verdict.UNDECIDED
         return TargetCheck(self.text, value, verdict, self.metric.name, self.limit, self.implied)
 

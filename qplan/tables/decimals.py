@@ -35,9 +35,12 @@ def two_readings(cell: str, column: str, hint: str) -> InputError:
     )
 
 
-def with_point(cells: Sequence[str], column: str) -> list[str]:
-    """The cells rewritten with decimal points. An ambiguous comma stays, and is refused when it is read."""
-    mark = decimal_mark(cells)
+def with_point(cells: Sequence[str], column: str, usual: str | None = None) -> list[str]:
+    """The cells rewritten with decimal points. An ambiguous comma stays, and is refused when it is read.
+
+    `usual` is the mark of the table's other columns, for one that does not show its own.
+    """
+    mark = decimal_mark(cells) or usual
     if mark is None:
         dotted = [cell for cell in cells if re.fullmatch(groups("."), cell)]
         # Beside a plain 110, 7.430 may mean 7430: a program that writes decimals would drop the last zero.

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,7 +18,7 @@ from qplan.fields.spec import Context
 from qplan.fields.types import RATE, TIME_OR_ZERO, Quantity
 from qplan.files import read_text
 from qplan.result import Unit
-from qplan.tables.decimals import with_point
+from qplan.tables.decimals import decimal_mark, with_point
 from qplan.tables.layout import COMMENT, TOTAL, VALUE, sniff_layout, under_one_header
 from qplan.tables.names import (
     matching_columns,
@@ -150,9 +151,10 @@ def read_table(path: str | Path) -> Table:
     while columns and not columns[-1]:
         columns.pop()
     _check_shape(str(path), columns, numbered)
-    cells = zip(*((row + [""] * len(columns))[: len(columns)] for _, row in numbered), strict=True)
+    cells = list(zip(*((row + [""] * len(columns))[: len(columns)] for _, row in numbered), strict=True))
     with blaming(str(path)):
-        rows = [list(row) for row in zip(*map(with_point, cells, columns), strict=True)]
+        usual = "comma" if set(map(decimal_mark, cells)) - {None} == {"comma"} else None
+        rows = [list(row) for row in zip(*map(partial(with_point, usual=usual), cells, columns), strict=True)]
     return Table(str(path), columns, rows, [line for line, _ in numbered])
 
 

@@ -116,3 +116,11 @@ def test_what_is_shown_reads_back(value, unit, time_unit):
 
 def test_nearly_all_is_not_shown_as_all():
     assert show(0.999999, Unit.SHARE) == "99.9999%"
+
+
+def test_weeks_and_years_are_times_and_rates():
+    assert (parse_time("2 weeks", "d"), parse_time("1 year", "d"), parse_rate("7/week", "d")) == (
+        14,
+        365.25,
+        1,
+    )

@@ -124,3 +124,19 @@ def test_a_plain_limit_among_milliseconds_must_hold_both_ways(limit, status):
     """The p99 is 737 ms."""
     scenario = queue("6.25/s", service=exponential("80ms"), targets=[f"sojourn_p99 <= {limit}"])
     assert qplan.solve(scenario).status == status
+
+
+@pytest.mark.parametrize(
+    ("rate", "target", "status"),
+    [
+        (0.5, "wait_mean <= 1.5", "undecided"),
+        (0.5, "wait_mean <= 1.7", "ok"),
+        (0.5, "sojourn_mean <= 2.7", "ok"),
+        (0.5, "wait_mean <= 0.9", "missed"),
+        (0.9, "wait_mean <= 100", "undecided"),
+    ],
+)
+def test_a_fitted_scenario_allows_for_its_own_error(rate, target, status):
+    """At a load of a half the mean wait is 1, and the log's may be 1 / 0.6."""
+    fitted = {"servers": "1..2", "utilization": "30%..80%", "error": "-40%..10%"}
+    assert qplan.solve(queue(rate, fitted=fitted, targets=[target])).status == status

@@ -140,6 +140,10 @@ class Queue(TimedModel):
             system.crowding, system.arrivals.rate_with, station.service.mean, is_exact=is_exact
         )
 
+    @property
+    def share_of_waits(self) -> float:
+        return self.fitted.share_of_waits(self.system.offered_load) if self.fitted else 1.0
+
     def work_alone(self, metric: Metric) -> float:
         station = self.system.station
         is_known = metric.law == "sojourn" and not (self.system.arrivals.service_profile or self.has_log)

@@ -10,14 +10,14 @@ import math
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from qplan.arrays import Floats
-from qplan.errors import InputError
 from qplan.fields.quantities import is_plain
 from qplan.fields.spec import Context
-from qplan.fields.types import TIME
+from qplan.fields.types import TIME_OR_ZERO
 from qplan.result import Unit
 from qplan.tables.names import split_unit, with_unit
 from qplan.tables.table import Table
@@ -26,6 +26,7 @@ AGREEMENT = 1.25  # a measured time that is off by more than this factor contrad
 
 _PERCENTILE = re.compile(r"(?<![a-z])p[ (_]?(\d\d+(?:[._]\d+)?)|(\d\d(?:\.\d+)?) ?(?:%|th|pct)")
 _MEAN = re.compile(r"(?:mean|avg|average)|(?=.*(?:mean|avg|average)).*(?:latency|response|duration|time).*")
+_NO_TIME = ("", "-", "n/a", "#n/a", "na", "nan", "null")
 _USUAL_UNITS = ("s", "ms", "us")
 
 
@@ -54,7 +55,7 @@ def read_latencies(
         cells = table.column(name, str)
         has_unit = bool(unit) or not any(map(is_plain, cells))
         readings = [
-            Latencies(name, share, np.array([_time_in(cell, each, time_unit) for cell in cells]), has_unit)
+            Latencies(name, share, np.array(table.column(name, partial(_time_in, each, time_unit))), has_unit)
             for each in ([unit] if has_unit else _USUAL_UNITS)
         ]
         if not np.isnan(readings[0].times).all():
@@ -71,9 +72,8 @@ def _share_in(name: str) -> float | None:
     return 0.0 if _MEAN.fullmatch(split_unit(name)[0]) else None
 
 
-def _time_in(cell: str, unit: str | None, time_unit: str) -> float:
-    """NaN for a cell such as `N/A`, which a tool writes for a step that had too few requests."""
-    try:
-        return float(TIME.read(with_unit(cell, unit, Unit.TIME), Context(time_unit)))
-    except InputError:
+def _time_in(unit: str | None, time_unit: str, cell: str) -> float:
+    """NaN for what a tool writes where a step had too few requests."""
+    if cell.lower() in _NO_TIME:
         return math.nan
+    return float(TIME_OR_ZERO.read(with_unit(cell, unit, Unit.TIME), Context(time_unit))) or math.nan

@@ -160,6 +160,11 @@ class Tokens(TimedModel):
         crowding = saturation.session_crowding(system)
         return time_by_chain(crowding, system.arrivals.rate_with, system.least_hold, is_exact=False)
 
+    @property
+    def share_of_waits(self) -> float:
+        """The tokens bound the load, so only the fit's own error counts."""
+        return self.fitted.share_of_waits(0.0) if self.fitted else 1.0
+
     def work_alone(self, metric: Metric) -> float:
         system = self.system
         if system.arrivals.service_profile or self.has_log or self.incidents:

@@ -21,6 +21,7 @@ Panel = Callable[["Axes"], None]
 
 _MOST_PANELS = 6
 MOST_LINES = 12
+_LONGEST_IN_ONE_UNIT = 1e5  # past this, each tick of a time has a unit of its own
 
 
 class Banner(NamedTuple):
@@ -49,11 +50,15 @@ def label_axis(axis: Axis, label: Label, time_unit: str) -> None:
     from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
     suffix = {Unit.TIME: f" ({time_unit})", Unit.RATE: f" (per {time_unit})"}.get(label.unit, "")
-    axis.set_label_text(plain(label.text + suffix))
-    unit = Unit.SHARE if label.unit is Unit.SHARE else Unit.NUMBER
-    axis.set_major_formatter(FuncFormatter(lambda value, _: show(round(value, 300), unit, digits=5)))
-    axis.set_minor_formatter(NullFormatter())
+    unit, digits = Unit.SHARE if label.unit is Unit.SHARE else Unit.NUMBER, 5
     low, high = axis.get_view_interval()
+    if label.unit is Unit.TIME and axis.get_scale() == "log" and high > _LONGEST_IN_ONE_UNIT:
+        unit, digits, suffix = Unit.TIME, 2, ""
+    axis.set_label_text(plain(label.text + suffix))
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: show(round(float(value), 300), unit, time_unit, digits))
+    )
+    axis.set_minor_formatter(NullFormatter())
     if label.unit is Unit.COUNT and axis.get_scale() == "linear" and high - low > 1:
         axis.set_major_locator(MaxNLocator(8, integer=True))
 

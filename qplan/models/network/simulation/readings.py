@@ -90,7 +90,7 @@ class FlowReadings(Tallied):
         if not counts.any():
             return []
         slower = np.cumsum(counts) - counts
-        taken = np.clip((SLOWEST * counts.sum() - slower) / np.maximum(counts, 1e-300), 0, 1)
+        taken = np.clip((SLOWEST * counts.sum() - slower) / np.maximum(counts, 1e-100), 0, 1)
         means, slowest = sums.sum(axis=0) / counts.sum(), taken @ sums / (taken @ counts)
         rows = zip(parts[flow], means.tolist(), slowest.tolist(), strict=True)
         return [TimeSpent(*row) for row in rows if row[1] > 1e-9 * means.sum()]
