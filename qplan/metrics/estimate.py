@@ -10,6 +10,7 @@ from qplan.result import Notice
 
 # A probability that underflows is not known to be zero, and must not meet a target of zero.
 UNDERFLOW = 1e-300
+UNKNOWABLE = ("contradicted", "unconfirmed")  # the warnings of a value that the inputs leave open
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Estimate:
     @property
     def is_unknowable(self) -> bool:
         """Whether the inputs leave it open, so that no longer run would narrow it."""
-        return self.notice is not None and self.notice.code in ("contradicted", "unconfirmed")
+        return self.notice is not None and self.notice.code in UNKNOWABLE
 
     @property
     def bounds(self) -> tuple[float, float]:

@@ -19,9 +19,13 @@ _MOST_NAMED = 3  # undecided mixes that are listed
 
 
 def _value(trials: Trials, trial: Trial, name: str, digits: int = 3, variant: int = 0) -> str:
-    return show(
-        trial.metric(name, variant), trials.evaluator.catalog.find(name).unit, trials.time_unit, digits
-    )
+    unit = trials.evaluator.catalog.find(name).unit
+    return _sign(trial, name, variant) + show(trial.metric(name, variant), unit, trials.time_unit, digits)
+
+
+def _sign(trial: Trial, name: str, variant: int) -> str:
+    result = trial.results[variant]
+    return result.bound_signs.get(name, "") if result else ""
 
 
 def _in_a_sentence(label: str) -> str:
@@ -209,7 +213,9 @@ def what_would_help(trials: Trials, close: Trial, remedies: list[str]) -> list[s
         f"{each.metric.name} {'up' if each.target.is_ceiling else 'down'} to "
         + _value(trials, close, each.metric.name, 4, each.variant)
         for each in (close.unmet if close.stable else ())
-        if close.metric(each.metric.name, each.variant) is not None and not each.target.demands_perfection
+        if close.metric(each.metric.name, each.variant) is not None
+        and not each.target.demands_perfection
+        and not _sign(close, each.metric.name, each.variant)
     ]
     if relaxed and len(relaxed) == len(close.unmet):
         remedies = [*remedies, f"allowing {' and '.join(relaxed)}"]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields, replace
 from itertools import islice
 
 from qplan.errors import InputError, NoAnswerError
+from qplan.metrics.estimate import UNKNOWABLE
 from qplan.planning import advice
 from qplan.planning.axis import Axis, Span
 from qplan.planning.edge import last_that_holds
@@ -120,9 +121,10 @@ def _undecidable(trials: Trials, values: list[float]) -> NoAnswerError:
         close = min(answered, key=lambda trial: trial.shortfall)
         where = trials.axis.text(close.value)
         message = f"the search can decide nothing: with {where}, {advice.obstacle(trials, close)}"
-        return NoAnswerError(
-            message, "leave more margin in the target" + ", or raise --budget" * trials.simulated
-        )
+        notices = close.result.warnings if close.result else []
+        reasons = [each.message for each in notices if each.code in UNKNOWABLE]
+        margin = "leave more margin in the target" + (", or raise --budget" if trials.simulated else "")
+        return NoAnswerError(message, reasons[0] if reasons else margin)
     failed = [trial for trial in tried if trial.failure]
     return (
         trials.stuck(failed[0])

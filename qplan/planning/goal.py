@@ -82,7 +82,11 @@ def _check_shedding(scenario: Scenario, axis: Axis) -> None:
         return
     checked = scenario.with_settings({axis.path: axis.start}).checked
     named = {(target.metric.base or target.metric).name for target in checked.targets}
-    uncounted = [each.metric for each in checked.model.failures() if not each.is_counted_by(named)]
+    uncounted = [
+        each.metric
+        for each in checked.model.failures()
+        if not (each.is_counted_by(named) or named & set(each.totals))
+    ]
     if "recovery_probability" in named and uncounted:
         message = f"the least {axis.path} recovers by turning nearly everybody away"
         raise InputError(message, f"say how many may fail, as in `{uncounted[0]} <= 20%`", ("targets",))

@@ -20,6 +20,7 @@ from qplan.processes.station import Station
 
 LOG_CRITICAL = -1e-13  # a log load above this is a load of 1 that rounding has moved
 
+_COLLAPSED_RATE = 0.5  # of the highest rate of service
 _LEAST_DEPTH = 3.0  # a mode must be this much likelier than the way out of it, in logs
 _LOG_LONGEST = 69.0  # a time above 1e30 is given as that
 _NEGLIGIBLE = 1e-30  # the least chance of staying, so that its logarithm is finite
@@ -47,17 +48,25 @@ class Crowding:
         return int(behind[0]) if len(behind) else None
 
     def passage_times(self, arriving: Callable[[Floats], Floats]) -> tuple[float, float] | None:
-        """The mean times from the healthy mode to the collapsed one, and back. None if there is one mode.
+        """The mean times from the healthy mode to the collapsed one, and back; or None.
+
+        A system that never keeps up has no healthy mode. It collapses from empty, if it ends up serving far
+        more slowly than it could.
 
         `arriving` gives the arrival rate by the number present. A step up from n takes P(at most n) over the
         flow across that step, and a step down to n takes P(more than n) over the same flow.
         """
-        if (point := self.tipping_point) is None:
-            return None
         logs = np.append(0.0, np.cumsum(self.log_loads))
-        steps = np.arange(np.argmax(logs[: point + 1]), point + np.argmax(logs[point:]))
+        if (point := self.tipping_point) is None:
+            point, leaving = (
+                0,
+                arriving(np.arange(float(self.likeliest))) / np.exp(self.log_loads[: self.likeliest]),
+            )
+            if not len(leaving) or leaving[-1] > _COLLAPSED_RATE * leaving.max():
+                return None
         if logs[point:].max() - logs[point] < _LEAST_DEPTH:
             return None
+        steps = np.arange(np.argmax(logs[: point + 1]), point + np.argmax(logs[point:]))
         flows = logs[steps] + np.log(arriving(steps.astype(float)))
         below, above = np.logaddexp.accumulate(logs), np.logaddexp.accumulate(logs[::-1])[::-1]
         there, back = (log_sum(mass - flows) for mass in (below[steps], above[steps + 1]))

@@ -9,15 +9,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
 
+from qplan.fields.display import show
 from qplan.fields.quantities import parse_quantity
 from qplan.metrics.catalog import Catalog, Metric
 from qplan.metrics.over_time import WORK_LEFT
 from qplan.models.base import Model
 from qplan.models.collapse import NOT_LOOKED_FOR, TIME_TO_COLLAPSE
+from qplan.models.failures import Failure
 from qplan.result import Unit
 from qplan.scenario.targets import Target, parse_target
 
-MOST_LOST = "1%"
+MOST_LOST = 0.01
 LEAST_RECOVERED = "99%"
 MOST_WORK_LEFT = "1%"
 LEAST_TIME_TO_COLLAPSE = "30 days"
@@ -41,8 +43,9 @@ def with_implied(own: Sequence[Target], model: Model, catalog: Catalog, for_sche
     named = {(target.metric.base or target.metric).name for target in own}
     limits: dict[str, str] = {}
     if any(_leaves_out_failures(target.metric) for target in own):
-        uncounted = [failure for failure in model.failures() if not failure.is_counted_by(named)]
-        limits |= {failure.metric: f"<= {MOST_LOST}" for failure in uncounted}
+        for failure in model.failures():
+            if not failure.is_counted_by(named) and (most := _most_lost(failure, own)):
+                limits[failure.metric] = f"<= {show(most, Unit.SHARE)}"
     if any(target.metric.law == "recovery_time" for target in own):
         limits["recovery_probability"] = f">= {LEAST_RECOVERED}"
     if for_schedule and WORK_LEFT.name in catalog.declared:
@@ -58,6 +61,22 @@ def with_implied(own: Sequence[Target], model: Model, catalog: Catalog, for_sche
     return [target.in_every_interval() for target in targets] if for_schedule else targets
 
 
+def _most_lost(failure: Failure, own: Sequence[Target]) -> float | None:
+    """A target on all flows together is enough, but for a flow whose own time has a target.
+
+    That flow may lose the share that all together may, and at least the usual one.
+    """
+    allowed = [
+        target.limit if target.is_ceiling else 1 - target.limit
+        for target in own
+        if (target.metric.base or target.metric).name in failure.totals
+    ]
+    owner = failure.metric.rpartition(".")[0] + "."
+    is_timed = any(each.metric.name.startswith(owner) and _leaves_out_failures(each.metric) for each in own)
+    return max(min(allowed, default=0.0), MOST_LOST) if is_timed or not allowed else None
+
+
 def _leaves_out_failures(metric: Metric) -> bool:
+    """By Little's law, the number present is as good as a time."""
     is_time = metric.unit is Unit.TIME and metric.name != TIME_TO_COLLAPSE.name
-    return is_time or metric.kind in _SERVICE_LEVELS
+    return is_time or metric.kind in _SERVICE_LEVELS or metric.law.rpartition(".")[2] == "requests"

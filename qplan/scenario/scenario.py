@@ -197,7 +197,7 @@ class Scenario:
             for path, text in self._target_texts():
                 try:
                     targets.append(parse_target(text, catalog, model.result_time_unit if model else "s"))
-                    if targets[-1].metric.unit is Unit.TIME:
+                    if targets[-1].metric.unit is Unit.TIME and targets[-1].metric != TIME_TO_COLLAPSE:
                         context.note_time(re.split("[<>=≤≥]", str(text))[-1], targets[-1].limit)
                 except InputError as error:
                     fault = error.faults[0]

@@ -72,6 +72,7 @@ def test_with_an_incident_the_table_shows_the_schedule():
         day([100] * 3, answer_within=60, incidents=[outage], targets=["service_level >= 80%"])
     )
     assert plan.series["servers"] == plan.schedule["values"]
+    assert "servers" in plan.shown_columns
 
 
 def test_a_budget_that_no_schedule_fits_is_infeasible():

@@ -37,6 +37,7 @@ STATE_DEPENDENT = {
     [
         (LOSSY, ["wait_p99 <= 1"], ["loss", "abandonment"]),
         (LOSSY, ["wait_probability <= 20%"], ["loss", "abandonment"]),
+        (LOSSY, ["requests_mean <= 5"], ["loss", "abandonment"]),
         (LOSSY, ["service_level >= 80%"], ["loss"]),
         (LOSSY, ["wait_p99 <= 1", "loss <= 50%"], ["abandonment"]),
         (LOSSY, ["utilization <= 80%"], []),
@@ -57,6 +58,11 @@ STATE_DEPENDENT = {
 )
 def test_each_uncounted_way_of_failing_gets_a_target(scenario, targets, metrics):
     assert implied(scenario, *targets) == [f"{name} <= 1%" for name in metrics]
+
+
+@pytest.mark.parametrize(("total", "own"), [("failure <= 0.1%", "1%"), ("service_level >= 95%", "5%")])
+def test_a_total_does_not_hide_the_failures_of_a_flow_whose_time_has_a_target(total, own):
+    assert implied(TIMED_OUT, "slow.sojourn_mean <= 5", total)[0] == f"slow.failure <= {own}"
 
 
 def test_every_search_stops_where_the_loss_formula_says():

@@ -64,6 +64,19 @@ def test_a_pool_with_room_to_spare_passes(tokens, rate):
     assert (result.status, result.targets[-1].target) == ("ok", "time_to_collapse >= 30 days")
 
 
+@pytest.mark.parametrize(("tokens", "can_deadlock"), [(5, True), (6, False)])
+def test_users_deadlock_only_if_they_can_hold_every_token(tokens, can_deadlock):
+    steps = nested_pool(tokens)["flows"][0]["steps"]
+    scenario = network(
+        [{"name": "pool", "tokens": tokens}], flow(None, *steps, users=5, think=exponential(0.1))
+    )
+    if can_deadlock:
+        expected = first_passage(lambda held: (5 - held) / 0.1, lambda held: held / 0.02, 1, 5)
+        assert collapse_time(scenario).bounds[0] < expected < collapse_time(scenario).bounds[1] * 10
+    else:
+        assert math.isinf(collapse_time(scenario).value)
+
+
 def test_a_small_pool_does_not_pass_for_being_seldom_used():
     expected = first_passage(lambda _: 1, lambda held: held / 0.02, 0, 3)
     assert expected < DAY
@@ -88,6 +101,10 @@ class TestSlowdown:
         result = qplan.solve(queue(rate, **CROWDED, targets=["utilization <= 100%"]))
         assert result.metrics["time_to_collapse"] == pytest.approx(self.expected(rate), rel=1e-3)
         assert (result.status, result.method.exact) == (status, True)
+
+    def test_one_that_never_keeps_up_collapses_at_once(self):
+        from_empty = first_passage(lambda _: 5, lambda n: min(n, 4) / (1 + 0.001 * n * (n - 1)), 0, 60)
+        assert collapse_time(queue(5, **CROWDED)).value == pytest.approx(from_empty)
 
     def test_splitting_finds_the_same_in_a_network(self):
         scenario = network([{"name": "a", **CROWDED}], flow(2, visit("a")))

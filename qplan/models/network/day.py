@@ -41,6 +41,7 @@ def day_setup(
     }
     deadlocks = Deadlocks(chart)
     at_risk = deadlocks.possible
+    leave_work = {call.flow for call in demand.calls if call.flow.users and not call.is_capped}
     return DaySetup(
         timeline,
         facts,
@@ -53,7 +54,9 @@ def day_setup(
         sources.opening,
         sum(demand.rates[flow] * plan.events_of(demand, flow) for flow in flows if flow.users),
         patience=plan.patience(demand),
-        request_steps={number: chart.requests[flow] for number, flow in enumerate(flows) if flow.users},
+        request_steps={
+            number: chart.requests[flow] for number, flow in enumerate(flows) if flow in leave_work
+        },
         deadlock=DeadlockRisk(deadlocks.pressure, sum(node.tokens for node in at_risk)) if at_risk else None,
     )
 

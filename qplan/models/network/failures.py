@@ -10,15 +10,15 @@ from qplan.models.network.system import Flow, Step, System
 
 
 def failures_of(system: System) -> list[Failure]:
-    return [
-        Failure(f"{flow.name}.failure", tuple((*_counting_all(flow), *own) for own in _causes(flow.request)))
-        for flow in system.flows
-    ]
+    return [_failure(flow, is_alone=len(system.flows) == 1) for flow in system.flows]
 
 
-def _counting_all(flow: Flow) -> tuple[str, ...]:
-    in_time = () if flow.answer_within is None else ("service_level", f"{flow.name}.service_level")
-    return "failure", *in_time
+def _failure(flow: Flow, is_alone: bool) -> Failure:
+    has_deadline = flow.answer_within is not None
+    totals = ("failure", "service_level") if has_deadline else ("failure",)
+    own = (f"{flow.name}.service_level",) if has_deadline else ()
+    causes = tuple((*own, *totals, *cause) if is_alone else (*own, *cause) for cause in _causes(flow.request))
+    return Failure(f"{flow.name}.failure", causes, () if is_alone else totals)
 
 
 def _causes(request: Step) -> Iterator[tuple[str, ...]]:

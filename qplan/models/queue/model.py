@@ -128,7 +128,7 @@ class Queue(TimedModel):
         system, station = self.system, self.system.station
         if system.retry:
             return None
-        if system.tipping_point is None:
+        if system.crowding.passage_times(system.arrivals.rate_with) is None:
             return NO_COLLAPSE
         is_exponential = station.service.order == 1
         if not (system.arrivals.poisson or system.arrivals.finite_source) or (

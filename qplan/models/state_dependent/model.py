@@ -194,19 +194,17 @@ class StateDependent(Model):
 
     def time_to_collapse(self, limit: float) -> Estimate:
         system = self.system
-        if self._obstacle() is None:
-            if system.collapse_point() is None:
-                return NO_COLLAPSE
-            rate = math.exp(min(system.log_arrival_rate, LOG_LARGEST))
-            return time_by_chain(
-                Crowding(system.log_loads(), rate),
-                lambda present: rate * system.idle_share(present),
-                system.service_mean,
-                is_exact=self._work.order == 1,
-            )
-        assert self.arrivals
-        if not self.arrivals.varies and system.collapse_point() is None:
+        if system.never_drops_from == 1:
             return NO_COLLAPSE
+        rate = math.exp(min(system.log_arrival_rate, LOG_LARGEST))
+        by_chain = time_by_chain(
+            Crowding(system.log_loads(), rate),
+            lambda present: rate * system.idle_share(present),
+            system.service_mean,
+            is_exact=self._work.order == 1,
+        )
+        if self.arrivals is None or self._obstacle() is None or not (by_chain.exists or self.arrivals.varies):
+            return by_chain
         from qplan.models.state_dependent.simulation.simulator import simulated_collapse_time
 
         return time_by_simulation(

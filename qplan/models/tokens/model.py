@@ -152,12 +152,12 @@ class Tokens(TimedModel):
 
     def collapse_by_formula(self) -> Estimate | None:
         system = self.system
-        point, law = saturation.tipping_point(system)
-        if point is None:
+        limits_sessions = bool(system.awaited_requests) and not system.admits_all
+        crowding = (saturation.session_crowding if limits_sessions else saturation.request_crowding)(system)
+        if crowding.passage_times(system.arrivals.rate_with) is None:
             return NO_COLLAPSE
-        if law != "sessions" or not (system.arrivals.poisson and saturation.has_product_form(system)):
+        if not (limits_sessions and system.arrivals.poisson and saturation.has_product_form(system)):
             return None
-        crowding = saturation.session_crowding(system)
         return time_by_chain(crowding, system.arrivals.rate_with, system.least_hold, is_exact=False)
 
     @property

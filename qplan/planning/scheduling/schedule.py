@@ -87,6 +87,8 @@ def _schedule(
     outcome.status = Status.OK if is_met else Status.INFEASIBLE
     if outcome.series:  # as planned, and not as an incident leaves it
         outcome.series[outcome.setting] = counts.astype(float).tolist()
+        if outcome.shown_columns and outcome.setting not in outcome.shown_columns:
+            outcome.shown_columns.insert(0, outcome.setting)
     outcome.summary[:0] = _advice(outcome, counts, path.rpartition(".")[2].lower(), is_open)
     return outcome
 
@@ -155,7 +157,9 @@ def _advice(outcome: Schedule, counts: Integers, plural: str, is_open: Array) ->
             *([with_most] if missed else []),
             *([] if is_open.all() else [closed]),
         ]
-    lines = [f"Use {counts[counts > 0].min():,} to {counts.max():,} {plural}: {_totals(outcome, plural)}."]
+    fewest, most = int(counts[counts > 0].min()), counted(int(counts.max()), plural[:-1])
+    span = most if fewest == counts.max() else f"{fewest:,} to {most}"
+    lines = [f"Use {span}: {_totals(outcome, plural)}."]
     if outcome.status is Status.OK:
         lines.append("Every target is met in every interval, with the backlog carried over.")
     if steady := outcome.interval_by_interval:

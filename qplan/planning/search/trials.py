@@ -16,6 +16,7 @@ from qplan.scenario.targets import Target, parse_target
 
 _EXACT_RESOLUTION = 2e-5  # relative; about the five digits that are shown
 _ROUGHER = 5  # times the resolution, for an end that does not change the choice
+_NEAR_A_COLLAPSE = 0.05  # the time to one is costly and rough, and moves tenfold with less load than this
 # Until a search has simulated this many events, it finds a count to the last step.
 _FREE_EVENTS_IF_ROUGH, _FREE_EVENTS_IF_THOROUGH = 2**21, 2**23
 # This many failures in a row end a walk.
@@ -88,6 +89,8 @@ class Trials:
         free_events = _FREE_EVENTS_IF_THOROUGH if thorough else _FREE_EVENTS_IF_ROUGH
         if self.axis.whole and self.evaluator.events < free_events:
             return 0.0
+        if not self.axis.whole and any(each.metric.from_model for t in self.in_order() for each in t.unmet):
+            return max(self.evaluator.precision, _NEAR_A_COLLAPSE)
         return self.evaluator.precision * (1 if thorough else _ROUGHER)
 
     def edge_search(

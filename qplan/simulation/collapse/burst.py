@@ -11,6 +11,7 @@ from qplan.arrays import Floats
 from qplan.errors import CrowdedError
 from qplan.simulation.collapse.healthy import Healthy
 from qplan.simulation.collapse.subject import IN_SYSTEM, PRESSURE, Subject
+from qplan.simulation.engine.redraw import end_pauses
 from qplan.simulation.engine.run import Run
 
 _LEAST_BURST, _LARGEST_BURST = 500, 100_000  # requests: enough to matter, and few enough to be cheap
@@ -61,10 +62,15 @@ def aftermath_of_burst(healthy: Healthy, rng: np.random.Generator) -> Aftermath:
     capacity = healthy.rates.sum() / max(healthy.load, _LEAST_LOAD)
     wanted = max(4 * subject.patience * capacity, 10 * healthy.settled[:, IN_SYSTEM].mean(), _LEAST_BURST)
     sizes = np.ceil(min(wanted, _LARGEST_BURST) * healthy.rates / (healthy.rates.sum() or 1.0)).astype(int)
+    users = np.flatnonzero(subject.sources.opening).tolist()
+    # Users can do no more than all send at once, unless their timeouts leave work behind.
+    sizes[[flow for flow in users if flow not in subject.request_steps]] = 0
     burst = np.repeat([subject.single_request(flow) for flow in range(len(sizes))], sizes)
     for _ in range(_MOST_BURSTS):  # a state that it leaves by chance may have been left early
         run = healthy.run.fork(rng)
         run.feed.add_at_once(burst)
+        for flow in users:
+            end_pauses(run.state, flow)
         stuck, has_lingered = _stuck_counts(healthy, run)
         if stuck.any() or not has_lingered:
             break

@@ -61,7 +61,8 @@ class DaySetup:
     users_event_rate: float = 0.0
     # For the time to a collapse:
     patience: float = 0.0  # the timeouts and the backoffs, added up
-    request_steps: Mapping[int, int] = field(default_factory=dict)  # by flow of users: where a request begins
+    # by flow of users whose timeouts leave work behind: the step at which a request begins
+    request_steps: Mapping[int, int] = field(default_factory=dict)
     deadlock: DeadlockRisk | None = None
 
     def event_rates(self) -> Floats:

@@ -15,6 +15,7 @@ from qplan.simulation.engine import work_clock
 from qplan.simulation.engine.calendar import DELAY_ENDS, SERVICE_ENDS, cancel, schedule
 from qplan.simulation.engine.draws import derived_key, draw
 from qplan.simulation.engine.layout import DELAY, WORK
+from qplan.simulation.engine.rules import NONE
 from qplan.simulation.engine.state import ASLEEP, IN_LINE, IN_SERVICE, State
 from qplan.simulation.engine.tallies import service_factor
 
@@ -37,6 +38,15 @@ def redraw(state: State, shift: Any) -> None:
             schedule(state, index, max(task.fell_asleep + length, now), DELAY_ENDS)
         elif (task.state == IN_LINE or task.state == IN_SERVICE) and action == WORK:
             _redraw_work(state, index)
+
+
+@routine
+def end_pauses(state: State, flow: int) -> None:
+    """Has all the users of this flow who are thinking send at once."""
+    for index in range(len(state.tasks)):
+        task = state.tasks[index]
+        if task.state == ASLEEP and task.parent == NONE and task.flow == flow:
+            schedule(state, index, state.head[0].now, DELAY_ENDS)
 
 
 @inlined
