@@ -48,6 +48,8 @@ class Lever:
     def direction(self, metric: str) -> int | None:
         """+1, -1 or 0 as the metric rises, falls or stays when the setting grows; None if unknown."""
         metric = metric.removesuffix("_min").removesuffix("_max")
+        if metric == "time_to_collapse" and self.noun.endswith("place"):
+            return None  # a longer line lets a collapse happen, but takes longer to fill
         if metric in _WITH_THE_LOAD:
             sign = self.direction("utilization")
             return sign * _WITH_THE_LOAD[metric] if sign else None
