@@ -27,7 +27,7 @@ LEAST_TIME_TO_COLLAPSE = "30 days"
 _SERVICE_LEVELS = ("service_level", "wait_probability", "admission_wait_probability")
 
 
-def collapse_metric(model: Model, targets: Sequence[Target] = ()) -> Metric:
+def collapse_metric(model: Model, targets: Sequence[Target]) -> Metric:
     """`time_to_collapse`, which is followed only as far as it takes to judge these targets."""
     limits = [target.limit for target in targets if target.metric.name == TIME_TO_COLLAPSE.name]
     limit = max(limits, default=parse_quantity(LEAST_TIME_TO_COLLAPSE, Unit.TIME, model.time_unit))

@@ -30,11 +30,15 @@ class Deadlocks:
         """The stations in `cycles`; or none, if limits further out keep a token free at one of them."""
         return [] if any(self._most_holders(node) < node.tokens for node in self.cycles) else self.cycles
 
+    def _holds_while_waiting(self, call: Call) -> bool:
+        """Whether the call keeps its token while one of its own steps asks for another in a cycle."""
+        return any(each.at in self.cycles for each in call.step.all_steps() if each is not call.step)
+
     def _most_holders(self, node: Node) -> float:
         """A bound on how many can hold a token of one replica while they wait for a further token."""
         bounds: dict[object, float] = {}
         for call in self._chart.demand.visits(node):
-            if any(each.at in self.cycles for each in call.step.all_steps() if each is not call.step):
+            if self._holds_while_waiting(call):
                 outer = [each for each in call.holding if each.has_tokens and each not in self.cycles]
                 options: dict[object, float] = {call.step: call.step.limit}
                 if not any(step.parallel for step in call.flow.request.all_steps()):
@@ -57,11 +61,7 @@ class Deadlocks:
     @cached_property
     def _nests(self) -> Array:
         """For each of the engine's steps: whether it takes a token to hold while it waits for another."""
-        return self._marked(
-            lambda call: any(
-                each.at in self.cycles for each in call.step.all_steps() if each is not call.step
-            )
-        )
+        return self._marked(self._holds_while_waiting)
 
     @cached_property
     def _is_nested(self) -> Array:
