@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import sys
 from pathlib import Path
 
@@ -11,40 +10,24 @@ from qplan.errors import InputError, LimitError
 
 STANDARD_INPUT = "-"
 
-# UTF-32 comes first because its little-endian mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 
 
-def sniff_encoding(head: bytes) -> str:
-    """The encoding of a file that starts with these bytes."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    start = head[:400]
-    if start[1::2].count(0) > len(start) / 4:
-        return "utf-16-le"
-    if start[0::2].count(0) > len(start) / 4:
-        return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+def encoding_of(data: bytes) -> str:
+    """The encoding of a file that is, or starts with, these bytes."""
+    import chardet
+
+    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
+    # A log that starts in ASCII may go on in UTF-8, and text with many colour codes gets no name.
+    return "utf-8" if found["encoding"] in ("ascii", None) else str(found["encoding"])
 
 
 def decode(data: bytes, name: str) -> str:
     """The bytes as text with Unix line ends."""
-    encoding = sniff_encoding(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:
-        raise InputError(f"{name}: byte {error.start} is not {encoding} text", "save it as UTF-8") from None
+        raise InputError(f"{name} is not a text file: see byte {error.start}", "save it as UTF-8") from None
     if "\0" in text:
         raise InputError(f"{name} is not a text file", "save it as UTF-8 text")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")

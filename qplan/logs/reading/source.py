@@ -22,7 +22,7 @@ import numpy as np
 
 from qplan.destinations import note_input
 from qplan.errors import InputError, LimitError, require_extra
-from qplan.files import STANDARD_INPUT, sniff_encoding
+from qplan.files import STANDARD_INPUT, encoding_of
 from qplan.tables.workbook import OLD_WORKBOOK, ZIP_ERRORS, is_workbook, sheet_as_csv, split_sheet
 
 MAX_LOG_BYTES = 8_000_000_000
@@ -129,7 +129,7 @@ def _prepare(path: Path, scratch: Path) -> Source:
         )
     if head.startswith(b"PAR1"):
         return Source(path, scratch, is_parquet=True)
-    encoding = sniff_encoding(head)
+    encoding = encoding_of(head)
     if encoding != "utf-8" or _LONE_RETURN.search(head):
         path = _recode(path, encoding, scratch / "text")
         head = _head(path)
