@@ -9,7 +9,7 @@ Log = Annotated[
     list[str],
     typer.Argument(
         metavar="LOG...",
-        help="A server's log, CSV, JSON, Parquet or a workbook. Several are one log; - reads standard input.",
+        help="A server's log, traces or a table. Several, or a folder, are one log; - is standard input.",
     ),
 ]
 
@@ -78,6 +78,18 @@ class ReadingOptions:
     pacing: Annotated[
         str | None,
         _option(_LOGGED, "open|closed|auto", "closed: a client waits for each reply, then thinks."),
+    ] = None
+    failed: Annotated[
+        str | None,
+        _option(
+            _PART,
+            "draw|omit|keep",
+            "Failed requests: draw their work from served ones, omit them, or keep their time.",
+        ),
+    ] = None
+    sampled: Annotated[
+        str | None,
+        _option(_PART, "SHARE", "The log holds only this share of the traffic, chosen at random: 1%."),
     ] = None
     where: Annotated[
         str | None, _option(_PART, "TEST", "Only these rows: 'status < 400 and hour() >= 9'.")

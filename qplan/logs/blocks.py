@@ -107,7 +107,7 @@ class Blocks:
             clients=None if clients is None else np.where(clients == NO_CLIENT, clients, clients ^ piece),
             rows=log.rows[order],
             clock=Clock(),
-            turned_away=np.empty(0),
+            outcomes=None,
         )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from qplan.errors import InputError, blaming, quote
 from qplan.fields.display import counted, show
 from qplan.fields.quantities import parse_whole
-from qplan.logs.log import RequestLog
+from qplan.logs.log import SERVED, RequestLog
 from qplan.logs.options import LogOptions, word
 from qplan.logs.pacing import Overlaps, overlaps_in
 from qplan.logs.ties import tick_of
@@ -65,6 +65,8 @@ class _Signs:
 
 def concluded(log: RequestLog, told: Told) -> RequestLog:
     """The log with the waiting out of its service times. Its `reading` says what was concluded, and why."""
+    if log.weights is not None:
+        return _of_a_sample(log, told)
     if (told.servers or told.closed) and log.responses is None:
         log = replace(log, responses=log.service)
     if log.responses is None or not log.responses.any():
@@ -72,16 +74,37 @@ def concluded(log: RequestLog, told: Told) -> RequestLog:
             option = "--logged-servers" if told.servers else "--pacing closed"
             raise InputError(f"{option} needs the logged durations", "name their column with --service")
         return log
-    signs = _signs(log, told)
-    if log.reading.stamp is None and _tolerance(log) < _FINE_CLOCK * log.responses.mean():
+    signs = _signs(served := log.served, told)
+    if log.reading.stamp is None and _has_a_fine_clock(served):
         ended = log.arriving_at(log.times - log.responses)
-        if (others := _signs(ended, told)).count > signs.count:
+        if (others := _signs(ended.served, told)).count > signs.count:
             log, signs, log.reading.stamp = ended, others, "end"
             log.reading.concluded.append("The times mark ends, since only then do the requests fit together.")
         elif signs.count > others.count:
             log.reading.stamp = "start"
     _settle_pacing(log, told, signs.overlaps)
     return _without_waiting(log, told, signs.servers)
+
+
+def _of_a_sample(log: RequestLog, told: Told) -> RequestLog:
+    """A sample does not show who waited behind whom, nor what a client sent next."""
+    if told.servers or told.closed:
+        option = "--logged-servers" if told.servers else "--pacing closed"
+        raise InputError(f"{option} needs every request, but the log is a sample", "leave it out")
+    log.reading.notices[:] = [
+        replace(
+            each, message="the durations are taken as pure service time; any waiting in them counts twice"
+        )
+        if each.code == "includes-waiting"
+        else each
+        for each in log.reading.notices
+    ]
+    return log
+
+
+def _has_a_fine_clock(log: RequestLog) -> bool:
+    assert log.responses is not None
+    return bool(_tolerance(log) < _FINE_CLOCK * log.responses.mean())
 
 
 def _tolerance(log: RequestLog) -> float:
@@ -107,7 +130,7 @@ def _signs(whole: RequestLog, told: Told) -> _Signs:
     assert log.responses is not None
     tolerance, servers = _tolerance(log), None
     is_unchanged = told.takes_waiting_out and not told.sharing and log.responses is log.service
-    if is_unchanged and tolerance < _FINE_CLOCK * log.responses.mean():
+    if is_unchanged and _has_a_fine_clock(log):
         servers = servers_shown(log.times, log.responses, tolerance)
     if log.reading.stamp == "end" and not log.tied_share > 0.5:
         # Tied ends were spread over their tick. The more ends a tick holds, the smaller is the error of each.
@@ -139,18 +162,20 @@ def _settle_pacing(log: RequestLog, told: Told, overlaps: Overlaps | None) -> No
 
 
 def _without_waiting(log: RequestLog, told: Told, shown: int | None) -> RequestLog:
-    reading, responses = log.reading, log.responses
-    assert responses is not None
+    reading = log.reading
     if not told.takes_waiting_out:
         reading.notices[:] = [notice for notice in reading.notices if notice.code != "includes-waiting"]
     if not (servers := told.servers or shown):
         return log
     reading.notices[:] = [notice for notice in reading.notices if notice.code != "includes-waiting"]
+    served = log.served
+    responses = served.responses
+    assert responses is not None
     if told.sharing:
-        service, reading.logged_discipline = shared_work(log.times, responses, servers), "sharing"
+        service, reading.logged_discipline = shared_work(served.times, responses, servers), "sharing"
     else:
-        service = responses - first_come_waits(log.times, responses, servers)
-        _check_servers(log, servers, shown, float(np.mean(service < -_tolerance(log))))
+        service = responses - first_come_waits(served.times, responses, servers)
+        _check_servers(log, servers, shown, float(np.mean(service < -_tolerance(served))))
         np.maximum(service, 0.0, out=service)
     reading.logged_servers, reading.waiting_share = (
         servers,
@@ -167,7 +192,12 @@ def _without_waiting(log: RequestLog, told: Told, shown: int | None) -> RequestL
         )
     share = show(reading.waiting_share, Unit.SHARE, digits=2)
     reading.concluded.append(f"{share} of the logged time was waiting, and was taken out.")
-    return replace(log, service=service)
+    if log.outcomes is None:
+        return replace(log, service=service)
+    assert log.responses is not None
+    of_all = log.responses.copy()
+    of_all[log.outcomes == SERVED] = service
+    return replace(log, service=of_all)
 
 
 def _check_servers(log: RequestLog, servers: int, shown: int | None, impossible: float) -> None:

@@ -14,6 +14,7 @@ from qplan.logs.clock import Clock
 from qplan.result import Notice
 
 NO_CLIENT = 0  # in `RequestLog.clients`, for a request that names none
+SERVED, REFUSED, TIMED_OUT = range(3)  # in `RequestLog.outcomes`
 TIES_WORTH_A_WORD = 0.05  # the share of tied times from which the user is told of them
 
 
@@ -44,10 +45,24 @@ class Reading:
     waiting_share: float | None = None  # of the logged time, which was taken out
     concluded: list[str] = field(default_factory=list)  # each with its reason
     names_year: bool = True  # if not, the year is made up, and so are the weekdays
+    refused: int = 0  # of the requests that are planned for, as is the next
+    timed_out: int = 0
+    sampled: float | None = None  # the share of the traffic that the log holds, if that is not all
     tick: float = 0.0  # the step of the clock that wrote the times
 
     def warn(self, code: str, message: str) -> None:
         self.notices.append(Notice(code, message))
+
+    def forget_sessions(self) -> None:
+        self.columns.pop("session", None)
+        self.guessed[:] = [each for each in self.guessed if not each.startswith("sessions from")]
+
+    def add_dropped(self, more: Dropped) -> None:
+        for place, each in enumerate(self.dropped):
+            if each.reason == more.reason:
+                self.dropped[place] = replace(each, rows=each.rows + more.rows)
+                return
+        self.dropped.append(more)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -62,6 +77,9 @@ class Reading:
             "pacing": self.pacing,
             "logged_servers": self.logged_servers,
             "waiting_share": self.waiting_share,
+            "refused": self.refused,
+            "timed_out": self.timed_out,
+            "sampled": self.sampled,
             "concluded": self.concluded,
         }
 
@@ -74,10 +92,11 @@ class RequestLog:
     service: Floats | None
     responses: Floats | None  # how long each was in the logged system, where the log tells
     clients: Array | None  # 64-bit hashes, so no identifier outlives the reader
-    rows: Array  # the place of each request among all the rows that were read
+    rows: Array  # for each request, the place of the row that gives its work, among all that were read
     clock: Clock
     reading: Reading
-    turned_away: Floats  # when the logged system itself refused a session; such rows are no requests
+    outcomes: Array | None = None  # how each fared in the logged system; None if all were served
+    weights: Floats | None = None  # in a sample, how many requests each one stands for
     # evaluates a formula over the columns, in seconds, for every row that was read
     formula: Callable[[str], Floats] | None = None
     shaped: dict[Any, Any] = field(default_factory=dict, init=False)  # a cache of the recordings made from it
@@ -108,7 +127,6 @@ class RequestLog:
             return None if column is None else column[chosen]
 
         times, service = self.times[chosen] if times is None else times, of(self.service)
-        refused = self.turned_away[(self.turned_away >= times[0]) & (self.turned_away <= times[-1])]
         return replace(
             self,
             times=times - times[0],
@@ -117,8 +135,16 @@ class RequestLog:
             clients=of(self.clients),
             rows=self.rows[chosen],
             clock=self.clock.starting_at(float(times[0])),
-            turned_away=refused - times[0],
+            outcomes=of(self.outcomes),
+            weights=of(self.weights),
         )
+
+    @property
+    def served(self) -> RequestLog:
+        """Without the requests that failed."""
+        if self.outcomes is None:
+            return self
+        return replace(self, outcomes=None).part(self.outcomes == SERVED)
 
     def arriving_at(self, times: Floats) -> RequestLog:
         """The same requests at other times, in their new order."""

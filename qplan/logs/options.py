@@ -9,7 +9,7 @@ from enum import Enum, auto
 from typing import TypeAlias, TypedDict
 
 from qplan.errors import InputError, blaming, quote, suggest
-from qplan.fields.quantities import parse_time
+from qplan.fields.quantities import parse_number, parse_time
 
 DEFAULT_SESSION_TIMEOUT = "30min"
 DEFAULT_FIT_BUDGET = "30s"
@@ -50,6 +50,8 @@ class LogOptions(TypedDict, total=False):
     logged_servers: int | str | None  # a number, auto or none
     logged_discipline: str | None  # fcfs or sharing
     pacing: str | None  # open, closed or auto
+    failed: str | None  # draw, omit or keep
+    sampled: str | float | None  # the share of the traffic that the log holds
 
 
 def word(value: str | None, option: str, *choices: str) -> str | None:
@@ -68,6 +70,17 @@ def seconds(value: str | float, option: str, *, zero: bool = False) -> float:
         if length < 0 or (length == 0 and not zero):
             raise InputError(f"must be {'at least' if zero else 'above'} 0, but is {quote(value)}")
     return length
+
+
+def sampled_share(options: LogOptions) -> float | None:
+    if (given := options.get("sampled")) is None:
+        return None
+    with blaming("--sampled"):
+        if not 1e-9 <= (share := parse_number(given)) <= 1:
+            raise InputError(
+                f"{quote(given)} is not a share of the traffic", "write 1% or 0.01 for one in 100"
+            )
+    return share
 
 
 def in_a_scenario(error: InputError, field: str) -> InputError:

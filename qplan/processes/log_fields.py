@@ -16,6 +16,7 @@ from qplan.fields.quantities import SECONDS
 from qplan.fields.spec import Choice, Context, Reader, TypedSpec, fold
 from qplan.fields.types import Flag, Positive, Text, TimeOrZero
 from qplan.logs.options import DEFAULT_SESSION_TIMEOUT, OTHER_NAMES, LogOptions, Need, in_a_scenario, seconds
+from qplan.logs.paths import log_files
 from qplan.processes.arrival_fields import ARRIVALS
 from qplan.processes.arrivals import Arrivals, LogStream
 from qplan.processes.forecast_fields import ForecastSpec
@@ -57,6 +58,8 @@ class LogSpec(TypedSpec):
     logged_servers: Text | None = None
     logged_discipline: Text | None = None
     pacing: Text | None = None
+    failed: Text | None = None
+    sampled: Text | None = None
     ties: Text | None = None
     gaps: Flag = False
     time_unit: Text | None = None
@@ -90,10 +93,10 @@ class LogSpec(TypedSpec):
             return cast("RequestLog", self.path)
         names = sorted(LogOptions.__optional_keys__ - {"session_timeout"})
         options = tuple((name, getattr(self, name)) for name in names)
-        files = [Path(split_sheet(str(each))[0]) for each in self.path]
-        for file in files:
-            note_input(file)
         try:
+            files = [Path(split_sheet(each)[0]) for each in log_files(self.path)]
+            for file in files:
+                note_input(file)
             versions = tuple(os.stat(file).st_mtime_ns for file in files if os.path.exists(file))
             return _read(self.path, versions, options)
         except InputError as error:

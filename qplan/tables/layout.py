@@ -29,6 +29,7 @@ VALUE = re.compile(
     r"\s*(\[?[+-]?[.,]?\d|[A-Z][a-z]{2,8},? +([A-Z][a-z]{2} +)?\d.*\d:\d\d|[a-z~<>]+ ?\d+[.,]\d+\s*$"
     r"|(?i:nan|-?inf|-?infinity|#?n/a|#\S+[!?])\s*$)"
 )
+_PERCENT = re.compile(r"\s*[\d.,]+ ?%\s*")
 _QUOTED = re.compile(r'(?:^|(?<=[\t;|, ]))"[^"]*"')
 _DECIMAL_COMMA = re.compile(r"\s*(\d+|[^,]*\d:\d\d)(,\d+)?\s*")
 
@@ -67,13 +68,15 @@ def _names_columns(first: list[str], *others: list[str]) -> bool:
     """
 
     def kind(cell: str) -> str:
+        if _PERCENT.fullmatch(cell):  # as Locust names its percentiles
+            return "percent"
         return "text" if not VALUE.match(cell) else "worded" if _is_worded(cell) else "value"
 
     columns = [
         (kind(cell), {kind(row[place]) for row in others[:20] if row[place : place + 1] not in ([], [""])})
         for place, cell in enumerate(first)
     ]
-    stands_over_values = any(own != "value" and below == {"value"} for own, below in columns)
+    stands_over_values = any(own != "value" and below in ({"value"}, {"percent"}) for own, below in columns)
     return stands_over_values and all(own not in below for own, below in columns if own != "text")
 
 
@@ -130,6 +133,10 @@ def _sniff(lines: dict[int, str], separators: str) -> TableLayout:
 def sniff_layout(text: str) -> TableLayout:
     """Find the separator and the header from the first lines of a file."""
     head = text.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES]
+    # A W3C log names its fields anew when they change. The rows after that may have other widths.
+    named_at = [index for index, line in enumerate(head) if line.startswith("#Fields:")]
+    changes = [i for i in named_at[1:] if any(not line.startswith("#") for line in head[named_at[0] : i])]
+    head = head[: changes[0]] if changes else head
     declared = re.fullmatch(r'"?sep=([^\w"])"?', head[0].strip("\r "), re.IGNORECASE)
     lines = {
         index: line

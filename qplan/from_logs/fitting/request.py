@@ -9,6 +9,7 @@ from qplan.errors import InputError, LimitError, QplanError
 from qplan.evaluation import Question
 from qplan.from_logs.fitting.yardstick import Yardstick
 from qplan.from_logs.replay import Shaping
+from qplan.logs.failures import without_refused_sessions
 from qplan.logs.log import RequestLog
 from qplan.planning.goal import Goal
 from qplan.planning.optimize import optimize
@@ -37,6 +38,7 @@ class FitRequest:
 
     def yardstick(self, log: RequestLog) -> Yardstick:
         """Raises if the log has too little, or too much, to fit."""
+        log, turned_away = without_refused_sessions(log)
         size = len(log.times)
         if size > MAX_REQUESTS:
             message = f"the log has {size:,} requests, past the limit of {MAX_REQUESTS:,} for a fit"
@@ -55,7 +57,7 @@ class FitRequest:
             tokens = peak_sessions(recording) * (1 if recording.thinks is None else _ROOM_TO_PILE_UP)
         tick = log.resolution / self.shaping.scale
         return Yardstick(
-            recording, self.servers, tokens, tick, log.turned_away / self.shaping.scale, self._chosen(log)
+            recording, self.servers, tokens, tick, turned_away / self.shaping.scale, self._chosen(log)
         )
 
     def _chosen(self, log: RequestLog) -> dict[str, int]:

@@ -107,7 +107,9 @@ class Inspection:
 
 
 def survey(log: RequestLog, servers: int, timeout: float, window: float | None = None) -> Inspection:
-    gaps = np.diff(log.times)
+    is_whole = log.weights is None  # a sample shows neither the gaps nor the bursts of the whole
+    gaps = np.diff(log.times) if is_whole else np.empty(0)
+    count = len(log.times) if log.weights is None else float(log.weights.sum())
     tails = {"gap": _tail(gaps)} | ({} if log.service is None else {"service": _tail(log.service)})
     summaries = []
     if log.clients is not None:
@@ -121,18 +123,24 @@ def survey(log: RequestLog, servers: int, timeout: float, window: float | None =
         start=log.clock.label(0),
         end=log.clock.label(log.span),
         span=log.span,
-        rate=len(log.times) / log.span,
+        rate=count / log.span,
         tied_share=log.tied_share,
         servers=servers,
-        utilization=None if log.service is None else float(log.service.sum()) / (servers * log.span),
+        utilization=None if log.service is None else float(_work(log).sum()) / (servers * log.span),
         clients=None if log.clients is None else len(np.unique(log.clients[log.clients != NO_CLIENT])),
         gap=Spread.of(gaps),
         service=None if log.service is None else Spread.of(log.service),
         windows=_windows(log, servers, window),
-        time_scales=_time_scales(log),
+        time_scales=_time_scales(log) if is_whole else [],
         sessions=summaries,
         tails=tails,
     )
+
+
+def _work(log: RequestLog) -> Floats:
+    """That each request stands for."""
+    assert log.service is not None
+    return log.service if log.weights is None else log.service * log.weights
 
 
 def _on_the_clock(log: RequestLog, length: float) -> Floats:
@@ -162,12 +170,17 @@ def _windows(log: RequestLog, servers: int, asked: float | None) -> LogWindows:
         np.searchsorted(log.times, edges - 1e-9 * length - 1e-6 * bool(asked))
         for edges in (times, times + length)
     )
-    counts, starts = last - first, list(map(log.clock.label, times))
+
+    def in_each(values: Floats) -> Floats:
+        before = np.append(0.0, np.cumsum(values))
+        return np.asarray(before[last] - before[first])
+
+    counts = last - first if log.weights is None else in_each(log.weights)
+    starts = list(map(log.clock.label, times))
     placing = float(times[0]), bool(asked)
     if log.service is None:
         return LogWindows(length, starts, (counts / length).tolist(), None, None, *placing)
-    done = np.append(0.0, np.cumsum(log.service))
-    work = done[last] - done[first]
+    work = in_each(_work(log))
     means = [float(total / count) if count else None for total, count in zip(work, counts, strict=True)]
     return LogWindows(
         length, starts, (counts / length).tolist(), means, (work / (servers * length)).tolist(), *placing

@@ -19,7 +19,8 @@ _TRIAL_LOAD = 0.7  # high enough for requests to wait, and well short of overloa
 
 
 def find_traps(log: RequestLog, found: Inspection, options: LogOptions) -> list[Notice]:
-    checks = [_drift, _overload, _size_moves_with_load, _fast_client]
+    checks = [_drift, _overload, _fast_client]
+    checks += [_size_moves_with_load] if log.weights is None else []
     # What the user has already settled needs no warning.
     checks += [_ties] if options.get("ties") is None else []
     checks += [_timeout] if options.get("session_timeout") is None else []
@@ -41,7 +42,7 @@ def _drift(log: RequestLog, found: Inspection) -> Iterator[Notice]:
     low, high = int(quarters.min()), int(quarters.max())
     # A change counts if it is large, and also more than chance would give a steady stream.
     if high > 1.3 * low and high - low > 5 * np.sqrt(high + low):
-        rates = (show(4 * count / log.span, Unit.RATE, digits=3) for count in (low, high))
+        rates = (show(4 * found.rate * count / len(log.times), Unit.RATE, digits=3) for count in (low, high))
         yield Notice(
             "drift",
             "the load drifts, from {} in the quietest quarter of the log to {} in the busiest; plan for the"

@@ -18,8 +18,8 @@ _PLACEHOLDERS = ["0", "-1", "unknown", "Unknown", "anonymous", "guest", "0.0.0.0
 
 def choose_session(raw: RawLog, given: str | None, reading: Reading) -> str | None:
     if given is None:
-        known = raw.known and raw.known.client
-        found = [known] if known and known in raw.columns else usual_columns("session", raw.columns)
+        known = raw.aliased("session")
+        found = [known] if known else usual_columns("session", raw.columns)
         if len(found) != 1:
             return None
         reading.guessed.append(f"sessions from {quote(found[0])}")

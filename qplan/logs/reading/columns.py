@@ -10,10 +10,15 @@ from qplan.tables.names import matching_columns, plain_name, without_unit
 
 _STARTS = (
     "arrival arrivaltime arrivals arrivedat starttime startedat started start begin begintime requeststart"
-    " receivedat"
+    " receivedat starttimeunixnano starttimestamp edgestarttimestamp"
 )
-_ENDS = "end endtime endedat ended finish finishtime finishedat finished completed completedat completiontime"
-_RESPONSES = "duration latency responsetime requesttime elapsed elapsedtime timetaken took dur rt"
+_ENDS = (
+    "end endtime endedat ended finish finishtime finishedat finished completed completedat completiontime"
+    " endtimeunixnano endtimestamp edgeendtimestamp"
+)
+_RESPONSES = (
+    "duration latency responsetime requesttime reqtime querytime elapsed elapsedtime timetaken took dur rt"
+)
 
 # For each role, groups of names in order of preference. The first group that has a match decides.
 _USUAL_NAMES = {
@@ -30,7 +35,7 @@ _USUAL_NAMES = {
     "service": (
         "service servicetime processingtime handletime handlingtime",
         _RESPONSES,
-        "upstreamresponsetime urt",
+        "upstreamresponsetime urt apptime",
     ),
     "response": (f"{_RESPONSES} sojourn",),
     "status": ("status statuscode httpstatus responsecode scstatus",),
@@ -40,7 +45,22 @@ _USUAL_NAMES = {
         "user userid ip ipaddress visitor visitorid customer customerid",
     ),
     "date": ("date day",),
-    "outcome": ("outcome",),
+    "outcome": ("outcome disposition",),
+    "method": ("method requestmethod httpmethod csmethod",),
+    # What makes requests alike
+    "operation": (
+        "route httproute endpoint operation operationname spanname",
+        "path uri url requestpath requesturi requesturl urlpath csuristem req request",
+        "name label statement",
+    ),
+    # Of spans
+    "trace_id": ("traceid",),
+    "span_id": ("spanid",),
+    "parent_id": ("parentid parentspanid parent",),
+    "kind": ("spankind kind",),
+    "service_name": ("servicename",),
+    "trace_state": ("tracestate",),
+    "sample_rate": ("samplerate",),
 }
 
 
@@ -65,6 +85,8 @@ def usual_columns(role: str, columns: Sequence[str]) -> list[str]:
 
     If no whole name matches, the last part of a nested name is tried, as in `http.duration`.
     """
+    if role not in _USUAL_NAMES:
+        return []
     for last_part_only in (False, True):
         words = {
             column: without_unit(column).rpartition(".")[2] if last_part_only else without_unit(column)

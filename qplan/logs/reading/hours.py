@@ -43,12 +43,7 @@ def without_other_hours(log: RequestLog, where: str) -> RequestLog:
     edges = np.append(starts, starts[-1] + QUARTER_HOUR).clip(0, log.span)
     begins, lengths = edges[changes == 1], edges[changes == -1] - edges[changes == 1]
     clock = replace(log.clock, cuts=Cuts(begins - (np.cumsum(lengths) - lengths), lengths))
-    return replace(
-        log,
-        times=np.maximum.accumulate(clock.cut(log.times)),
-        clock=clock,
-        turned_away=clock.cut(log.turned_away),
-    )
+    return replace(log, times=np.maximum.accumulate(clock.cut(log.times)), clock=clock)
 
 
 def _days(first: int, last: int) -> str:

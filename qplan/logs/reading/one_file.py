@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import dataclass
+
 import numpy as np
 import polars as pl
 
-from qplan.arrays import Array, Floats
+from qplan.arrays import Array, Floats, Integers
 from qplan.errors import InputError, blaming
 from qplan.fields.display import counted
 from qplan.logs.clock import Clock
-from qplan.logs.log import TIES_WORTH_A_WORD, Reading, RequestLog
-from qplan.logs.options import LogOptions, Need, word
-from qplan.logs.reading import refusals
+from qplan.logs.log import SERVED, TIES_WORTH_A_WORD, Reading, RequestLog
+from qplan.logs.options import LogOptions, Need, sampled_share, word
 from qplan.logs.reading.clients import choose_session, hash_clients
 from qplan.logs.reading.columns import usual_columns
 from qplan.logs.reading.formats.delimited import Delimited
 from qplan.logs.reading.formats.raw import FIRST_CELL, OTHER_EVENT, SPILL, RawLog
-from qplan.logs.reading.formats.spans import Spans
+from qplan.logs.reading.formats.unknown import unknown_lines
 from qplan.logs.reading.formulas import Formula, parse_condition
 from qplan.logs.reading.hours import clock_columns
+from qplan.logs.reading.meanings import MEANINGS, Meanings, meaning_columns
 from qplan.logs.reading.rows import Rows
 from qplan.logs.reading.series import refuse_a_series
 from qplan.logs.reading.service import choose_response, choose_service, evaluate, read_service
+from qplan.logs.reading.strays import LIKE_A_REQUEST, second_format, timed_lines
 from qplan.logs.reading.times import choose_time, read_times
 from qplan.logs.ties import spread, tick_of
 from qplan.tables.layout import COMMENT, TOTAL
@@ -30,14 +34,41 @@ LONGEST = 1e12  # seconds; no real time or duration is near it, and sums of such
 _ENOUGH_TO_TELL = 5  # steps back in time, from which the order of the rows can show what the times mark
 
 
+@dataclass(frozen=True)
+class Part:
+    """A request for every row of a file, and what else is known of the rows."""
+
+    log: RequestLog
+    rows: Rows  # which of them are truly requests
+    operations: Array  # the same number for like requests
+    failures: dict[str, Integers]  # the rows that were not served, by the cause in words
+    reads_clock: bool  # whether `--where` chose by the hour or the weekday
+    rest: RawLog | None = None  # the file's lines in a second format, which are still to be read
+
+
 class FileReader:
-    """Chooses the columns when it is made, and reads them in `requests`."""
+    """Chooses the columns when it is made, and reads them in `part`."""
 
     def __init__(self, raw: RawLog, options: LogOptions, reading: Reading, need: Need) -> None:
         if raw.sample.is_empty():
             raise InputError("the log has a header but no rows")
         options = {**options, "decimal": options.get("decimal") or raw.source.decimal}
         self._raw, self._options, self._reading = raw, options, reading
+        if isinstance(raw, Delimited) and raw.is_free_text:
+            self._choose_in_free_text(need)
+        else:
+            self._choose_times(need)
+        self._response = choose_response(raw, options, self._service)
+        self._sampled, session = sampled_share(options), options.get("session")
+        may_be_a_sample = (self._sampled or 1) < 1 or raw.is_traces
+        self._session = choose_session(raw, session, reading) if session or not may_be_a_sample else None
+        with blaming("--where"):
+            text = options.get("where")
+            self._where = None if text is None else parse_condition(text, raw.columns)
+        reading.stamp = word(options.get("stamp"), "--stamp", "start", "end") or self._known_stamp()
+
+    def _choose_times(self, need: Need) -> None:
+        raw, options, reading = self._raw, self._options, self._reading
         self._time = choose_time(raw, options, reading)
         try:
             self._service = choose_service(raw, options, self._time.names, reading, need)
@@ -46,22 +77,15 @@ class FileReader:
             stamps, _ = read_times(raw.sample, self._time, options, reading)
             refuse_a_series(raw, self._time.names, stamps, reading)
             raise
-        self._response = choose_response(raw, options, self._service)
-        self._session = choose_session(raw, options.get("session"), reading)
-        with blaming("--where"):
-            text = options.get("where")
-            self.where = None if text is None else parse_condition(text, raw.columns)
-        self._outcome, self._status = (usual_columns(role, raw.columns)[:1] for role in ("outcome", "status"))
-        known = raw.known
-        self._status = [known.status] if known and known.status in raw.columns else self._status
-        self._requests = parse_condition(known.requests, raw.columns) if known and known.requests else None
-        if isinstance(raw, Spans) and len(raw.services) > 1 and not self.where:
-            message = f"the spans are from {len(raw.services)} services, which are taken as one"
-            reading.warn(
-                "several-services",
-                f"{message}; choose one with --where \"service_name == '{raw.services[0]}'\"",
-            )
-        reading.stamp = word(options.get("stamp"), "--stamp", "start", "end") or self._known_stamp()
+
+    def _choose_in_free_text(self, need: Need) -> None:
+        """If such a file cannot be read as a table, its format is to blame, and no option."""
+        with suppress(InputError):
+            self._choose_times(need)
+            stamps, _ = read_times(self._raw.sample, self._time, self._options, Reading("", ""))
+            if np.isfinite(stamps).mean() > 0.5:
+                return
+        raise unknown_lines()
 
     def _known_stamp(self) -> str | None:
         by_name = next((end for end in ("start", "end") if usual_columns(end, self._time.names)), None)
@@ -72,72 +96,104 @@ class FileReader:
         return stamp or ("start" if self._time.gaps else None)
 
     def _fetch(self) -> pl.DataFrame:
-        wanted = [*self._time.names, *self._outcome, *self._status * bool(self._response)]
-        wanted += [
-            name
-            for formula in (self._service, self._response, self.where, self._requests)
-            if formula
-            for name in formula.columns
-        ]
-        cells = self._raw.fetch(list(dict.fromkeys([*wanted, *filter(None, [self._session])])))
+        formulas = (self._service, self._response, self._where)
+        wanted = [*self._time.all, *(name for formula in formulas if formula for name in formula.columns)]
+        wanted += filter(None, [self._session, self._status])
+        cells = self._raw.fetch(list(dict.fromkeys(wanted)), derived=meaning_columns(self._raw))
         _check_line_count(self._raw, len(cells), self._reading)
         return cells
 
-    def requests(self) -> tuple[RequestLog, Rows]:
-        """A request for every row, and which of the rows are truly requests."""
+    def part(self) -> Part:
         cells, options, reading = self._fetch(), self._options, self._reading
         stamps, clock = read_times(cells, self._time, options, reading)
         rows = Rows(~_is_no_data(cells, stamps), self._raw.first_line, reading)
         reading.rows, reading.tick = int(rows.kept.sum()), tick_of(stamps)
         refuse_a_series(self._raw, [*self._time.names, *self._service_columns], stamps, reading)
-        rows.drop(self._other_events(cells), "other events")
+        meanings = Meanings(self._raw, cells, rows, reading)
+        rest = self._drop_other_events(cells, meanings, rows)
         hint = "quote any cell that holds the separator"
-        rows.drop_damaged(cells[SPILL].to_numpy(), self._raw.malformed, hint, [])
-        service = read_service(cells, self._service, options) if self._service else None
-        responses = service if self._response is self._service else None
-        if self._response and self._response is not self._service:
-            responses = read_service(cells, self._response, options)
+        rows.drop_damaged(cells[SPILL].to_numpy(), "more cells than the header has", hint, [])
+        service, responses = self._durations(cells)
         times = self._arrivals(stamps, responses if responses is not None else service)
-        if self.where:
-            self._apply(self.where, cells, rows, times, clock)
+        if self._where:
+            self._apply(self._where, cells, rows, times, clock)
+        meanings.drop_what_is_no_work()
         hint = "name the right column with --time; a time needs a time of day, as in 2024-01-31 08:00:05"
         used = [cells[name] for name in self._time.names]
         rows.drop_damaged(~(np.abs(stamps) < LONGEST), "no readable time", hint, used)
-        unserved = self._drop_unserved(cells, responses, rows)
-        if self._service and service is not None:
-            hint = "check --service, or leave such rows out with --where"
-            used = [cells[name] for name in self._service.between or self._service.formula.numbers]
-            rows.drop_damaged(~(np.abs(service) < LONGEST), "no readable service time", hint, used)
-            rows.drop_damaged(service < 0, "a negative service time", hint, used)
-            if responses is not None and responses is not service:
-                responses = np.where((responses >= 0) & (responses < LONGEST), responses, service)
-                responses = service if np.array_equal(responses, service, equal_nan=True) else responses
-        elif responses is not None:
-            responses = None
+        outcomes, failures = meanings.failures()
+        service, responses = self._sound(service, responses, outcomes, cells, rows)
         clients = hash_clients(cells[self._session], rows.kept, reading) if self._session else None
         del cells
-        self._check_order(stamps, responses, rows)
-        refused: Floats = np.empty(0)
-        if clients is not None and len(unserved):
-            refused = times[unserved[~np.isin(clients[unserved], clients[rows.kept])]]
-        places = np.arange(len(times), dtype=np.int32)
-        return RequestLog(times, service, responses, clients, places, clock, reading, refused), rows
+        if not self._raw.is_traces:  # spans are exported in batches, in no order
+            self._check_order(stamps, responses, rows)
+        meanings.warn_of_several_services()
+        if service is not None:
+            meanings.warn_of_a_threshold(service)
+        places, weights = np.arange(len(times), dtype=np.int32), meanings.weights(self._sampled)
+        log = RequestLog(times, service, responses, clients, places, clock, reading, outcomes, weights)
+        reads_clock = bool(self._where and self._where.reads_clock)
+        return Part(log, rows, meanings.operations, failures, reads_clock, rest)
 
     @property
     def _service_columns(self) -> list[str]:
         return self._service.columns if self._service else []
 
-    def _other_events(self, cells: pl.DataFrame) -> Array:
-        others = cells[OTHER_EVENT]
-        if self._requests:
-            others |= ~evaluate(self._requests, cells, None).fill_null(False)
+    @property
+    def _status(self) -> str | None:
+        """In a log whose rows name their own fields, the field that marks a row as a request."""
+        return self._raw.written_as("status") if self._raw.has_keys and self._response else None
+
+    def _drop_other_events(self, cells: pl.DataFrame, meanings: Meanings, rows: Rows) -> RawLog | None:
+        """Returns those of them that are requests after all, in a second format."""
+        others = is_foreign = cells[OTHER_EVENT].to_numpy()
         if self._raw.has_keys and self._service_columns:
             # A row with a status is a request, so one with no duration is damaged.
-            keys = [*self._service_columns, *self._status * bool(self._response)]
-            others |= cells.select(
-                pl.all_horizontal(pl.col(key).is_null() for key in dict.fromkeys(keys))
-            ).to_series()
-        return others.to_numpy()
+            keys = dict.fromkeys([*self._service_columns, *filter(None, [self._status])])
+            is_bare = cells.select(pl.all_horizontal(pl.col(key).is_null() for key in keys)).to_series()
+            others = others | (is_bare.to_numpy() & ~meanings.is_judged)
+        strays = timed_lines(self._raw, others)
+        foreign = strays.filter(is_foreign[strays["row"].to_numpy()])
+        if rest := second_format(self._raw, foreign["text"]):
+            rows.hand_over(rows.among(foreign["row"]))
+        damaged = rows.among(foreign.filter(pl.col("text").str.contains(LIKE_A_REQUEST))["row"])
+        rows.drop_damaged(
+            damaged, "another format than the rest", "cut the file where its format changes", []
+        )
+        rows.drop_unread(rows.among(strays["row"]))
+        rows.drop(others, "other events")
+        meanings.drop_what_is_no_request()
+        return rest
+
+    def _durations(self, cells: pl.DataFrame) -> tuple[Floats | None, Floats | None]:
+        """The service time and the response time of each row. They are one array if the log has one time."""
+        service = read_service(cells, self._service, self._options) if self._service else None
+        if self._response is self._service:
+            return service, service
+        return service, read_service(cells, self._response, self._options) if self._response else None
+
+    def _sound(
+        self,
+        service: Floats | None,
+        responses: Floats | None,
+        outcomes: Array | None,
+        cells: pl.DataFrame,
+        rows: Rows,
+    ) -> tuple[Floats | None, Floats | None]:
+        """Drops the rows whose service time is damaged. A request that failed need not have one."""
+        if self._service is None or service is None:
+            return None, None
+        has_one_time = responses is service
+        if outcomes is not None:
+            service = np.where((outcomes == SERVED) | _is_a_duration(service), service, 0.0)
+        hint = "check --service, or leave such rows out with --where"
+        used = [cells[name] for name in self._service.between or self._service.formula.numbers]
+        rows.drop_damaged(~(np.abs(service) < LONGEST), "no readable service time", hint, used)
+        rows.drop_damaged(service < 0, "a negative service time", hint, used)
+        if has_one_time or responses is None:
+            return service, service if has_one_time else None
+        responses = np.where(_is_a_duration(responses), responses, service)
+        return service, service if np.array_equal(responses, service, equal_nan=True) else responses
 
     def _arrivals(self, stamps: Floats, responses: Floats | None) -> Floats:
         """The arrival times: the stamps, less the responses if the stamps mark ends.
@@ -152,7 +208,7 @@ class FileReader:
             in_order = readable[np.argsort(stamps[readable], kind="stable")]
             ends = stamps.copy()
             ends[in_order] = spread(stamps[in_order], centred=True)
-        is_sound = (responses >= 0) & (responses < LONGEST)
+        is_sound = _is_a_duration(responses)
         return np.asarray(ends - (responses if is_sound.all() else np.where(is_sound, responses, 0.0)))
 
     def _apply(self, where: Formula, cells: pl.DataFrame, rows: Rows, times: Floats, clock: Clock) -> None:
@@ -164,12 +220,6 @@ class FileReader:
         judged = [cells[name] for name in where.numbers if name != self._session]
         is_unjudged = verdicts.is_null().to_numpy() & ~(np.isnan(times) & bool(where.reads_clock))
         rows.drop_damaged(is_unjudged, "no number for --where", "quote text: a == 'b'", judged)
-
-    def _drop_unserved(self, cells: pl.DataFrame, responses: Floats | None, rows: Rows) -> Array:
-        dropped = [refusals.drop_by_outcome(cells[name], rows, self._reading) for name in self._outcome]
-        if self._status and responses is not None:
-            dropped.append(refusals.drop_by_status(cells[self._status[0]], responses, rows, self._reading))
-        return np.concatenate([np.empty(0, dtype=int), *dropped])
 
     def _check_order(self, stamps: Floats, responses: Floats | None, rows: Rows) -> None:
         """Warns of rows that are out of order, unless they are in the order of their ends.
@@ -195,6 +245,10 @@ class FileReader:
         )
 
 
+def _is_a_duration(values: Floats) -> Array:
+    return np.asarray((values >= 0) & (values < LONGEST))
+
+
 def _check_line_count(raw: RawLog, rows: int, reading: Reading) -> None:
     swallowed = raw.source.lines - (raw.first_line - 1) - rows
     if isinstance(raw, Delimited) and swallowed > 0:
@@ -210,7 +264,7 @@ def _is_no_data(cells: pl.DataFrame, times: Floats) -> Array:
     no_data: Array = np.isnan(times)
     first = pl.col(FIRST_CELL).fill_null("")
     blank = pl.all_horizontal(
-        pl.exclude(SPILL, OTHER_EVENT).cast(pl.String).str.strip_chars().fill_null("") == ""
+        pl.exclude(SPILL, OTHER_EVENT, *MEANINGS).cast(pl.String).str.strip_chars().fill_null("") == ""
     )
     timeless = cells[np.flatnonzero(no_data)]
     no_data[no_data.copy()] = timeless.select(blank | first.str.contains(COMMENT)).to_series().to_numpy()

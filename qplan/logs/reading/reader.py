@@ -12,69 +12,103 @@ from typing import TypeVar
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
+from qplan.arrays import Array, Floats, Integers
 from qplan.errors import InputError, QplanError
 from qplan.fields.display import counted
 from qplan.files import STANDARD_INPUT
 from qplan.logs.conclusions import Told, concluded
+from qplan.logs.failures import in_words, with_drawn_work
 from qplan.logs.faults import warn_of_faults
-from qplan.logs.log import Reading, RequestLog
+from qplan.logs.log import SERVED, Reading, RequestLog
 from qplan.logs.options import LogOptions, LogPaths, Need, seconds, word
-from qplan.logs.reading.formats.raw import RawLog
+from qplan.logs.paths import log_files
+from qplan.logs.reading.formats.raw import OTHER_EVENT, RawLog
 from qplan.logs.reading.formats.recognise import recognise
 from qplan.logs.reading.hours import without_other_hours
-from qplan.logs.reading.merging import merged
-from qplan.logs.reading.one_file import FileReader
+from qplan.logs.reading.merging import merged, with_second_format
+from qplan.logs.reading.one_file import FileReader, Part
 from qplan.logs.reading.rows import Rows
 from qplan.logs.reading.selection import busiest, keep_window
 from qplan.logs.reading.service import formula_over, read_service
 from qplan.logs.reading.source import opened
+from qplan.logs.reading.strays import second_format, timed_lines
+from qplan.logs.sampling import account_for_sampling, with_the_rest_made_up
 from qplan.logs.ties import spread_ties
 
-Part = TypeVar("Part")
+Read = TypeVar("Read")
 
 _ADDRESS = re.compile(
     r"\b\d{1,3}(\.\d{1,3}){3}\b|\b[\da-f]{0,4}(:[\da-f]{1,4})*::[\da-f:]*|\b([\da-f]{1,4}:){5,7}[\da-f]{1,4}\b"
 )
 
 
-def read_log(paths: LogPaths, options: LogOptions, *, need: Need) -> RequestLog:
+def read_log(paths: LogPaths, options: LogOptions, *, need: Need, make_up: bool = True) -> RequestLog:
+    """If the log is a sample, the rest of the traffic is made up. Without `make_up`, it has `weights`."""
     if unknown := options.keys() - LogOptions.__optional_keys__:
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
     options = {
         **options,
         "decimal": word(options.get("decimal"), "--decimal", "point", "comma"),
         "ties": word(options.get("ties"), "--ties", "keep", "spread"),
+        "failed": word(options.get("failed"), "--failed", "draw", "omit", "keep"),
     }
-    files, told = _files(paths), Told.by(options)
-
-    def read(raw: RawLog, file: str) -> tuple[RequestLog, Rows, bool]:
-        reader = FileReader(raw, options, Reading(os.path.basename(file), raw.name), need)
-        return *reader.requests(), bool(reader.where and reader.where.reads_clock)
-
-    logs, rows, by_clock = map(list, zip(*_of_each(files, options, read), strict=True))
+    files, told = log_files(paths), Told.by(options)
+    parts = _of_each(files, options, partial(_read, options=options, need=need))
     with _blamed_on(files[0]):
-        log, kept = (merged(logs), rows[0].followed_by(rows[1:])) if logs[1:] else (logs[0], rows[0])
-        del logs
-        keep_window(kept, log.times, log.clock, options)
-        log = _in_order(log, kept, options)
-        if any(by_clock):
+        whole = merged(parts)
+        if len(parts) > 1:
+            whole.log.reading.file += f" and {len(parts) - 1} more"
+        del parts
+        log, rows, operations, failures = whole.log, whole.rows, whole.operations, whole.failures
+        reads_clock = whole.reads_clock
+        del whole
+        keep_window(rows, log.times, log.clock, options)
+        if options["failed"] == "omit":
+            _omit(log, rows, failures)
+        log = _in_order(log, rows, options)
+        causes = _counted(failures, rows)
+        log = _with_some_served(log, causes)
+        if reads_clock:
             log = without_other_hours(log, str(options.get("where")))
         warn_of_faults(log)
         log = concluded(spread_ties(log) if options["ties"] == "spread" else log, told)
+        if causes:
+            log = with_drawn_work(log, operations[log.rows], causes, keep=options["failed"] == "keep")
+        if log.weights is not None:
+            account_for_sampling(log)
+            log = with_the_rest_made_up(log) if make_up else log
     return replace(log, formula=cache(partial(_formula, files, options)))
 
 
-def _files(paths: LogPaths) -> list[str]:
-    files = [os.fspath(each) for each in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-    if not files:
-        raise InputError("no log was named")
-    if len({os.path.realpath(each) for each in files}) < len(files):
-        raise InputError("one file is named twice, which would double its requests", "name each once")
-    return files
+def _read(raw: RawLog, file: str, options: LogOptions, need: Need) -> Part:
+    part = FileReader(raw, options, Reading(os.path.basename(file), raw.name), need).part()
+    return with_second_format(part, _read(part.rest, file, options, need)) if part.rest else part
 
 
-def _of_each(files: list[str], options: LogOptions, read: Callable[[RawLog, str], Part]) -> list[Part]:
+def _counted(failures: dict[str, Integers], rows: Rows) -> dict[str, int]:
+    counts = {cause: int(np.count_nonzero(rows.kept[own])) for cause, own in failures.items()}
+    return {cause: count for cause, count in counts.items() if count}
+
+
+def _omit(log: RequestLog, rows: Rows, failures: dict[str, Integers]) -> None:
+    if log.outcomes is not None and (causes := _counted(failures, rows)):
+        dropped = rows.drop(log.outcomes != SERVED, "never served")
+        message = f"left out {counted(len(dropped), 'request')} that failed ({in_words(causes)})"
+        log.reading.warn("never-served", f"{message}, so the plan is only for those that were served")
+
+
+def _with_some_served(log: RequestLog, causes: dict[str, int]) -> RequestLog:
+    if not causes:
+        return replace(log, outcomes=None)
+    if len(log.times) - sum(causes.values()) < 2:
+        raise InputError(
+            f"the requests failed ({in_words(causes)}), so the log does not show their work",
+            "add a log of a time when they were served",
+        )
+    return log
+
+
+def _of_each(files: list[str], options: LogOptions, read: Callable[[RawLog, str], Read]) -> list[Read]:
     """Reads each file. Among several, an empty one is skipped, since it may just have been rotated."""
     parts = []
     for file in files:
@@ -107,9 +141,12 @@ def _blamed_on(file: str) -> Iterator[None]:
 
 
 def _formula(files: list[str], options: LogOptions, text: str) -> Floats:
-    def read(raw: RawLog, _file: str) -> Floats:
+    def read(raw: RawLog, file: str) -> Floats:
         chosen = formula_over(raw, text, options)
-        return read_service(raw.fetch(chosen.columns or raw.columns[:1]), chosen, options)
+        cells = raw.fetch(chosen.columns or raw.columns[:1])
+        values = read_service(cells, chosen, options)
+        rest = second_format(raw, timed_lines(raw, cells[OTHER_EVENT].to_numpy())["text"])
+        return np.append(values, read(rest, file)) if rest else values
 
     return np.concatenate(_of_each(files, options, read))
 

@@ -23,13 +23,33 @@ class Rows:
             np.concatenate([self.kept, *(each.kept for each in others)]), self._first_line, self._reading
         )
 
+    def among(self, places: pl.Series) -> Array:
+        """A mask that marks the rows at these places."""
+        mask = np.zeros(len(self.kept), dtype=bool)
+        mask[places.to_numpy()] = True
+        return mask
+
     def drop(self, rows: Array, reason: str) -> Array:
         """Drops the rows that this mask marks. Returns the indices of those that were not dropped before."""
         dropped: Array = np.flatnonzero(rows & self.kept)
         if len(dropped):
             self.kept[dropped] = False
-            self._reading.dropped.append(Dropped(reason, len(dropped), int(dropped[0]) + self._first_line))
+            self._reading.add_dropped(Dropped(reason, len(dropped), int(dropped[0]) + self._first_line))
         return dropped
+
+    def hand_over(self, rows: Array) -> None:
+        """Takes out rows that another reader will count."""
+        self._reading.rows -= int(np.count_nonzero(rows & self.kept))
+        self.kept[rows] = False
+
+    def drop_unread(self, rows: Array) -> None:
+        if len(dropped := self.drop(rows, "other events with a duration")):
+            self._reading.warn(
+                "unread-lines",
+                f"left out {counted(len(dropped), 'line')} with a duration, but not in the format of the"
+                f" requests, first at line {dropped[0] + self._first_line}; if those are requests too, the"
+                " load is too low",
+            )
 
     def drop_damaged(self, rows: Array, reason: str, hint: str, cells: list[pl.Series]) -> None:
         before = int(self.kept.sum())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -22,7 +22,8 @@ from qplan.logs.reading.times import TimeColumns, read_times
 from qplan.tables.names import plain_name, unit_in_name
 
 _TRAILING_UNIT = re.compile(r"(.*[^\s\d.*/+-])\s+(?:in\s+)?(ns|us|µs|ms|s|min|h)\s*")
-_RESPONSE_TIME = re.compile("duration|latency|response|elapsed|taken|sojourn|requesttime|^rt$")
+_RESPONSE_TIME = re.compile("duration|latency|response|elapsed|taken|sojourn|req(uest)?time|^rt$")
+_LEAST_IN_WHOLE_SECONDS = 5.0  # a mean duration, which rounding down makes at most a tenth too short
 _UNIT_HINT = "add --service-unit with one of s, ms, us or ns"
 
 
@@ -44,6 +45,8 @@ def choose_service(
     try:
         text = _default(raw, taken) if given is None else str(given)
         chosen = _parse(text, raw, options, guessed=given is None)
+        if given is None:
+            chosen = _allowing_for_whole_seconds(chosen, raw, options, reading)
     except InputError as error:
         if need is Need.ALWAYS or given is not None or (raw.doubt and need is Need.IF_LOGGED):
             raise
@@ -66,6 +69,28 @@ def choose_service(
             " includes waiting, delays come out too high, so give --logged-servers N, or none",
         )
     return chosen
+
+
+def _allowing_for_whole_seconds(
+    chosen: ServiceFormula, raw: RawLog, options: LogOptions, reading: Reading
+) -> ServiceFormula:
+    """Apache's `%T` cuts a duration down to whole seconds. So, at random, do a start and an end."""
+    is_cut = bool(raw.known and raw.known.duration == "duration_s")
+    if not (is_cut or chosen.between):
+        return chosen
+    durations = read_service(raw.sample, chosen, options)
+    durations = durations[np.isfinite(durations)]
+    if not len(durations) or (durations % 1).any():
+        return chosen
+    if durations.mean() < (_LEAST_IN_WHOLE_SECONDS if is_cut else 1):
+        raise InputError(
+            "the durations are in whole seconds, which is too coarse for these requests",
+            "log them more finely, as Apache's %D does; or give a time or a formula with --service",
+        )
+    if not is_cut:
+        return chosen
+    reading.guessed.append("half a second more for each request, since %T rounds down")
+    return replace(chosen, formula=parse_amount("duration_s + 0.5", raw.columns))
 
 
 def _warn_of_doubtful_unit(
@@ -156,14 +181,10 @@ def _default(raw: RawLog, taken: list[str]) -> str:
 
 
 def _unit_of(name: str, raw: RawLog) -> str | None:
-    """A column's unit, from the format or from its name. Beside `wait_max`, `wait_min` is not in minutes."""
-    known = raw.known
-    if (
-        known
-        and known.duration
-        and name in parse_amount(f"{known.duration} + {known.wait or 0}", raw.columns).columns
-    ):
-        return known.unit
+    """A column's unit, from its name or from the format. Beside `wait_max`, `wait_min` is not in minutes."""
+    if raw.known and raw.known.unit and not unit_in_name(name):
+        unit = raw.known.unit
+        return unit if isinstance(unit, str) else unit(raw.sample[name])
     if re.search("(?i)min$", name) and find_column(f"{name[:-3]}max", raw.columns):
         return None
     return unit_in_name(name)

@@ -50,6 +50,7 @@ _UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": _open_zstd,
 }
+_GATLING_BINARY = re.compile(rb"\0\0\0\0.3\.\d\d\.\d", re.DOTALL)  # it starts with the version
 _LONE_RETURN = re.compile(rb"\r[^\n]")
 
 
@@ -89,9 +90,9 @@ def _as_a_file(log: str, scratch: Path) -> Path:
 def _sources(path: Path, sheet: str | None, scratch: Path) -> list[Source]:
     if is_workbook(path):
         (scratch / "sheet.csv").write_text(sheet_as_csv(path, sheet), encoding="utf-8")
-        return [replace(_prepare(scratch / "sheet.csv", scratch), decimal="point")]
+        return [replace(prepared(scratch / "sheet.csv", scratch), decimal="point")]
     if not _head(path).startswith(_ZIP):
-        return [_prepare(path, scratch)]
+        return [prepared(path, scratch)]
     with zipfile.ZipFile(path) as archive:
         members = [
             each for each in archive.infolist() if not re.search(r"/$|(^|/)(\.|__MACOSX)", each.filename)
@@ -105,12 +106,12 @@ def _sources(path: Path, sheet: str | None, scratch: Path) -> list[Source]:
         for number, member in enumerate(members):
             (folder := scratch / str(number)).mkdir()
             with archive.open(member) as stream:
-                sources.append(_prepare(_copy(stream, folder / "member", member.compress_size), folder))
+                sources.append(prepared(_copy(stream, folder / "member", member.compress_size), folder))
             _check_size(sum(each.path.stat().st_size for each in sources))
     return sources
 
 
-def _prepare(path: Path, scratch: Path) -> Source:
+def prepared(path: Path, scratch: Path) -> Source:
     for mark, unpack in _UNPACKERS.items():
         if _head(path).startswith(mark):
             try:
@@ -129,6 +130,11 @@ def _prepare(path: Path, scratch: Path) -> Source:
         )
     if head.startswith(b"PAR1"):
         return Source(path, scratch, is_parquet=True)
+    if _GATLING_BINARY.match(head):
+        raise InputError(
+            "this is Gatling's binary log, which only Gatling reads",
+            "its versions before 3.12 write text; or read the log of the server that it tested",
+        )
     encoding = encoding_of(head)
     if encoding != "utf-8" or _LONE_RETURN.search(head):
         path = _recode(path, encoding, scratch / "text")

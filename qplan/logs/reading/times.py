@@ -17,6 +17,7 @@ from qplan.logs.options import LogOptions, word
 from qplan.logs.reading.columns import column_for, find_column, usual_columns
 from qplan.logs.reading.dates import ORDERS, is_date, named_zone
 from qplan.logs.reading.formats.raw import RawLog
+from qplan.logs.reading.formats.unknown import unknown_table
 from qplan.logs.reading.numbers import names_units, to_numbers, to_seconds
 from qplan.logs.reading.stamps import MICROS_IN_A_SECOND, lacks_dates, looks_like_stamps, read_stamps
 from qplan.tables.names import unit_in_name
@@ -31,15 +32,23 @@ _UNIT_HINT = "add --time-unit with one of s, ms, us, ns, min, h or d"
 class TimeColumns:
     names: list[str]  # one, or a date and a time of day
     gaps: bool
+    fraction: tuple[str, str] | None = None  # a column with the part below a second, and its unit
+
+    @property
+    def all(self) -> list[str]:
+        return [*self.names, self.fraction[0]] if self.fraction else self.names
 
 
 def choose_time(raw: RawLog, options: LogOptions, reading: Reading) -> TimeColumns:
     given = options.get("time")
     if given is None and raw.known and raw.known.time:
         reading.columns["time"] = raw.known.time
-        return TimeColumns([raw.known.time], gaps=False)
-    with blaming("--time"):
-        names = _named(given, raw.columns) if given is not None else [_guess(raw, options)]
+        return TimeColumns([raw.known.time], gaps=False, fraction=raw.known.fraction)
+    if given is None:
+        names = [_guess(raw, options)]
+    else:
+        with blaming("--time"):
+            names = _named(given, raw.columns)
     if len(names) == 1 and lacks_dates(raw.sample[names[0]]):
         dates = usual_columns("date", raw.columns) or [
             name for name in raw.columns if _holds_dates(raw, name)
@@ -65,7 +74,7 @@ def _named(given: str, columns: list[str]) -> list[str]:
 
 def _guess(raw: RawLog, options: LogOptions) -> str:
     stamped = [name for name in raw.columns if looks_like_stamps(raw.sample[name])]
-    others = [name for name in raw.columns if name != options.get("service")]
+    others = [name for name in raw.columns if name != options.get("service") and not _is_a_count(raw, name)]
     named = [name for name in usual_columns("time", others) if not _holds_dates(raw, name)]
     as_gaps = usual_columns("gaps", raw.columns)
     # A column of numbers called `time`, beside one of dates and times, is a duration.
@@ -78,14 +87,35 @@ def _guess(raw: RawLog, options: LogOptions) -> str:
         named,
         as_gaps,
     ]
-    ranks.append(usual_columns("time", raw.columns))
-    found = next((rank for rank in ranks if rank), [name for name in raw.columns if raw.sample[name].count()])
-    if len(found) != 1:
-        raise InputError(
-            "it is not clear which column holds the time",
-            f"name one of {', '.join((found or raw.columns)[:20])}",
-        )
-    return found[0]
+    ranks.append([name for name in usual_columns("time", others) if _may_be_times(raw, name)])
+    ranks.append([name for name in raw.columns if raw.sample[name].count()])
+    found = next(filter(None, ranks), [])
+    is_by_name = found is not ranks[-1]
+    if len(found) == 1 and _may_be_times(raw, found[0]):
+        return found[0]
+    candidates = [name for name in found if _may_be_times(raw, name)]
+    if is_by_name and len(found) == 1:
+        example = f"{quote(found[0])} is {quote(raw.sample[found[0]].drop_nulls().first())}"
+        raise unknown_table(raw.name, raw.columns, example)
+    if not candidates or (not is_by_name and raw.has_keys):
+        raise unknown_table(raw.name, raw.columns)
+    raise InputError(
+        "it is not clear which column holds the time", f"name one with --time: {', '.join(candidates[:20])}"
+    )
+
+
+def _may_be_times(raw: RawLog, name: str) -> bool:
+    cells = raw.sample[name].drop_nulls()
+    if cells.dtype != pl.String or looks_like_stamps(cells) or names_units(cells) or _holds_dates(raw, name):
+        return True
+    return bool(cells.is_empty() or cells.str.contains(r"^\s*[+-]?[\d.,' ]+([eE][+-]?\d+)?\s*$").any())
+
+
+def _is_a_count(raw: RawLog, name: str) -> bool:
+    """A column such as `completed` may say when, or how many."""
+    if name.lower() not in ("started", "completed", "finished", "ended", "created"):
+        return False
+    return bool(raw.sample[name].cast(pl.String).str.contains(r"^\d{1,8}$").all())
 
 
 def _holds_dates(raw: RawLog, name: str) -> bool:
@@ -110,6 +140,16 @@ def read_times(
     rows: pl.DataFrame, columns: TimeColumns, options: LogOptions, reading: Reading
 ) -> tuple[Floats, Clock]:
     """Seconds from the clock's origin, in the order of the file; NaN where a cell is no time."""
+    times, clock = _read_times(rows, columns, options, reading)
+    if columns.fraction:
+        name, unit = columns.fraction
+        times = times + rows[name].cast(pl.Float64, strict=False).to_numpy() / round(1 / SECONDS[unit])
+    return times, clock
+
+
+def _read_times(
+    rows: pl.DataFrame, columns: TimeColumns, options: LogOptions, reading: Reading
+) -> tuple[Floats, Clock]:
     cells = rows[columns.names[-1]]
     if len(columns.names) == 2:
         # A spreadsheet may give the date a time of day of its own, which is midnight.

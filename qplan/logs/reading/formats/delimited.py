@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 
@@ -13,18 +14,40 @@ from qplan.logs.reading.formats.raw import FIRST_CELL, SPILL, RawLog, literal
 from qplan.logs.reading.source import Source
 from qplan.tables.layout import TableLayout, under_one_header
 
+_SENTENCE = r"^\s*\S+(\s+\S+){3,}.*[A-Za-z]{4}|[A-Za-z]{4}.*\s\S+\s|^\s*[<\[]"  # a date has no long word
+
+_DATA = re.compile(r"\d:\d|\d\.\d|\d{5}|(\S+ ){6}")  # a time, an address, a number or a sentence
+_ALIKE = 10  # characters at the start of a line
+
+
+def _has_data_for_a_header(layout: TableLayout, text: str) -> bool:
+    """In a log of free text, any line may pass for a header. But it starts as many of the others do."""
+    if not any(map(_DATA.search, layout.header)):
+        return False
+    lines = text.split("\n", layout.skipped + 100)[layout.skipped - 1 : -1]
+    own, *others = [re.sub(r"\d+", "0", line)[:_ALIKE] for line in lines] or [""]
+    return 4 * others.count(own) > len(others)
+
 
 class Delimited(RawLog):
-    malformed = "more cells than the header has"
-
     def __init__(self, source: Source, layout: TableLayout) -> None:
         super().__init__(source)
+        if _has_data_for_a_header(layout, source.head):
+            layout = TableLayout(layout.separator, [""] * len(layout.header), 0)
         self._layout, self._header_recurs = layout, False
         self.first_line = layout.skipped + 1
-        self.name = "a list" if len(self.columns) == 1 else "TSV" if layout.separator == "\t" else "CSV"
+        self.name = "a list" if len(self.written) == 1 else "TSV" if layout.separator == "\t" else "CSV"
+
+    @property
+    def is_free_text(self) -> bool:
+        """Whether these are lines of some other format, which were only taken for a table's rows."""
+        if any(self._layout.header):
+            return False
+        texts = (self.sample[name].drop_nulls() for name in self.written)
+        return any(2 * cells.str.contains(_SENTENCE).sum() > len(cells) for cells in texts)
 
     @cached_property
-    def columns(self) -> list[str]:
+    def written(self) -> list[str]:
         names: list[str] = []
         for position, cell in enumerate(self._layout.header, 1):
             name = literal(cell) or f"column_{position}"
@@ -46,12 +69,14 @@ class Delimited(RawLog):
     def _scan_leniently(self, columns: list[str]) -> pl.LazyFrame:
         return self._scan_file(self._tidied, ",", 0)
 
-    def fetch(self, columns: list[str], rows: int | None = None) -> pl.DataFrame:
+    def fetch(
+        self, columns: list[str], rows: int | None = None, derived: Mapping[str, pl.Expr] | None = None
+    ) -> pl.DataFrame:
         """Reads the file a second time, leniently, if a header recurs among its rows.
 
         Exports that were joined have a header each, and need not have their columns in one order.
         """
-        cells = super().fetch(columns, rows)
+        cells = super().fetch(columns, rows, derived)
         names = [*filter(None, self._layout.header)]
         if self._header_recurs or not names:
             return cells
@@ -60,7 +85,7 @@ class Delimited(RawLog):
         self._header_recurs = bool(
             cells.lazy().select((has_name | first.str.starts_with("#Fields")).any()).collect().item()
         )
-        return super().fetch(columns, rows) if self._header_recurs else cells
+        return super().fetch(columns, rows, derived) if self._header_recurs else cells
 
     def _scan_file(self, path: Path, separator: str, skipped: int) -> pl.LazyFrame:
         frame = pl.scan_csv(
@@ -68,7 +93,7 @@ class Delimited(RawLog):
             has_header=False,
             separator=separator,
             skip_lines=skipped,
-            schema=dict.fromkeys([*self.columns, SPILL], pl.String),
+            schema=dict.fromkeys([*self.written, SPILL], pl.String),
             missing_columns="insert",
             extra_columns="ignore",
             truncate_ragged_lines=True,
@@ -77,7 +102,7 @@ class Delimited(RawLog):
             glob=False,
         )
         spills = (pl.col(SPILL).str.strip_chars() != "").fill_null(False)
-        return frame.with_columns(pl.col(self.columns[0]).alias(FIRST_CELL), spills)
+        return frame.with_columns(pl.col(self.written[0]).alias(FIRST_CELL), spills)
 
     @cached_property
     def _tidied(self) -> Path:

@@ -12,9 +12,9 @@ from typing import Any
 
 import polars as pl
 
-from qplan.errors import InputError
 from qplan.logs.reading.formats.lines import Lines
 from qplan.logs.reading.formats.raw import FIRST_CELL, OTHER_EVENT, RawLog, literal, unreadable
+from qplan.logs.reading.formats.unknown import unknown_json
 from qplan.logs.reading.source import check_rows
 
 _MAX_KEY_DEPTH = 4
@@ -33,7 +33,7 @@ class JsonLines(Lines):
             with suppress(ValueError, RecursionError):  # such a line has no time, and is counted for that
                 paths.update({".".join(path): path for path in _leaves(json.loads(line.rstrip(", ")), ())})
         if not paths:
-            raise InputError("no line is a whole JSON object", "write one object a line")
+            raise unknown_json()
         return paths
 
     @property
@@ -44,7 +44,7 @@ class JsonLines(Lines):
         # Polars' JSON reader is far quicker, but skips blank lines unseen, which would spoil line numbers.
         if self.prefixes or re.search(r"\n\s*\n", self.source.head):
             return self._scan_leniently(columns)
-        paths = [self._paths[name] for name in columns or self.own_columns[:1]]
+        paths = [self._paths[name] for name in columns or self.own_columns[:1] if name in self._paths]
         unglobbed = re.sub(r"[*?\[]", r"[\g<0>]", str(self.source.path))
         return pl.scan_ndjson(unglobbed, schema=_schema(paths)).select(map(_at, paths))
 
@@ -110,7 +110,7 @@ class _Typed(RawLog):
             raise unreadable(self.name, error) from None
 
     @property
-    def columns(self) -> list[str]:
+    def written(self) -> list[str]:
         return self._frame.collect_schema().names()
 
     def _scan(self, columns: list[str]) -> pl.LazyFrame:

@@ -1,4 +1,4 @@
-"""Logs that are read line by line: by a pattern, as an access log, or as logfmt."""
+"""Logs that are read line by line: by a pattern, as an access log, as logfmt or as LTSV."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ from functools import cached_property
 import polars as pl
 
 from qplan.logs.reading.columns import usual_columns
-from qplan.logs.reading.formats.known import AGENTS, COMMON, Format
-from qplan.logs.reading.formats.prefixes import Prefix
-from qplan.logs.reading.formats.raw import FIRST_CELL, OTHER_EVENT, SAMPLE_ROWS, SPILL, RawLog
+from qplan.logs.reading.formats.prefixes import BORROWED, Prefix
+from qplan.logs.reading.formats.raw import FIRST_CELL, OTHER_EVENT, SAMPLE_ROWS, RawLog
+from qplan.logs.reading.programs.format import Format
+from qplan.logs.reading.programs.http import AGENTS, COMMON
 from qplan.logs.reading.source import Source
 
 ACCESS_LINE = rf"{COMMON}(?:{AGENTS})?(?P<rest>.*)$"
-COLLECTED = "collected_at"  # the time of a line's prefix, for a log that has none of its own
 
 # The combined format exactly as servers write it. This pattern has no alternatives, so it matches far faster.
 _PLAIN_LINE = (
@@ -24,13 +24,15 @@ _PLAIN_LINE = (
     r' "(?P<method>[A-Z]+) (?P<path>[^ "\\]*) HTTP/[0-9.]+" (?P<status>[0-9]{3}) (?P<bytes>[0-9]+|-)'
     r' "(?P<referer>[^"\\]*)" "(?P<agent>[^"\\]*)"(?P<rest>.*)$'
 )
-_FIELDS = "\0fields"
+_FIELDS, _MATCHED = "\0fields", "__matched"
 _LINE_START = 13  # characters kept of each line: enough to recognise `Grand totals:`
 _GROUP = re.compile(r"\(\?P<(\w+)>")
-_LIKE_A_REQUEST = r'"[A-Z]+ \S+ HTTP/\d'
 _VALUE = r'"(?:[^"\\]|\\.)*"|[^\s",]*(?:(?:, | : )[\d.-]+\b|,[^\s,]+)*'
 PAIR = rf"(?:^|\s)([A-Za-z_][\w.-]*)=(?:{_VALUE})"
-_UNNAMED_NUMBER = r'(?:^|\s)"?(\d+(?:\.\d+)?(?:[mµu]?s)?)"?(?=\s|$)'
+LABELLED = r"^[\w.-]+:[^\t]*(?:\t[\w.-]+:[^\t]*)+$"  # a line of LTSV
+# nginx gives a list, such as `0.100, 0.335`, where it tried several upstreams.
+_NUMBER = r"(?:-(?:, | : ))*\d+(?:\.\d+)?(?:[mµu]?s)?(?:(?:, | : )(?:\d+\.\d+|-))*"
+_UNNAMED_NUMBER = rf'(?:^|\s)"?({_NUMBER})"?(?=\s|$)'
 
 
 def first_lines(source: Source, prefixes: Sequence[Prefix] = ()) -> pl.Series:
@@ -52,12 +54,15 @@ class Lines(RawLog):
     def own_columns(self) -> list[str]: ...
 
     @cached_property
-    def _borrows_time(self) -> bool:
-        return any(each.has_time for each in self.prefixes) and not usual_columns("time", self.own_columns)
+    def _borrowed(self) -> list[str]:
+        """The groups of the prefixes that become columns, where the lines have no time of their own."""
+        if usual_columns("time", self.own_columns):
+            return []
+        return [group for group in BORROWED if any(prefix.has(group) for prefix in self.prefixes)]
 
     @property
-    def columns(self) -> list[str]:
-        return [*self.own_columns, *[COLLECTED] * self._borrows_time]
+    def written(self) -> list[str]:
+        return [*self.own_columns, *(BORROWED[group] for group in self._borrowed)]
 
     @cached_property
     def sample(self) -> pl.DataFrame:
@@ -81,14 +86,12 @@ class Lines(RawLog):
             glob=False,
         ).with_columns(line.str.strip_chars())
         for prefix in self.prefixes:
-            time = [prefix.time(line).alias(COLLECTED)] if prefix.has_time and self._borrows_time else []
-            frame = frame.with_columns(*time, prefix.removed(line).alias(FIRST_CELL))
+            values = {BORROWED[each]: prefix.value(each, line) for each in self._borrowed if prefix.has(each)}
+            frame = frame.with_columns(prefix.removed(line).alias(FIRST_CELL), **values)
         return frame
 
 
 class Patterned(Lines):
-    malformed = "another format than the rest"
-
     def __init__(
         self, source: Source, prefixes: Sequence[Prefix], pattern: str, known: Format | None
     ) -> None:
@@ -101,25 +104,15 @@ class Patterned(Lines):
         return [name for name in _GROUP.findall(self._pattern) if name != "rest"]
 
     def _with_fields(self, lines: pl.LazyFrame, kept: set[str]) -> pl.LazyFrame:
-        return lines.with_columns(_captured(pl.col(FIRST_CELL), self._pattern, kept))
+        return lines.with_columns(_captured(pl.col(FIRST_CELL), f"(?:{self._pattern})(?P<{_MATCHED}>)", kept))
 
     def _scan(self, columns: list[str]) -> pl.LazyFrame:
-        line, time = pl.col(FIRST_CELL), self.known.time if self.known and self.known.time else "time"
-        kept = {*columns, time, "rest", "time_us"}
+        groups = _GROUP.findall(self._pattern)
+        sure = "time" if "time" in groups else _MATCHED  # a group that every match has
+        kept = {*columns, sure, "rest"}
         frame = self._with_fields(self.lines(), kept).unnest(_FIELDS)
-        groups, is_foreign = kept.intersection(_GROUP.findall(self._pattern)), pl.col(time).is_null()
-        is_damaged = is_foreign & pl.when(is_foreign).then(line).str.contains(_LIKE_A_REQUEST).fill_null(
-            False
-        )
-        fills = [pl.col("bytes").replace("-", "0")] if "bytes" in groups else []
-        if self.known and self.known.name == "pgbench":
-            fills += [
-                pl.col("time") + pl.col("time_us").str.zfill(6),
-                *[pl.col("lag").fill_null("0")] * ("lag" in groups),
-            ]
-        return frame.with_columns(
-            *fills, is_damaged.alias(SPILL), (is_foreign & ~is_damaged).alias(OTHER_EVENT)
-        )
+        fills = [pl.col("bytes").replace("-", "0")] if "bytes" in kept.intersection(groups) else []
+        return frame.with_columns(*fills, pl.col(sure).is_null().alias(OTHER_EVENT))
 
 
 class AccessLog(Patterned):
@@ -160,14 +153,14 @@ class AccessLog(Patterned):
         )
 
     def _scan(self, columns: list[str]) -> pl.LazyFrame:
-        rest, more = pl.col("rest"), []
-        more += [value_of(key, rest) for key in self._keys if key in columns]
+        rest = pl.col("rest")
+        more = [value_of(key, rest) for key in self._keys if key in columns]
         bare = (rest.str.replace_all(PAIR, "") if self._keys else rest) + " "
-        number = r'\s+"?(\d+(?:\.\d+)?(?:[mµu]?s)?)"?\s'
         skipped = r'(?:\s+(?:"[^"]*"|\S+))*?'
         for place, name in enumerate(self._numbers):
-            before = (skipped + r'\s+"?\d+(?:\.\d+)?(?:[mµu]?s)?"?') * place
-            more += [bare.str.extract(f"^{before}{skipped}{number}").alias(name)] * (name in columns)
+            if name in columns:
+                before = rf'{skipped}\s+"?{_NUMBER}"?' * place
+                more.append(bare.str.extract(rf'^{before}{skipped}\s+"?({_NUMBER})"?\s').alias(name))
         return super()._scan(columns).with_columns(more)
 
 
@@ -185,6 +178,28 @@ class Logfmt(Lines):
         return self.lines().with_columns(
             *values, (~line.str.contains("=", literal=True)).fill_null(False).alias(OTHER_EVENT)
         )
+
+
+class Ltsv(Lines):
+    """Labelled tab-separated values: `label:value`, with a tab between each two."""
+
+    name = "LTSV"
+    has_keys = True
+
+    @cached_property
+    def own_columns(self) -> list[str]:
+        lines = self.head.filter(self.head.str.contains(LABELLED)).head(10 * SAMPLE_ROWS)
+        return list(dict.fromkeys(cell.partition(":")[0] for line in lines for cell in line.split("\t")))
+
+    def _scan(self, columns: list[str]) -> pl.LazyFrame:
+        line = pl.col(FIRST_CELL)
+        values = (
+            line.str.extract(rf"(?:^|\t){pl.escape_regex(label)}:([^\t]*)").alias(label)
+            for label in self.own_columns
+            if label in columns
+        )
+        is_other = ~line.str.contains(r"\t[\w.-]+:").fill_null(True)
+        return self.lines().with_columns(*values, is_other.alias(OTHER_EVENT))
 
 
 def _captured(line: pl.Expr, pattern: str, kept: set[str]) -> pl.Expr:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import polars as pl
@@ -9,21 +10,22 @@ import polars as pl
 _ISO = r"\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-][\d:]+)?"
 _SYSLOG_TIME = rf"[A-Z][a-z]{{2}} [ \d]?\d \d\d:\d\d:\d\d(?:\.\d+)?|{_ISO}"
 
+BORROWED = {"time": "collected_at", "pid": "collected_from"}  # group: column
+
 
 @dataclass(frozen=True)
 class Prefix:
-    """The first group of the `pattern`, if it has one, is the time at which the line was collected."""
+    """The named groups of the `pattern` are columns for a log that lacks its own: see `BORROWED`."""
 
     name: str
     pattern: str
     is_json: bool = False  # the line is the value of `log` in an object
 
-    @property
-    def has_time(self) -> bool:
-        return "(?P<time>" in self.pattern
+    def has(self, group: str) -> bool:
+        return f"(?P<{group}>" in self.pattern
 
-    def time(self, lines: pl.Expr) -> pl.Expr:
-        return lines.str.extract(self.pattern)
+    def value(self, group: str, lines: pl.Expr) -> pl.Expr:
+        return lines.str.extract(self.pattern, re.compile(self.pattern).groupindex[group])
 
     def removed(self, lines: pl.Expr) -> pl.Expr:
         inner = (
@@ -41,9 +43,11 @@ PREFIXES = (
     Prefix("Compose", r"^(?:\x1b\[[\d;]*m)?[\w.-]+ +\|(?:\x1b\[0m)? (?:\x1b\[0m)?"),
     Prefix("kubectl", r"^\[pod/[^\]]+\] "),
     Prefix("CRI", rf"^(?P<time>{_ISO}) std(?:out|err) [FP] "),
-    Prefix("syslog", rf"^<\d+>1 (?P<time>{_ISO}) \S+ \S+ \S+ \S+ (?:-|(?:\[[^\]]*\])+) "),
+    Prefix("syslog", rf"^<\d+>1 (?P<time>{_ISO}) \S+ \S+ (?P<pid>\S+) \S+ (?:-|(?:\[[^\]]*\])+) "),
     Prefix(
-        "syslog", rf"^(?:<\d+>)?(?P<time>{_SYSLOG_TIME}) (?:[\w.-]+ )?[\w./-]+(?:\[\d+\])?: (?:\[\d+-\d+\] )?"
+        "syslog",
+        rf"^(?:<\d+>)?(?P<time>{_SYSLOG_TIME}) (?:[\w.-]+ )?[\w./-]+(?:\[(?P<pid>\d+)\])?: (?:\[\d+-\d+\] )?",
     ),
+    Prefix("Caddy's console", r"^(?P<time>\d[^\t]+)\t\S+\thttp\.log\.access\S*\t[^\t]*\t"),
     Prefix("time", rf"^(?P<time>{_ISO}) "),
 )

@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import csv
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
 
 import polars as pl
 
 from qplan.errors import InputError, shorten
-from qplan.logs.reading.formats.known import Format
+from qplan.logs.reading.columns import usual_columns
+from qplan.logs.reading.programs.format import Format
 from qplan.logs.reading.source import Source
 
 # Columns that every fetch has besides those asked for. No cell of a header can hold these names.
 FIRST_CELL, SPILL, OTHER_EVENT = "\0first", "\0spill", "\0other"
+
+_MARKS = {FIRST_CELL: "{", SPILL: False, OTHER_EVENT: False}  # with their values where a layout has none
+_ASIDE = "\0written "
 
 SAMPLE_ROWS = 500
 
@@ -22,12 +27,11 @@ SAMPLE_ROWS = 500
 class RawLog(ABC):
     """`fetch` gives a row for each line from `first_line` on.
 
-    FIRST_CELL is how the line starts, which tells a comment or a total. SPILL marks a malformed line, and
-    OTHER_EVENT one that is sound but is no request.
+    FIRST_CELL is how the line starts, which tells a comment or a total. SPILL marks a row with too many
+    cells, and OTHER_EVENT a line that does not have the layout.
     """
 
     name: str
-    malformed: str = ""  # what is wrong with a row that has SPILL
     first_line = 1
     known: Format | None = None
     has_keys = False  # whether each row names its own fields; a row without a duration is then another event
@@ -38,7 +42,31 @@ class RawLog(ABC):
 
     @property
     @abstractmethod
-    def columns(self) -> list[str]: ...
+    def written(self) -> list[str]:
+        """The columns that stand in the file."""
+
+    @property
+    def columns(self) -> list[str]:
+        computed = [name for name in self._computed if not name.startswith("_")]
+        return list(dict.fromkeys([*self.written, *computed]))
+
+    @property
+    def _computed(self) -> Mapping[str, pl.Expr]:
+        return self.known.computed if self.known else {}
+
+    @property
+    def is_traces(self) -> bool:
+        return bool(self.known and self.known.is_traces)
+
+    def aliased(self, role: str) -> str | None:
+        """The column that the file's program is known to use in this role."""
+        aliases = self.known.aliases if self.known else {}
+        return next((name for name, own in aliases.items() if own == role and name in self.columns), None)
+
+    def written_as(self, name: str) -> str | None:
+        """The written column that an expression means by this name."""
+        found = [self.aliased(name), name, *usual_columns(name, self.written)]
+        return next((each for each in found if each in self.written), None)
 
     @abstractmethod
     def _scan(self, columns: list[str]) -> pl.LazyFrame:
@@ -51,26 +79,43 @@ class RawLog(ABC):
     def _collect(self, frame: pl.LazyFrame) -> pl.DataFrame:
         return frame.collect()
 
-    def fetch(self, columns: list[str], rows: int | None = None) -> pl.DataFrame:
-        def collect(frame: pl.LazyFrame) -> pl.DataFrame:
+    def fetch(
+        self, columns: list[str], rows: int | None = None, derived: Mapping[str, pl.Expr] | None = None
+    ) -> pl.DataFrame:
+        """These columns, and those `derived` by expressions of the kind that a `Format` holds."""
+        computed = {**self._computed, **(derived or {})}
+        names = {name for expression in computed.values() for name in expression.meta.root_names()}
+        inputs = {name: self.written_as(name) for name in sorted(names)}
+        written = [name for name in columns if name not in computed]
+
+        def collect(scan: Callable[[list[str]], pl.LazyFrame]) -> pl.DataFrame:
+            frame = scan(list(dict.fromkeys([*written, *filter(None, inputs.values())])))
             own = frame.collect_schema()
-            marks = {FIRST_CELL: "{", SPILL: False, OTHER_EVENT: False}
-            frame = frame.with_columns(
-                pl.lit(value).alias(name) for name, value in marks.items() if name not in own
+            frame = (frame if rows is None else frame.head(rows)).select(
+                # An expression's name for one column may be the own name of another, so those are set aside.
+                *(pl.col(name).alias(_ASIDE + name) for name in written),
+                *(_as_text(column).alias(name) for name, column in inputs.items()),
+                *(name if name in own else pl.lit(value).alias(name) for name, value in _MARKS.items()),
             )
-            chosen = frame.select(*columns, *marks)
-            return self._collect(chosen if rows is None else chosen.head(rows))
+            for name, expression in computed.items():
+                frame = frame.with_columns(expression.alias(name))
+            chosen = (name if name in computed else pl.col(_ASIDE + name).alias(name) for name in columns)
+            return self._collect(frame.select(*chosen, *(derived or ()), *_MARKS))
 
         with suppress(pl.exceptions.PolarsError):
-            return collect(self._scan(columns))
+            return collect(self._scan)
         try:
-            return collect(self._scan_leniently(columns))
+            return collect(self._scan_leniently)
         except (pl.exceptions.PolarsError, csv.Error) as error:
             raise unreadable(self.name, error) from None
 
     @cached_property
     def sample(self) -> pl.DataFrame:
         return self.fetch(self.columns, SAMPLE_ROWS).filter(~pl.col(OTHER_EVENT))
+
+
+def _as_text(column: str | None) -> pl.Expr:
+    return pl.lit(None, pl.String) if column is None else pl.col(column).cast(pl.String).str.strip_chars()
 
 
 def literal(name: str) -> str:

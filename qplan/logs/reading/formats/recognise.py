@@ -10,21 +10,47 @@ import polars as pl
 
 from qplan.errors import InputError, blaming, quote, suggest
 from qplan.logs.reading.formats.delimited import Delimited
-from qplan.logs.reading.formats.format_strings import format_of
+from qplan.logs.reading.formats.jmeter_xml import as_csv
 from qplan.logs.reading.formats.json_files import JsonArray, JsonLines, Parquet
-from qplan.logs.reading.formats.known import FORMATS, Format
-from qplan.logs.reading.formats.lines import ACCESS_LINE, PAIR, AccessLog, Logfmt, Patterned, first_lines
+from qplan.logs.reading.formats.lines import (
+    ACCESS_LINE,
+    LABELLED,
+    PAIR,
+    AccessLog,
+    Logfmt,
+    Ltsv,
+    Patterned,
+    first_lines,
+)
 from qplan.logs.reading.formats.prefixes import PREFIXES, Prefix
 from qplan.logs.reading.formats.raw import RawLog, unreadable
-from qplan.logs.reading.formats.spans import Spans
+from qplan.logs.reading.formats.spans import Spans, holds_spans
+from qplan.logs.reading.formats.unknown import unknown_markup
+from qplan.logs.reading.programs import FORMATS
+from qplan.logs.reading.programs.format import Format
+from qplan.logs.reading.programs.format_strings import format_of
+from qplan.logs.reading.programs.traces import SPAN_KINDS, SPAN_TABLE
 from qplan.logs.reading.source import Source
 from qplan.tables.layout import sniff_layout
 
 SERIES_HINT = "a series of rates belongs in a scenario, as `arrivals: {type: forecast, path: ...}`"
 
 # Names for --log-format that stand for a layout, and not for one entry of the table.
-_OF_LAYOUTS = {"nginx": AccessLog, "apache": AccessLog, "logfmt": Logfmt, "otlp": Spans, "jaeger": Spans}
-NAMES = tuple(sorted({*(each.name for each in FORMATS), *_OF_LAYOUTS}))
+_OF_LAYOUTS: dict[str, type[RawLog]] = {
+    "nginx": AccessLog,
+    "apache": AccessLog,
+    "logfmt": Logfmt,
+    "ltsv": Ltsv,
+}
+_OF_LAYOUTS |= dict.fromkeys(("otlp", "jaeger", "zipkin"), Spans)
+NAMES = tuple(sorted({*(each.name for each in FORMATS), *_OF_LAYOUTS, SPAN_TABLE.name}))
+
+# Tables that are often taken for logs: columns that mark each, what it is, and what to do with it
+_NO_LOGS = (
+    (("User Count", "Requests/s"), "Locust's history, which is a series", SERIES_HINT),
+    (("Request Count", "Requests/s"), "Locust's summary", "read the log of the server that it tested"),
+    (("Label", "# Samples"), "JMeter's summary", "read the results that `jmeter -l FILE` writes"),
+)
 
 _LINES_LOOKED_AT = 2000
 _APPLICATION_LOG = Format("", "", "end")  # its time is when the line was written
@@ -82,8 +108,12 @@ def _ways_to_strip(source: Source) -> list[list[Prefix]]:
 
 def _by_content(source: Source, formats: Sequence[Format]) -> RawLog:
     start = source.head[:5000]
-    if re.match(r"\s*\{", start) and re.search(r'"(resourceSpans|scopeSpans|spanID)"', start):
+    if holds_spans(start):
         return Spans(source)
+    if re.match(r"\s*<[?!a-zA-Z]", start) and re.search(r"<\?xml|</|/>|<html", start):
+        if "<testResults" not in start:
+            raise unknown_markup()
+        source = as_csv(source)
     if re.match(r'\s*\{.*?"resultType"\s*:\s*"matrix"', start, re.DOTALL):
         raise InputError("this is a series from Prometheus, and not a log of requests", SERIES_HINT)
     if re.match(r"\s*\[\s*\{", start):
@@ -105,28 +135,46 @@ def _of_lines(source: Source, prefixes: list[Prefix], formats: Sequence[Format])
         return matches > len(lines) / 2 or matches >= max(3, len(lines) / 50)
 
     objects, accesses = count(r'^\{\s*["}]'), count(ACCESS_LINE)
-    best = max((each for each in formats if each.line), key=lambda each: count(str(each.line)), default=None)
+    patterned = [each for each in formats if each.line and re.search(each.mentions, source.head)]
+    best = max(patterned, key=lambda each: count(str(each.line)), default=None)
     matches = count(str(best.line)) if best else 0
     # Any table of numbers has some rows that look like pgbench's.
     if best and best.name == "pgbench" and matches <= len(lines) / 2:
         matches = 0
-    if best and is_usual(matches) and matches >= accesses / 2:
+    if best and is_usual(matches) and matches >= objects and matches >= accesses / 2:
         return Patterned(source, prefixes, str(best.line), best)
     if is_usual(accesses) and accesses > objects:
         return AccessLog(source, prefixes)
     if is_usual(objects) or lines[0].startswith("{"):
         return _with_known_format(JsonLines(source, prefixes), formats)
+    if 2 * count(LABELLED) > len(lines) and not count(r"^\d+:"):
+        return _with_known_format(Ltsv(source, prefixes), formats)
     if 2 * count(f"^(?:[^,;\t]*\\s)?[\\w.-]+=.*{PAIR}") > len(lines):
         return _with_known_format(Logfmt(source, prefixes), formats)
     return None
 
 
 def _with_known_format(raw: RawLog, formats: Sequence[Format]) -> RawLog:
-    columns = set(raw.columns)
+    columns = set(raw.written)
     for known in formats:
-        if known.has and columns.issuperset(known.has) and (known.mentions or "") in raw.source.head[:5000]:
+        if known.has and columns.issuperset(known.has) and re.search(known.mentions, raw.source.head):
             raw.known, raw.name = known, known.title
             return raw
-    if raw.has_keys and columns & {"level", "severity", "lvl", "collected_at"}:
+    for marks, what, hint in _NO_LOGS:
+        if columns.issuperset(marks):
+            raise InputError(f"this is {what}, and not a log of requests", hint)
+    has_levels = bool({name.lower() for name in columns} & {"level", "severity", "lvl", "loglevel"})
+    if not has_levels and _is_table_of_spans(raw):
+        raw.known, raw.name = SPAN_TABLE, f"spans in {raw.name}"
+    elif raw.has_keys and (has_levels or "collected_at" in columns):
         raw.known = replace(_APPLICATION_LOG, title=raw.name)
     return raw
+
+
+def _is_table_of_spans(raw: RawLog) -> bool:
+    if raw.written_as("span_id") and raw.written_as("parent_id"):
+        return True
+    kind = raw.written_as("kind")
+    if not (kind and (raw.written_as("span_id") or raw.written_as("trace_id"))):
+        return False
+    return bool(raw.sample[kind].cast(pl.String).str.contains(SPAN_KINDS).any())

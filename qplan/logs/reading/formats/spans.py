@@ -1,24 +1,69 @@
-"""Traces from OpenTelemetry and Jaeger. A request is a server span, or failing those a root span."""
+"""Traces as OpenTelemetry, Jaeger and Zipkin write them in JSON, as one table of spans."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from qplan.errors import InputError, LimitError
-from qplan.logs.reading.formats.known import SPANS
-from qplan.logs.reading.formats.raw import OTHER_EVENT, RawLog, unreadable
+from qplan.logs.reading.formats.raw import RawLog
+from qplan.logs.reading.programs.traces import SPANS
 
 MAX_TRACE_BYTES = 1_000_000_000
 
-_COLUMNS = {"start": pl.Int64, "duration": pl.Float64, "name": pl.String, "service_name": pl.String}
-_MARKS = {"is_server": pl.Boolean, "is_root": pl.Boolean}
+_OTLP_KINDS = {1: "internal", 2: "server", 3: "client", 4: "producer", 5: "consumer"}
+_ZIPKIN_1_KINDS = {"sr": "server", "cs": "client"}  # its first format has these annotations for a kind
+# For each column, the attributes that may hold it
+_ATTRIBUTES = {
+    "status": ("http.response.status_code", "http.status_code"),
+    "grpc_status": ("rpc.grpc.status_code",),
+    "trace_state": ("w3c.tracestate",),
+    "sampler_type": ("sampler.type",),
+    "sampler_param": ("sampler.param",),
+    "sample_rate": ("SampleRate", "sampleRate"),
+}
 
-Span = tuple[int, float, str, str, bool, bool]  # as those columns, in microseconds
+
+class _Span(NamedTuple):
+    start: int | None  # in microseconds, as is the duration
+    duration: float | None
+    name: object
+    service_name: object
+    kind: object
+    trace_id: object
+    span_id: object
+    parent_id: object
+    attributes: Mapping[str, Any]
+
+    def row(self) -> tuple[Any, ...]:
+        found = (
+            next((self.attributes[key] for key in keys if key in self.attributes), None)
+            for keys in _ATTRIBUTES.values()
+        )
+        texts = (None if cell is None else str(cell) for cell in (*self[2:-1], *found))
+        return self.start, self.duration, *texts
+
+
+_SCHEMA = {
+    "start": pl.Int64,
+    "duration": pl.Float64,
+    **dict.fromkeys([*_Span._fields[2:-1], *_ATTRIBUTES], pl.String),
+}
+
+
+def holds_spans(start: str) -> bool:
+    """Whether a file that starts with this text has traces in JSON."""
+    is_zipkin = all(f'"{key}"' in start for key in ("traceId", "id")) and re.search(
+        r'"(localEndpoint|parentId|binaryAnnotations)"|"kind"\s*:\s*"[A-Z]{6,8}"', start
+    )
+    is_jaeger = '"spanID"' in start and re.search(r'"spans"\s*:\s*\[', start)
+    is_otlp = re.search(r'"(resourceSpans|scopeSpans|instrumentationLibrarySpans)"', start)
+    return bool(re.match(r'[\s\[]*\{\s*"', start) and (is_otlp or is_jaeger or is_zipkin))
 
 
 class Spans(RawLog):
@@ -26,8 +71,8 @@ class Spans(RawLog):
     known = SPANS
 
     @property
-    def columns(self) -> list[str]:
-        return list(_COLUMNS)
+    def written(self) -> list[str]:
+        return list(_SCHEMA)
 
     @cached_property
     def _frame(self) -> pl.DataFrame:
@@ -35,11 +80,15 @@ class Spans(RawLog):
             raise LimitError(
                 f"the traces are larger than the limit of {MAX_TRACE_BYTES / 1e9:g} GB", "export fewer"
             )
+        hint = "save the JSON of OTLP, Jaeger or Zipkin as it is"
         try:
-            spans = [span for each in self._documents() for span in (*_of_otlp(each), *_of_jaeger(each))]
-            return pl.DataFrame(spans, schema=_COLUMNS | _MARKS, orient="row")
+            rows = [span.row() for document in self._documents() for span in _spans_in(document)]
+            return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
+        except json.JSONDecodeError as error:
+            message = f"the JSON is damaged or cut short, at line {error.lineno} and column {error.colno}"
+            raise InputError(message, hint) from None
         except KeyError as error:
-            raise InputError(f"cannot be read as traces: a span has no {error}") from None
+            raise InputError(f"cannot be read as traces: {error} is missing", hint) from None
         except (
             ValueError,
             TypeError,
@@ -47,66 +96,90 @@ class Spans(RawLog):
             OverflowError,
             RecursionError,
             pl.exceptions.PolarsError,
-        ) as error:
-            raise unreadable(self.name, error) from None
+        ):
+            raise InputError("cannot be read as traces: a value is not of the usual type", hint) from None
 
     def _documents(self) -> Iterator[Any]:
-        text, decoder, position = (
-            self.source.path.read_text("utf-8", "replace").strip(),
-            json.JSONDecoder(),
-            0,
-        )
-        while position < len(text):
-            document, position = decoder.raw_decode(text, position)
+        text = self.source.path.read_text("utf-8", "replace")
+        decoder, position, content = json.JSONDecoder(), 0, re.compile(r"\S")
+        while found := content.search(text, position):
+            document, position = decoder.raw_decode(text, found.start())
             yield document
-            while position < len(text) and text[position].isspace():
-                position += 1
-
-    @cached_property
-    def sample(self) -> pl.DataFrame:
-        return self.fetch(self.columns).filter(~pl.col(OTHER_EVENT))
-
-    @property
-    def services(self) -> list[str]:
-        return sorted(self.sample["service_name"].unique())
 
     def _scan(self, columns: list[str]) -> pl.LazyFrame:
-        mark = "is_server" if self._frame["is_server"].any() else "is_root"
-        return self._frame.lazy().with_columns((~pl.col(mark)).alias(OTHER_EVENT))
+        return self._frame.lazy()
 
 
-def _of_otlp(document: Any) -> Iterator[Span]:
-    for resource in document.get("resourceSpans") or document.get("batches") or ():
-        attributes = {
-            each["key"]: each["value"] for each in resource.get("resource", {}).get("attributes", ())
-        }
-        service = str(attributes.get("service.name", {}).get("stringValue", ""))
+def _spans_in(value: Any) -> Iterator[_Span]:
+    """Each program wraps its traces in lists and objects, in several ways."""
+    if isinstance(value, list):
+        for each in value:
+            yield from _spans_in(each)
+    elif resources := value.get("resourceSpans") or value.get("batches"):
+        yield from _of_otlp(resources)
+    elif "spans" in value:
+        yield from _of_jaeger(value)
+    elif "traceId" in value:
+        yield _of_zipkin(value)
+    else:
+        yield from _spans_in(value.get("data") or value.get("result") or value.get("trace") or [])
+
+
+def _otlp_attributes(owner: Any) -> dict[str, Any]:
+    """Each value is wrapped in an object that names its type."""
+    listed = owner.get("attributes") or ()
+    return {each["key"]: next(iter(each.get("value", {}).values()), None) for each in listed}
+
+
+def _of_otlp(resources: Any) -> Iterator[_Span]:
+    for resource in resources:
+        service = _otlp_attributes(resource.get("resource", {})).get("service.name")
         for scope in resource.get("scopeSpans") or resource.get("instrumentationLibrarySpans") or ():
             for span in scope.get("spans", ()):
                 start, end = int(span["startTimeUnixNano"]), int(span["endTimeUnixNano"])
-                is_server = span.get("kind") in (2, "SPAN_KIND_SERVER")
-                yield (
+                yield _Span(
                     start // 1000,
                     (end - start) / 1000,
-                    str(span.get("name", "")),
+                    span.get("name"),
                     service,
-                    is_server,
-                    not span.get("parentSpanId"),
+                    _OTLP_KINDS.get(span.get("kind"), span.get("kind")),
+                    span.get("traceId"),
+                    span.get("spanId"),
+                    span.get("parentSpanId"),
+                    {**_otlp_attributes(span), "w3c.tracestate": span.get("traceState")},
                 )
 
 
-def _of_jaeger(document: Any) -> Iterator[Span]:
-    for trace in document.get("data") or ([document] if "spans" in document else ()):
-        for span in trace["spans"]:
-            process = span.get("process") or trace.get("processes", {}).get(span.get("processID"), {})
-            is_server = any(
-                (tag["key"], tag["value"]) == ("span.kind", "server") for tag in span.get("tags") or ()
-            )
-            names = str(span.get("operationName", "")), str(process.get("serviceName", ""))
-            yield (
-                int(span["startTime"]),
-                float(span["duration"]),
-                *names,
-                is_server,
-                not span.get("references"),
-            )
+def _of_jaeger(trace: Any) -> Iterator[_Span]:
+    for span in trace["spans"]:
+        process = span.get("process") or trace.get("processes", {}).get(span.get("processID"), {})
+        tags = {tag["key"]: tag.get("value") for tag in span.get("tags") or ()}
+        parents = [reference["spanID"] for reference in span.get("references") or ()]
+        yield _Span(
+            int(span["startTime"]),
+            float(span["duration"]),
+            span.get("operationName"),
+            process.get("serviceName"),
+            tags.get("span.kind"),
+            span.get("traceID"),
+            span.get("spanID"),
+            parents[0] if parents else span.get("parentSpanID"),
+            tags,
+        )
+
+
+def _of_zipkin(span: Any) -> _Span:
+    """A span that is not finished has no time or duration."""
+    annotations = [each.get("value") for each in span.get("annotations") or ()]
+    annotated = next((kind for mark, kind in _ZIPKIN_1_KINDS.items() if mark in annotations), None)
+    return _Span(
+        int(span["timestamp"]) if span.get("timestamp") else None,
+        float(span["duration"]) if "duration" in span else None,
+        span.get("name"),
+        (span.get("localEndpoint") or {}).get("serviceName"),
+        span.get("kind") or annotated,
+        span["traceId"],
+        span.get("id"),
+        span.get("parentId"),
+        span.get("tags") or {},
+    )

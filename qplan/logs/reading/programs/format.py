@@ -1,0 +1,88 @@
+"""An entry in the table of programs: how to recognise a log, and what its rows mean."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+import polars as pl
+
+
+class Verdict(Enum):
+    """What a row is, if it is not a request that was served."""
+
+    REFUSED = auto()
+    TIMED_OUT = auto()
+    NO_REQUEST = auto()  # left out and counted, such as a sum of other rows
+    NO_WORK = auto()  # left out with a warning, since it has a duration that is no work for the servers
+    DOUBTFUL = auto()  # taken as served, with a warning
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    verdict: Verdict
+    what: str  # such rows in words, to follow their number
+    test: pl.Expr
+    advice: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Format:
+    """A format of text lines is recognised by its `line` pattern, and any other by the columns it `has`.
+
+    The expressions in `computed` and `rules` see every column as text. They name a column by its own name,
+    by one of the `aliases`, or by a role of `columns.py` such as `status`. One that the file lacks is null.
+    """
+
+    name: str  # for --log-format
+    title: str
+    stamp: str  # whether the time marks a request's "start" or its "end"
+    time: str | None = None  # a column. Here and below, None leaves the choice to the columns' names.
+    duration: str | None = None  # a formula for a request's whole time
+    unit: str | Callable[[pl.Series], str | None] | None = None  # of all its timers, or how cells show it
+    wait: str | None = None  # a formula for the part of the duration that was waiting
+    fraction: tuple[str, str] | None = None  # a column to add to a time in whole seconds, and its unit
+    # How it is recognised
+    line: str | None = None  # a pattern, whose named groups are the columns
+    has: tuple[str, ...] = ()
+    mentions: str = ""  # a pattern that the file's first lines must have too
+    # What its rows mean
+    aliases: Mapping[str, str] = field(default_factory=dict)  # column: role; the first that exists is used
+    computed: Mapping[str, pl.Expr] = field(default_factory=dict)  # in order; `_name` is hidden from users
+    rules: tuple[Rule, ...] = ()  # the first that holds decides; then come the rules of every format
+    timed_line: str | None = None  # a pattern for lines with a duration, where the usual one would misfire
+    threshold: str | None = None  # the setting by which the program logs only slow requests
+    is_traces: bool = False
+
+
+def matches(column: str, pattern: str) -> pl.Expr:
+    return pl.col(column).str.contains(pattern).fill_null(False)
+
+
+def number(column: str) -> pl.Expr:
+    return pl.col(column).cast(pl.Float64, strict=False)
+
+
+def status_is(*codes: int) -> pl.Expr:
+    return pl.col("status").is_in([str(code) for code in codes]).fill_null(False)
+
+
+def other_events(test: pl.Expr) -> Rule:
+    return Rule(Verdict.NO_REQUEST, "other events", test)
+
+
+def never_connected(test: pl.Expr) -> Rule:
+    return Rule(Verdict.REFUSED, "could not connect", test)
+
+
+def refused(test: pl.Expr) -> Rule:
+    return Rule(Verdict.REFUSED, "refused", test)
+
+
+def timed_out(test: pl.Expr) -> Rule:
+    return Rule(Verdict.TIMED_OUT, "timed out", test)
+
+
+def gave_up(test: pl.Expr) -> Rule:
+    return Rule(Verdict.TIMED_OUT, "given up by the client", test)

@@ -1,0 +1,50 @@
+"""Lines that have a duration, but not the format of the rest. They are read apart, or else warned of."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+import polars as pl
+
+from qplan.arrays import Array
+from qplan.errors import InputError
+from qplan.logs.reading.formats.lines import Lines
+from qplan.logs.reading.formats.raw import FIRST_CELL, RawLog
+from qplan.logs.reading.formats.recognise import recognise
+from qplan.logs.reading.source import prepared
+
+LIKE_A_REQUEST = r'"[A-Z]+ \S+ HTTP/\d'
+_TIMED = (
+    r"(?i)(duration|elapsed|latency|took|time[_-]?taken|(request|response|query|req)_?time|\brt)\w*"
+    r"""["']?\s*[:=]?\s*"?\d|\d ?(ms|µs|msecs)\b"""
+)
+
+
+def timed_lines(raw: RawLog, among: Array) -> pl.DataFrame:
+    """Those of the marked rows that seem to have a duration: each one's `row` and its `text`."""
+    if not isinstance(raw, Lines) or not among.any():
+        return pl.DataFrame(schema={"row": pl.UInt32, "text": pl.String})
+    text, lines = pl.col("text"), raw.lines().select(text=FIRST_CELL)
+    if len(among) < raw.source.lines:  # the quick reader of JSON has no rows for blank lines
+        lines = lines.filter(text != "")
+    wanted = pl.Series(np.flatnonzero(among), dtype=pl.UInt32).implode()
+    pattern = (raw.known and raw.known.timed_line) or f"{LIKE_A_REQUEST}|{_TIMED}"
+    found = lines.with_row_index("row").filter(pl.col("row").is_in(wanted)).filter(text.str.contains(pattern))
+    return found.collect(engine="streaming")
+
+
+def second_format(raw: RawLog, lines: pl.Series) -> RawLog | None:
+    """These lines as a log of their own, if the same program wrote them in another layout.
+
+    Another program's lines are not read, since they may well be about the same requests.
+    """
+    if lines.is_empty() or not (raw.known and raw.known.name):
+        return None
+    (folder := raw.source.scratch / "strays").mkdir()
+    (folder / "lines").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    with suppress(InputError):
+        other = recognise(prepared(folder / "lines", folder))
+        if other.known and other.known.name == raw.known.name and type(other) is not type(raw):
+            return other
+    return None
