@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, TypeVar
 from qplan.errors import AccuracyError, NoAnswerError, NoExactMethodError, QplanError
 from qplan.evaluation.question import Question
 from qplan.evaluation.reading import fill_result, worth_checking
+from qplan.evaluation.samples import CONDITION, leave_undecided, rests_on_a_sample
 from qplan.evaluation.work_alone import too_slow
 from qplan.metrics.solution import Solution
 from qplan.result import Notice, Result, Status
@@ -85,6 +86,10 @@ class Inquiry:
         checked.model.annotate(result, solution, complete=question.defaults)
         if question.defaults and result.exit_status:
             result.summary[:0] = too_slow(checked.model, targets)
+        if result.targets and not self._question.trusts_samples and rests_on_a_sample(self.variant.scenario):
+            if result.status is Status.OK:
+                result.summary[:0] = [f"The targets hold only {CONDITION}."]
+            leave_undecided(result)
         return result
 
     def _blank(self, status: Status) -> Result:

@@ -25,19 +25,24 @@ def with_drawn_work(log: RequestLog, operations: Array, causes: Mapping[str, int
     assert log.outcomes is not None
     failed = np.flatnonzero(log.outcomes != SERVED)
     donors = _donors(log.outcomes, operations, failed)
-    rows = log.rows.copy()
-    rows[failed] = log.rows[donors]
-    service, slow = log.service, 0
+    remark = ""
     if log.service is not None:
-        logged, service = log.service[failed], log.service.copy()
-        service[failed] = log.service[donors]
-        is_kept = logged > 0 if keep else _always_time_out(log.outcomes, operations, failed, donors)
-        if not keep:
-            is_kept &= logged > service[failed]
-            slow = int(is_kept.sum())
-        service[failed[is_kept]], rows[failed[is_kept]] = logged[is_kept], log.rows[failed[is_kept]]
-    _account_for(log, causes, keep, slow)
-    return replace(log, service=service, rows=rows)
+        logged = log.service[failed]
+        took_longer = (log.outcomes[failed] == TIMED_OUT) & (logged > log.service[donors])
+        is_slow = took_longer & _always_time_out(log.outcomes, operations, failed, donors)
+        donors = np.where(logged > 0 if keep else is_slow, failed, donors)
+        remark = "" if keep else _on_timeouts(int(took_longer.sum()), int(is_slow.sum()))
+    _account_for(log, causes, keep, remark)
+    sources = np.arange(len(log.times), dtype=np.int32)
+    sources[failed] = donors
+    return replace(log, service=None if log.service is None else log.service[sources], rows=log.rows[sources])
+
+
+def _on_timeouts(took_longer: int, kept: int) -> str:
+    remark = f"; {kept:,} keep their logged time, as their operation never finished sooner" if kept else ""
+    if took_longer > kept:
+        remark += "; if those that timed out truly need so long, add --failed keep"
+    return remark
 
 
 def _donors(outcomes: Array, operations: Array, failed: Integers) -> Integers:
@@ -65,10 +70,9 @@ def _donors(outcomes: Array, operations: Array, failed: Integers) -> Integers:
 def _always_time_out(outcomes: Array, operations: Array, failed: Integers, donors: Integers) -> Array:
     """Which failures are of an operation that is too slow in itself, so that no served request is like it."""
     _, group = np.unique(operations[failed], return_inverse=True)
-    has_timed_out = outcomes[failed] == TIMED_OUT
-    timeouts = np.bincount(group, weights=has_timed_out)[group]
+    timeouts = np.bincount(group, weights=outcomes[failed] == TIMED_OUT)[group]
     is_no_accident = (len(failed) / len(outcomes)) ** timeouts < _BY_CHANCE
-    return np.asarray(has_timed_out & (operations[donors] != operations[failed]) & is_no_accident)
+    return np.asarray((operations[donors] != operations[failed]) & is_no_accident)
 
 
 def in_words(causes: Mapping[str, int]) -> str:
@@ -76,7 +80,7 @@ def in_words(causes: Mapping[str, int]) -> str:
     return ", ".join(f"{causes[cause]:,} {cause}" for cause in commonest)
 
 
-def _account_for(log: RequestLog, causes: Mapping[str, int], keep: bool, slow: int) -> None:
+def _account_for(log: RequestLog, causes: Mapping[str, int], keep: bool, remark: str) -> None:
     assert log.outcomes is not None
     reading = log.reading
     counts = np.bincount(log.outcomes, minlength=3).tolist()
@@ -89,11 +93,7 @@ def _account_for(log: RequestLog, causes: Mapping[str, int], keep: bool, slow: i
     work = f"the work of a like one among the {counts[SERVED]:,} that were served"
     message = f"{counted(failures, 'request')} failed ({in_words(causes)}); each is planned for, with "
     message += f"its logged time, or failing that {work}" if keep else work
-    if slow:
-        message += f"; {slow:,} keep their logged time, as their operation never finished sooner"
-    if reading.timed_out > slow and not keep:
-        message += "; if those that timed out truly need that long, add --failed keep"
-    reading.warn("never-served", message)
+    reading.warn("never-served", message + remark)
     if (turned_away := _of_refused_sessions(log)).any():
         assert log.clients is not None
         reading.warn(

@@ -36,7 +36,7 @@ def account_for_sampling(log: RequestLog) -> None:
     log.reading.sampled = len(log.times) / whole
     log.reading.concluded.append(
         f"The log's {len(log.times):,} requests are {show(log.reading.sampled, Unit.SHARE, digits=3)} of the"
-        f" traffic, or of about {float(f'{whole:.3g}'):,.0f}. Rates and loads are those of all."
+        f" traffic, and stand for about {float(f'{whole:.3g}'):,.0f}. Rates and loads are those of all."
     )
 
 

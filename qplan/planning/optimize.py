@@ -2,19 +2,31 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from qplan.errors import InputError, QplanError
 from qplan.evaluation import Question
+from qplan.evaluation.samples import CONDITION, leave_undecided, rests_on_a_sample
 from qplan.parallel import Progress
 from qplan.planning import advice
 from qplan.planning.axis import Range
 from qplan.planning.goal import Goal, best_plan
 from qplan.planning.plan import Plan
 from qplan.planning.space import axis_of
-from qplan.result import Notice
+from qplan.result import Notice, Status
 from qplan.scenario.scenario import Scenario
 
 
 def optimize(scenario: Scenario, goal: Goal, question: Question, progress: Progress | None = None) -> Plan:
+    """From a sample, the search takes the made-up traffic as given, and its choice gets that condition."""
+    plan = _optimize(scenario, goal, replace(question, trusts_samples=True), progress)
+    if plan.status is Status.OK and rests_on_a_sample(scenario):
+        leave_undecided(plan)
+        plan.summary.insert(1, f"That holds only {CONDITION}.")
+    return plan
+
+
+def _optimize(scenario: Scenario, goal: Goal, question: Question, progress: Progress | None) -> Plan:
     try:
         plan = best_plan(scenario, goal, question, progress)
         if not plan.optimum:

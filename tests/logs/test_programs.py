@@ -11,7 +11,7 @@ import qplan
 from qplan.errors import InputError, LimitError, QplanError
 from qplan.logs.options import Need
 from qplan.logs.reading import source
-from qplan.logs.reading.formats.known import FORMATS
+from qplan.logs.reading.programs import FORMATS
 from qplan.logs.reading.reader import read_log
 from tests.logs.programs import ADDRESS, ARRIVALS, DURATION, PROGRAMS, combined, iso, lines_of, log_of
 from tests.logs.test_fuzzing import fuzz

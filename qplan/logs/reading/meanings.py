@@ -104,7 +104,7 @@ class Meanings:
             return None
         if not ((shares[kept] > _LEAST_SHARE) & (shares[kept] <= 1)).all():
             raise InputError(
-                "the traces were sampled by a rate limit, or their marks give no share of the traffic",
+                "the traces were sampled by a rate limit, or their marks give no share",
                 "add --sampled, with their number over that of all the requests in that time",
             )
         return None if (shares[kept] == 1).all() else 1 / np.where(kept, shares, 1.0)
@@ -135,8 +135,9 @@ class Meanings:
         setting = self._raw.known and self._raw.known.threshold
         durations = durations[self._rows.kept & ~self.is_judged] if setting else durations[:0]
         if len(durations) and durations.min() >= _QUICK:
+            quickest = show(float(durations.min()), Unit.TIME, digits=3)
             self._reading.warn(
                 "slow-only",
-                f"no query took less than {show(float(durations.min()), Unit.TIME, digits=3)}; unless {setting}"
-                " was 0, the log lacks the quick ones, and its rate and load are too low",
+                f"no query took less than {quickest}; unless {setting} was 0, the log lacks the quick ones,"
+                " and its rate and load are too low",
             )

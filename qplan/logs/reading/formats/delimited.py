@@ -14,7 +14,7 @@ from qplan.logs.reading.formats.raw import FIRST_CELL, SPILL, RawLog, literal
 from qplan.logs.reading.source import Source
 from qplan.tables.layout import TableLayout, under_one_header
 
-_SENTENCE = r"^\s*\S+(\s+\S+){3,}.*[A-Za-z]{4}|[A-Za-z]{4}.*\s\S+\s|^\s*[<\[]"  # a date has no long word
+_SENTENCE = r"\S(\s+\S+){6}|[A-Za-z]{4}.*\s\S+\s|\s\S+\s.*[A-Za-z]{4}"  # many words, or some with a long one
 
 _DATA = re.compile(r"\d:\d|\d\.\d|\d{5}|(\S+ ){6}")  # a time, an address, a number or a sentence
 _ALIKE = 10  # characters at the start of a line

@@ -154,7 +154,7 @@ def _of_jaeger(trace: Any) -> Iterator[_Span]:
     for span in trace["spans"]:
         process = span.get("process") or trace.get("processes", {}).get(span.get("processID"), {})
         tags = {tag["key"]: tag.get("value") for tag in span.get("tags") or ()}
-        parents = [reference["spanID"] for reference in span.get("references") or ()]
+        parents = [reference.get("spanID", "unknown") for reference in span.get("references") or ()]
         yield _Span(
             int(span["startTime"]),
             float(span["duration"]),
