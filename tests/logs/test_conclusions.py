@@ -113,8 +113,8 @@ def test_a_refusal_in_no_time_is_no_quick_service(read):
     refused = [f"{row.split(',')[0]},other{number},0.000,503" for number, row in enumerate(rows[::10])]
     text = "\n".join([f"{header},status", *sorted([*(f"{row},200" for row in rows), *refused])])
     log = read(text)
-    assert (len(log.times), log.reading.logged_servers) == (len(rows), 14)
-    assert "scale the load by 1.1" in log.reading.notices[0].message
+    assert (len(log.times), log.reading.logged_servers) == (len(rows) + len(refused), 14)
+    assert log.service.mean() == pytest.approx(read(as_csv(serve(VISITS, 14))).service.mean(), rel=0.01)
 
 
 def test_an_answer_that_depends_on_the_stamp_says_so(columns_file):

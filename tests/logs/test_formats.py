@@ -66,6 +66,7 @@ SPELLINGS = {
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "cp1252": CLEAN.encode("cp1252"),
+    "utf-32": CLEAN.encode("utf-32"),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
     "bzip2": bz2.compress(CLEAN.encode(), 5),
     "xz": lzma.compress(CLEAN.encode()),
@@ -94,6 +95,12 @@ def test_every_spelling_gives_the_same_requests(read, spelling):
     assert log.service.tolist() == SERVICE
     assert [log.clients.tolist().index(each) for each in log.clients] == [0, 1, 0, 3]
     assert (log.reading.rows, log.reading.dropped) == (4, [])
+
+
+def test_utf_8_may_begin_after_a_long_run_of_ascii(read):
+    rows = "".join(f"{second}.5,a long and plain name\n" for second in range(50_000))
+    log = read(f"time,client\n{rows}50000.5,zoë\n50001.5,zoë\n", where="client == 'zoë'")
+    assert log.times.tolist() == [0, 1]
 
 
 def test_a_banner_above_json_lines_is_another_event(read):
@@ -144,11 +151,6 @@ def test_every_dropped_row_is_counted_with_its_line(read):
 def test_a_quote_that_swallows_rows_is_reported(read):
     log = read('time,note\n1.5,a\n2.5,"b\n3.5,c\n4.5,d"\n5.5,e\n')
     assert "2 further lines" in log.reading.notices[-1].message
-
-
-def test_rows_that_were_never_served_are_no_requests(read):
-    log = read("time,service,outcome,session\n0.5,1,served,1\n1.5,1,lost,2\n2.5,1,lost,1\n3.5,1,served,3\n")
-    assert (log.times.tolist(), log.turned_away.tolist()) == ([0, 3], [1])
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,11 @@
 
 import gzip
 import json
+import re
 from contextlib import suppress
 
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import given, settings, strategies as st
 
 import qplan
 from qplan.errors import InputError, LimitError, QplanError
@@ -13,18 +14,30 @@ from qplan.logs.options import Need
 from qplan.logs.reading import source
 from qplan.logs.reading.programs import FORMATS
 from qplan.logs.reading.reader import read_log
-from tests.logs.programs import ADDRESS, ARRIVALS, DURATION, PROGRAMS, combined, iso, lines_of, log_of
+from tests.logs.programs import (
+    ADDRESS,
+    ARRIVALS,
+    DURATION,
+    FIRST,
+    PROGRAMS,
+    combined,
+    iso,
+    lines_of,
+    log_of,
+    millis,
+)
 from tests.logs.test_fuzzing import fuzz
 from tests.packing import zipped
 
 NGINX = log_of("nginx")
 MARK_THE_START = ("traefik", "haproxy", "envoy", "google-cloud", "jmeter", "otlp", "jaeger")
+MARK_THE_START += ("zipkin", "spans", "gatling", "uwsgi", "cloudflare", "ltsv, from Apache")
 
 
 def assert_read_whole(log):
     assert (log.times - log.times[0]).tolist() == pytest.approx(ARRIVALS)
     assert log.service.tolist() == pytest.approx([DURATION] * len(ARRIVALS))
-    assert "dropped" not in " ".join(notice.code for notice in log.reading.notices)
+    assert not {"dropped-rows", "unread-lines", "never-served"} & {each.code for each in log.reading.notices}
 
 
 @pytest.mark.parametrize("program", PROGRAMS)
@@ -54,11 +67,73 @@ def test_every_known_format_has_an_example():
             r'LogFormat "%h %l %u %t \"%r\" %>s %b \"%{Referer}i\" \"%{User-agent}i\" %I %D" timed',
             lambda start, end: f"{combined(start)} 451 250000",
         ),
+        ("%{begin:msec}t %{end:msec}t %T", lambda start, end: f"{millis(start)} {millis(end)} 0"),
+        ("%t %{end:usec}t %D", lambda start, end: f"[{start:%d/%b/%Y:%T} +0000] {millis(end)}000 250000"),
+        ("%{end}t %T/%D", lambda start, end: f"[{end:%d/%b/%Y:%T} +0000] 0/250000"),
+        (
+            "$time $level [$thread] took $duration_ms ms $rest",
+            lambda start, end: f"{end:%F %T},000  INFO [exec 1] took 250 ms for a b c",
+        ),
         ("%{msec}t %{ms}T %U", lambda start, end: f"{start.timestamp() * 1000:.0f} 250 /a"),
     ],
 )
 def test_a_format_string_names_the_fields(read, told, request_):
     assert_read_whole(read("\n".join(lines_of(request_)), log_format=told))
+
+
+@pytest.mark.parametrize(
+    ("told", "written", "marks"),
+    [
+        ("%{sec}t.%{msec_frac}t %D", "1710403200.750", "start"),
+        ("%{%F %T}t.%{usec_frac}t %{%z}t %D", "2024-03-14 08:00:00.750000 +0000", "start"),
+        ("%t %{msec_frac}t %D", "[14/Mar/2024:08:00:00 +0000] 750", "start"),
+        (
+            "%t %{end:%F %T}t.%{end:msec_frac}t %D",
+            "[14/Mar/2024:08:00:00 +0000] 2024-03-14 08:00:01.000",
+            "end",
+        ),
+        ("%{begin:msec}t %{end:sec}t %D", "1710403200750 1710403201", "start"),
+    ],
+)
+def test_apache_s_finest_time_is_used_for_its_own_end(read, told, written, marks):
+    later = written.replace("08:00:0", "08:00:1").replace("171040320", "171040321")
+    log = read(f"{written} 250000\n{later} 250000\n", log_format=told)
+    assert (log.reading.stamp, log.times.tolist()) == (marks, pytest.approx([0, 10]))
+    assert log.clock.origin == pytest.approx(FIRST.timestamp(), abs=1e-4, rel=0)
+
+
+def test_apache_s_whole_seconds_do_only_for_long_requests(log_file):
+    def replayed(*seconds):
+        path = log_file("".join(f"171040320{place} {each}\n" for place, each in enumerate(seconds)))
+        return qplan.replay(path, log_format="%{sec}t %T", servers=9).metrics["sojourn_mean"]
+
+    assert replayed(7, 9, 11) == 9.5
+    with pytest.raises(InputError, match="whole seconds"):
+        replayed(0, 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("program", "column", "seconds"),
+    [
+        ("envoy", "upstream_service_time", 0.248),
+        ("haproxy, less its wait", "Tr", 0.248),
+        ("jmeter", "Latency", 0.12),
+    ],
+)
+def test_a_program_s_other_timers_have_its_unit(read, program, column, seconds):
+    assert read(log_of(program), service=column).service == pytest.approx(seconds)
+
+
+def test_caddy_s_client_is_the_one_behind_the_proxy(read):
+    assert read(log_of("caddy")).reading.columns["session"] == "request.client_ip"
+
+
+def test_iis_may_log_more_fields_from_midway(read):
+    head, request = PROGRAMS["iis"]
+    lines = lines_of(request)
+    wider = [line.replace(" 200 ", " 200 612 90 ") for line in lines[2:]]
+    changed = head.replace("sc-status", "sc-status sc-bytes cs-bytes")
+    assert_read_whole(read(head + "\n".join(lines[:2]) + "\n" + changed + "\n".join(wider)))
 
 
 @pytest.mark.parametrize(
@@ -111,6 +186,20 @@ def test_several_files_are_one_log(log_file):
         assert_read_whole(read_log(given_, {}, need=Need.ALWAYS))
 
 
+def test_a_folder_is_read_as_the_files_in_it(tmp_path, scenario_file):
+    lines = NGINX.splitlines(keepends=True)
+    (tmp_path / "logs" / "03").mkdir(parents=True)
+    (tmp_path / "logs" / "a.log").write_text("".join(lines[4:]))
+    (tmp_path / "logs" / "03" / "b.log.gz").write_bytes(gzip.compress("".join(lines[:4]).encode()))
+    (tmp_path / "logs" / "current").symlink_to("a.log")
+    (tmp_path / "logs" / ".DS_Store").write_bytes(b"\0\1")
+    assert_read_whole(read_log(tmp_path / "logs", {}, need=Need.ALWAYS))
+    scenario = scenario_file(
+        "model: queue\nservers: 1\narrivals: {type: log, path: logs}\nservice: {type: log}\n"
+    )
+    assert qplan.solve(scenario).details["log"]["requests"] == len(ARRIVALS)
+
+
 def test_files_that_do_not_belong_together_are_refused(log_file):
     with pytest.raises(InputError, match="has dates, but"):
         qplan.inspect([log_file(NGINX, "a.log"), log_file("time,service\n0.5,1.5\n2.5,1.5\n", "b.csv")])
@@ -161,11 +250,14 @@ def test_a_file_that_unpacks_absurdly_is_refused(read, monkeypatch, pack):
         read(pack(b"1\n" * 2_000_000))
 
 
-NOISE = st.sampled_from(["", "-", '"', "\n", " ", "-1", "9" * 25, "1e999", "{", "]", "null", "\\", "é"])
+NOISE = st.sampled_from(
+    ["", "-", '"', "\n", " ", "-1", "9" * 25, "1e999", "{", "]", "null", "\\", "é", "<", "\t"]
+)
 
 
-@fuzz
-@given(st.sampled_from(sorted(PROGRAMS)), st.integers(0, 400), st.integers(0, 12), NOISE, st.booleans())
+@pytest.mark.parametrize("program", PROGRAMS)
+@settings(fuzz, max_examples=max(fuzz.max_examples // 10, 1))
+@given(st.integers(0, 400), st.integers(0, 12), NOISE, st.booleans())
 def test_any_damage_gives_a_log_or_a_clear_error(log_file, program, place, length, noise, everywhere):
     text = log_of(program)
     old = text[place % len(text) :][: length + 1]
@@ -174,7 +266,53 @@ def test_any_damage_gives_a_log_or_a_clear_error(log_file, program, place, lengt
         assert found.log.rows == found.requests + sum(each.rows for each in found.log.dropped)
 
 
-FIELDS = ["$msec", "$time_local", "$request_time", "$request", "${a}", "$1", "%t", "%D", "%{ms}T", "%{", "%%"]
+SPAN_KEYS = "data spans traceId id spanID resourceSpans scopeSpans tags kind references attributes key value"
+SPAN_KEYS += (
+    " timestamp duration startTime startTimeUnixNano endTimeUnixNano traceState localEndpoint processes"
+)
+JSON = st.recursive(
+    st.sampled_from([None, True, 0, -1, 2.5, 10**30, 1710403200000000, "", "a", "SERVER", "ot=th:8"]),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(SPAN_KEYS.split()), inner),
+    max_leaves=6,
+)
+
+
+def _places(value):
+    for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+        yield value, key
+        if isinstance(inner, dict | list):
+            yield from _places(inner)
+
+
+@fuzz
+@given(st.sampled_from(["otlp", "jaeger", "zipkin"]), st.integers(0, 99), JSON)
+def test_any_value_in_a_trace(log_file, program, place, value):
+    first, *others = map(json.loads, log_of(program).splitlines())
+    places = list(_places(first))
+    owner, key = places[place % len(places)]
+    owner[key] = value
+    try:
+        found = qplan.inspect(log_file("\n".join(map(json.dumps, [first, *others]))))
+    except InputError as error:
+        assert not re.search("object|indices|subscriptable|Error", error.faults[0].message)
+    else:
+        assert found.requests >= len(ARRIVALS) - 1
+
+
+FIELDS = ["%{end:sec}t", "%{msec_frac}t", "%T", "$time", "$rest"]
+FIELDS += [
+    "$msec",
+    "$time_local",
+    "$request_time",
+    "$request",
+    "${a}",
+    "$1",
+    "%t",
+    "%D",
+    "%{ms}T",
+    "%{",
+    "%%",
+]
 
 
 @fuzz

@@ -114,7 +114,7 @@ class FileReader:
         hint = "quote any cell that holds the separator"
         rows.drop_damaged(cells[SPILL].to_numpy(), "more cells than the header has", hint, [])
         service, responses = self._durations(cells)
-        times = self._arrivals(stamps, responses if responses is not None else service)
+        times = self._arrivals(stamps, responses if responses is not None else service, rows.kept)
         if self._where:
             self._apply(self._where, cells, rows, times, clock)
         meanings.drop_what_is_no_work()
@@ -195,16 +195,17 @@ class FileReader:
         responses = np.where(_is_a_duration(responses), responses, service)
         return service, service if np.array_equal(responses, service, equal_nan=True) else responses
 
-    def _arrivals(self, stamps: Floats, responses: Floats | None) -> Floats:
+    def _arrivals(self, stamps: Floats, responses: Floats | None, kept: Array) -> Floats:
         """The arrival times: the stamps, less the responses if the stamps mark ends.
 
         Lines with the same coarse stamp are in the order of their ends, so tied ends are spread out first.
         """
         if self._reading.stamp != "end" or responses is None:
             return stamps
-        ends, sample = stamps, stamps[:100_000]
-        if self._options.get("ties") != "keep" and np.mean(sample[1:] == sample[:-1]) >= TIES_WORTH_A_WORD:
-            readable = np.flatnonzero(np.abs(stamps) < LONGEST)
+        ends, sample = stamps, stamps[:100_000][kept[:100_000]]
+        has_ties = np.count_nonzero(sample[1:] == sample[:-1]) > TIES_WORTH_A_WORD * len(sample)
+        if has_ties and self._options.get("ties") != "keep":
+            readable = np.flatnonzero(kept & (np.abs(stamps) < LONGEST))
             in_order = readable[np.argsort(stamps[readable], kind="stable")]
             ends = stamps.copy()
             ends[in_order] = spread(stamps[in_order], centred=True)

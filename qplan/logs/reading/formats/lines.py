@@ -69,9 +69,12 @@ class Lines(RawLog):
         """From ten times the usual number of lines, since most of them may be other events."""
         return self.fetch(self.columns, 10 * SAMPLE_ROWS).filter(~pl.col(OTHER_EVENT)).head(SAMPLE_ROWS)
 
-    def _collect(self, frame: pl.LazyFrame) -> pl.DataFrame:
+    def _slimmed(self, frame: pl.LazyFrame) -> pl.LazyFrame:
         """Only the start of each line is kept, in a string of its own, so that the rest is freed."""
-        return frame.with_columns(pl.col(FIRST_CELL).str.head(_LINE_START) + "").collect(engine="streaming")
+        return frame.with_columns(pl.col(FIRST_CELL).str.head(_LINE_START) + "")
+
+    def _collect(self, frame: pl.LazyFrame) -> pl.DataFrame:
+        return frame.collect(engine="streaming")
 
     def lines(self) -> pl.LazyFrame:
         line = pl.col(FIRST_CELL)

@@ -12,7 +12,7 @@ import polars as pl
 
 from qplan.errors import InputError, shorten
 from qplan.logs.reading.columns import usual_columns
-from qplan.logs.reading.programs.format import Format
+from qplan.logs.reading.programs.format import ROW, Format
 from qplan.logs.reading.source import Source
 
 # Columns that every fetch has besides those asked for. No cell of a header can hold these names.
@@ -76,6 +76,9 @@ class RawLog(ABC):
         """A slower way, for a file that Polars' own reader refuses."""
         return self._scan(columns)
 
+    def _slimmed(self, frame: pl.LazyFrame) -> pl.LazyFrame:
+        return frame
+
     def _collect(self, frame: pl.LazyFrame) -> pl.DataFrame:
         return frame.collect()
 
@@ -85,7 +88,7 @@ class RawLog(ABC):
         """These columns, and those `derived` by expressions of the kind that a `Format` holds."""
         computed = {**self._computed, **(derived or {})}
         names = {name for expression in computed.values() for name in expression.meta.root_names()}
-        inputs = {name: self.written_as(name) for name in sorted(names)}
+        inputs = {name: self.written_as(name) for name in sorted(names - {ROW})}
         written = [name for name in columns if name not in computed]
 
         def collect(scan: Callable[[list[str]], pl.LazyFrame]) -> pl.DataFrame:
@@ -97,6 +100,7 @@ class RawLog(ABC):
                 *(_as_text(column).alias(name) for name, column in inputs.items()),
                 *(name if name in own else pl.lit(value).alias(name) for name, value in _MARKS.items()),
             )
+            frame = self._slimmed(frame).with_row_index(ROW)
             for name, expression in computed.items():
                 frame = frame.with_columns(expression.alias(name))
             chosen = (name if name in computed else pl.col(_ASIDE + name).alias(name) for name in columns)

@@ -3,6 +3,10 @@
 A program is one or more `Format` entries. The layouts that they share are in `formats`.
 """
 
-from qplan.logs.reading.programs import databases, load_tests, proxies, web_servers
+from qplan.logs.reading.programs import jmeter, load_tests, mysql, postgres, proxies, web_servers
 
-FORMATS = (*web_servers.FORMATS, *proxies.FORMATS, *databases.FORMATS, *load_tests.FORMATS)
+FORMATS = tuple(
+    each
+    for program in (web_servers, proxies, postgres, mysql, jmeter, load_tests)
+    for each in program.FORMATS
+)

@@ -8,6 +8,8 @@ from enum import Enum, auto
 
 import polars as pl
 
+ROW = "\0row"  # a column that expressions can use: the place of each row
+
 
 class Verdict(Enum):
     """What a row is, if it is not a request that was served."""
@@ -66,6 +68,15 @@ def number(column: str) -> pl.Expr:
 
 def status_is(*codes: int) -> pl.Expr:
     return pl.col("status").is_in([str(code) for code in codes]).fill_null(False)
+
+
+def neighbours(*group: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """For each row, the places of the rows before and after it in its group, such as a connection."""
+    return pl.col(ROW).shift(1).over(*group), pl.col(ROW).shift(-1).over(*group)
+
+
+def no_reply(test: pl.Expr) -> Rule:
+    return Rule(Verdict.REFUSED, "got no reply", test)
 
 
 def other_events(test: pl.Expr) -> Rule:

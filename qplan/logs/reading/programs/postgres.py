@@ -1,0 +1,141 @@
+"""PostgreSQL's log, as text, CSV or JSON. The lines of one query are put together.
+
+With the extended protocol, `parse`, `bind` and `execute` each log a duration. Where `log_statement` is on, a
+line of its own announces each query, and the duration that follows names nothing.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import polars as pl
+
+from qplan.logs.reading.programs.format import (
+    Format,
+    Rule,
+    Verdict,
+    matches,
+    neighbours,
+    other_events,
+    refused,
+    timed_out,
+)
+
+_TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?(?: [A-Z]{2,5}| [+-]\d\d(?::?\d\d)?)?(?-u:\b)"
+_TIMEOUT = "canceling statement due to (?:statement|lock) timeout"
+_NO_SLOT = "sorry, too many clients|too many connections|remaining connection slots"
+_MESSAGE = f"(?P<message>(?:duration: |statement: |execute |{_TIMEOUT}|{_NO_SLOT}).*)"
+_TEXT = rf"^(?P<prefix>.*?)(?:LOG|ERROR|FATAL):\s+(?:[0-9A-Z]{{5}}: )?{_MESSAGE}"
+_CSV = (
+    rf'^(?P<time>{_TIME}),"?(?P<user>[^",]*)"?,"?(?P<database>[^",]*)"?,(?P<pid>\d+),.*?,\d+,'
+    rf'"?(?P<command>[^",]*)"?,\d{{4}}-.*?,(?:LOG|ERROR|FATAL),[0-9A-Z]{{5}},"{_MESSAGE}'
+)
+
+# What a line is. The first four are in the order in which a query has them.
+_PARSE, _BIND, _EXECUTE_FOLLOWS, _LAST, _STATEMENT_FOLLOWS, _BARE, _PLAN, _TIMED_OUT, _REFUSED = range(9)
+_ALONE, _STEP, _OWN = pl.col("_alone"), pl.col("_step"), pl.col("_own")
+
+
+def _step_by_itself() -> pl.Expr:
+    is_timed, word = _OWN.is_not_null(), pl.coalesce("_word", pl.col("command").str.to_lowercase())
+    steps = {
+        _PARSE: is_timed & (word == "parse"),
+        _BIND: is_timed & (word == "bind"),
+        _PLAN: is_timed & (word == "plan"),
+        _BARE: is_timed & word.is_null(),
+        _LAST: is_timed,
+        _EXECUTE_FOLLOWS: matches("message", "^execute "),
+        _STATEMENT_FOLLOWS: matches("message", "^statement: "),
+        _TIMED_OUT: matches("message", f"^{_TIMEOUT}"),
+        _REFUSED: matches("message", f"^(?:{_NO_SLOT})"),
+    }
+    return pl.coalesce(pl.when(test).then(pl.lit(step, pl.Int8)) for step, test in steps.items())
+
+
+def _before(value: pl.Expr) -> pl.Expr:
+    return value.gather(pl.col("_before"))
+
+
+def _after(value: pl.Expr) -> pl.Expr:
+    return value.gather(pl.col("_after"))
+
+
+def _step_in_its_session() -> pl.Expr:
+    """Bare durations that lead up to an announced `execute` are its `parse` and its `bind`."""
+    following = _after(_ALONE)
+    return (
+        pl.when(_ALONE.ne_missing(_BARE)).then(_ALONE)
+        .when(_before(_ALONE).is_in([_EXECUTE_FOLLOWS, _STATEMENT_FOLLOWS])).then(_LAST)
+        .when(following == _EXECUTE_FOLLOWS).then(_BIND)
+        .when((following == _BARE) & (_after(following) == _EXECUTE_FOLLOWS)).then(_PARSE)
+        .otherwise(_LAST)
+    )  # fmt: skip
+
+
+def _goes_on() -> pl.Expr:
+    """Whether the session's next line is a later step of the same query."""
+    is_same_query = (_after(pl.col("_query")) == pl.col("_query")).fill_null(True)
+    return (_after(_STEP).is_between(_STEP, _LAST, "right") & is_same_query).fill_null(False)
+
+
+def _whole_duration() -> pl.Expr:
+    """A line's own duration, with those of the three at most that lead up to it."""
+    total = own = _OWN.fill_null(0.0)
+    for _ in range(_LAST):
+        total = own + _before(pl.when("_goes_on").then(total)).fill_null(0.0)
+    return pl.when(_OWN.is_not_null()).then(total)
+
+
+def _columns() -> dict[str, pl.Expr]:
+    prefix, parts = pl.col("prefix"), pl.col("_parts").struct
+    of_a_duration = r'^duration: (?P<own>[0-9.]+) ms(?: +(?P<word>[a-z]+)[^:]*:(?P<query>[^"]*))?'
+    before, after = neighbours(pl.col("pid"), _ALONE < _PLAN)
+    return {
+        "time": pl.coalesce(
+            "time", prefix.str.extract(rf"({_TIME}|[0-9]{{10}}\.[0-9]{{3}})"), "collected_at"
+        ),
+        "pid": pl.coalesce("pid", prefix.str.extract(r"(?:\[|pid=)([0-9]+)"), "collected_from"),
+        "_parts": pl.col("message").str.head(200).str.extract_groups(of_a_duration),
+        "_own": parts["own"].cast(pl.Float64, strict=False),
+        "_word": parts["word"],
+        "_query": pl.when(parts["query"].is_not_null()).then(parts["query"].str.head(40).hash()),
+        "_alone": _step_by_itself(),
+        "_before": before,
+        "_after": after,
+        "_step": _step_in_its_session(),
+        "_goes_on": _goes_on(),
+        "duration": _whole_duration(),
+    }
+
+
+_RULES = (
+    timed_out(_STEP == _TIMED_OUT),
+    refused(_STEP == _REFUSED),
+    other_events(_OWN.is_null()),
+    Rule(Verdict.NO_REQUEST, "steps that were added to their query", pl.col("_goes_on")),
+    # Where `auto_explain` alone logs durations, its plans are the requests.
+    Rule(
+        Verdict.NO_WORK, "plans, which repeat their query's time", (_STEP == _PLAN) & (_STEP == _LAST).any()
+    ),
+)
+_POSTGRES = Format(
+    "postgres", "a PostgreSQL log", "end", "time", "duration", "ms",
+    aliases={"pid": "session"}, computed=_columns(), rules=_RULES,
+    timed_line=r"LOG\b.*duration: \d", threshold="log_min_duration_statement",
+)  # fmt: skip
+
+FORMATS = (
+    replace(_POSTGRES, title="a PostgreSQL CSV log", line=_CSV, mentions=r'"duration: \d'),
+    replace(_POSTGRES, line=_TEXT, mentions=r"LOG:\s+(00000: )?duration: \d"),
+    replace(
+        _POSTGRES, title="a PostgreSQL JSON log", has=("timestamp", "error_severity", "message"),
+        aliases={"pid": "session", "timestamp": "time", "ps": "command"},
+    ),
+    replace(
+        _POSTGRES, title="a CloudNativePG log", has=("record.log_time", "record.message"),
+        aliases={
+            "pid": "session", "record.log_time": "time", "record.message": "message",
+            "record.process_id": "pid", "record.command_tag": "command",
+        },
+    ),
+)  # fmt: skip
