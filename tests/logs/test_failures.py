@@ -178,7 +178,8 @@ def test_work_is_drawn_from_the_same_operation(read):
 
 def test_a_scenario_s_formula_takes_the_row_that_was_drawn(log_file, scenario_file):
     path = json.dumps(str(log_file(MIXED)))
-    text = f"model: queue\nservers: 9\narrivals: {{type: log, path: {path}}}\nservice: {{type: log, formula: duration_ms}}\n"
+    text = f"model: queue\nservers: 9\narrivals: {{type: log, path: {path}}}\n"
+    text += "service: {type: log, formula: duration_ms}\n"
     assert qplan.solve(scenario_file(text)).metrics["sojourn_mean"] == pytest.approx(0.455)
 
 

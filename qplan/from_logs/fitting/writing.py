@@ -15,6 +15,7 @@ from qplan.from_logs.fitting.outcome import Fit, about_service
 from qplan.from_logs.fitting.processes import Modulated, Windows
 from qplan.from_logs.fitting.request import FitRequest
 from qplan.from_logs.fitting.yardstick import Yardstick
+from qplan.logs.log import Reading
 from qplan.result import Unit
 from qplan.simulation.replay.recursions import peak_sessions
 
@@ -35,7 +36,7 @@ def scenario_text(fit: Fit, draft: Draft, yardstick: Yardstick, request: FitRequ
     }
     notes = {
         "name": [f"Written by `qplan fit` from {source}{scaled}. Times are in seconds.", *fit.summary],
-        "arrivals": list(_about_arrivals(draft)),
+        "arrivals": [*_about_the_demand(fit.log), *_about_arrivals(draft)],
         "sessions": list(_about_sessions(draft, shaping.timeout)),
         "service": [about_service(fit.log)],
         "speed": ["A margin. With it, the scenario misses your targets wherever the log's replay does."],
@@ -55,6 +56,14 @@ def scenario_text(fit: Fit, draft: Draft, yardstick: Yardstick, request: FitRequ
     if not targets:
         lines += ["# To choose by, as in `qplan optimize`:", "# targets: [wait_p99 <= 2s]"]
     return "\n".join(lines) + "\n"
+
+
+def _about_the_demand(log: Reading) -> Iterator[str]:
+    if failed := log.refused + log.timed_out:
+        yield f"They include the {counted(failed, 'request')} that failed in the log."
+    if log.sampled:
+        share = show(log.sampled, Unit.SHARE, digits=3)
+        yield f"They stand for all the traffic. The log had {share} of it, and may have missed bursts."
 
 
 def _checked_range(fit: Fit, yardstick: Yardstick, request: FitRequest) -> dict[str, str]:
