@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 
 import qplan
+from benchmarks import partial_logs
 from benchmarks.harness import Figure, best_seconds, peak_megabytes, peer_seconds
 from qplan.api.logs import fit, replay
 from qplan.from_logs.fitting.outcome import Fit
@@ -64,6 +65,7 @@ def figures(logs: list[str]) -> Iterator[Figure]:
         yield from _large_server_log(Path(folder, "large.csv"))
         yield from _large_access_log(Path(folder, "large.csv"))
         yield from _other_workers(Path(folder, "server.csv"))
+        yield from partial_logs.figures(Path(folder, "partial.csv"))
         yield from _round_trips(Path(folder, "simulated.csv"))
     yield from _real_logs(logs)
 
@@ -107,9 +109,10 @@ def _large_access_log(path: Path) -> Iterator[Figure]:
     ends = pl.Series(1_700_000_000_000 + np.cumsum(rng.exponential(20, ROWS)).astype(np.int64))
     rows = pl.DataFrame({"end": ends, "took": rng.lognormal(-1.6, 0.8, ROWS).round(3)}).with_row_index()
     line = pl.format(
-        'user-{} - - [{}] "GET /item HTTP/1.1" 200 612 "-" "curl/8.5" rt={} msec={}',
+        'user-{} - - [{}] "GET /item HTTP/1.1" {} 612 "-" "curl/8.5" rt={} msec={}',
         pl.col("index") // 20 + pl.col("index") * 7919 % 1000,
         pl.col("end").cast(pl.Datetime("ms")).dt.strftime("%d/%b/%Y:%H:%M:%S +0000"),
+        pl.when(pl.col("index") % 100 == 0).then(504).otherwise(200),
         "took",
         (pl.col("end") / 1000).round(3),
     )

@@ -176,6 +176,11 @@ def test_work_is_drawn_from_the_same_operation(read):
     assert read(MIXED).service.tolist() == pytest.approx([0.01, 0.9, 0.9, 0.01] * 10)
 
 
+@pytest.mark.parametrize("status", ["503.0", "503 Service Unavailable", " 503", "Rejected"])
+def test_a_status_may_be_spelt_in_other_ways(read, status):
+    assert read(MIXED.replace("503", status)).reading.refused == 10
+
+
 def test_a_scenario_s_formula_takes_the_row_that_was_drawn(log_file, scenario_file):
     path = json.dumps(str(log_file(MIXED)))
     text = f"model: queue\nservers: 9\narrivals: {{type: log, path: {path}}}\n"

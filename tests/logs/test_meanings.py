@@ -53,6 +53,12 @@ def test_jmeter_s_sums_are_left_out_where_their_parts_are_there(read, rows):
     assert sorted(read(jmeter(*rows)).service) == [0.1, 0.1, 0.3, 0.3]
 
 
+def test_jmeter_s_header_may_be_spelt_in_other_ways(read):
+    text = jmeter((0, 100, "a", "200,OK"), (101, 300, "b", "200,OK"), (0, 400, "all", TRANSACTION))
+    header = "Time Stamp,Elapsed,Label,Response Code,Response Message,Thread Name,Latency,Idle Time\n"
+    assert sorted(read(text.replace(JMETER, header)).service) == [0.1, 0.1, 0.3, 0.3]
+
+
 def postgres(*lines):
     return "".join(
         f"2024-03-14 08:00:{second:02}.000 UTC [{pid}] {text}\n" for second, (pid, text) in enumerate(lines)
@@ -166,8 +172,9 @@ def spans(*rows):
         ["a,,client,browser", "b,a,server,web"],
         ["a,z,consumer,mail", "b,a,internal,mail"],
         ["a,z,,web", "b,a,,web"],
+        ["a,,,web", "b,,client,web"],
     ],
-    ids=["nested", "exported twice", "client", "messages", "no root"],
+    ids=["nested", "exported twice", "client", "messages", "no root", "a call with no parent"],
 )
 def test_a_request_is_one_span(read, rows):
     assert read(spans(*rows)).service.tolist() == [0.010, 0.011, 0.012]

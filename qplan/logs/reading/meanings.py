@@ -10,7 +10,7 @@ from qplan.errors import InputError
 from qplan.fields.display import show
 from qplan.logs.log import REFUSED, SERVED, TIMED_OUT, Reading
 from qplan.logs.reading.formats.raw import RawLog
-from qplan.logs.reading.programs.format import Rule, Verdict, number
+from qplan.logs.reading.programs.format import STATUS, Rule, Verdict
 from qplan.logs.reading.programs.http import RULES_OF_EVERY_FORMAT
 from qplan.logs.reading.programs.traces import sampled_share
 from qplan.logs.reading.rows import Rows
@@ -34,7 +34,7 @@ def meaning_columns(raw: RawLog) -> dict[str, pl.Expr]:
     operation = pl.col("operation").str.replace_all(_VARYING, "").hash() ^ pl.col("method").hash(1)
     columns = {
         _RULE: pl.coalesce(*tests, pl.lit(-1, pl.Int8)),
-        _STATUS: number("status").cast(pl.Int16, strict=False),
+        _STATUS: STATUS,
         _OPERATION: operation.cast(pl.UInt32, wrap_numerical=True),
     }
     if raw.is_traces:

@@ -29,6 +29,7 @@ from qplan.logs.reading.strays import LIKE_A_REQUEST, second_format, timed_lines
 from qplan.logs.reading.times import choose_time, read_times
 from qplan.logs.ties import spread, tick_of
 from qplan.tables.layout import COMMENT, TOTAL
+from qplan.tables.names import matching_columns
 
 LONGEST = 1e12  # seconds; no real time or duration is near it, and sums of such stay finite
 _ENOUGH_TO_TELL = 5  # steps back in time, from which the order of the rows can show what the times mark
@@ -90,7 +91,7 @@ class FileReader:
     def _known_stamp(self) -> str | None:
         by_name = next((end for end in ("start", "end") if usual_columns(end, self._time.names)), None)
         known = self._raw.known
-        applies = known and (known.time is None or [known.time] == self._time.names)
+        applies = known and (known.time is None or matching_columns(known.time, self._time.names))
         if (stamp := by_name or (known.stamp if known and applies else None)) == "end":
             self._reading.guessed.append("the times mark the ends of the requests")
         return stamp or ("start" if self._time.gaps else None)

@@ -17,7 +17,7 @@ from qplan.logs.reading.source import prepared
 LIKE_A_REQUEST = r'"[A-Z]+ \S+ HTTP/\d'
 _TIMED = (
     r"(?i)(duration|elapsed|latency|took|time[_-]?taken|(request|response|query|req)_?time|\brt)\w*"
-    r"""["']?\s*[:=]?\s*"?\d|\d ?(ms|µs|msecs)\b"""
+    r"""["']?\s*[:=]?\s*"?\d|\d\s?(micros|ms|µs|msecs)\b"""
 )
 
 

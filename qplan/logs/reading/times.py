@@ -42,8 +42,8 @@ class TimeColumns:
 def choose_time(raw: RawLog, options: LogOptions, reading: Reading) -> TimeColumns:
     given = options.get("time")
     if given is None and raw.known and raw.known.time:
-        reading.columns["time"] = raw.known.time
-        return TimeColumns([raw.known.time], gaps=False, fraction=raw.known.fraction)
+        reading.columns["time"] = column = column_for(raw.known.time, raw.columns)
+        return TimeColumns([column], gaps=False, fraction=raw.known.fraction)
     if given is None:
         names = [_guess(raw, options)]
     else:

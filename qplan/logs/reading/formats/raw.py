@@ -14,6 +14,7 @@ from qplan.errors import InputError, shorten
 from qplan.logs.reading.columns import usual_columns
 from qplan.logs.reading.programs.format import ROW, Format
 from qplan.logs.reading.source import Source
+from qplan.tables.names import matching_columns
 
 # Columns that every fetch has besides those asked for. No cell of a header can hold these names.
 FIRST_CELL, SPILL, OTHER_EVENT = "\0first", "\0spill", "\0other"
@@ -61,12 +62,17 @@ class RawLog(ABC):
     def aliased(self, role: str) -> str | None:
         """The column that the file's program is known to use in this role."""
         aliases = self.known.aliases if self.known else {}
-        return next((name for name, own in aliases.items() if own == role and name in self.columns), None)
+        names = (name for name, own in aliases.items() if own == role)
+        return next((column for name in names for column in matching_columns(name, self.columns)), None)
 
     def written_as(self, name: str) -> str | None:
         """The written column that an expression means by this name."""
-        found = [self.aliased(name), name, *usual_columns(name, self.written)]
-        return next((each for each in found if each in self.written), None)
+        found = [
+            self.aliased(name),
+            *matching_columns(name, self.written),
+            *usual_columns(name, self.written),
+        ]
+        return None if name.startswith("_") else next((each for each in found if each in self.written), None)
 
     @abstractmethod
     def _scan(self, columns: list[str]) -> pl.LazyFrame:

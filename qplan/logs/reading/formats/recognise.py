@@ -32,6 +32,7 @@ from qplan.logs.reading.programs.format_strings import format_of
 from qplan.logs.reading.programs.traces import SPAN_KINDS, SPAN_TABLE
 from qplan.logs.reading.source import Source
 from qplan.tables.layout import sniff_layout
+from qplan.tables.names import matching_columns
 
 SERIES_HINT = "a series of rates belongs in a scenario, as `arrivals: {type: forecast, path: ...}`"
 
@@ -53,6 +54,7 @@ _NO_LOGS = (
 )
 
 _LINES_LOOKED_AT = 2000
+_NAMES_THAT_TELL = 4
 _APPLICATION_LOG = Format("", "", "end")  # its time is when the line was written
 
 
@@ -157,7 +159,7 @@ def _of_lines(source: Source, prefixes: list[Prefix], formats: Sequence[Format])
 def _with_known_format(raw: RawLog, formats: Sequence[Format]) -> RawLog:
     columns = set(raw.written)
     for known in formats:
-        if known.has and columns.issuperset(known.has) and re.search(known.mentions, raw.source.head):
+        if _has_all(known.has, raw.written) and re.search(known.mentions, raw.source.head):
             raw.known, raw.name = known, known.title
             return raw
     for marks, what, hint in _NO_LOGS:
@@ -169,6 +171,13 @@ def _with_known_format(raw: RawLog, formats: Sequence[Format]) -> RawLog:
     elif raw.has_keys and (has_levels or "collected_at" in columns):
         raw.known = replace(_APPLICATION_LOG, title=raw.name)
     return raw
+
+
+def _has_all(names: Sequence[str], columns: Sequence[str]) -> bool:
+    """A few names must be spelt just as the program does, since a table of one's own may have them too."""
+    if len(names) >= _NAMES_THAT_TELL:
+        return all(matching_columns(name, columns) for name in names)
+    return bool(names) and set(names) <= set(columns)
 
 
 def _is_table_of_spans(raw: RawLog) -> bool:

@@ -66,8 +66,12 @@ def number(column: str) -> pl.Expr:
     return pl.col(column).cast(pl.Float64, strict=False)
 
 
+# A status may be saved as `503.0`, or as `503 Service Unavailable`.
+STATUS = pl.col("status").str.head(3).cast(pl.Float32, strict=False).cast(pl.Int16, strict=False)
+
+
 def status_is(*codes: int) -> pl.Expr:
-    return pl.col("status").is_in([str(code) for code in codes]).fill_null(False)
+    return STATUS.is_in(codes).fill_null(False)
 
 
 def neighbours(*group: pl.Expr) -> tuple[pl.Expr, pl.Expr]:

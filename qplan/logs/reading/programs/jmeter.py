@@ -70,10 +70,11 @@ _RULES = (
     no_reply(_IS_AN_EXCEPTION),
 )
 
-FORMATS = (
+FORMATS = tuple(
     Format(
         "jmeter", "a JMeter log", "start", "timeStamp", "elapsed", "ms",
-        has=("timeStamp", "elapsed", "label"), computed=_COLUMNS, rules=_RULES,
+        has=("timeStamp", "elapsed", *others), computed=_COLUMNS, rules=_RULES,
         aliases={"threadName": "session", "label": "operation"},
-    ),
+    )
+    for others in (["label"], ["responseCode", "threadName"])
 )  # fmt: skip

@@ -53,8 +53,8 @@ _K6_RULES = (
     # A count above 1 is what was left over at the end of a scenario, which has no time of its own.
     _skipped((_K6_METRIC == "dropped_iterations") & (number("metric_value") == 1)),
     other_events((_K6_METRIC != "http_req_duration").fill_null(True) | (pl.col("type") == "Metric")),
-    never_connected(status_is(0) & matches("error_code", "^(11..|121.)$")),  # DNS, and dialling
-    timed_out(status_is(0) & (pl.col("error_code") == "1050")),
+    never_connected(status_is(0) & matches("error_code", "^(11..|121.)")),  # DNS, and dialling
+    timed_out(status_is(0) & (number("error_code") == 1050)),
     no_reply(status_is(0)),
 )
 
@@ -62,7 +62,7 @@ FORMATS = (
     Format(
         "gatling", "a Gatling log", "start", "start", "end - start", line=_GATLING, rules=_GATLING_RULES,
         computed={"status": pl.col("message").str.extract(r"^status.*found (\d{3})$")},
-        timed_line="^REQUEST",
+        timed_line="REQUEST",
     ),
     Format(
         "pgbench", "a pgbench log", "end", "time", "duration", "us", wait="lag", fraction=("time_us", "us"),

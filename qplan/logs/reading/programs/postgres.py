@@ -32,7 +32,8 @@ _CSV = (
 )
 
 # What a line is. The first four are in the order in which a query has them.
-_PARSE, _BIND, _EXECUTE_FOLLOWS, _LAST, _STATEMENT_FOLLOWS, _BARE, _PLAN, _TIMED_OUT, _REFUSED = range(9)
+_PARSE, _BIND, _EXECUTE_FOLLOWS, _LAST, _STATEMENT_FOLLOWS, _BARE, _PLAN = range(7)
+_TIMED_OUT, _REFUSED, _DAMAGED = range(7, 10)
 _ALONE, _STEP, _OWN = pl.col("_alone"), pl.col("_step"), pl.col("_own")
 
 
@@ -48,6 +49,7 @@ def _step_by_itself() -> pl.Expr:
         _STATEMENT_FOLLOWS: matches("message", "^statement: "),
         _TIMED_OUT: matches("message", f"^{_TIMEOUT}"),
         _REFUSED: matches("message", f"^(?:{_NO_SLOT})"),
+        _DAMAGED: matches("message", r"^\W*duration:"),
     }
     return pl.coalesce(pl.when(test).then(pl.lit(step, pl.Int8)) for step, test in steps.items())
 
@@ -111,6 +113,7 @@ def _columns() -> dict[str, pl.Expr]:
 _RULES = (
     timed_out(_STEP == _TIMED_OUT),
     refused(_STEP == _REFUSED),
+    Rule(Verdict.NO_WORK, "lines whose duration cannot be read", _STEP == _DAMAGED),
     other_events(_OWN.is_null()),
     Rule(Verdict.NO_REQUEST, "steps that were added to their query", pl.col("_goes_on")),
     # Where `auto_explain` alone logs durations, its plans are the requests.
@@ -121,7 +124,7 @@ _RULES = (
 _POSTGRES = Format(
     "postgres", "a PostgreSQL log", "end", "time", "duration", "ms",
     aliases={"pid": "session"}, computed=_columns(), rules=_RULES,
-    timed_line=r"LOG\b.*duration: \d", threshold="log_min_duration_statement",
+    timed_line=r"LOG\b.*duration:\s\d", threshold="log_min_duration_statement",
 )  # fmt: skip
 
 FORMATS = (

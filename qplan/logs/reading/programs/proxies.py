@@ -128,7 +128,7 @@ FORMATS = (
     Format(
         "cloudfront", "a CloudFront log", "end", None, "`time-taken`", "s",
         has=("x-edge-location", "time-taken"),
-        rules=(gave_up(pl.col("status") == "000"), _cache_hits("x-edge-result-type", "^Hit$")),
+        rules=(gave_up(status_is(0)), _cache_hits("x-edge-result-type", "^Hit$")),
     ),
     # Cloudflare's times may be in whole seconds. A timer in milliseconds is then the better duration.
     _cloudflare(_EDGE_TIME, "EdgeEndTimestamp", mentions=_FINER_THAN_SECONDS),

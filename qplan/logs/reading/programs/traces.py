@@ -19,9 +19,10 @@ from qplan.logs.reading.programs.format import (
 
 SPAN_KINDS = "(?i)(server|client|internal|producer|consumer)$"
 
-_IS_SERVER, _IS_CONSUMER = matches("kind", "(?i)server$|^2$"), matches("kind", "(?i)consumer$|^5$")
-_IS_CALL = matches("kind", "(?i)(client|producer)$|^[34]$")
-_IS_ROOT = pl.col("parent_id").is_null() | matches("parent_id", r"(?i)^(0*|-1?|root|null|none|nan|\\N)$")
+# By name, or by OTLP's number
+_IS_SERVER, _IS_CONSUMER = matches("kind", "(?i)server|^2"), matches("kind", "(?i)consumer|^5")
+_IS_CALL = matches("kind", "(?i)client|producer|^[34]")
+_IS_ROOT = pl.col("parent_id").is_null() | matches("parent_id", r"(?i)^([0.]*|-1?|root|null|none|nan|\\N)$")
 
 
 def _key(span: str) -> pl.Expr:
@@ -37,6 +38,7 @@ def _has_a_parent_among(spans: pl.Expr) -> pl.Expr:
 _IS_REQUEST = (
     pl.when(_IS_SERVER.any()).then(_IS_SERVER & ~_has_a_parent_among(_IS_SERVER))
     .when(_IS_CONSUMER.any()).then(_IS_CONSUMER & ~_has_a_parent_among(_IS_CONSUMER))
+    .when((_IS_ROOT & ~_IS_CALL).any()).then(_IS_ROOT & ~_IS_CALL)
     .when(_IS_ROOT.any()).then(_IS_ROOT)
     .otherwise(~_has_a_parent_among(pl.col("span_id").is_not_null()))
 )  # fmt: skip
@@ -54,9 +56,9 @@ _RULES = (
         "if the same workers do those too, they have more to do than is planned for",
     ),
     Rule(Verdict.NO_REQUEST, "calls and steps within requests", ~_IS_REQUEST),
-    refused(matches("grpc_status", "^(8|14)$")),  # RESOURCE_EXHAUSTED, UNAVAILABLE
-    timed_out(matches("grpc_status", "^4$")),
-    gave_up(matches("grpc_status", "^1$")),
+    refused(number("grpc_status").is_in([8.0, 14.0])),  # RESOURCE_EXHAUSTED, UNAVAILABLE
+    timed_out(number("grpc_status") == 4),  # DEADLINE_EXCEEDED
+    gave_up(number("grpc_status") == 1),  # CANCELLED
 )
 
 SPANS = Format("traces", "spans", "start", "start", "duration", "us", rules=_RULES, is_traces=True)
