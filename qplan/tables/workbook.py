@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+import warnings
 import zipfile
 import zlib
 from contextlib import suppress
@@ -44,7 +45,9 @@ def sheet_as_csv(path: Path, sheet: str | None) -> str:
 
     try:
         _check_size(path)
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book, warnings.catch_warnings():
+            # Merged ranges are not used, and the older versions have no argument with which to say so.
+            warnings.filterwarnings("ignore", ".*load_merged_cells", DeprecationWarning)
             sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
             names = [each.name for each in sheets if sheet or each.visible == SheetVisibleEnum.Visible]
             filled = [name for name in names if sheet or book.get_sheet_by_name(name).height]
