@@ -11,6 +11,8 @@ from typing import Any, Self
 
 JSON_SCHEMA_VERSION = 1
 
+_ROUNDING = 1e-3  # seconds
+
 
 class Status(StrEnum):
     OK = "ok"
@@ -57,6 +59,30 @@ class Label:
 
     text: str
     unit: Unit
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Ties the times of a series to the times of day, and the days, of the file that it came from."""
+
+    start: float  # the time of day at time 0, in seconds
+    unit: float = 1.0  # the seconds in one unit of the series' time
+    days: tuple[str, ...] = ()  # the name of each day from the first on, if the file has any
+    zone: str = ""  # where the file's times are not local ones
+    shifts: tuple[tuple[float, float], ...] = ()  # when the clocks change, and by how much, in seconds
+
+    def label(self, time: float) -> str:
+        """`08:30`, `Tue 08:30` or `2025-03-14 08:30`."""
+        return " ".join(self.day_and_time(time)).lstrip()
+
+    def day_and_time(self, time: float) -> tuple[str, str]:
+        seconds = time * self.unit
+        shift = sum(change for when, change in self.shifts if when <= seconds + _ROUNDING)
+        day, second = divmod(round(self.start + seconds + shift), 86400)
+        shown = f"{second // 3600:02d}:{second // 60 % 60:02d}:{second % 60:02d}".removesuffix(":00")
+        if 0 <= day < len(self.days):
+            return self.days[day], shown
+        return f"day {day + 1}" if day else "", shown
 
 
 @dataclass(frozen=True)
@@ -176,7 +202,7 @@ class Result:
     listings: list[Listing] = field(default_factory=list, repr=False)
     diagram: Diagram | None = field(default=None, repr=False)
     shown_columns: list[str] = field(default_factory=list, repr=False)  # of the series, if not all
-    clock: float | None = field(default=None, repr=False)  # the time of day at time 0, in seconds
+    clock: Clock | None = field(default=None, repr=False)
     instability: str = field(default="", repr=False)  # why it is unstable, where the model knows more
 
     @property
@@ -209,6 +235,13 @@ class Result:
         return [bound_sign(value, low, high, self.labels[name].unit) for value, low, high in entries]
 
     @property
+    def clock_times(self) -> list[str]:
+        """The day and the time of day of each entry of the series. Empty if those are not known."""
+        if self.clock is None or not self.series:
+            return []
+        return [self.clock.label(time or 0.0) for time in self.series["time"]]
+
+    @property
     def is_simulated(self) -> bool:
         return self.method is not None and not self.method.exact
 
@@ -239,6 +272,7 @@ class Result:
                 "method": self.method,
                 "warnings": self.warnings,
                 **{key: getattr(self, key) for key in optional if getattr(self, key) is not None},
+                **({"clock": self.clock_times} if self.clock_times else {}),
                 **self.details,
             }
         )

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from qplan.fields.quantities import SECONDS, SLOT, YEAR
-from qplan.result import Unit
+from qplan.result import Clock, Unit
 
 NEGLIGIBLE_SHARE = 1e-12  # a headline shows a smaller share as "practically 0"
 
@@ -67,13 +67,9 @@ def show_roughly(value: float | None, unit: Unit, time_unit: str = "s", digits: 
     return "practically 0" if value and 0 < value < least else show(value, unit, time_unit, digits)
 
 
-def show_moment(time: float, clock: float | None, time_unit: str) -> str:
-    """A time from the start; or a time of day, where the `clock` gives the second of the day at time 0."""
-    if clock is None:
-        return show(time, Unit.TIME, time_unit)
-    days, seconds = divmod(round(clock + time * SECONDS[time_unit]), 86400)
-    shown = f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}".removesuffix(":00")
-    return f"day {days + 1} {shown}" if days else shown
+def show_moment(time: float, clock: Clock | None, time_unit: str) -> str:
+    """A time from the start; or the day and the time of day, where there is a `clock`."""
+    return show(time, Unit.TIME, time_unit) if clock is None else clock.label(time)
 
 
 def counted(count: float, noun: str) -> str:

@@ -30,7 +30,7 @@ YEAR = 365.25 * 86400  # seconds
 # Weeks and years can be written in a quantity, but are no `time_unit`.
 _LENGTHS = {spelling: SECONDS[unit] for spelling, unit in _UNITS.items()}
 _LENGTHS |= {"week": 7 * SECONDS["d"], "weeks": 7 * SECONDS["d"], "year": YEAR, "years": YEAR}
-RATE_WORDS = {"hz": "s", "rps": "s", "qps": "s", "tps": "s", "rpm": "min"}
+RATE_WORDS = {"hz": "s", "rps": "s", "qps": "s", "tps": "s", "reqps": "s", "rpm": "min", "reqpm": "min"}
 # Maps full-width characters to their ASCII forms.
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _LONGEST = 200  # characters in a quantity, which bounds the work of the patterns below
@@ -45,7 +45,14 @@ _ISO_DURATION = re.compile(
     r"p(?:([\d.]+)d)?(?:t(?:([\d.]+)h)?(?:([\d.]+)m)?(?:([\d.]+)s)?)?(?<=[dhms])", re.ASCII
 )
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
-_RATE = re.compile(rf"({_AMOUNT})(?:\s*req|\s+[a-z]{{3,}})?\s*(?:/|per )\s*([^/]+)")
+# What a rate counts: a word, or one of Grafana's abbreviations. A unit of data, or a multiple, is not one.
+_NOT_COUNTED = r"[kmgt]i?b(?:it|yte)?s?\b|(?:mil|bil|tri)(?:lions?)?\b|thousand|[kmgun](?:req|ops)"
+_COUNTED = rf"\s*(?:req|ops)|\s+(?:c|rd|wr|io|(?!{_NOT_COUNTED})[a-z]{{3,}})"
+_RATE = re.compile(rf"({_AMOUNT})(?:{_COUNTED})?\s*(?:/|per )\s*([^/]+)")
+
+# Letter case matters here: `1.5M` is a million and a half, and `1.5m` is a time.
+_MULTIPLES = {"k": 3, "K": 3, "thousand": 3, "M": 6, "Mil": 6, "million": 6, "Bil": 9, "billion": 9}
+_ABBREVIATED = re.compile(rf"\s*(\d[\d.,]*)\s*({'|'.join(_MULTIPLES)})((?:[\s/]|req|ops).*)?")
 
 
 def _tidy(value: object, expected: str) -> str:
@@ -86,6 +93,14 @@ def _plain(text: str) -> float | None:
     if denominator == 0:
         raise InputError(f"{quote(text)} divides by zero")
     return _finite(numerator / denominator, text)
+
+
+def in_full(text: str) -> str:
+    """`1.20K req/s` as `1200 req/s`, and `3 Mil` as `3000000`. Other text stays as it is."""
+    parts = _ABBREVIATED.fullmatch(text) if len(text) <= _LONGEST else None
+    if parts is None or (amount := _decimal(parts[1])) is None:
+        return text
+    return f"{Decimal(repr(amount)).scaleb(_MULTIPLES[parts[2]]):f}{parts[3] or ''}"
 
 
 def is_plain(value: object) -> bool:
@@ -165,10 +180,11 @@ def parse_time(value: object, time_unit: str = "s") -> float:
 
 
 def parse_rate(value: object, time_unit: str = "s") -> float:
-    """`60/min`, `100 per 30min`, `2 rps` or a plain number, per `time_unit`."""
+    """`60/min`, `100 per 30min`, `2 rps`, `1.2K req/s` or a plain number, per `time_unit`."""
     text = _tidy(value, "a rate")
     if (plain := _plain(re.sub(r"\s*(/|per)\s*slot$", "", text) if time_unit == SLOT else text)) is not None:
         return plain
+    text = _tidy(in_full(str(value)), "a rate")
     amount = span = None
     if (word := _TIME_TERM.fullmatch(text)) and word[2] in RATE_WORDS:
         amount, span = _plain(word[1]), SECONDS[RATE_WORDS[word[2]]]

@@ -17,7 +17,7 @@ from qplan.fields.display import show
 from qplan.metrics.catalog import Catalog, Metric
 from qplan.metrics.estimate import Estimate
 from qplan.metrics.solution import Series, Solution
-from qplan.result import Label, Notice, Unit
+from qplan.result import Clock, Label, Notice, Unit
 
 _NEARLY_ALL = 0.99  # a chance of recovery above this, or below 1 less this, needs no warning
 
@@ -113,7 +113,7 @@ class TimeFacts:
     hours: Floats | None = None  # the length of each segment
     intervals: Integers | None = None  # the interval that each segment lies in
     paid_share: float | None = None
-    clock: float | None = None
+    clock: Clock | None = None
     time_unit: str = "s"
 
 

@@ -12,7 +12,7 @@ from qplan.errors import InputError
 from qplan.metrics.catalog import Metric
 from qplan.metrics.estimate import Estimate
 from qplan.metrics.laws import Law
-from qplan.result import Curve, Label, Notice
+from qplan.result import Clock, Curve, Label, Notice
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Series:
 
     columns: dict[str, Floats]
     labels: dict[str, Label] = field(default_factory=dict)
-    clock: float | None = None  # the time of day at time 0, in seconds
+    clock: Clock | None = None
 
 
 class Solution(ABC):

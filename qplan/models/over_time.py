@@ -13,7 +13,7 @@ from pydantic import Field
 
 from qplan.arrays import Floats
 from qplan.errors import FieldPath, InputError, dotted
-from qplan.fields.display import counted, show
+from qplan.fields.display import counted, joined, show
 from qplan.fields.quantities import SECONDS
 from qplan.fields.spec import Context
 from qplan.fields.types import Flag, Time, keyword
@@ -29,7 +29,7 @@ from qplan.models.schedule_fields import Scheduled
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.profiles import Sinusoid
 from qplan.processes.timeline import Course, Timeline
-from qplan.result import Notice, Unit
+from qplan.result import Clock, Notice, Unit
 
 if TYPE_CHECKING:
     from qplan.simulation.days.setup import DaySetup
@@ -174,6 +174,15 @@ class TimedModel(Model):
             context.notices.append(
                 Notice("unused", "`step` has no effect, because the forecast sets the intervals")
             )
+        if len({clock.start for clock in self._clocks.values()}) > 1:
+            starts = [f"{self.named(path)} at {clock.label(0)}" for path, clock in self._clocks.items()]
+            message = f"the forecasts are taken to start together, but their files start {joined(starts)}"
+            context.notices.append(Notice("forecast-start", message))
+
+    @property
+    def _clocks(self) -> dict[FieldPath, Clock]:
+        forecasts = {path: each.forecast for path, each in self.loads().items() if each.forecast}
+        return {path: each.clock for path, each in forecasts.items() if each.clock}
 
     @cached_property
     def timeline(self) -> Timeline | None:
@@ -196,7 +205,6 @@ class TimedModel(Model):
         ]
         cuts = _with_times(edges, np.concatenate(moments))
         check_series_length(len(cuts) - 1, MAX_INTERVALS, "horizon")
-        forecasts = [each.forecast for each in self.loads().values() if each.forecast]
         return Timeline(
             edges,
             cuts,
@@ -204,7 +212,7 @@ class TimedModel(Model):
             self._courses(times, (cuts[:-1] + cuts[1:]) / 2),
             {path: self.named(path) for path in self.schedules},
             (min(each.start for each in changes), max(each.end for each in changes)) if changes else None,
-            forecasts[0].clock if forecasts else None,
+            next(iter(self._clocks.values()), None),
         )
 
     def _shown(self, time: float) -> str:

@@ -4,49 +4,36 @@ from __future__ import annotations
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Mapping
-from pathlib import Path
 from statistics import NormalDist
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from qplan.errors import Fault, InputError, quote, suggest
-from qplan.fields.quantities import parse_time_unit
-from qplan.fields.spec import Context, Reader, TypedSpec, fold, within
-from qplan.fields.types import NON_NEGATIVE, TIME, TIME_OR_ZERO, Flag, Text, Time
-from qplan.files import read_text
+from qplan.errors import InputError, quote
+from qplan.fields.spec import Context, Reader, TypedSpec, within
+from qplan.fields.types import NON_NEGATIVE, TIME, Flag, Text, Time
 from qplan.processes.durations import Duration
 from qplan.processes.general_durations import Lognormal
+from qplan.processes.histogram_files import Counts, read_bound, read_buckets
 from qplan.processes.measured_durations import Buckets, Percentiles
 from qplan.result import Notice
-from qplan.tables.names import unit_in_name
-from qplan.tables.table import MAX_TABLE_BYTES, read_table
-from qplan.tables.workbook import is_workbook, split_sheet
 
 MAX_BUCKETS, MAX_PERCENTILES = 500, 20
 
 _PERCENTILE = re.compile(r"p(\d{1,2}(?:\.\d+)?)", re.IGNORECASE)
 _MAX_SIGMA = 5.0  # of a lognormal law through two percentiles; a larger one suggests a wrong unit
-_BUCKET_LINE = re.compile(r"""(?m)^\s*([\w:]+)_bucket\{(?:.*,)?\s*le="([^"]*)".*\}\s+(\S+)""")
 _INCLUDES_WAITING = Notice(
     "includes-waiting",
     "a dashboard's latency includes waiting, so as a service time it makes delays come out too high;"
     " measure it at low load, and then say so with `low_load: true`",
 )
 
-Counts = dict[float, float]  # for each upper bound, the number of values up to it
-
 LowLoad = Annotated[Flag, Field(description="It was measured at low load, so it holds no waiting.")]
 
 
-def _bound(text: object, context: Context) -> float:
-    return math.inf if fold(text).lstrip("+.") in ("inf", "infinity") else TIME_OR_ZERO.read(text, context)
-
-
-def _read_buckets(data: object, context: Context) -> Counts:
+def _read_inline(data: object, context: Context) -> Counts:
     if not isinstance(data, Mapping) or not data:
         raise InputError(
             f"expected counts by upper bound, but found {quote(data)}", "write {50ms: 5, 100ms: 10}"
@@ -54,7 +41,7 @@ def _read_buckets(data: object, context: Context) -> Counts:
     counts: Counts = {}
     for key, value in data.items():
         try:
-            if (bound := _bound(key, context)) in counts:
+            if (bound := read_bound(key, context)) in counts:
                 raise InputError("this bound is given twice", "keep one of them")
             counts[bound] = NON_NEGATIVE.read(value, context)
         except InputError as error:
@@ -64,7 +51,7 @@ def _read_buckets(data: object, context: Context) -> Counts:
 
 class HistogramSpec(TypedSpec):
     buckets: (
-        Annotated[Counts, Reader(_read_buckets, lambda: {"title": "bound: count", "type": "object"})] | None
+        Annotated[Counts, Reader(_read_inline, lambda: {"title": "bound: count", "type": "object"})] | None
     ) = None
     path: Text | None = None
     metric: Text | None = Field(None, description="Which histogram, in a file of several.")
@@ -75,7 +62,8 @@ class HistogramSpec(TypedSpec):
     def build(self, context: Context) -> Duration:
         field = self.one_of("buckets", "path")
         try:
-            law = self._law(self.buckets or self._from_file(context.folder / str(self.path), context))
+            path = context.folder / str(self.path)
+            law = self._law(self.buckets or read_buckets(path, self.metric, self.unit, context))
         except InputError as error:
             raise (error if error.faults[0].path else within(field, error)) from None
         _note_waiting(self.low_load, context)
@@ -91,64 +79,16 @@ class HistogramSpec(TypedSpec):
                 "a count is smaller than the one before",
                 "give cumulative counts: all values up to each bound",
             )
-        if not below[-1] or (bounds[0] == 0 and weights[0]):
+        if not weights[bounds > 0].sum() > 0:
             raise InputError("the buckets need counts above a bound of zero")
         if math.isinf(bounds[-1]) and weights[-1] > 1e-12 * below[-1]:
             if not self.max or self.max <= bounds[:-1].max(initial=0.0):
                 share = f"{weights[-1] / below[-1]:.2%} of the values lie past the last bound"
                 raise InputError(share, "add `max:`, with the longest time that there can be", ("max",))
             bounds[-1] = self.max
-        kept = np.isfinite(bounds) & (bounds > 0)
+        kept = np.isfinite(bounds) & ((bounds > 0) | (weights > 0))
         weights = np.maximum(weights[kept], 0.0)
         return Buckets(np.append(0.0, bounds[kept]), weights / weights.sum())
-
-    def _from_file(self, path: Path, context: Context) -> Counts:
-        text = (
-            ""
-            if is_workbook(Path(split_sheet(str(path))[0]))
-            else read_text(path, MAX_TABLE_BYTES, "keep one histogram")
-        )
-        by_metric: defaultdict[str, list[tuple[str, str]]] = defaultdict(list)
-        for name, bound, count in _BUCKET_LINE.findall(text):
-            by_metric[name].append((bound, count))
-        if by_metric:
-            name = self._chosen(list(by_metric))
-            return _summed(by_metric[name], self._unit(name, "s"), context)
-        table = read_table(path)
-        is_pair = len(table.columns) == 2
-        bounds = (
-            table.columns[0] if is_pair else table.only_column(("le", "bound", "bucket", "upper"), "bounds")
-        )
-        amounts = table.columns[1] if is_pair else table.only_column(("count", "value", "total"), "counts")
-        pairs = zip(table.column(bounds, str), table.column(amounts, str), strict=True)
-        return _summed(
-            list(pairs), self._unit(bounds, "s" if fold(bounds) == "le" else context.time_unit), context
-        )
-
-    def _chosen(self, names: list[str]) -> str:
-        wanted = (self.metric or "").removesuffix("_bucket")
-        if wanted in names or (len(names) == 1 and not wanted):
-            return wanted or names[0]
-        if wanted:
-            raise InputError(
-                f"the file has no histogram {quote(wanted)}", suggest(wanted, names), ("metric",)
-            )
-        hint = f"set `metric` to one of {', '.join(names[:20])}"
-        raise InputError.of([Fault("the file has several histograms", hint, ("metric",))])
-
-    def _unit(self, name: str, default: str) -> str:
-        return parse_time_unit(self.unit or unit_in_name(name) or default)
-
-
-def _summed(pairs: list[tuple[str, str]], unit: str, context: Context) -> Counts:
-    """The counts summed over a histogram's series, such as one for each route. Their bounds must agree."""
-    listed: defaultdict[float, list[float]] = defaultdict(list)
-    factor = TIME.parse(f"1{unit}", context.time_unit)
-    for bound, count in pairs:
-        listed[factor * _bound(bound, Context(unit))].append(NON_NEGATIVE.read(count, context))
-    if len(set(map(len, listed.values()))) > 1:
-        raise InputError("the histogram's series have different bounds", "keep one series")
-    return {bound: sum(counts) for bound, counts in listed.items()}
 
 
 class PercentilesSpec(TypedSpec):

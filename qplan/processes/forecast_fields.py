@@ -1,39 +1,68 @@
-"""A forecast as a scenario, or a table in a file, spells it."""
+"""A forecast as a scenario spells it."""
 
 from __future__ import annotations
 
-from typing import Annotated
+import re
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from qplan.arrays import Floats
-from qplan.errors import InputError
+from qplan.errors import InputError, quote
 from qplan.fields.quantities import SECONDS
-from qplan.fields.spec import Context, Reader, TypedSpec, fold, within
-from qplan.fields.types import NON_NEGATIVE, RATE_OR_ZERO, TIME, Positive, Text, Time
+from qplan.fields.spec import Context, Probe, Reader, TypedSpec, within
+from qplan.fields.types import NON_NEGATIVE, TIME, Flag, Positive, Text, Time, keyword, read_each
 from qplan.processes.arrivals import Arrivals, poisson_arrivals
-from qplan.processes.interval_times import read_intervals
+from qplan.processes.forecasts.amounts import zero_if_closed
+from qplan.processes.forecasts.grid import read_grid
+from qplan.processes.forecasts.query import read_query
+from qplan.processes.forecasts.rows import read_rows
+from qplan.processes.forecasts.terms import Columns, Demand, FileOptions
 from qplan.processes.matrices import check_length
 from qplan.processes.profiles import Forecast
-from qplan.tables.names import rate_unit_in_name
-from qplan.tables.prometheus import read_series
-from qplan.tables.table import Table
+from qplan.tables.prometheus import is_answer, read_answer, text_of
+from qplan.tables.table import read_table
 
-_OF_A_FILE = ("time", "count", "rate", "service_unit", "rate_unit")
-
-
-def _read_service_mean(value: object, context: Context) -> object:
-    return TIME.vector().read(value, context) if isinstance(value, list) else str(value)
+_OF_A_FILE = ("time", "count", "rate", "stamp", "counter", "service_unit", "rate_unit")
+_WORD = re.compile(r"(?i)(?!pt?\d)[^\W\d]")  # but not a duration such as PT5M
 
 
-def _zero_if_closed(count: object) -> object:
-    return "0" if isinstance(count, str) and fold(count) == "closed" else count
+def _read_name(value: object) -> str:
+    if value is None or isinstance(value, dict | list | Probe):
+        raise InputError(f"expected the name of a column, but found {quote(value)}", "put the name in quotes")
+    return str(value)
+
+
+def _read_columns(value: object, _context: Context) -> str | Columns:
+    return tuple(read_each(value, _read_name)) if isinstance(value, list) else _read_name(value)
+
+
+def _as_columns(names: object) -> Columns:
+    if isinstance(names, str):
+        return (names,)
+    return names if isinstance(names, tuple) else ()
+
+
+def _read_service_mean(value: object, context: Context) -> str | Columns | Floats:
+    """A list holds times, unless every entry starts with a word."""
+    if isinstance(value, list) and not all(_WORD.match(str(each)) for each in value):
+        times: Floats = TIME.vector().read(value, context)
+        return times
+    return _read_columns(value, context)
 
 
 def _read_counts(value: object, context: Context) -> object:
-    counts = list(map(_zero_if_closed, value)) if isinstance(value, list) else value
-    return NON_NEGATIVE.vector().read(counts, context)
+    if isinstance(value, list):
+        value = [zero_if_closed(count) if isinstance(count, str) else count for count in value]
+    return NON_NEGATIVE.vector().read(value, context)
+
+
+def _one_or_several(title: str) -> dict[str, Any]:
+    return {"title": title, "type": ["string", "number", "array"]}
+
+
+ColumnNames = Annotated[str | Columns, Reader(_read_columns, lambda: _one_or_several("a column, or several"))]
 
 
 class ForecastSpec(TypedSpec):
@@ -42,12 +71,15 @@ class ForecastSpec(TypedSpec):
     )
     interval: Time | None = None
     path: Text | None = None
-    time: Text | None = None
-    count: Text | None = None
-    rate: Text | None = None
+    time: ColumnNames | None = Field(None, description="The column of times, or those of days and times.")
+    count: ColumnNames | None = Field(None, description="The column of counts, or one for each day.")
+    rate: ColumnNames | None = Field(None, description="The column of rates, or one for each day.")
+    stamp: Annotated[str, keyword("start", "end")] | None = Field(
+        None, description="Which end of its interval a time marks."
+    )
+    counter: Flag | None = Field(None, description="Whether the values are running totals.")
     service_mean: Annotated[
-        object,
-        Reader(_read_service_mean, lambda: {"title": "a column, or times", "type": ["string", "array"]}),
+        object, Reader(_read_service_mean, lambda: _one_or_several("columns, a grid, or times"))
     ] = None
     service_unit: Text | None = None
     rate_unit: Text | None = None
@@ -55,63 +87,54 @@ class ForecastSpec(TypedSpec):
 
     def build(self, context: Context) -> Arrivals:
         if self.one_of("counts", "path") == "counts":
-            return self._from_list()
+            return self._arrivals(self._from_list())
         try:
-            return self._from_table(read_series(context.folder / str(self.path)), context)
+            return self._arrivals(self._from_file(context))
         except InputError as error:
             raise (error if error.faults[0].path else within("path", error)) from None
 
-    def _from_list(self) -> Arrivals:
+    def _from_list(self) -> Demand:
         assert self.counts is not None
         for name in _OF_A_FILE:
             if getattr(self, name) is not None:
                 raise InputError("this is for a forecast in a file", "remove it, or give a `path`", (name,))
         if self.interval is None:
             raise InputError("`counts` need the length of an interval", "add `interval: 30min`", ("counts",))
-        if isinstance(self.service_mean, str):
+        if _as_columns(self.service_mean):
             raise InputError("there is no file for this column", "give a list of times", ("service_mean",))
-        return self._arrivals(self.counts / self.interval, self.interval, None, None)
+        return Demand(self.counts / self.interval, self.interval)
 
-    def _from_table(self, table: Table, context: Context) -> Arrivals:
-        unit, time = SECONDS[context.time_unit], self.time or table.columns[0]
-        seconds, clock = read_intervals(
-            table, time, context.time_unit, self.interval and self.interval * unit
+    def _from_file(self, context: Context) -> Demand:
+        path, options = context.folder / str(self.path), self._options(context)
+        text = text_of(path)
+        if isinstance(self.count or self.rate, tuple):
+            if is_answer(text):
+                message = "a list names the days of a grid, which a query is not"
+                raise InputError(message, "name one series, or add them up in the query with sum()")
+            return read_grid(path, options, context)
+        if is_answer(text):
+            return read_query(read_answer(text, str(path)), options, context)
+        return read_rows(read_table(path, options.count or options.rate), options, context)
+
+    def _options(self, context: Context) -> FileOptions:
+        if self.count and self.rate:
+            self.one_of("count", "rate")
+        if len(_as_columns(self.time)) > 2:
+            raise InputError("too many columns", "name that of the days and that of the times", ("time",))
+        return FileOptions(
+            time=_as_columns(self.time),
+            count=_as_columns(self.count),
+            rate=_as_columns(self.rate),
+            service_mean=_as_columns(self.service_mean),
+            length=self.interval and self.interval * SECONDS[context.time_unit],
+            stamp=self.stamp,
+            counter=self.counter,
+            rate_unit=self.rate_unit,
+            service_unit=self.service_unit,
         )
-        name, is_rate = self._amounts(table, time)
-        table = table.with_cells(name, lambda _, cell: str(_zero_if_closed(cell)))
-        if is_rate:
-            rates = np.array(table.rates(name, self.rate_unit, context.time_unit, RATE_OR_ZERO))
-        else:
-            rates = np.array(table.numbers(name, NON_NEGATIVE, context)) / (seconds / unit)
-        means = self._service_means(table, rates, context) if isinstance(self.service_mean, str) else None
-        return self._arrivals(rates, seconds / unit, means, clock)
 
-    def _amounts(self, table: Table, time: str) -> tuple[str, bool]:
-        """The column of arrivals, and whether it holds rates. It need not be named if it is the only one."""
-        if self.count or self.rate:
-            return self.count or self.rate or "", self.one_of("count", "rate") == "rate"
-        taken = [table.find(name) for name in (time, self.service_mean) if isinstance(name, str)]
-        others = [name for position, name in enumerate(table.columns) if position not in taken]
-        others = [name for name in others if fold(name) in ("count", "rate")] or others
-        if len(others) != 1:
-            hint = f"set `count` or `rate` to one of {', '.join(others or table.columns)}"
-            raise InputError(f"which column of {table.file} has the arrivals?", hint)
-        (name,) = others
-        is_rate = bool(self.rate_unit or rate_unit_in_name(name) or fold(name) == "rate")
-        if not is_rate and fold(name) != "count":
-            raise InputError(f"does '{name}' hold counts or rates?", f"add `count: {name}` or `rate: {name}`")
-        return name, is_rate
-
-    def _service_means(self, table: Table, rates: Floats, context: Context) -> Floats:
-        """The mean service time of each interval. It is NaN, whatever the cell says, if nobody arrives."""
-        name = str(self.service_mean)
-        table = table.with_cells(name, lambda row, cell: cell if rates[row] else "1")
-        means = np.array(table.times(name, self.service_unit, context.time_unit))
-        for row in np.flatnonzero(means == 0)[:1]:
-            raise table.fault(row, f"{name}: requests arrive, but take no time", "give a time above 0")
-        return np.where(rates > 0, means, np.nan)
-
-    def _arrivals(self, rates: Floats, length: float, means: Floats | None, clock: float | None) -> Arrivals:
+    def _arrivals(self, demand: Demand) -> Arrivals:
+        rates, length, means, clock = demand
         if not rates.any():
             raise InputError("nobody arrives in any interval")
         if isinstance(self.service_mean, np.ndarray):

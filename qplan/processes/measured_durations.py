@@ -13,7 +13,7 @@ from numpy.polynomial.legendre import leggauss
 from qplan.arrays import Array, Floats
 from qplan.numerics.breaks import Breaks
 from qplan.processes.durations import Duration
-from qplan.processes.general_durations import Uniform
+from qplan.processes.general_durations import Discrete, Uniform
 from qplan.processes.transforms import Transforms, of_ray
 
 _NODES, _WEIGHTS = leggauss(10)
@@ -22,20 +22,24 @@ _FAR = 10.0  # standard scores, beyond which a normal law has a negligible mass
 
 @dataclass(frozen=True, eq=False)
 class Buckets(Duration):
-    """Uniform between each two `edges`, with these `weights`."""
+    """Uniform between each two `edges`, with these `weights`. A first bucket may have no width."""
 
     edges: Floats
     weights: Floats
 
     @cached_property
-    def parts(self) -> list[tuple[float, Uniform]]:
+    def parts(self) -> list[tuple[float, Duration]]:
         buckets = zip(self.weights.tolist(), pairwise(self.edges.tolist()), strict=True)
-        return [(weight, Uniform(*ends)) for weight, ends in buckets if weight]
+        return [
+            (weight, Uniform(low, high) if high > low else Discrete.of([low]))
+            for weight, (low, high) in buckets
+            if weight
+        ]
 
     @property
     def minimum(self) -> float:
         _, lowest = self.parts[0]
-        return lowest.low
+        return lowest.minimum
 
     @property
     def kinks(self) -> Floats:

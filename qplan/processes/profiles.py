@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from qplan.arrays import Floats, Integers
+from qplan.result import Clock
 
 _BISECTIONS = 60  # enough to reach full precision even if every Newton step is refused
 _CYCLE_POINTS = 64  # evenly spaced times that stand for one cycle of a sinusoid
@@ -208,7 +209,7 @@ class Forecast(Piecewise):
     """A profile that lasts for one `period`. An answer reports on each of its intervals."""
 
     service_means: Floats | None = None  # NaN where nobody arrives
-    clock: float | None = None  # the time of day at its start, in seconds
+    clock: Clock | None = None
 
     def for_service(self, mean: float) -> Forecast:
         """The forecast with service factors that stretch this mean to each interval's own mean."""

@@ -11,6 +11,7 @@ import numpy as np
 from qplan.arrays import Floats, Integers
 from qplan.errors import FieldPath
 from qplan.processes.arrivals import Arrivals, ScheduledStream
+from qplan.result import Clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class Timeline:
     courses: Mapping[FieldPath, Course]  # of the settings that vary
     schedules: Mapping[FieldPath, str]  # those that have a schedule, each with its name for people
     incidents: tuple[float, float] | None = None  # from the start of the first to the end of the last
-    clock: float | None = None  # the time of day at time 0, in seconds
+    clock: Clock | None = None
 
     @property
     def horizon(self) -> float:

@@ -16,6 +16,7 @@ from qplan.render.plans import trade_off_blocks
 from qplan.render.plots.plan import plan_figure
 from qplan.render.plots.result import result_figure, result_panels
 from qplan.render.results import method_blocks, metric_blocks, target_blocks, verdict
+from qplan.render.series_table import series_blocks
 from qplan.result import Status
 
 if TYPE_CHECKING:
@@ -118,7 +119,10 @@ def report_page(report: Report) -> str:
         parts.append(
             _image(result_figure(result), "The system" if result.diagram else "The laws behind the figures")
         )
-    parts += [*metric_blocks(result, in_full=True), *method_blocks(result)]
+    parts += metric_blocks(result, in_full=True)
+    if result.clock:
+        parts += series_blocks(result, whole=True)
+    parts += method_blocks(result)
     parts.append(
         Paragraph([f"Warning: {notice.message}." for notice in result.without_laws().warnings], "doubt")
     )

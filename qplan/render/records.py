@@ -84,6 +84,7 @@ def result_records(result: Result) -> Iterator[Record]:
 
 
 def series_records(result: Result) -> Iterator[Record]:
-    columns = result.series or {}
+    columns: dict[str, Sequence[Any]] = {"clock": result.clock_times} if result.clock_times else {}
+    columns |= result.series or {}
     for values in zip(*columns.values(), strict=True):
         yield {"name": result.name, **dict(zip(columns, values, strict=True))}

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from qplan.fields.display import counted, show, show_moment, show_number
+from qplan.fields.display import show, show_number
 from qplan.render.blocks import Block, Grid, Heading, Paragraph, Tone
 from qplan.render.log_reading import reading_note
+from qplan.render.series_table import evenly_spread, series_blocks
 from qplan.result import Joint, Listing, Result, StateLaw, Status, TargetCheck, Unit, Verdict
 
 VERDICT_TONES: dict[Verdict, Tone] = {Verdict.MET: "good", Verdict.MISSED: "bad", Verdict.UNDECIDED: "doubt"}
@@ -22,7 +22,6 @@ _STOPPED_BY = {
 }
 _OVERLOADED = "work arrives faster than it can be served, so delays grow without end"
 _MOST_ROWS = 25
-_MOST_INTERVALS = 48
 _MOST_JOINT_COLUMNS = 7
 
 
@@ -87,13 +86,13 @@ def evidence_blocks(result: Result, whole_series: bool = False) -> list[Block]:
 
 
 def law_blocks(result: Result, whole_series: bool = False) -> list[Block]:
-    blocks = _series_blocks(result, whole_series)
+    blocks = series_blocks(result, whole_series)
     for name, law in (result.distributions or {}).items():
         blocks.append(_count_grid(name, law))
     for name, tail in (result.tails or {}).items():
         rows = [
             [shown(result, name, tail.times[i]), show_number(tail.survival[i])]
-            for i in _spread(len(tail.times), 11)
+            for i in evenly_spread(len(tail.times), 11)
         ]
         blocks.append(Grid([name, "P(longer)"], rows, "rr"))
     blocks += _joint_blocks(result.joint) if result.joint else []
@@ -208,47 +207,6 @@ def method_blocks(result: Result) -> list[Block]:
         text += f"; exact, with a relative error of about {result.method.relative_error:.0e}"
     of_log = [reading_note(result.details["log"])] if "log" in result.details else []
     return [Paragraph([f"{text}."], "faint"), *of_log]
-
-
-def _spread(length: int, most: int) -> list[int]:
-    return sorted(set(np.linspace(0, length - 1, most).round().astype(int).tolist()))
-
-
-def series_columns(result: Result) -> list[str]:
-    """Those that people are shown."""
-    names = [name for name in result.series or {} if name not in ("time", "end")]
-    return result.shown_columns or [name for name in names if not name.endswith(("_low", "_high"))]
-
-
-def moment(result: Result, time: float) -> str:
-    """A time of a series: on the clock, where that is known."""
-    return show_moment(time, result.clock, result.time_unit)
-
-
-def _shown_rows(length: int, whole: bool, is_of_intervals: bool) -> Sequence[int]:
-    if whole or is_of_intervals:
-        return range(0, length, 1 if whole else math.ceil(length / _MOST_INTERVALS))
-    return _spread(length, _MOST_ROWS)
-
-
-def _series_blocks(result: Result, whole: bool) -> list[Block]:
-    if not result.series:
-        return []
-    length = len(result.series["time"])
-    series = {name: result.series[name] for name in ("time", *series_columns(result))}
-    signs = {name: result.series_signs(name) for name in series}
-    rows = [
-        [
-            moment(result, column[i] or 0.0)
-            if name == "time"
-            else signs[name][i] + shown(result, name, column[i])
-            for name, column in series.items()
-        ]
-        for i in _shown_rows(length, whole, is_of_intervals="end" in result.series)
-    ]
-    grid = Grid(list(series), rows, "r" * len(series))
-    note = Paragraph([f"{len(rows)} of {counted(length, 'point')}; --series lists them all."], "faint")
-    return [grid] if len(rows) == length else [grid, note]
 
 
 def _ranges(law: np.ndarray, most: int) -> list[tuple[int, int]]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from qplan.planning.scheduling.outcome import Schedule
 from qplan.render.blocks import Block, Paragraph
 from qplan.render.records import Record, series_records
-from qplan.render.results import law_blocks, method_blocks, metric_blocks, moment, target_blocks, title
+from qplan.render.results import law_blocks, method_blocks, metric_blocks, target_blocks, title
 
 
 def schedule_blocks(schedule: Schedule) -> list[Block]:
@@ -31,6 +31,5 @@ def schedule_records(schedule: Schedule) -> Iterator[Record]:
     """A row for each interval. The setting's column is what `{path, column}` reads back."""
     for interval, record in enumerate(series_records(schedule) if schedule.schedule else ()):
         assert schedule.schedule
-        clock = {} if schedule.clock is None else {"clock": moment(schedule, record["time"])}
         planned = {schedule.setting: schedule.schedule["values"][interval]}
-        yield {"name": schedule.name, **clock, **record, **planned}
+        yield {**record, **planned}

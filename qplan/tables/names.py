@@ -44,6 +44,13 @@ def rate_unit_in_name(name: str) -> str | None:
     return next((RATE_WORDS[word] for word in re.findall("[a-z]+", name.lower()) if word in RATE_WORDS), None)
 
 
+def parse_rate_unit(text: str) -> str:
+    """What rates are per, from `s`, `/s`, `req/s`, `per 30min` or `rps`."""
+    if per := rate_unit_in_name(text) or rate_unit_in_name(f"per {text}"):
+        return per
+    raise InputError(f"{quote(text)} is not a unit of rate", "write one such as /s, /min or per 30min")
+
+
 def without_unit(name: str) -> str:
     return _UNIT_IN_NAME.sub("", name.strip())
 
@@ -57,12 +64,20 @@ def split_unit(name: str) -> tuple[str, str | None]:
     return without_unit(name), unit_in_name(name)
 
 
+def time_unit_in(name: str) -> str | None:
+    """The unit that a name gives its times: a unit of time, `mm:ss` or `hh:mm`."""
+    if re.search(r"(?i)(?<!:)\b(m+|mins?):(ss|secs?)\b", name):
+        return "mm:ss"
+    return "hh:mm" if re.search(r"(?i)\bh+:mm\b(?!:)", name) else unit_in_name(name)
+
+
 def with_clock(cell: str, name: str) -> str:
     """`3:25` as `3m25s` or `3h25m`, where the column's name says `mm:ss` or `hh:mm`."""
     parts = re.fullmatch(r"(\d+):([0-5]\d(?:\.\d+)?)", cell.strip())
-    if parts and re.search(r"(?i)(?<!:)\bm+:ss\b", name):
+    unit = time_unit_in(name) if parts else None
+    if parts and unit == "mm:ss":
         return f"{parts[1]}m{parts[2]}s"
-    return f"{parts[1]}h{parts[2]}m" if parts and re.search(r"(?i)\bh+:mm\b(?!:)", name) else cell
+    return f"{parts[1]}h{parts[2]}m" if parts and unit == "hh:mm" else cell
 
 
 def with_unit(cell: str, written: str | None, unit: Unit) -> str:

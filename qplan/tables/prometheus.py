@@ -1,46 +1,96 @@
-"""The JSON answer to a Prometheus range query, as a table."""
+"""The JSON with which Prometheus answers a query."""
 
 from __future__ import annotations
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qplan.errors import InputError
+from qplan.errors import InputError, shorten
 from qplan.files import read_text
-from qplan.tables.table import MAX_TABLE_BYTES, Table, read_table
+from qplan.result import Notice
+from qplan.tables.table import MAX_TABLE_BYTES
 from qplan.tables.workbook import is_workbook, split_sheet
 
-PER_SECOND = " (per s)"  # what Prometheus' own `rate` gives
+_LONGEST_REMARK = 300
+_LAST_TIME = 1e10  # Unix seconds
 
 
-def read_series(path: Path) -> Table:
-    """Read a CSV file, a sheet of a workbook, or the answer to a range query.
+@dataclass(frozen=True)
+class TimeSeries:
+    labels: dict[str, str]
+    values: dict[float, str]  # by Unix time
 
-    A range query becomes a table with the column `time`, and a column for each series.
-    """
+    @property
+    def metric(self) -> str:
+        """Empty after any function or sum, since those drop the name."""
+        return self.labels.get("__name__", "")
+
+    @property
+    def name(self) -> str:
+        return " ".join(self.labels.values()).strip() or "value"
+
+
+@dataclass(frozen=True)
+class QueryAnswer:
+    file: str
+    series: list[TimeSeries]
+    is_range: bool  # as opposed to an instant query
+    notices: list[Notice]
+
+
+def text_of(path: Path) -> str:
+    """The file's text, to tell what it holds. A workbook has none."""
     if is_workbook(Path(split_sheet(str(path))[0])):
-        return read_table(path)
-    text = read_text(path, MAX_TABLE_BYTES, "use a longer step")
-    if not text.lstrip().startswith("{"):
-        return read_table(path)
+        return ""
+    return read_text(path, MAX_TABLE_BYTES, "keep only what is needed of it")
+
+
+def is_answer(text: str) -> bool:
+    """`promtool query -o json` prints the bare list of series."""
+    return text.lstrip("[ \t\n").startswith("{")
+
+
+def read_answer(text: str, file: str) -> QueryAnswer:
     try:
         answer = json.loads(text)
-        results = answer.get("data", answer)["result"]
-        series = {
-            _name_of(each): {float(time): str(value) for time, value in each["values"]} for each in results
-        }
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        hint = "save the answer of /api/v1/query_range"
-        raise InputError(f"{path} is JSON, but not that of a Prometheus range query", hint) from None
-    times = sorted({time for values in series.values() for time in values})
-    if not times or len(series) < len(results):
-        raise InputError(
-            f"{path} has {'two series of one name' if times else 'no values'}", "check the query"
-        )
-    rows = [[repr(time), *(values.get(time, "") for values in series.values())] for time in times]
-    return Table(str(path), ["time", *(name + PER_SECOND for name in series)], rows, [0] * len(rows))
+        envelope = {"result": answer} if isinstance(answer, list) else answer
+        failure = envelope["error"] if envelope.get("status") == "error" else None
+        results = [] if failure else envelope.get("data", envelope)["result"]
+        series = list(map(_series, results))
+        notices = _remarks(envelope, Path(file).name)
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
+        hint = "save what /api/v1/query_range or /api/v1/query returns"
+        raise InputError(f"{file} is not Prometheus' answer to a query", hint) from None
+    if failure:
+        message = f"{file} holds Prometheus' error: {shorten(str(failure), _LONGEST_REMARK)}"
+        raise InputError(message, "mend the query, and save its answer again")
+    if any("histogram" in each or "histograms" in each for each in results):
+        hint = "query histogram_count(rate(...)) for a rate, or histogram_quantile(...) for `percentiles`"
+        raise InputError(f"{file} holds a native histogram, which qplan does not read", hint)
+    if not series or not all(each.values for each in series):
+        raise InputError(f"{file} has no values", "check the query, and its range of time")
+    return QueryAnswer(file, series, any("values" in each for each in results), notices)
 
 
-def _name_of(series: dict[str, Any]) -> str:
-    return " ".join(map(str, series.get("metric", {}).values())) or "value"
+def _series(result: dict[str, Any]) -> TimeSeries:
+    points = [result["value"]] if "value" in result else result.get("values", [])
+    values = {float(time): str(value) for time, value in points}
+    if not all(0 <= time < _LAST_TIME for time in values):
+        raise ValueError("this is no Unix time")
+    return TimeSeries({key: str(value) for key, value in result.get("metric", {}).items()}, values)
+
+
+def _remarks(envelope: dict[str, Any], file: str) -> list[Notice]:
+    """A query that succeeds may still have lost part of its data, and says so only here."""
+    leads = {"warnings": "warned, so the data may be incomplete", "infos": "remarked"}
+    return [
+        Notice("prometheus", f"{file}: Prometheus {lead}: {shorten(str(remark), _LONGEST_REMARK)}")
+        for key, lead in leads.items()
+        for remark in _listed(envelope.get(key) or [])
+    ]
+
+
+def _listed(value: object) -> list[object]:
+    return value if isinstance(value, list) else [value]

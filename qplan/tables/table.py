@@ -13,19 +13,20 @@ from typing import TypeVar
 
 from qplan.destinations import note_input
 from qplan.errors import Fault, InputError, blaming, suggest
-from qplan.fields.quantities import SECONDS, parse_time_unit
+from qplan.fields.quantities import SECONDS, in_full, parse_time_unit
 from qplan.fields.spec import Context
 from qplan.fields.types import RATE, TIME_OR_ZERO, Quantity
 from qplan.files import read_text
 from qplan.result import Unit
 from qplan.tables.decimals import decimal_mark, with_point
-from qplan.tables.layout import COMMENT, TOTAL, VALUE, sniff_layout, under_one_header
+from qplan.tables.layout import COMMENT, TOTAL, VALUE, TableLayout, sniff_layout, under_one_header
 from qplan.tables.names import (
     matching_columns,
+    parse_rate_unit,
     plain_name,
     rate_unit_in_name,
     split_unit,
-    unit_in_name,
+    time_unit_in,
     with_clock,
     with_unit,
 )
@@ -36,6 +37,9 @@ Value = TypeVar("Value")
 MAX_TABLE_BYTES = 50_000_000
 
 _MOST_FAULTS = 10  # that are reported for one column
+_CLOCK_FORMS = {"s": "mm:ss", "min": "mm:ss", "h": "hh:mm"}
+_HEADER_LINES = 50  # at the start of a file, among which a header with known names is looked for
+_MIDNIGHT = " 00:00:00"  # a workbook's date has a time too
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Table:
     columns: list[str]
     rows: list[list[str]]
     lines: list[int]
+    titles: tuple[str, ...] = ()  # the cells above the header
 
     def find(self, *names: str) -> int | None:
         """The position of the first of these columns that exists, whatever its letter case."""
@@ -83,27 +88,38 @@ class Table:
     def fault(self, row: int, message: str, hint: str) -> InputError:
         return InputError.of([Fault(message, hint, (), self.file, self.lines[row] or None)])
 
-    def _full_name(self, name: str) -> str:
+    def full_name(self, name: str) -> str:
         return next(iter(matching_columns(name, self.columns)), name)
 
     def unit_of(self, name: str) -> str | None:
-        return split_unit(self._full_name(name))[1]
+        return split_unit(self.full_name(name))[1]
 
     def numbers(self, name: str, quantity: Quantity, context: Context) -> list[float]:
         unit = self.unit_of(name)
         return self.column(name, lambda cell: quantity.read(with_unit(cell, unit, quantity.unit), context))
 
     def times(self, name: str | None, unit: str | None, time_unit: str) -> list[float]:
-        """A column of times, in `time_unit`. Plain numbers are in `unit`, or as the column's name says."""
+        """A column of times, in `time_unit`. Plain numbers are in `unit`, or as the column's name says.
+
+        That unit also says what `5:20` is: hours and minutes if it is `h` or `hh:mm`, and minutes and seconds
+        if it is `min`, `s` or `mm:ss`.
+        """
         if name is None and len(self.columns) > 1:
             raise InputError(
                 f"{self.file} has several columns", f"set `column` to one of {', '.join(self.columns)}"
             )
         name = name or self.columns[0]
-        context = Context(parse_time_unit(unit or unit_in_name(self._full_name(name)) or time_unit))
+        named = time_unit_in(self.full_name(name))
+        given = named
+        if unit:
+            given = time_unit_in(unit) if ":" in unit else parse_time_unit(unit)
+        # A name that spells out the clock's form is surer than the unit of plain numbers.
+        clock = named if named in _CLOCK_FORMS.values() else _CLOCK_FORMS.get(given or "", given)
+        context = Context(given if given in SECONDS else time_unit)
         factor = SECONDS[context.time_unit] / SECONDS[time_unit]
-        named = self._full_name(name)
-        return self.column(name, lambda cell: factor * TIME_OR_ZERO.read(with_clock(cell, named), context))
+        return self.column(
+            name, lambda cell: factor * TIME_OR_ZERO.read(with_clock(cell, clock or ""), context)
+        )
 
     def only_column(self, words: Sequence[str], field: str) -> str:
         """The one column whose name holds one of these words. `field` is where a user can name another."""
@@ -119,18 +135,22 @@ class Table:
 
     def rates(self, name: str, unit: str | None, time_unit: str, quantity: Quantity = RATE) -> list[float]:
         """A column of rates, per `time_unit`. Plain numbers are per `unit`, or as the column's name says."""
-        per = parse_time_unit(unit) if unit else rate_unit_in_name(self._full_name(name))
+        per = parse_rate_unit(unit) if unit else rate_unit_in_name(self.full_name(name))
         context = Context(time_unit)
+        written = per and f"per {per}"
         return self.column(
-            name, lambda cell: quantity.read(with_unit(cell, per and f"per {per}", Unit.RATE), context)
+            name, lambda cell: quantity.read(with_unit(in_full(cell), written, Unit.RATE), context)
         )
 
 
-def read_table(path: str | Path) -> Table:
-    """Read a text table or a workbook. `FILE.xlsx#NAME` names one sheet."""
+def read_table(path: str | Path, known: Sequence[str] = ()) -> Table:
+    """Read a text table or a workbook. `FILE.xlsx#NAME` names one sheet.
+
+    `known` are names of columns. They tell a header of dates from a row of values.
+    """
     text = _text_of(str(path))
     try:
-        layout = sniff_layout(text)
+        layout = _layout_with(known, text)
         body = (line.strip(" ") + "\n" for line in text.split("\n")[layout.skipped :])
         reader = csv.reader(body, delimiter=layout.separator, skipinitialspace=True)
         stripped = ([cell.strip() for cell in row] for row in reader)
@@ -155,7 +175,32 @@ def read_table(path: str | Path) -> Table:
     with blaming(str(path)):
         usual = "comma" if set(map(decimal_mark, cells)) - {None} == {"comma"} else None
         rows = [list(row) for row in zip(*map(partial(with_point, usual=usual), cells, columns), strict=True)]
-    return Table(str(path), columns, rows, [line for line, _ in numbered])
+    return Table(str(path), columns, rows, [line for line, _ in numbered], _titles(text, layout))
+
+
+def _cells_of(line: str, separator: str) -> list[str]:
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+
+
+def _layout_with(known: Sequence[str], text: str) -> TableLayout:
+    """The layout whose header holds the most of the `known` names."""
+
+    def held(layout: TableLayout) -> int:
+        return sum(1 for name in known if matching_columns(name, layout.header))
+
+    layouts = [sniff_layout(text)]
+    if held(layouts[0]) < len(known):
+        for index, line in enumerate(text.split("\n", _HEADER_LINES)[:_HEADER_LINES]):
+            for separator in "\t;|,":
+                header = [cell.removesuffix(_MIDNIGHT) for cell in _cells_of(line, separator)]
+                layouts.append(TableLayout(separator, header, index + 1))
+    return max(layouts, key=held)
+
+
+def _titles(text: str, layout: TableLayout) -> tuple[str, ...]:
+    lines = text.split("\n", layout.skipped)[: max(layout.skipped - 1, 0)]
+    cells = (cell.strip(' "') for line in lines for cell in line.split(layout.separator))
+    return tuple(cell for cell in cells if cell)
 
 
 def _text_of(path: str) -> str:

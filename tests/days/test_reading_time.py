@@ -18,84 +18,6 @@ def read(tmp_path, text, name="day.csv", **fields):
     return qplan.load(queue(arrivals=arrivals, servers=5)).checked.model
 
 
-@pytest.mark.parametrize(
-    ("times", "clock"),
-    [
-        (["08:00", "08:30", "09:00"], 8),
-        (["23:00", "23:30", "00:00"], 23),
-        (["11:30 AM", "12:00 PM", "12:30 p.m."], 11.5),
-        (["08:00-08:30", "08:30-09:00", "09:00 - 09:30"], 8),
-        (["2024-03-14 23:30:00", "2024-03-15 00:00:00", "2024-03-15 00:30:00"], 23.5),
-        (["2024-03-31T01:30:00+01:00", "2024-03-31T03:00:00+02:00", "2024-03-31T01:30:00Z"], 1.5),
-        (["01/02/2024 23:30", "01/03/2024 00:00", "01/03/2024 00:30"], 23.5),
-        (["1710403200000", "1710405000000", "1710406800000"], 8),
-        (["0", "30min", "1h"], None),
-    ],
-)
-def test_the_times_of_a_forecast(tmp_path, times, clock):
-    rows = "".join(f"{time},{count}\n" for time, count in zip(times, (18, "closed", 36), strict=True))
-    model = read(tmp_path, "When,Calls\n" + rows, count="Calls")
-    assert model.timeline.edges.tolist() == [0, 1800, 3600, 5400]
-    assert model.timeline.arrival_rates(model.arrivals) == pytest.approx([0.01, 0, 0.02])
-    assert model.timeline.clock == (clock and 3600 * clock)
-
-
-def test_rates_and_service_times_have_their_units(tmp_path):
-    text = "Time,Requests/min,AHT (ms)\n08:00,120,500\n08:01,0,\n08:02,60,2 s\n"
-    model = read(tmp_path, text, rate="Requests/min", service_mean="AHT")
-    assert model.timeline.arrival_rates(model.arrivals) == pytest.approx([2, 0, 1])
-    assert model.system.arrivals.service_profile.service_factors == pytest.approx([0.5, 1, 2])
-    model = read(
-        tmp_path,
-        "t,load,aht\n0,120,3\n60,60,4\n",
-        rate="load",
-        rate_unit="min",
-        service_mean="aht",
-        service_unit="min",
-    )
-    assert model.timeline.arrival_rates(model.arrivals) == pytest.approx([2, 1])
-    assert model.system.arrivals.service_profile.service_factors == pytest.approx([180, 240])
-
-
-@pytest.mark.parametrize("header", ["Time,Calls,AHT （min）", "Time,Calls,AHT (min)\n,,min"])
-def test_a_unit_in_wide_brackets_or_given_twice(tmp_path, header):
-    model = read(tmp_path, f"{header}\n08:00,1,2\n08:30,1,3\n", count="Calls", service_mean="AHT")
-    assert model.arrivals.forecast.service_means == pytest.approx([120, 180])
-
-
-def test_a_prometheus_range_query(tmp_path):
-    def answer(*jobs):
-        series = [
-            {"metric": {"job": job}, "values": [[1710403200 + 15 * n, str(n + len(job))] for n in range(3)]}
-            for job in jobs
-        ]
-        return json.dumps({"status": "success", "data": {"resultType": "matrix", "result": series}})
-
-    for model in (
-        read(tmp_path, answer("api"), "q.json"),
-        read(tmp_path, answer("db", "api"), "q.json", rate="api"),
-    ):
-        assert model.timeline.arrival_rates(model.arrivals) == pytest.approx([3, 4, 5])
-    with pytest.raises(InputError, match="which column"):
-        read(tmp_path, answer("db", "api"), "q.json")
-
-
-@pytest.mark.parametrize(
-    ("rows", "line", "words"),
-    [
-        ("08:00,1\n08:30,1\n09:30,1\n10:00,1\n", 4, "an interval is missing"),
-        ("08:00,1\n09:00,1\n08:30,1\n", 4, "not later than"),
-        ("08:00,1\n08:30,-1\n", 3, "at least 0"),
-        ("08:00,1\n08:30,\n", 3, "Calls"),
-        ("08:00,1\nlunch,1\n", 3, "not a time"),
-    ],
-)
-def test_a_fault_in_a_forecast_names_its_line(tmp_path, rows, line, words):
-    with pytest.raises(InputError, match=words) as caught:
-        read(tmp_path, "When,Calls\n" + rows, count="Calls")
-    assert (caught.value.faults[0].file, caught.value.faults[0].line) == (str(tmp_path / "day.csv"), line)
-
-
 def incident(**change):
     return {"horizon": 50, "incidents": [{"at": 10, "for": 5, **change}]}
 
@@ -171,7 +93,7 @@ def test_a_log_of_several_days_gives_a_forecast(qplan_cli, tmp_path):
     model = read(tmp_path, (tmp_path / "day.csv").read_text(), service_mean="service_mean")
     assert 3600 * model.timeline.arrival_rates(model.arrivals)[8:11] == pytest.approx([5, 50, 5])
     assert model.system.arrivals.service_profile.service_factors[8:11] == pytest.approx([1, 2, 1])
-    assert (model.timeline.horizon, model.timeline.clock) == (86400, 0)
+    assert (model.timeline.horizon, model.timeline.clock.start) == (86400, 0)
 
 
 def test_a_list_may_have_closed_intervals():

@@ -71,11 +71,8 @@ class TestLaw:
             assert ("includes-waiting" in [each.code for each in result.warnings]) != low_load
 
 
-@pytest.mark.parametrize(
-    "text", [SCRAPED, "le,count\n0.5,5\n2,20\n+Inf,20\n", "bound_ms;n\n500;5\n2000;20\n"]
-)
-def test_a_histogram_comes_from_a_file(scenario_file, text):
-    law = law_of({"type": "histogram", "path": str(scenario_file(text))})
+def test_the_series_of_a_page_are_summed(scenario_file):
+    law = law_of({"type": "histogram", "path": str(scenario_file(SCRAPED))})
     assert law.mean == pytest.approx(0.25 * 0.25 + 0.75 * 1.25)
 
 

@@ -163,9 +163,10 @@ def _advice(outcome: Schedule, counts: Integers, plural: str, is_open: Array) ->
     if outcome.status is Status.OK:
         lines.append("Every target is met in every interval, with the backlog carried over.")
     if steady := outcome.interval_by_interval:
+        arrivals = np.array((outcome.series or {}).get("arrivals", counts))
         misses = (
             f"miss a target in {len(steady.missed)} of"
-            f" {counted(len(counts), 'interval')}{_at_worst(steady.result)}"
+            f" {counted(int(np.count_nonzero(arrivals)), 'interval')}{_at_worst(steady.result)}"
         )
         fate = misses if steady.missed else "meet the targets too"
         lines.append(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -11,11 +12,14 @@ import numpy as np
 from qplan.fields.quantities import SECONDS
 from qplan.render.figures import plain
 from qplan.render.plots.panels import finish, label_axis, mark_targets, numbers
-from qplan.render.results import series_columns
-from qplan.result import Label, Result, Unit
+from qplan.render.series_table import series_columns
+from qplan.result import Clock, Label, Result, Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_TICKS = 7
+_MINUTES_BETWEEN_TICKS = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720)
 
 
 def series_groups(result: Result) -> list[list[str]]:
@@ -50,7 +54,8 @@ def _points(result: Result, column: Sequence[Any]) -> tuple[Any, Any]:
     if "end" in series:
         times, values = np.append(times, series["end"][-1] or 0.0), np.append(values, values[-1])
     if (unit := _axis_unit(result)) != result.time_unit or result.clock:
-        times = (times * SECONDS[result.time_unit] + (result.clock or 0.0)) / SECONDS[unit]
+        start = result.clock.start if result.clock else 0.0
+        times = (times * SECONDS[result.time_unit] + start) / SECONDS[unit]
     return times, values
 
 
@@ -89,8 +94,6 @@ def draw_series(result: Result, names: list[str], panel: Axes) -> None:
 
 
 def finish_over_time(result: Result, up: Label, panel: Axes) -> None:
-    from matplotlib.ticker import FuncFormatter, MaxNLocator
-
     finish(panel, Label("Time", Unit.TIME), up, _axis_unit(result))
     panel.set_yscale("linear")
     times = _points(result, (result.series or {})["time"])[0]
@@ -99,11 +102,29 @@ def finish_over_time(result: Result, up: Label, panel: Axes) -> None:
         panel.set_ylim(bottom=0)
     label_axis(panel.yaxis, up, result.time_unit)
     if result.clock is not None:
-        panel.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 6, 10]))
-        panel.xaxis.set_major_formatter(FuncFormatter(lambda hours, _: _on_the_clock(hours)))
-        panel.set_xlabel("Time of day")
+        _label_by_clock(panel, result.clock, times[-1] - times[0])
 
 
-def _on_the_clock(hours: float) -> str:
-    minutes = round(60 * hours)
-    return f"{minutes // 60 % 24:02d}:{minutes % 60:02d}"
+def _label_by_clock(panel: Axes, clock: Clock, hours: float) -> None:
+    """The axis counts hours from the first midnight. Past a few days it names only the days, each at noon."""
+    from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+    spacings = [minutes / 60 for minutes in _MINUTES_BETWEEN_TICKS if 60 * hours <= _MOST_TICKS * minutes]
+    first_day, _ = clock.day_and_time(0)
+    is_one_day = clock.start / 3600 + hours <= 24
+
+    def label(hour: float, _position: int) -> str:
+        day, time = clock.day_and_time((3600 * hour - clock.start) / clock.unit)
+        if not spacings:
+            return plain(day or "day 1")
+        return f"{time}\n{plain(day)}" if time == "00:00" and not is_one_day else time
+
+    if spacings:
+        panel.xaxis.set_major_locator(MultipleLocator(spacings[0]))
+        title = f"Time of day, {'on' if is_one_day else 'from'} {first_day}" if first_day else "Time of day"
+    else:
+        panel.xaxis.set_major_locator(MultipleLocator(24 * math.ceil(hours / 24 / _MOST_TICKS), offset=12))
+        panel.tick_params(axis="x", labelrotation=30 if len(first_day) > len("14 Mar") else 0)
+        title = "Day"
+    panel.xaxis.set_major_formatter(FuncFormatter(label))
+    panel.set_xlabel(plain(f"{title} ({clock.zone})" if clock.zone else title))
