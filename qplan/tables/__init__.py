@@ -1,1 +1,4 @@
-"""Small tables as spreadsheets save them. The log reader shares the names and the sniffing."""
+"""Small tables as spreadsheets save them, and what Prometheus writes.
+
+The log reader shares the names and the sniffing.
+"""

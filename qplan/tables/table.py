@@ -209,7 +209,7 @@ def _text_of(path: str) -> str:
         return read_text(file, MAX_TABLE_BYTES, "keep a sample of its rows")
     note_input(file)
     with blaming(file):
-        return sheet_as_csv(Path(file), sheet)
+        return sheet_as_csv(Path(file), sheet, with_errors=True)
 
 
 def _without_comments(numbered: list[tuple[int, list[str]]], width: int) -> list[tuple[int, list[str]]]:

@@ -12,8 +12,10 @@ from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 from qplan.errors import InputError, LimitError, quote, require_extra, suggest
+from qplan.tables.failed_cells import column_number, failed_cells
 
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_CELLS = 20_000_000  # in the rectangle that a sheet's values span
@@ -38,8 +40,11 @@ def is_workbook(path: Path) -> bool:
     return False
 
 
-def sheet_as_csv(path: Path, sheet: str | None) -> str:
-    """The sheet as CSV with one line for each row, so that line numbers in messages are row numbers."""
+def sheet_as_csv(path: Path, sheet: str | None, with_errors: bool = False) -> str:
+    """The sheet as CSV with one line for each row, so that line numbers in messages are row numbers.
+
+    A cell whose formula failed is empty, unless `with_errors`, which takes a second and slower reading.
+    """
     require_extra("python_calamine", "full", "reading a workbook")
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -51,8 +56,13 @@ def sheet_as_csv(path: Path, sheet: str | None) -> str:
             sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
             names = [each.name for each in sheets if sheet or each.visible == SheetVisibleEnum.Visible]
             filled = [name for name in names if sheet or book.get_sheet_by_name(name).height]
-            rows = book.get_sheet_by_name(_chosen(filled, sheet, path.name)).to_python(skip_empty_area=False)
-    except (CalamineError, OSError, OverflowError, *ZIP_ERRORS) as error:
+            name = _chosen(filled, sheet, path.name)
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        if with_errors:
+            for row, column, failure in failed_cells(path, name):
+                if row < len(rows) and column < len(rows[row]):
+                    rows[row][column] = failure
+    except (CalamineError, OSError, OverflowError, ParseError, LookupError, *ZIP_ERRORS) as error:
         raise InputError(f"cannot be read as a workbook: {error}") from None
     first = min((place for row in rows for place, cell in enumerate(row) if cell != ""), default=0)
     text = io.StringIO()
@@ -89,7 +99,7 @@ def _check_size(path: Path) -> None:
                     rows = max([rows, *(int(row[:12]) for _, row in cells)])
                     column = max([column, *(each for each, _ in cells)], key=lambda each: (len(each), each))
                     carried = chunk[-500:]
-            if rows * sum(26**place * (letter - 64) for place, letter in enumerate(column[::-1])) > MAX_CELLS:
+            if rows * column_number(column.decode()) > MAX_CELLS:
                 raise LimitError(f"a sheet spans more than the limit of {MAX_CELLS:,} cells", way_round)
 
 

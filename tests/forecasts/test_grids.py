@@ -58,6 +58,15 @@ def test_the_rows_are_times_of_day(read, text, fields, labels):
     assert read(text, count=["Mon", "Tue"], **fields).counts == dict(zip(labels, [1, 2, 3, 4], strict=True))
 
 
+@pytest.mark.parametrize(
+    ("cell", "words"), [("#N/A", "#N/A"), ("#DIV/0!", "#DIV/0!"), ("=B2*2", "CALCULATED")]
+)
+def test_a_formula_that_failed_is_not_closed(read, cell, words):
+    rows = [["Interval", "Mon", "Tue"], [time(8), 1, cell], [time(9), 2, 4]]
+    with pytest.raises(InputError, match=f":2: .*{words}"):
+        read(workbook({"Calls": rows}), "week.xlsx", count=["Mon", "Tue"])
+
+
 def test_a_grid_of_rates(read):
     forecast = read(WEEK, rate=DAYS, rate_unit="per hour")
     assert forecast.counts == {label: count / 2 for label, count in COUNTS.items()}
