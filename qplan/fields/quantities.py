@@ -52,7 +52,8 @@ _RATE = re.compile(rf"({_AMOUNT})(?:{_COUNTED})?\s*(?:/|per )\s*([^/]+)")
 
 # Letter case matters here: `1.5M` is a million and a half, and `1.5m` is a time.
 _MULTIPLES = {"k": 3, "K": 3, "thousand": 3, "M": 6, "Mil": 6, "million": 6, "Bil": 9, "billion": 9}
-_ABBREVIATED = re.compile(rf"\s*(\d[\d.,]*)\s*({'|'.join(_MULTIPLES)})((?:[\s/]|req|ops).*)?")
+_MULTIPLE = "|".join(_MULTIPLES)
+_ABBREVIATED = re.compile(rf"\s*(\d[\d.,]*)\s*({_MULTIPLE})(?!\s+(?:{_MULTIPLE})\b)((?:[\s/]|req|ops).*)?")
 
 
 def _tidy(value: object, expected: str) -> str:

@@ -99,6 +99,7 @@ def test_a_plain_number_is_in_the_time_unit():
         (parse_rate, "5 KiB/s", "not a rate"),
         (parse_rate, "500 mreq/s", "not a rate"),
         (parse_rate, "1.2 mil/s", "not a rate"),
+        (parse_rate, "1K K/s", "not a rate"),
         (parse_rate, "5M", "not a rate"),
         (parse_time, "1h-30m", "not a time"),
         (parse_number, ".nan", "not a number"),

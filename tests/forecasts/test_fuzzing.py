@@ -79,8 +79,7 @@ def test_any_answer(scenario_file, result, warnings, options):
 @given(near_misses("K", "M", " Mil", " req/s", "ops", "/m"))
 def test_any_rate(text):
     with suppress(InputError):
-        assert in_full(in_full(text)) == in_full(text)
-        assert np.isfinite(parse_rate(text))
+        assert parse_rate(text) == parse_rate(in_full(text)) < np.inf
 
 
 SPELLINGS = [

@@ -174,6 +174,12 @@ def test_a_workbook_has_dates_beside_times(read, named):
     assert read(content, "days.xlsx", time=named, count="Calls").counts == TWO_DAYS
 
 
+def test_hours_from_1_to_24_end_on_their_own_day(read):
+    rows = [f"2025-03-{day},{hour}" for day in (13, 14) for hour in range(1, 25)]
+    labels = list(read(table(rows, "Date,Hour")).counts)
+    assert (len(labels), labels[0], labels[-1]) == (48, "2025-03-13 00:00", "2025-03-14 23:00")
+
+
 def test_a_night_is_an_hour_shorter_when_the_clocks_go_forward(read):
     times = [f"2025-03-{day}T{hour}:00+0{day - 28}:00" for day in (29, 30) for hour in HOURS]
     forecast = read(table(times))

@@ -38,11 +38,7 @@ def read_rows(table: Table, options: FileOptions, context: Context) -> Demand:
     if options.counter is None and not named_rate_unit(table.full_name(name)):
         refuse_a_likely_counter(table, name, is_of_a_query=False, context=context)
     stamp = stamp_of(moments, options.stamp, context)
-    if (
-        stamp is None
-        and fold(time) in ("time", "timestamp")
-        and _DASHBOARD_TIME.fullmatch(table.column(time, str)[0])
-    ):
+    if stamp is None and _may_be_of_a_dashboard(table, time):
         context.notices.append(_WHICH_END)
     intervals = read_intervals(moments, options.length, stamp or "start", context.time_unit)
     check_gaps(moments, intervals, context)
@@ -51,6 +47,11 @@ def read_rows(table: Table, options: FileOptions, context: Context) -> Demand:
     else:
         rates = rates_from_counts(table, name, intervals.length, context)
     return intervals.demand(rates, _service_means(table, rates, options, context), context.time_unit)
+
+
+def _may_be_of_a_dashboard(table: Table, time: str) -> bool:
+    first = table.column(time, str)[0]
+    return fold(time) in ("time", "timestamp") and _DASHBOARD_TIME.fullmatch(first) is not None
 
 
 def _from_a_counter(moments: Moments, name: str, options: FileOptions, context: Context) -> Demand:
