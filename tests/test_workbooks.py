@@ -99,6 +99,13 @@ def test_a_workbook_that_unpacks_too_far_is_refused(saved, monkeypatch):
         waits(saved(zipped({**members(workbook({"A": WAITS})), "xl/more.xml": " " * 100_000})))
 
 
+def test_a_workbook_may_declare_no_entities(saved):
+    parts = members(workbook({"A": WAITS}))
+    parts["xl/workbook.xml"] = b'<!DOCTYPE w [<!ENTITY a "b">]>' + parts["xl/workbook.xml"]
+    with pytest.raises(InputError, match="DOCTYPE"):
+        waits(saved(zipped(parts)))
+
+
 PARTS = members(workbook({"A": WAITS}))
 NOISE = [b"", b"<", b"-1", b"1e999", b'"', b"A0", b"ZZZZZ9", b"99999999999", b"\xff", b"</row>", b"d", b"e"]
 

@@ -85,7 +85,10 @@ def _chosen(names: list[str], wanted: str | None, file: str) -> str:
 
 
 def _check_size(path: Path) -> None:
-    """The reader holds a sheet as one rectangle, so a single far cell could fill the memory."""
+    """The reader holds a sheet as one rectangle, so a single far cell could fill the memory.
+
+    So could the entities of a DOCTYPE, which no spreadsheet writes.
+    """
     way_round = "save the part that matters as CSV"
     with zipfile.ZipFile(path) as archive:
         if sum(each.file_size for each in archive.infolist()) > MAX_UNPACKED_BYTES:
@@ -95,6 +98,8 @@ def _check_size(path: Path) -> None:
             rows, column, carried = 0, b"A", b""
             with archive.open(member) as stream:  # reading it through also checks the size that it claims
                 while chunk := stream.read(1 << 20):
+                    if member.filename.endswith((".xml", ".rels")) and b"<!DOCTYPE" in carried + chunk:
+                        raise InputError("XML with a DOCTYPE is not read", "save the workbook again")
                     cells = _FILLED_CELL.findall(carried + chunk)
                     rows = max([rows, *(int(row[:12]) for _, row in cells)])
                     column = max([column, *(each for each, _ in cells)], key=lambda each: (len(each), each))
