@@ -11,7 +11,8 @@ CONDITION = "if the traffic has no bursts that its sample misses"
 
 
 def rests_on_a_sample(scenario: Scenario) -> bool:
-    return any(source.log.reading.sampled for source in scenario.checked.logs)
+    checked = scenario.checked
+    return checked.model.is_fitted_to_a_sample or any(each.log.reading.sampled for each in checked.logs)
 
 
 def leave_undecided(result: Result) -> None:

@@ -102,6 +102,10 @@ class Model(Spec):
         return NO_COLLAPSE
 
     @property
+    def is_fitted_to_a_sample(self) -> bool:
+        return False
+
+    @property
     def share_of_waits(self) -> float:
         """The least share of the true waits that its own are. It is below 1 for a fit that is too hopeful."""
         return 1.0

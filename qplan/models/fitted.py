@@ -10,6 +10,7 @@ from pydantic import Field
 from qplan.errors import InputError, quote
 from qplan.fields.quantities import parse_number
 from qplan.fields.spec import Context, Reader, Spec, fold
+from qplan.fields.types import Share
 from qplan.result import Notice
 
 _ROUNDING = 0.006  # the loads are written in whole percent, so they may be half a point off
@@ -30,6 +31,7 @@ class Fitted(Spec):
     utilization: Span = Field(description="The loads at which it was checked.")
     error: Span = Field(description="Of its mean and p99 waits there. Below zero, they are too short.")
     tokens: Span | None = Field(None, description="The numbers of tokens at which it was checked.")
+    sampled: Share | None = Field(None, description="The share of the traffic that its log held, if not all.")
 
     def share_of_waits(self, load: float) -> float:
         """The least that its waits were of the log's. Above the loads that were checked, nothing is known."""

@@ -30,6 +30,7 @@ VALUE = re.compile(
     r"|(?i:nan|-?inf|-?infinity|#?n/a|#\S+[!?])\s*$)"
 )
 _PERCENT = re.compile(r"\s*[\d.,]+ ?%\s*")
+_W3C_FIELDS = re.compile(r"(?m)^#Fields:.*")
 _QUOTED = re.compile(r'(?:^|(?<=[\t;|, ]))"[^"]*"')
 _DECIMAL_COMMA = re.compile(r"\s*(\d+|[^,]*\d:\d\d)(,\d+)?\s*")
 
@@ -41,6 +42,7 @@ class TableLayout:
     separator: str
     header: list[str]  # a name is empty where the file gives none
     skipped: int  # lines above the first row
+    has_quotes: bool = True  # IIS has none, so a quote in its log is part of the cell
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -130,13 +132,30 @@ def _sniff(lines: dict[int, str], separators: str) -> TableLayout:
     return _layout_under("\t", lines)
 
 
+def _of_w3c(text: str, head: list[str]) -> TableLayout | None:
+    """A W3C log names its fields in a comment, and anew when they change. The header has them all."""
+    first = next((index for index, line in enumerate(head) if line.strip() and line[0] != "#"), len(head))
+    named = [line for line in head[:first] if line.startswith("#Fields:")]
+    if not named:
+        return None
+    row = head[first] if first < len(head) else ""
+    # CloudFront parts its names by spaces, and its cells by tabs.
+    separator = "\t" if "\t" in row else "," if "," in named[-1] else " "
+    lists = (
+        re.split(r"[\s,]+", line[len("#Fields:") :].strip())
+        for line in [named[-1], *_W3C_FIELDS.findall(text)]
+    )
+    header = list(dict.fromkeys(name for names in lists for name in names))
+    return TableLayout(
+        separator, header, first, has_quotes="#Software: Microsoft" not in text[:200] or separator == ","
+    )
+
+
 def sniff_layout(text: str) -> TableLayout:
     """Find the separator and the header from the first lines of a file."""
     head = text.split("\n", _SNIFFED_LINES)[:_SNIFFED_LINES]
-    # A W3C log names its fields anew when they change. The rows after that may have other widths.
-    named_at = [index for index, line in enumerate(head) if line.startswith("#Fields:")]
-    changes = [i for i in named_at[1:] if any(not line.startswith("#") for line in head[named_at[0] : i])]
-    head = head[: changes[0]] if changes else head
+    if layout := _of_w3c(text, head):
+        return layout
     declared = re.fullmatch(r'"?sep=([^\w"])"?', head[0].strip("\r "), re.IGNORECASE)
     lines = {
         index: line
@@ -149,10 +168,8 @@ def sniff_layout(text: str) -> TableLayout:
     layout = _sniff(lines, separators)
     above = layout.skipped - 1
     if not any(layout.header) and above >= 0 and head[above].startswith("#"):
-        # NumPy and the W3C log format write the header as a comment.
-        names = re.sub(r"#\s*(Fields:)?", "", head[above], count=1)
-        if head[above].startswith("#Fields:") and "\t" in head[above + 1]:
-            names = "\t".join(names.split())  # CloudFront parts its names by spaces, and its cells by tabs
+        # NumPy writes the header as a comment.
+        names = re.sub(r"#\s*", "", head[above], count=1)
         named = _sniff({above: names, **lines}, separators)
         if len(named.header) == len(_split(head[above + 1], named.separator)) > 1:
             return named

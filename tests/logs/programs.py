@@ -186,6 +186,12 @@ PROGRAMS = {
             ),
         ),
     ),
+    "postgres, Cloud SQL": (
+        "",
+        lambda start, end: postgres_steps(
+            end, lambda time, text: json.dumps({"textPayload": f"{time} [41]: [9-1] LOG:  {text}"})
+        ),
+    ),
     "mysql": (
         "mysqld, Version: 8.4.0. started with:\nTime                 Id Command    Argument\n",
         lambda start, end: "\n".join(
@@ -230,6 +236,15 @@ PROGRAMS = {
         "",
         lambda start, end: f"REQUEST\t7\t\tpay\t{millis(start)}\t{millis(end)}\tOK\t ",
     ),
+    "gatling, version 2.1": (
+        "",
+        lambda start, end: f"Shop\t77-0\tREQUEST\t\tpay\t{millis(start)}\t{millis(start)}"
+        f"\t{millis(end)}\t{millis(end)}\tOK\t ",
+    ),
+    "jmeter, with no header": (
+        "",
+        lambda start, end: f"{millis(start)},250,Home,200,OK,Users 1-1,text,true,,139,117,1,1,http://a/,55,0,3",
+    ),
     "k6": (
         "metric_name,timestamp,metric_value,status\n",
         lambda start, end: f"http_reqs,{end.timestamp():.0f},1.0,200\n"
@@ -260,6 +275,13 @@ PROGRAMS = {
         "",
         lambda start, end: json.dumps(
             [[zipkin_span(start, 250_000, kind="SERVER"), zipkin_span(start, 9, kind="CLIENT", id="b")]]
+        ),
+    ),
+    "zipkin, version 1": (
+        "",
+        lambda start, end: zipkin_span(
+            start, 9, binaryAnnotations=[],
+            annotations=[{"value": v, "timestamp": 1000 * millis(t)} for v, t in (("sr", start), ("ss", end))],
         ),
     ),
     "spans": (

@@ -84,6 +84,7 @@ FAILURES = [
     ("envoy", envoy("503 UO"), "refused"),
     ("envoy", envoy("504 UT"), "timed_out"),
     ("envoy", envoy("0 DC"), "timed_out"),
+    ("envoy", envoy("0 SI"), "timed_out"),
     ("alb", lambda start, end: alb(start, later(start, 60), "10.0.0.1:80 -1 -1 -1 504"), "timed_out"),
     ("alb", lambda start, end: alb(start, later(start, 9), "10.0.0.1:80 0.001 -1 -1 460"), "timed_out"),
     ("alb", lambda start, end: alb(start, start, "- -1 -1 -1 503"), "refused"),
@@ -210,6 +211,12 @@ def test_only_the_failures_in_the_chosen_part_of_all_files_are_counted(log_file)
 def test_a_log_in_which_nothing_was_served_is_refused(read):
     with pytest.raises(InputError, match="3 refused with the status 503"):
         read(table(*["/a,503,0"] * 3))
+    assert read(table(*["/a,503,0"] * 3), service="50ms").service.tolist() == [0.05] * 3
+
+
+def test_the_status_of_http_counts_before_any_other(read):
+    rows = (f"{n}.5,10,info,{503 if n == 1 else 200}\n" for n in range(3))
+    assert read("time,duration_ms,status,http.status_code\n" + "".join(rows)).reading.refused == 1
 
 
 def test_a_fit_takes_a_refused_session_as_a_whole_one(read):

@@ -6,7 +6,7 @@ import pytest
 
 import qplan
 from qplan.errors import InputError
-from tests.logs.programs import ADDRESS, ARRIVALS, PROGRAMS, combined, haproxy, lines_of, log_of
+from tests.logs.programs import ADDRESS, ARRIVALS, PROGRAMS, combined, haproxy, iso, lines_of, log_of
 
 JMETER = "timeStamp,elapsed,label,responseCode,responseMessage,threadName,Latency,IdleTime\n"
 TRANSACTION = '200,"Number of samples in transaction : 2, number of failing samples : 0"'
@@ -53,6 +53,20 @@ def test_jmeter_s_sums_are_left_out_where_their_parts_are_there(read, rows):
     assert sorted(read(jmeter(*rows)).service) == [0.1, 0.1, 0.3, 0.3]
 
 
+@pytest.mark.parametrize("message", [TRANSACTION, "200,"], ids=["named", "with no message"])
+def test_a_transaction_around_one_sampler_leaves_that(read, message):
+    log = read(jmeter((0, 100, "a", "200,OK"), (0, 100, "A", message), (200, 300, "b", "200,OK")))
+    assert sorted(log.service) == [0.1, 0.1, 0.3, 0.3]
+
+
+def test_a_debug_sampler_is_no_request(read):
+    rows = [
+        f"171040320{n}000,{cells},200,U 1-1" for n in range(3) for cells in ("90,a,http://a/", "0,Debug,null")
+    ]
+    log = read("\n".join(["timeStamp,elapsed,label,URL,responseCode,threadName", *rows]))
+    assert log.service.tolist() == [0.09] * 3
+
+
 def test_jmeter_s_header_may_be_spelt_in_other_ways(read):
     text = jmeter((0, 100, "a", "200,OK"), (101, 300, "b", "200,OK"), (0, 400, "all", TRANSACTION))
     header = "Time Stamp,Elapsed,Label,Response Code,Response Message,Thread Name,Latency,Idle Time\n"
@@ -82,6 +96,44 @@ def test_postgres_steps_are_joined_within_their_own_session_and_query(read):
     assert log.service.tolist() == pytest.approx([0.03, 0.007, 0.1, 0.2])
 
 
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize(
+    "prefix",
+    [
+        "{time} UTC:192.0.2.1(5432):app@shop:[{pid}]:",
+        "{time} UTC-65f2ab00.{pid:x}-",
+        "[{time} UTC] [{pid}] ",
+        "{time} UTC|app|shop|{pid}|",
+        "2024-03-14 07:00:00 UTC {time} UTC [{pid}] ",
+        "17104032{line:02}.000 [{pid}] ",
+        "2024-03-14T08:00:{line:02}Z app[postgres.{pid}]: [RED] [{line}-1] sql_error_code = 00000 ",
+        "{time} UTC [{line}-1] pid={pid},user=app ",
+        "{time} UTC ",
+    ],
+)
+def test_postgres_steps_are_joined_under_any_prefix(read, prefix, newest_first):
+    steps = [(pid, step) for _ in range(2) for step in ("parse", "bind", "execute") for pid in (41, 42)]
+    lines = [
+        prefix.format(time=f"2024-03-14 08:00:{line:02}", pid=pid, line=line)
+        + f"LOG:  duration: 10 ms  {step} s: SELECT 1"
+        for line, (pid, step) in enumerate(steps)
+    ]
+    log = read("\n".join(lines[::-1] if newest_first else lines))
+    assert (len(log.times), log.service.sum(), log.span) == pytest.approx((4, 0.12, 7), rel=0.01)
+
+
+def test_a_prepared_query_that_timed_out_is_one_request(read):
+    served = [(1, f"LOG:  duration: 1 ms  {step} s: SELECT a") for step in ("bind", "execute")] * 2
+    log = read(postgres(*served, served[0], (1, "ERROR:  canceling statement due to statement timeout")))
+    assert (log.service.tolist(), log.reading.timed_out) == ([0.002] * 3, 1)
+
+
+def test_long_statements_and_idle_hours_do_not_hide_the_format(read):
+    query = "LOG:  duration: 5 ms  statement: SELECT" + "\n\ta," * 100
+    idle = "2024-03-14 07:00:00.000 UTC [7] LOG:  checkpoint starting: time\n" * 6000
+    assert read(idle + postgres(*[(1, query)] * 3)).service.tolist() == [0.005] * 3
+
+
 def test_the_plans_of_auto_explain_are_requests_where_nothing_else_is(read):
     assert read(postgres(*[(1, "LOG:  duration: 3 ms  plan:")] * 4)).service.tolist() == [0.003] * 4
 
@@ -100,6 +152,7 @@ def test_a_log_with_quick_queries_is_taken_as_whole(read):
 @pytest.mark.parametrize(
     ("program", "line", "words"),
     [
+        ("traefik", lambda start, end: f'{combined(start)} 18 "old@docker" "-" 0ms', "answered itself"),
         ("nginx", lambda start, end: f"{combined(end).replace(' 200 ', ' 101 ')} 900.000", "status 101"),
         (
             "nginx",
@@ -121,6 +174,25 @@ def test_a_log_with_quick_queries_is_taken_as_whole(read):
 def test_what_is_no_work_is_left_out_with_a_warning(read, program, line, words):
     log = read(log_of(program) + lines_of(line)[2])
     assert log.service.tolist() == [0.25] * len(ARRIVALS)
+    assert words in warnings(log)["no-work"]
+
+
+def istio(start, request='GET /a HTTP/1.1" 200 - via_upstream', cluster="inbound|80||"):
+    return f'[{iso(start)}] "{request} - "-" 0 9 250 248 "-" "curl" "id" "shop" "10.0.0.1:80" {cluster} a b c'
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [
+        ({"cluster": "outbound|80||db"}, "outbound calls"),
+        ({"request": '- - -" 0 - -'}, "TCP connections"),
+        ({"request": 'GET /a HTTP/1.1" 403 - rbac_access_denied_matched_policy[none]'}, "answered itself"),
+        ({"request": 'GET /a HTTP/1.1" 301 - direct_response'}, "answered itself"),
+    ],
+)
+def test_a_sidecar_logs_more_than_its_service_s_requests(read, other, words):
+    log = read("\n".join(lines_of(lambda start, end: f"{istio(start)}\n{istio(end, **other)}")))
+    assert log.times.tolist() == ARRIVALS
     assert words in warnings(log)["no-work"]
 
 

@@ -69,6 +69,10 @@ def test_every_known_format_has_an_example():
         ),
         ("%{begin:msec}t %{end:msec}t %T", lambda start, end: f"{millis(start)} {millis(end)} 0"),
         ("%t %{end:usec}t %D", lambda start, end: f"[{start:%d/%b/%Y:%T} +0000] {millis(end)}000 250000"),
+        (
+            "%{X-Forwarded-For}i %{msec}t %^FB %D",
+            lambda start, end: f"10.0.0.1, 10.0.0.2 {millis(start)} 90 250000",
+        ),
         ("%{end}t %T/%D", lambda start, end: f"[{end:%d/%b/%Y:%T} +0000] 0/250000"),
         (
             "$time $level [$thread] took $duration_ms ms $rest",
@@ -128,6 +132,15 @@ def test_caddy_s_client_is_the_one_behind_the_proxy(read):
     assert read(log_of("caddy")).reading.columns["session"] == "request.client_ip"
 
 
+def test_a_quote_in_an_iis_log_is_only_a_character(read):
+    head, request = PROGRAMS["iis"]
+    lines = [
+        line.replace(" 200 ", ' "><a 200 ' if n == 1 else " - 200 ")
+        for n, line in enumerate(lines_of(request))
+    ]
+    assert_read_whole(read("".join(f"{head}{line}\n" for line in lines).replace("c-ip", "c-ip cs-uri-query")))
+
+
 def test_iis_may_log_more_fields_from_midway(read):
     head, request = PROGRAMS["iis"]
     lines = lines_of(request)
@@ -141,6 +154,8 @@ def test_iis_may_log_more_fields_from_midway(read):
     [
         (NGINX.replace(" 0.250", " 0.001 0.250"), {}, "--log-format"),
         (NGINX.replace(" 0.250", " 250000"), {}, "--service-unit"),
+        (NGINX.replace(" 0.250", ' "2.50"'), {}, "gzip_ratio"),
+        (log_of("nginx, JSON").replace('"0.250"', "250"), {}, "--service-unit"),
         (NGINX, {"log_format": "$msec $request_time"}, "none of the log's first lines"),
         (NGINX, {"log_format": "haproxy"}, "does not have the format"),
         (NGINX, {"log_format": "ngnix"}, "did you mean 'nginx'"),
@@ -198,6 +213,35 @@ def test_a_folder_is_read_as_the_files_in_it(tmp_path, scenario_file):
         "model: queue\nservers: 1\narrivals: {type: log, path: logs}\nservice: {type: log}\n"
     )
     assert qplan.solve(scenario).details["log"]["requests"] == len(ARRIVALS)
+
+
+@pytest.mark.parametrize(
+    ("program", "idle"),
+    [
+        ("postgres", "2024-03-15 07:59:00.000 UTC [7] LOG:  checkpoint starting: time\n"),
+        ("mysql", PROGRAMS["mysql"][0]),
+        ("iis", PROGRAMS["iis"][0]),
+        ("alb", "Enable AccessLog for ELB: app/lb/5 at 2024-03-14T07:00:00.123Z"),
+    ],
+    ids=range(4),
+)
+def test_a_file_with_no_request_does_not_cost_the_others(log_file, program, idle):
+    log = read_log([log_file(idle, "a.log"), log_file(log_of(program), "b.log")], {}, need=Need.ALWAYS)
+    assert_read_whole(log)
+    assert "found no request in a.log" in [notice.message for notice in log.reading.notices]
+
+
+def test_a_file_of_requests_in_an_unknown_format_is_not_passed_over(log_file):
+    unknown = log_file("INFO: the request for page one took 12 ms in all\n" * 3, "a.log")
+    with pytest.raises(InputError, match="not one that qplan knows"):
+        qplan.inspect([unknown, log_file(NGINX, "b.log")])
+
+
+def test_a_copy_of_a_file_adds_nothing(log_file):
+    text = "time,service\n" + "".join(f"{n}.5,0.{n + 1}\n" for n in range(12))
+    copies = [log_file(text, "a.csv"), log_file(gzip.compress(text.encode()), "a.csv.gz")]
+    assert qplan.inspect(copies).requests == 12
+    assert qplan.inspect([copies[0], log_file(text.replace(".5,", ".6,"), "b.csv")]).requests == 24
 
 
 def test_files_that_do_not_belong_together_are_refused(log_file):

@@ -8,6 +8,7 @@ import pytest
 
 import qplan
 from qplan.errors import InputError, LimitError
+from tests.logs.programs import log_of
 
 START = 1_710_403_200
 
@@ -76,6 +77,27 @@ def test_rates_and_loads_are_those_before_sampling(log_file, content, options, e
     assert found.utilization == pytest.approx(0.01 * found.rate)
     replayed = qplan.replay(log_file(content), servers=1000, **options)
     assert replayed.metrics["throughput"] == pytest.approx(found.rate, rel=1e-3)
+
+
+def test_all_the_files_of_traces_are_judged_together(log_file):
+    spans = json.loads(otlp(trace=kept_by_ratio(0.1)))["resourceSpans"][0]["scopeSpans"][0]["spans"]
+    batches = ({"resourceSpans": [{"scopeSpans": [{"spans": spans[n : n + 25]}]}]} for n in range(0, 201, 20))
+    found = qplan.inspect([log_file(json.dumps(batch), f"{n}.json") for n, batch in enumerate(batches)])
+    assert (found.requests, found.rate) == (201, pytest.approx(10, rel=0.02))
+
+
+def test_percona_says_which_share_of_the_queries_it_logs(log_file):
+    marked = log_of("mysql").replace(
+        "SET time", "# Log_slow_rate_type: query  Log_slow_rate_limit: 100\nSET time"
+    )
+    assert qplan.inspect(log_file(marked)).log.sampled == pytest.approx(0.01)
+
+
+def test_a_scenario_that_was_fitted_to_a_sample_meets_no_target(columns_file):
+    rng = np.random.default_rng(0)
+    path = columns_file(time=np.cumsum(rng.exponential(1, 300)), service=rng.exponential(0.2, 300))
+    fitted = qplan.fit(path, sampled="50%", targets="wait_mean <= 1h", budget="1s", method="exact")
+    assert qplan.solve(fitted.scenario).status == "undecided"
 
 
 def test_traces_without_marks_are_questioned(log_file):

@@ -77,6 +77,7 @@ def _checked_range(fit: Fit, yardstick: Yardstick, request: FitRequest) -> dict[
         "servers": span(row.servers for row in rows),
         "utilization": span((row.utilization for row in rows), ".0%"),
         "error": span(errors, "z.0%"),
+        **({"sampled": f"{100 * fit.log.sampled:.3g}%"} if fit.log.sampled else {}),
     }
     if yardstick.tokens:
         tokens = [row.tokens or 1 for row in rows]

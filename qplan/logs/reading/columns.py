@@ -38,7 +38,12 @@ _USUAL_NAMES = {
         "upstreamresponsetime urt apptime",
     ),
     "response": (f"{_RESPONSES} sojourn",),
-    "status": ("status statuscode httpstatus responsecode scstatus",),
+    "status": (
+        "httpstatus httpstatuscode httpresponsestatuscode",
+        "statuscode responsecode scstatus",
+        "status",
+    ),
+    "grpc_status": ("grpcstatus grpcstatuscode rpcgrpcstatuscode",),
     "session": (
         "session sessionid sid conversation conversationid",
         "client clientid clientip remoteaddr remotehost cip remoteip",

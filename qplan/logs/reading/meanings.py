@@ -12,7 +12,6 @@ from qplan.logs.log import REFUSED, SERVED, TIMED_OUT, Reading
 from qplan.logs.reading.formats.raw import RawLog
 from qplan.logs.reading.programs.format import STATUS, Rule, Verdict
 from qplan.logs.reading.programs.http import RULES_OF_EVERY_FORMAT
-from qplan.logs.reading.programs.traces import sampled_share
 from qplan.logs.reading.rows import Rows
 from qplan.result import Unit
 
@@ -38,7 +37,9 @@ def meaning_columns(raw: RawLog) -> dict[str, pl.Expr]:
         _OPERATION: operation.cast(pl.UInt32, wrap_numerical=True),
     }
     if raw.is_traces:
-        columns |= {_SHARE: sampled_share(), _SERVICE: pl.col("service_name")}
+        columns[_SERVICE] = pl.col("service_name")
+    if raw.known and raw.known.sampled is not None:
+        columns[_SHARE] = raw.known.sampled
     return columns
 
 
@@ -98,8 +99,8 @@ class Meanings:
                 self._warn_if_other(given, float(1 / np.mean(1 / shares[kept].clip(_LEAST_SHARE))))
             return None if given == 1 else np.full(len(kept), 1 / given)
         if shares is None:
-            if self._raw.is_traces:
-                message = "the spans are taken as all the traffic; if they are a sample, add --sampled"
+            if self._raw.is_traces or self._raw.written_as("sample_rate"):
+                message = "the rows are taken as all the traffic; if they are a sample, add --sampled"
                 self._reading.warn("sampled", message)
             return None
         if not ((shares[kept] > _LEAST_SHARE) & (shares[kept] <= 1)).all():
@@ -110,14 +111,14 @@ class Meanings:
         return None if (shares[kept] == 1).all() else 1 / np.where(kept, shares, 1.0)
 
     def _marked_shares(self) -> Floats | None:
-        if self._raw.is_traces and self._cells[_SHARE].filter(self._rows.kept).count():
+        if _SHARE in self._cells.columns and self._cells[_SHARE].filter(self._rows.kept).count():
             return self._cells[_SHARE].fill_null(1).to_numpy()
         return None
 
     def _warn_if_other(self, given: float, marked: float) -> None:
         if abs(marked / given - 1) > 0.2:
             share = show(marked, Unit.SHARE, digits=2)
-            self._reading.warn("sampled", f"the spans show a sample of {share}, but --sampled is used")
+            self._reading.warn("sampled", f"the rows show a sample of {share}, but --sampled is used")
 
     def warn_of_several_services(self) -> None:
         if self._raw.is_traces:
@@ -133,7 +134,7 @@ class Meanings:
 
     def warn_of_a_threshold(self, durations: Floats) -> None:
         setting = self._raw.known and self._raw.known.threshold
-        durations = durations[self._rows.kept & ~self.is_judged] if setting else durations[:0]
+        durations = durations[self._rows.kept & (durations > 0)] if setting else durations[:0]
         if len(durations) and durations.min() >= _QUICK:
             quickest = show(float(durations.min()), Unit.TIME, digits=3)
             self._reading.warn(

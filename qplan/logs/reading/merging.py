@@ -21,6 +21,7 @@ _TRAITS: dict[str, tuple[Callable[[RequestLog], bool], str]] = {
     "clients": (lambda log: log.clients is not None, "add --session none"),
     "signs of sampling": (lambda log: log.weights is not None, "add --sampled"),
 }
+_FEWEST_TO_COMPARE = 10  # requests, from which two files are not alike by chance
 _LOGGED_TWICE = 0.9  # the share of a second format's requests that the first must have too
 
 
@@ -60,6 +61,22 @@ def merged(parts: list[Part]) -> Part:
     rows = first.rows.followed_by([part.rows for part in parts[1:]])
     operations = np.concatenate([part.operations for part in parts])
     return Part(log, rows, operations, _failures(parts), first.reads_clock)
+
+
+def without_copies(parts: list[Part]) -> list[Part]:
+    """A folder may hold a log and its packed copy, or the same log as text and as JSON."""
+    seen: dict[tuple[float, ...], str] = {}
+    for part in parts if len(parts) > 1 else ():
+        log, kept = part.log, part.rows.kept
+        if log.service is None or np.count_nonzero(kept) < _FEWEST_TO_COMPARE:
+            continue
+        times, service = log.times[kept] + _shift(log, parts[0].log), log.service[kept]
+        marks = np.array([len(times), times.min(), times.mean(), times.max(), service.sum(), service.std()])
+        if (key := tuple(marks.round(4).tolist())) in seen and service.std():
+            part.rows.drop(kept.copy(), "the same requests in another file")
+            log.reading.warn("copied-file", f"left out, since it has the same requests as {seen[key]}")
+        seen.setdefault(key, log.reading.file)
+    return parts
 
 
 def with_second_format(first: Part, second: Part) -> Part:

@@ -18,7 +18,7 @@ from qplan.logs.reading.clients import choose_session, hash_clients
 from qplan.logs.reading.columns import usual_columns
 from qplan.logs.reading.formats.delimited import Delimited
 from qplan.logs.reading.formats.raw import FIRST_CELL, OTHER_EVENT, SPILL, RawLog
-from qplan.logs.reading.formats.unknown import unknown_lines
+from qplan.logs.reading.formats.unknown import NoRowsError, unknown_lines
 from qplan.logs.reading.formulas import Formula, parse_condition
 from qplan.logs.reading.hours import clock_columns
 from qplan.logs.reading.meanings import MEANINGS, Meanings, meaning_columns
@@ -52,7 +52,7 @@ class FileReader:
 
     def __init__(self, raw: RawLog, options: LogOptions, reading: Reading, need: Need) -> None:
         if raw.sample.is_empty():
-            raise InputError("the log has a header but no rows")
+            raise NoRowsError("the log has a header but no rows")
         options = {**options, "decimal": options.get("decimal") or raw.source.decimal}
         self._raw, self._options, self._reading = raw, options, reading
         if isinstance(raw, Delimited) and raw.is_free_text:
@@ -61,8 +61,7 @@ class FileReader:
             self._choose_times(need)
         self._response = choose_response(raw, options, self._service)
         self._sampled, session = sampled_share(options), options.get("session")
-        may_be_a_sample = (self._sampled or 1) < 1 or raw.is_traces
-        self._session = choose_session(raw, session, reading) if session or not may_be_a_sample else None
+        self._session = choose_session(raw, session, reading) if session or not raw.is_traces else None
         with blaming("--where"):
             text = options.get("where")
             self._where = None if text is None else parse_condition(text, raw.columns)
@@ -124,6 +123,10 @@ class FileReader:
         rows.drop_damaged(~(np.abs(stamps) < LONGEST), "no readable time", hint, used)
         outcomes, failures = meanings.failures()
         service, responses = self._sound(service, responses, outcomes, cells, rows)
+        weights = meanings.weights(self._sampled)
+        if weights is not None and options.get("session") is None:  # a sample holds no whole sessions
+            self._session = None
+            reading.forget_sessions()
         clients = hash_clients(cells[self._session], rows.kept, reading) if self._session else None
         del cells
         if not self._raw.is_traces:  # spans are exported in batches, in no order
@@ -131,7 +134,7 @@ class FileReader:
         meanings.warn_of_several_services()
         if service is not None:
             meanings.warn_of_a_threshold(service)
-        places, weights = np.arange(len(times), dtype=np.int32), meanings.weights(self._sampled)
+        places = np.arange(len(times), dtype=np.int32)
         log = RequestLog(times, service, responses, clients, places, clock, reading, outcomes, weights)
         reads_clock = bool(self._where and self._where.reads_clock)
         return Part(log, rows, meanings.operations, failures, reads_clock, rest)

@@ -3,19 +3,14 @@
 from __future__ import annotations
 
 import os
-import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
-from typing import TypeVar
 
 import numpy as np
 
 from qplan.arrays import Array, Floats, Integers
-from qplan.errors import InputError, QplanError
+from qplan.errors import InputError, shorten
 from qplan.fields.display import counted
-from qplan.files import STANDARD_INPUT
 from qplan.logs.conclusions import Told, concluded
 from qplan.logs.failures import in_words, with_drawn_work
 from qplan.logs.faults import warn_of_faults
@@ -23,23 +18,16 @@ from qplan.logs.log import SERVED, Reading, RequestLog
 from qplan.logs.options import LogOptions, LogPaths, Need, seconds, word
 from qplan.logs.paths import log_files
 from qplan.logs.reading.formats.raw import OTHER_EVENT, RawLog
-from qplan.logs.reading.formats.recognise import recognise
 from qplan.logs.reading.hours import without_other_hours
-from qplan.logs.reading.merging import merged, with_second_format
+from qplan.logs.reading.merging import merged, with_second_format, without_copies
 from qplan.logs.reading.one_file import FileReader, Part
 from qplan.logs.reading.rows import Rows
 from qplan.logs.reading.selection import busiest, keep_window
 from qplan.logs.reading.service import formula_over, read_service
-from qplan.logs.reading.source import opened
+from qplan.logs.reading.several_files import Files, blamed_on, read_each
 from qplan.logs.reading.strays import second_format, timed_lines
 from qplan.logs.sampling import account_for_sampling, with_the_rest_made_up
 from qplan.logs.ties import spread_ties
-
-Read = TypeVar("Read")
-
-_ADDRESS = re.compile(
-    r"\b\d{1,3}(\.\d{1,3}){3}\b|\b[\da-f]{0,4}(:[\da-f]{1,4})*::[\da-f:]*|\b([\da-f]{1,4}:){5,7}[\da-f]{1,4}\b"
-)
 
 
 def read_log(paths: LogPaths, options: LogOptions, *, need: Need, make_up: bool = True) -> RequestLog:
@@ -53,12 +41,10 @@ def read_log(paths: LogPaths, options: LogOptions, *, need: Need, make_up: bool 
         "failed": word(options.get("failed"), "--failed", "draw", "omit", "keep"),
     }
     files, told = log_files(paths), Told.by(options)
-    parts = _of_each(files, options, partial(_read, options=options, need=need))
-    with _blamed_on(files[0]):
-        whole = merged(parts)
-        if len(parts) > 1:
-            whole.log.reading.file += f" and {len(parts) - 1} more"
-        del parts
+    read = read_each(files, options.get("log_format"), partial(_read, options=options, need=need))
+    with blamed_on(files[0]):
+        whole = _as_one(read)
+        del read
         log, rows, operations, failures = whole.log, whole.rows, whole.operations, whole.failures
         reads_clock = whole.reads_clock
         del whole
@@ -67,7 +53,10 @@ def read_log(paths: LogPaths, options: LogOptions, *, need: Need, make_up: bool 
             _omit(log, rows, failures)
         log = _in_order(log, rows, options)
         causes = _counted(failures, rows)
-        log = _with_some_served(log, causes)
+        if causes and len(log.times) - sum(causes.values()) < 2:
+            _require_given_work(log, causes, options)
+            causes = {}
+        log = log if causes else replace(log, outcomes=None)
         if reads_clock:
             log = without_other_hours(log, str(options.get("where")))
         warn_of_faults(log)
@@ -85,6 +74,16 @@ def _read(raw: RawLog, file: str, options: LogOptions, need: Need) -> Part:
     return with_second_format(part, _read(part.rest, file, options, need)) if part.rest else part
 
 
+def _as_one(files: Files[Part]) -> Part:
+    whole = merged(without_copies(files.parts))
+    if files.count > 1:
+        whole.log.reading.file += f" and {files.count - 1} more"
+    if files.idle:
+        names = shorten(", ".join(files.idle), 200)
+        whole.log.reading.warn("idle-files", f"found no request in {names}")
+    return whole
+
+
 def _counted(failures: dict[str, Integers], rows: Rows) -> dict[str, int]:
     counts = {cause: int(np.count_nonzero(rows.kept[own])) for cause, own in failures.items()}
     return {cause: count for cause, count in counts.items() if count}
@@ -97,47 +96,12 @@ def _omit(log: RequestLog, rows: Rows, failures: dict[str, Integers]) -> None:
         log.reading.warn("never-served", f"{message}, so the plan is only for those that were served")
 
 
-def _with_some_served(log: RequestLog, causes: dict[str, int]) -> RequestLog:
-    if not causes:
-        return replace(log, outcomes=None)
-    if len(log.times) - sum(causes.values()) < 2:
-        raise InputError(
-            f"the requests failed ({in_words(causes)}), so the log does not show their work",
-            "add a log of a time when they were served",
-        )
-    return log
-
-
-def _of_each(files: list[str], options: LogOptions, read: Callable[[RawLog, str], Read]) -> list[Read]:
-    """Reads each file. Among several, an empty one is skipped, since it may just have been rotated."""
-    parts = []
-    for file in files:
-        name = "<stdin>" if file == STANDARD_INPUT else file
-        with _blamed_on(file), opened(file) as sources:
-            for source in sources:
-                if len(files) + len(sources) == 2 or source.is_parquet or source.head.strip():
-                    parts.append(read(recognise(source, options.get("log_format")), name))
-    if not parts:
-        raise InputError("all the logs are empty")
-    return parts
-
-
-@contextmanager
-def _blamed_on(file: str) -> Iterator[None]:
-    """Names the file in any error, and masks IP addresses, which a misread row may have in any cell."""
-    try:
-        yield
-    except QplanError as error:
-        error.faults = tuple(
-            replace(
-                fault,
-                message=_ADDRESS.sub("<address>", fault.message),
-                hint=_ADDRESS.sub("<address>", fault.hint),
-                file="<stdin>" if file == STANDARD_INPUT else file,
-            )
-            for fault in error.faults
-        )
-        raise
+def _require_given_work(log: RequestLog, causes: dict[str, int], options: LogOptions) -> None:
+    """For a log in which next to nothing was served."""
+    message = f"the requests failed ({in_words(causes)}), so the log does not show their work"
+    if options.get("service") is None:
+        raise InputError(message, "add a log of a time when they were served, or give --service")
+    log.reading.warn("never-served", f"{message}; it is taken from --service")
 
 
 def _formula(files: list[str], options: LogOptions, text: str) -> Floats:
@@ -148,7 +112,7 @@ def _formula(files: list[str], options: LogOptions, text: str) -> Floats:
         rest = second_format(raw, timed_lines(raw, cells[OTHER_EVENT].to_numpy())["text"])
         return np.append(values, read(rest, file)) if rest else values
 
-    return np.concatenate(_of_each(files, options, read))
+    return np.concatenate(read_each(files, options.get("log_format"), read).parts)
 
 
 def _in_order(unsorted: RequestLog, rows: Rows, options: LogOptions) -> RequestLog:

@@ -170,7 +170,7 @@ def _default(raw: RawLog, taken: list[str]) -> str:
     if raw.doubt:
         raise InputError(
             f"it is not clear how long each request takes: {raw.doubt}",
-            "give the server's own format string with --log-format; or name one, as in --service number_2",
+            "give the server's own format string with --log-format; or name one, as in --service number_1",
         )
     columns = [name for name in raw.columns if name not in taken]
     raise InputError(

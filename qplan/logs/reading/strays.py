@@ -12,6 +12,7 @@ from qplan.errors import InputError
 from qplan.logs.reading.formats.lines import Lines
 from qplan.logs.reading.formats.raw import FIRST_CELL, RawLog
 from qplan.logs.reading.formats.recognise import recognise
+from qplan.logs.reading.programs.format import Format
 from qplan.logs.reading.source import prepared
 
 LIKE_A_REQUEST = r'"[A-Z]+ \S+ HTTP/\d'
@@ -19,6 +20,14 @@ _TIMED = (
     r"(?i)(duration|elapsed|latency|took|time[_-]?taken|(request|response|query|req)_?time|\brt)\w*"
     r"""["']?\s*[:=]?\s*"?\d|\d\s?(micros|ms|µs|msecs)\b"""
 )
+
+
+def _timed_line(known: Format | None) -> str:
+    return (known and known.timed_line) or f"{LIKE_A_REQUEST}|{_TIMED}"
+
+
+def has_a_timed_line(text: str, known: Format) -> bool:
+    return bool(pl.Series(text.split("\n")).str.contains(_timed_line(known)).any())
 
 
 def timed_lines(raw: RawLog, among: Array) -> pl.DataFrame:
@@ -29,7 +38,7 @@ def timed_lines(raw: RawLog, among: Array) -> pl.DataFrame:
     if len(among) < raw.source.lines:  # the quick reader of JSON has no rows for blank lines
         lines = lines.filter(text != "")
     wanted = pl.Series(np.flatnonzero(among), dtype=pl.UInt32).implode()
-    pattern = (raw.known and raw.known.timed_line) or f"{LIKE_A_REQUEST}|{_TIMED}"
+    pattern = _timed_line(raw.known)
     found = lines.with_row_index("row").filter(pl.col("row").is_in(wanted)).filter(text.str.contains(pattern))
     return found.collect(engine="streaming")
 

@@ -157,7 +157,7 @@ def _read_times(
         cells = dates + " " + cells.cast(pl.String).str.strip_chars()
     with blaming("--zone"):
         zone = named_zone(name) if (name := options.get("zone")) else None
-    if not columns.gaps and looks_like_stamps(cells.drop_nulls().head(500)):
+    if not columns.gaps and looks_like_stamps(_without_comments(cells.drop_nulls().head(500))):
         order = word(options.get("date_order"), "--date-order", *ORDERS)
         stamps = read_stamps(cells, order, zone, reading)
         offsets, first = _from_first(stamps.micros)
@@ -185,6 +185,10 @@ def _read_times(
         return offsets.round(3), Clock(round((first - _SPREADSHEET_1970) * SECONDS["d"], 3), dated=True)
     dated = _EPOCHS[0] < first * SECONDS[unit] < _EPOCHS[1]
     return offsets, Clock(first * SECONDS[unit], dated, (zone or UTC) if dated else None, SECONDS[unit])
+
+
+def _without_comments(cells: pl.Series) -> pl.Series:
+    return cells.filter(~cells.str.starts_with("#")) if cells.dtype == pl.String else cells
 
 
 def _from_first(values: pl.Series) -> tuple[Floats, float]:

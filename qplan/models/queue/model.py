@@ -141,6 +141,10 @@ class Queue(TimedModel):
         )
 
     @property
+    def is_fitted_to_a_sample(self) -> bool:
+        return bool(self.fitted and self.fitted.sampled)
+
+    @property
     def share_of_waits(self) -> float:
         return self.fitted.share_of_waits(self.system.offered_load) if self.fitted else 1.0
 

@@ -7,10 +7,11 @@ import re
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
+from typing import Literal
 
 import polars as pl
 
-from qplan.logs.reading.formats.raw import FIRST_CELL, SPILL, RawLog, literal
+from qplan.logs.reading.formats.raw import FIRST_CELL, SAMPLE_ROWS, SPILL, RawLog, literal
 from qplan.logs.reading.source import Source
 from qplan.tables.layout import TableLayout, under_one_header
 
@@ -54,6 +55,13 @@ class Delimited(RawLog):
             names.append(f"{name} ({position})" if name in names else name)
         return names
 
+    @cached_property
+    def sample(self) -> pl.DataFrame:
+        """Without the comments, of which a W3C log has some at each restart."""
+        rows = self.fetch(self.columns, SAMPLE_ROWS)
+        others = rows.filter(~pl.col(FIRST_CELL).str.starts_with("#").fill_null(False))
+        return others if len(others) else rows
+
     def _scan(self, columns: list[str]) -> pl.LazyFrame:
         separator = self._layout.separator
         is_padded = separator == " " and re.search(r"(?m)  |^ | $", self.source.head)
@@ -61,13 +69,13 @@ class Delimited(RawLog):
             self._header_recurs
             or is_padded
             or not separator.isascii()
-            or f'{separator} "' in self.source.head
+            or (self._layout.has_quotes and f'{separator} "' in self.source.head)
         ):
             return self._scan_leniently(columns)
-        return self._scan_file(self.source.path, separator, self.first_line - 1)
+        return self._scan_file(self.source.path, self._layout)
 
     def _scan_leniently(self, columns: list[str]) -> pl.LazyFrame:
-        return self._scan_file(self._tidied, ",", 0)
+        return self._scan_file(self._tidied, TableLayout(",", self._layout.header, 0))
 
     def fetch(
         self, columns: list[str], rows: int | None = None, derived: Mapping[str, pl.Expr] | None = None
@@ -87,12 +95,13 @@ class Delimited(RawLog):
         )
         return super().fetch(columns, rows, derived) if self._header_recurs else cells
 
-    def _scan_file(self, path: Path, separator: str, skipped: int) -> pl.LazyFrame:
+    def _scan_file(self, path: Path, layout: TableLayout) -> pl.LazyFrame:
         frame = pl.scan_csv(
             path,
             has_header=False,
-            separator=separator,
-            skip_lines=skipped,
+            separator=layout.separator,
+            quote_char='"' if layout.has_quotes else None,
+            skip_lines=layout.skipped,
             schema=dict.fromkeys([*self.written, SPILL], pl.String),
             missing_columns="insert",
             extra_columns="ignore",
@@ -108,11 +117,12 @@ class Delimited(RawLog):
     def _tidied(self) -> Path:
         """The rows as strict CSV. Python's reader takes stray quotes and padding, which Polars' does not."""
         path = self.source.scratch / "tidy.csv"
+        quoting: Literal[0, 3] = csv.QUOTE_MINIMAL if self._layout.has_quotes else csv.QUOTE_NONE
         with (
             self.source.path.open(encoding="utf-8", errors="replace") as text,
             path.open("w", encoding="utf-8", newline="") as file,
         ):
             lines = (line.strip(" \n") + "\n" for n, line in enumerate(text, 1) if n >= self.first_line)
-            rows = csv.reader(lines, delimiter=self._layout.separator, skipinitialspace=True)
+            rows = csv.reader(lines, delimiter=self._layout.separator, skipinitialspace=True, quoting=quoting)
             csv.writer(file, lineterminator="\n").writerows(under_one_header(rows, self._layout.header))
         return path

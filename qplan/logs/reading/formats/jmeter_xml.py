@@ -38,7 +38,8 @@ class _Samples:
 
     def open(self, tag: str, attributes: dict[str, str]) -> None:
         if tag in _SAMPLES:
-            self._cells.append([" ".join(attributes.get(key, "").split()) for key in _COLUMNS])
+            cells = [" ".join(attributes.get(key, "").split()) for key in _COLUMNS]
+            self._cells.append([*cells, "" if tag == "httpSample" else "null"])
             self._parts[-1] += 1
             self._parts.append(0)
 
@@ -58,7 +59,7 @@ def as_csv(source: Source) -> Source:
     path = source.scratch / "samples.csv"
     with source.path.open("rb") as xml, path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*_COLUMNS.values(), "parts"])
+        writer.writerow([*_COLUMNS.values(), "URL", "parts"])
         samples, parser = _Samples(writer.writerow), expat.ParserCreate("utf-8")
         parser.StartElementHandler, parser.EndElementHandler = samples.open, samples.close
         parser.StartDoctypeDeclHandler = _refuse_doctype

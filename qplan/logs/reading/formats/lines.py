@@ -13,7 +13,7 @@ from qplan.logs.reading.columns import usual_columns
 from qplan.logs.reading.formats.prefixes import BORROWED, Prefix
 from qplan.logs.reading.formats.raw import FIRST_CELL, OTHER_EVENT, SAMPLE_ROWS, RawLog
 from qplan.logs.reading.programs.format import Format
-from qplan.logs.reading.programs.http import AGENTS, COMMON
+from qplan.logs.reading.programs.http import AGENTS, COMMON, nginx_unit
 from qplan.logs.reading.source import Source
 
 ACCESS_LINE = rf"{COMMON}(?:{AGENTS})?(?P<rest>.*)$"
@@ -66,8 +66,12 @@ class Lines(RawLog):
 
     @cached_property
     def sample(self) -> pl.DataFrame:
-        """From ten times the usual number of lines, since most of them may be other events."""
-        return self.fetch(self.columns, 10 * SAMPLE_ROWS).filter(~pl.col(OTHER_EVENT)).head(SAMPLE_ROWS)
+        """From all the first lines, since most of them may be other events."""
+        return (
+            self.fetch(self.columns, self.source.head.count("\n") + 1)
+            .filter(~pl.col(OTHER_EVENT))
+            .head(SAMPLE_ROWS)
+        )
 
     def _slimmed(self, frame: pl.LazyFrame) -> pl.LazyFrame:
         """Only the start of each line is kept, in a string of its own, so that the rest is freed."""
@@ -133,14 +137,17 @@ class AccessLog(Patterned):
         unnamed = [re.findall(_UNNAMED_NUMBER, re.sub(PAIR, "", rest)) for rest in rests]
         count = sorted(map(len, unnamed))[len(unnamed) // 2] if unnamed else 0
         is_named = bool(usual_columns("service", self._keys))
-        self._numbers = (
-            ["duration"] if count == 1 and not is_named else [f"number_{n + 1}" for n in range(count)]
-        )
+        is_a_ratio = all(re.fullmatch(r"\d+\.\d\d", each) for numbers in unnamed for each in numbers)
+        self._numbers = [f"number_{n + 1}" for n in range(count)]
         if count > 1 and not is_named:
             self.doubt = f"the lines end in {count} numbers that have no names"
+        elif count and not is_named and is_a_ratio and rests.str.contains(r'"\d+\.\d\d"').any():
+            self.doubt = "the lines end in a number with two decimals, as nginx's $gzip_ratio has"
+        elif count and not is_named:
+            self._numbers = ["duration"]
         # nginx writes seconds with three decimals, and stamps the end. Apache writes whole numbers.
         if 2 * rests.str.contains(r"(?:^|[\s=\"])\d+\.\d{3}(?:$|[\s\",])").sum() > len(rests):
-            self.known = Format("nginx", self.name, "end")
+            self.known = Format("nginx", self.name, "end", unit=nginx_unit)
         elif count or is_named:
             self.known = Format("apache", self.name, "start")
 

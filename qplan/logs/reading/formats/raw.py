@@ -66,13 +66,12 @@ class RawLog(ABC):
         return next((column for name in names for column in matching_columns(name, self.columns)), None)
 
     def written_as(self, name: str) -> str | None:
-        """The written column that an expression means by this name."""
-        found = [
-            self.aliased(name),
-            *matching_columns(name, self.written),
-            *usual_columns(name, self.written),
-        ]
-        return None if name.startswith("_") else next((each for each in found if each in self.written), None)
+        """The written column that an expression means by this name. A hidden name has none."""
+        if name.startswith("_"):
+            return None
+        written = self.written
+        found = [self.aliased(name), *usual_columns(name, written), *matching_columns(name, written)]
+        return next((each for each in found if each in written), None)
 
     @abstractmethod
     def _scan(self, columns: list[str]) -> pl.LazyFrame:

@@ -31,7 +31,7 @@ from qplan.logs.reading.programs.format import Format
 from qplan.logs.reading.programs.format_strings import format_of
 from qplan.logs.reading.programs.traces import SPAN_KINDS, SPAN_TABLE
 from qplan.logs.reading.source import Source
-from qplan.tables.layout import sniff_layout
+from qplan.tables.layout import TableLayout, sniff_layout
 from qplan.tables.names import matching_columns
 
 SERIES_HINT = "a series of rates belongs in a scenario, as `arrivals: {type: forecast, path: ...}`"
@@ -123,11 +123,23 @@ def _by_content(source: Source, formats: Sequence[Format]) -> RawLog:
     for prefixes in reversed(_ways_to_strip(source)):
         if raw := _of_lines(source, prefixes, formats):
             return raw
-    return _with_known_format(Delimited(source, sniff_layout(source.head)), formats)
+    return _with_known_format(Delimited(source, _layout_of(source, formats)), formats)
+
+
+def _layout_of(source: Source, formats: Sequence[Format]) -> TableLayout:
+    """A program may leave its header out. Older versions have fewer columns, but the same first eight."""
+    layout = sniff_layout(source.head)
+    for known in formats:
+        if known.header and not any(layout.header) and re.search(known.mentions, source.head):
+            width = len(layout.header)
+            names = known.header if width == len(known.header) else known.header[:8]
+            return replace(layout, header=[*names, *layout.header[len(names) :]])
+    return layout
 
 
 def _of_lines(source: Source, prefixes: list[Prefix], formats: Sequence[Format]) -> RawLog | None:
-    lines = first_lines(source, prefixes).head(_LINES_LOOKED_AT)
+    head = first_lines(source, prefixes)
+    lines = head.head(_LINES_LOOKED_AT)
 
     def count(pattern: str) -> int:
         return int(lines.str.contains(pattern).sum())
@@ -136,14 +148,20 @@ def _of_lines(source: Source, prefixes: list[Prefix], formats: Sequence[Format])
         """Other events may far outnumber the requests."""
         return matches > len(lines) / 2 or matches >= max(3, len(lines) / 50)
 
+    def lines_of(known: Format) -> int:
+        """0 unless there are enough. One will do, of a format whose own words the file mentions."""
+        if known.mentions:
+            is_mentioned = re.search(known.mentions, source.head)
+            return int(head.str.contains(str(known.line)).sum()) if is_mentioned else 0
+        matches = count(str(known.line))
+        # Any table of numbers has some rows that look like pgbench's.
+        return matches if (matches > len(lines) / 2 if known.name == "pgbench" else is_usual(matches)) else 0
+
     objects, accesses = count(r'^\{\s*["}]'), count(ACCESS_LINE)
-    patterned = [each for each in formats if each.line and re.search(each.mentions, source.head)]
-    best = max(patterned, key=lambda each: count(str(each.line)), default=None)
-    matches = count(str(best.line)) if best else 0
-    # Any table of numbers has some rows that look like pgbench's.
-    if best and best.name == "pgbench" and matches <= len(lines) / 2:
-        matches = 0
-    if best and is_usual(matches) and matches >= objects and matches >= accesses / 2:
+    counts = {known: lines_of(known) for known in formats if known.line}
+    best = max(counts, key=counts.__getitem__, default=None)
+    is_json = objects > len(lines) / 2  # whose messages may quote any format
+    if best and counts[best] and counts[best] >= accesses / 2 and not is_json:
         return Patterned(source, prefixes, str(best.line), best)
     if is_usual(accesses) and accesses > objects:
         return AccessLog(source, prefixes)

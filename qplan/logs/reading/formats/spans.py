@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import base64
 import json
 import re
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -13,11 +14,11 @@ import polars as pl
 from qplan.errors import InputError, LimitError
 from qplan.logs.reading.formats.raw import RawLog
 from qplan.logs.reading.programs.traces import SPANS
+from qplan.logs.reading.source import Source
 
 MAX_TRACE_BYTES = 1_000_000_000
 
 _OTLP_KINDS = {1: "internal", 2: "server", 3: "client", 4: "producer", 5: "consumer"}
-_ZIPKIN_1_KINDS = {"sr": "server", "cs": "client"}  # its first format has these annotations for a kind
 # For each column, the attributes that may hold it
 _ATTRIBUTES = {
     "status": ("http.response.status_code", "http.status_code"),
@@ -70,44 +71,46 @@ class Spans(RawLog):
     name = "traces"
     known = SPANS
 
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self._frames = [_read(source.path)]
+
     @property
     def written(self) -> list[str]:
         return list(_SCHEMA)
 
-    @cached_property
-    def _frame(self) -> pl.DataFrame:
-        if self.source.path.stat().st_size > MAX_TRACE_BYTES:
-            raise LimitError(
-                f"the traces are larger than the limit of {MAX_TRACE_BYTES / 1e9:g} GB", "export fewer"
-            )
-        hint = "save the JSON of OTLP, Jaeger or Zipkin as it is"
-        try:
-            rows = [span.row() for document in self._documents() for span in _spans_in(document)]
-            return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
-        except json.JSONDecodeError as error:
-            message = f"the JSON is damaged or cut short, at line {error.lineno} and column {error.colno}"
-            raise InputError(message, hint) from None
-        except KeyError as error:
-            raise InputError(f"cannot be read as traces: {error} is missing", hint) from None
-        except (
-            ValueError,
-            TypeError,
-            AttributeError,
-            OverflowError,
-            RecursionError,
-            pl.exceptions.PolarsError,
-        ):
-            raise InputError("cannot be read as traces: a value is not of the usual type", hint) from None
-
-    def _documents(self) -> Iterator[Any]:
-        text = self.source.path.read_text("utf-8", "replace")
-        decoder, position, content = json.JSONDecoder(), 0, re.compile(r"\S")
-        while found := content.search(text, position):
-            document, position = decoder.raw_decode(text, found.start())
-            yield document
+    def add(self, other: Spans) -> None:
+        """A trace may be spread over several files, and only all of them show how it was sampled."""
+        self._frames += other._frames
 
     def _scan(self, columns: list[str]) -> pl.LazyFrame:
-        return self._frame.lazy()
+        return pl.concat(self._frames).lazy()
+
+
+def _read(path: Path) -> pl.DataFrame:
+    if path.stat().st_size > MAX_TRACE_BYTES:
+        raise LimitError(
+            f"the traces are larger than the limit of {MAX_TRACE_BYTES / 1e9:g} GB", "export fewer"
+        )
+    hint = "save the JSON of OTLP, Jaeger or Zipkin as it is"
+    try:
+        rows = [span.row() for document in _documents(path) for span in _spans_in(document)]
+        return pl.DataFrame(rows, schema=_SCHEMA, orient="row")
+    except json.JSONDecodeError as error:
+        message = f"the JSON is damaged or cut short, at line {error.lineno} and column {error.colno}"
+        raise InputError(message, hint) from None
+    except KeyError as error:
+        raise InputError(f"cannot be read as traces: {error} is missing", hint) from None
+    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError, pl.exceptions.PolarsError):
+        raise InputError("cannot be read as traces: a value is not of the usual type", hint) from None
+
+
+def _documents(path: Path) -> Iterator[Any]:
+    text = path.read_text("utf-8", "replace")
+    decoder, position, content = json.JSONDecoder(), 0, re.compile(r"\S")
+    while found := content.search(text, position):
+        document, position = decoder.raw_decode(text, found.start())
+        yield document
 
 
 def _spans_in(value: Any) -> Iterator[_Span]:
@@ -131,6 +134,12 @@ def _otlp_attributes(owner: Any) -> dict[str, Any]:
     return {each["key"]: next(iter(each.get("value", {}).values()), None) for each in listed}
 
 
+def _in_hex(trace_id: object) -> object:
+    """Protobuf's own JSON has ids in base 64, where OTLP asks for hexadecimal."""
+    is_base_64 = isinstance(trace_id, str) and len(trace_id) == 24 and trace_id.endswith("==")
+    return base64.b64decode(str(trace_id)).hex() if is_base_64 else trace_id
+
+
 def _of_otlp(resources: Any) -> Iterator[_Span]:
     for resource in resources:
         service = _otlp_attributes(resource.get("resource", {})).get("service.name")
@@ -143,7 +152,7 @@ def _of_otlp(resources: Any) -> Iterator[_Span]:
                     span.get("name"),
                     service,
                     _OTLP_KINDS.get(span.get("kind"), span.get("kind")),
-                    span.get("traceId"),
+                    _in_hex(span.get("traceId")),
                     span.get("spanId"),
                     span.get("parentSpanId"),
                     {**_otlp_attributes(span), "w3c.tracestate": span.get("traceState")},
@@ -170,16 +179,29 @@ def _of_jaeger(trace: Any) -> Iterator[_Span]:
 
 def _of_zipkin(span: Any) -> _Span:
     """A span that is not finished has no time or duration."""
-    annotations = [each.get("value") for each in span.get("annotations") or ()]
-    annotated = next((kind for mark, kind in _ZIPKIN_1_KINDS.items() if mark in annotations), None)
+    span = span if "localEndpoint" in span else {**span, **_from_zipkin_1(span)}
     return _Span(
         int(span["timestamp"]) if span.get("timestamp") else None,
         float(span["duration"]) if "duration" in span else None,
         span.get("name"),
         (span.get("localEndpoint") or {}).get("serviceName"),
-        span.get("kind") or annotated,
+        span.get("kind"),
         span["traceId"],
         span.get("id"),
         span.get("parentId"),
         span.get("tags") or {},
     )
+
+
+def _from_zipkin_1(span: Any) -> dict[str, Any]:
+    """Its first format marks when the server received and sent, and when the client sent."""
+    marks = {each.get("value"): each for each in span.get("annotations") or ()}
+    fields: dict[str, Any] = {}
+    if tags := span.get("binaryAnnotations"):
+        fields["tags"] = {each["key"]: each.get("value") for each in tags}
+    if first := marks.get("sr") or marks.get("cs"):
+        fields |= {"kind": "server" if "sr" in marks else "client", "localEndpoint": first.get("endpoint")}
+    if "sr" in marks and "ss" in marks:
+        received, sent = marks["sr"]["timestamp"], marks["ss"]["timestamp"]
+        fields |= {"timestamp": received, "duration": sent - received}
+    return fields

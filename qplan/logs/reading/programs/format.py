@@ -49,12 +49,14 @@ class Format:
     line: str | None = None  # a pattern, whose named groups are the columns
     has: tuple[str, ...] = ()
     mentions: str = ""  # a pattern that the file's first lines must have too
+    header: tuple[str, ...] = ()  # the names of its columns, for a table that lacks them and `mentions` it
     # What its rows mean
     aliases: Mapping[str, str] = field(default_factory=dict)  # column: role; the first that exists is used
     computed: Mapping[str, pl.Expr] = field(default_factory=dict)  # in order; `_name` is hidden from users
     rules: tuple[Rule, ...] = ()  # the first that holds decides; then come the rules of every format
     timed_line: str | None = None  # a pattern for lines with a duration, where the usual one would misfire
     threshold: str | None = None  # the setting by which the program logs only slow requests
+    sampled: pl.Expr | None = None  # the chance with which a row was logged, where the rows tell
     is_traces: bool = False
 
 

@@ -17,7 +17,7 @@ _NGINX_FIELD = re.compile(r"\$(?:\{(\w+)\}|(\w+))", re.ASCII)
 _NGINX_TIMES = ("msec", "time_iso8601", "time_local", "time")  # the finest first
 _NGINX_DURATIONS = ("request_time", "upstream_response_time")
 
-_APACHE_FIELD = re.compile(r"%%|%[<>]?(?:!?[\d,]+)?(?:\{([^}]*)\})?[<>]?(\^?[a-zA-Z]{1,2}?)")
+_APACHE_FIELD = re.compile(r"%%|%[<>]?(?:!?[\d,]+)?(?:\{([^}]*)\})?[<>]?(\^[a-zA-Z]{2}|[a-zA-Z])")
 _APACHE_NAMES = {"h": "client", "a": "client_ip", "u": "user", "r": "request", "s": "status", "b": "bytes"}
 _APACHE_NAMES |= {
     "B": "bytes",
@@ -42,7 +42,7 @@ _SHAPES = {
     "time_local": r"\d[^ ]+ [+-]\d{4}",
     **dict.fromkeys(_WRITTEN_TIMES, _ANY_TIME),
     "rest": ".*",
-    "http_x_forwarded_for": r"[^\s,]*(?:, *[^\s,]+)*",
+    "x_forwarded_for": r"[^\s,]*(?:, *[^\s,]+)*",
     "upstream": r"[^\s,]*(?:(?:, | : )[^\s,]+)*",
 }
 
@@ -193,4 +193,4 @@ def _shape(name: str, next_character: str) -> str:
         return r'(?:[^"\\]|\\.)*'
     if next_character not in ("", " ") and name not in (*_WRITTEN_TIMES, "rest"):
         return rf"[^\x{{{ord(next_character):x}}}]*"
-    return _SHAPES.get("upstream" if name.startswith("upstream_") else name, r"\S*")
+    return _SHAPES.get("upstream" if name.startswith("upstream_") else name.removeprefix("http_"), r"\S*")

@@ -18,7 +18,14 @@ COMMON = (
 )
 AGENTS = f" +{quoted('referer')} +{quoted('agent')}"
 
-IS_REFUSAL = status_is(429, 502, 503)
+_IS_REFUSAL = status_is(429, 502, 503)
+_IS_ABANDONED = status_is(460, 499)  # AWS writes 460, and nginx 499
+
+
+def nginx_unit(durations: pl.Series) -> str | None:
+    """nginx writes seconds with decimals. Whole numbers under its names are another program's."""
+    texts = durations.cast(pl.String)
+    return None if texts.str.contains("[1-9]").any() and not texts.str.contains(r"[.,]").any() else "s"
 
 
 def empty_connections(test: pl.Expr) -> Rule:
@@ -26,7 +33,11 @@ def empty_connections(test: pl.Expr) -> Rule:
 
 
 def answered_by_the_proxy(test: pl.Expr) -> Rule:
-    return Rule(Verdict.NO_WORK, "requests that the proxy answered itself", test & ~IS_REFUSAL)
+    return Rule(
+        Verdict.NO_WORK,
+        "requests that the proxy answered itself",
+        test & ~_IS_REFUSAL & ~_IS_ABANDONED & ~status_is(504),
+    )
 
 
 def _says(words: str) -> pl.Expr:
@@ -42,7 +53,7 @@ RULES_OF_EVERY_FORMAT = (
         "if each holds a worker for as long as it is open, plan for them apart",
     ),
     empty_connections(status_is(400, 408) & pl.col("method").is_in(["", "-"])),
-    refused(IS_REFUSAL | _says("lost|refused|rejected|blocked|throttled")),
+    refused(_IS_REFUSAL | _says("lost|refused|rejected|blocked|throttled")),
     timed_out(status_is(408, 504) | _says("timed?[ _-]?out")),
-    gave_up(status_is(460, 499) | _says("abandoned")),  # AWS writes 460, and nginx 499
+    gave_up(_IS_ABANDONED | _says("abandoned")),
 )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import polars as pl
 
 from qplan.logs.reading.programs.format import (
@@ -17,47 +19,67 @@ from qplan.logs.reading.programs.format import (
 )
 from qplan.logs.reading.programs.load_tests import JAVA_NO_CONNECTION, JAVA_TIMEOUT
 
+_HEADER = (
+    "timeStamp elapsed label responseCode responseMessage threadName dataType success failureMessage bytes"
+    " sentBytes grpThreads allThreads URL Latency IdleTime Connect"
+)
+_FIRST_ROW = r"^\d{13},\d+,.*,[^,]* \d+-\d+,\w*,(true|false),"
+
+_START, _END, _ELAPSED, _LABEL = pl.col("_start"), pl.col("_end"), number("elapsed"), pl.col("label")
 _BEFORE, _AFTER = neighbours(pl.col("threadName"))
 _COLUMNS = {
-    "_start": number("timeStamp"),
-    "_end": pl.col("_start") + number("elapsed") + number("IdleTime").fill_null(0),
+    "_start": pl.coalesce(
+        number("timeStamp"),
+        pl.col("timeStamp").str.to_datetime("%Y/%m/%d %H:%M:%S%.f", strict=False).dt.epoch("ms"),
+    ),
+    "_end": _START + _ELAPSED + number("IdleTime").fill_null(0),
     "_before": _BEFORE,
     "_after": _AFTER,
 }
+
+
+def _previous(value: pl.Expr) -> pl.Expr:
+    return value.gather(pl.col("_before"))
 
 
 def _following(value: pl.Expr) -> pl.Expr:
     return value.gather(pl.col("_after"))
 
 
-# Where `timestamp_format` writes dates, these are taken to hold, and the names alone must tell.
-_START = pl.col("_start")
-_LAST_BEGAN_INSIDE = _START.is_null() | (_START.gather(pl.col("_before")) >= _START)
-_NEXT_BEGINS_INSIDE = _START.is_null() | _following(_START).is_between(_START, pl.col("_end"), "left")
+_IS_A_TRANSACTION = matches("responseMessage", "^Number of samples in transaction")
+_IS_A_PART_BY_NAME = matches("label", r"-\d+$")
+_NEXT_BEGINS_INSIDE = _following(_START).is_between(_START, _END, "left")
 
 
 def _is_a_transaction_with_parts() -> pl.Expr:
     """Its parts come just before or just after it in its thread. One that was saved alone is a request."""
-    has_no_message = pl.col("responseMessage").is_null() & pl.col("threadName").is_not_null()
-    is_transaction = matches("responseMessage", "^Number of samples in transaction") | (
-        has_no_message & (pl.col("URL") == "null") & _START.is_not_null()
+    follows_its_parts = _previous(_START) >= _START
+    has_parts = (
+        pl.when(_START.is_null())  # another `timestamp_format`
+        .then(~_IS_A_TRANSACTION.all())
+        .otherwise(follows_its_parts | _NEXT_BEGINS_INSIDE | (_ELAPSED == 0))
     )
-    is_empty = matches("responseMessage", "^Number of samples in transaction : 0,")
-    return is_empty | (is_transaction & (_LAST_BEGAN_INSIDE | _NEXT_BEGINS_INSIDE))
+    is_unnamed = (
+        pl.col("responseMessage").is_null() & pl.col("threadName").is_not_null() & ~_IS_A_PART_BY_NAME
+    )
+    holds_the_last = follows_its_parts & (_previous(_ELAPSED) <= _ELAPSED) & (_previous(_START) < _END)
+    return (_IS_A_TRANSACTION & has_parts) | (is_unnamed & holds_the_last)
 
 
 def _has_subresults() -> pl.Expr:
     """The hops of a redirect, or a page and its pictures, follow their sum as `NAME-0`, `NAME-1` and so on.
 
-    Where that renaming is off, the first of them still shows by having the same start and first byte.
+    Where that renaming is off, the first of them still shows: it has the same start and first byte.
     """
-    label, latency = pl.col("label"), number("Latency")
+    latency = number("Latency")
+    is_named_after_it = (_following(_LABEL) == _LABEL + "-0") & (_START.is_null() | _NEXT_BEGINS_INSIDE)
     is_the_same_fetch = (_following(_START) == _START) & (_following(latency) == latency) & (latency > 0)
-    is_named_after_it = _following(label) == label + "-0"
-    return _NEXT_BEGINS_INSIDE & (is_named_after_it | (is_the_same_fetch & ~matches("label", r"-\d+$")))
+    is_a_part = (_following(_ELAPSED) < _ELAPSED) & ~_following(_IS_A_TRANSACTION | _IS_A_PART_BY_NAME)
+    return is_named_after_it | (is_the_same_fetch & is_a_part)
 
 
 _HAS_NESTED_SAMPLES = number("parts") > 0  # a column that only XML gives
+_HAS_NO_URL = pl.col("URL").eq_missing("null")
 _IS_AN_EXCEPTION = matches("status", "^Non HTTP")
 _RULES = (
     Rule(
@@ -68,13 +90,20 @@ _RULES = (
     never_connected(_IS_AN_EXCEPTION & matches("status", JAVA_NO_CONNECTION)),
     timed_out(_IS_AN_EXCEPTION & matches("status", JAVA_TIMEOUT)),
     no_reply(_IS_AN_EXCEPTION),
+    Rule(
+        Verdict.NO_WORK,
+        "samples with no URL, such as a Debug Sampler's",
+        _HAS_NO_URL & ~_IS_A_TRANSACTION & ~(_HAS_NO_URL | _START.is_null()).all(),
+    ),
 )
 
-FORMATS = tuple(
-    Format(
-        "jmeter", "a JMeter log", "start", "timeStamp", "elapsed", "ms",
-        has=("timeStamp", "elapsed", *others), computed=_COLUMNS, rules=_RULES,
-        aliases={"threadName": "session", "label": "operation"},
-    )
-    for others in (["label"], ["responseCode", "threadName"])
+_JMETER = Format(
+    "jmeter", "a JMeter log", "start", "timeStamp", "elapsed", "ms", has=("timeStamp", "elapsed", "label"),
+    aliases={"threadName": "session", "label": "operation"}, computed=_COLUMNS, rules=_RULES,
 )  # fmt: skip
+
+FORMATS = (
+    _JMETER,
+    replace(_JMETER, has=("timeStamp", "elapsed", "responseCode", "threadName")),
+    replace(_JMETER, header=tuple(_HEADER.split()), mentions=_FIRST_ROW),
+)

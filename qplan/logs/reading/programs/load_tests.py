@@ -32,6 +32,11 @@ _GATLING = (
     r"^REQUEST\t(?:(?:[^\t]*\t)?(?P<user>\d+)\t)?(?P<group>[^\t]*)\t(?P<name>[^\t]*)"
     r"\t(?P<start>\d{13})\t(?P<end>\d{13})\t(?P<result>OK|KO)(?:\t(?P<message>.*))?"
 )
+# Before version 2.2 it has four times: those of the first and last byte, sent and received.
+_OLD_GATLING = (
+    r"^[^\t]*\t(?P<user>[\d-]+)\tREQUEST\t(?P<group>[^\t]*)\t(?P<name>[^\t]*)"
+    r"\t(?P<start>\d{13})\t\d+\t\d+\t(?P<end>\d{13})\t(?P<result>OK|KO)(?:\t(?P<message>.*))?"
+)
 _IS_A_CHECK = matches("message", r"\bfound\b")  # as in `status.find.is(200), found 503`
 _GATLING_RULES = (
     never_connected(~_IS_A_CHECK & matches("message", JAVA_NO_CONNECTION)),
@@ -59,10 +64,13 @@ _K6_RULES = (
 )
 
 FORMATS = (
-    Format(
-        "gatling", "a Gatling log", "start", "start", "end - start", line=_GATLING, rules=_GATLING_RULES,
-        computed={"status": pl.col("message").str.extract(r"^status.*found (\d{3})$")},
-        timed_line="REQUEST",
+    *(
+        Format(
+            "gatling", "a Gatling log", "start", "start", "end - start",
+            line=line, mentions="REQUEST\t", timed_line="REQUEST", rules=_GATLING_RULES,
+            computed={"status": pl.col("message").str.extract(r"^status.*found (\d{3})$")},
+        )
+        for line in (_GATLING, _OLD_GATLING)
     ),
     Format(
         "pgbench", "a pgbench log", "end", "time", "duration", "us", wait="lag", fraction=("time_us", "us"),

@@ -11,6 +11,7 @@ from dataclasses import replace
 import polars as pl
 
 from qplan.logs.reading.programs.format import (
+    ROW,
     Format,
     Rule,
     Verdict,
@@ -32,9 +33,10 @@ _CSV = (
 )
 
 # What a line is. The first four are in the order in which a query has them.
-_PARSE, _BIND, _EXECUTE_FOLLOWS, _LAST, _STATEMENT_FOLLOWS, _BARE, _PLAN = range(7)
-_TIMED_OUT, _REFUSED, _DAMAGED = range(7, 10)
+_PARSE, _BIND, _EXECUTE_FOLLOWS, _LAST, _STATEMENT_FOLLOWS, _BARE, _TIMED_OUT = range(7)
+_PLAN, _REFUSED, _DAMAGED = range(7, 10)  # these are no steps of a query
 _ALONE, _STEP, _OWN = pl.col("_alone"), pl.col("_step"), pl.col("_own")
+_SESSION = pl.col("pid"), _ALONE < _PLAN
 
 
 def _step_by_itself() -> pl.Expr:
@@ -62,12 +64,15 @@ def _after(value: pl.Expr) -> pl.Expr:
     return value.gather(pl.col("_after"))
 
 
+_IS_ANNOUNCED = _before(_ALONE).is_in([_EXECUTE_FOLLOWS, _STATEMENT_FOLLOWS]).fill_null(False)
+
+
 def _step_in_its_session() -> pl.Expr:
     """Bare durations that lead up to an announced `execute` are its `parse` and its `bind`."""
     following = _after(_ALONE)
     return (
         pl.when(_ALONE.ne_missing(_BARE)).then(_ALONE)
-        .when(_before(_ALONE).is_in([_EXECUTE_FOLLOWS, _STATEMENT_FOLLOWS])).then(_LAST)
+        .when(_IS_ANNOUNCED).then(_LAST)
         .when(following == _EXECUTE_FOLLOWS).then(_BIND)
         .when((following == _BARE) & (_after(following) == _EXECUTE_FOLLOWS)).then(_PARSE)
         .otherwise(_LAST)
@@ -75,50 +80,91 @@ def _step_in_its_session() -> pl.Expr:
 
 
 def _goes_on() -> pl.Expr:
-    """Whether the session's next line is a later step of the same query."""
+    """Whether the next line is a later step of the same query.
+
+    Without a pid the sessions are mixed. Each step is then added to the next query that ends, which keeps
+    the number of queries and their total time.
+    """
+    following = _after(_STEP)
     is_same_query = (_after(pl.col("_query")) == pl.col("_query")).fill_null(True)
-    return (_after(_STEP).is_between(_STEP, _LAST, "right") & is_same_query).fill_null(False)
+    is_in_order = (following.is_between(_STEP, _LAST, "right") & is_same_query) | (following == _TIMED_OUT)
+    is_followed = pl.when(pl.col("pid").is_null()).then(following.is_not_null()).otherwise(is_in_order)
+    return ((_STEP < _LAST) & is_followed).fill_null(False)
 
 
 def _whole_duration() -> pl.Expr:
-    """A line's own duration, with those of the three at most that lead up to it."""
-    total = own = _OWN.fill_null(0.0)
-    for _ in range(_LAST):
-        total = own + _before(pl.when("_goes_on").then(total)).fill_null(0.0)
-    return pl.when(_OWN.is_not_null()).then(total)
+    """A line's own duration, with those of the steps that lead up to it."""
+    ends = pl.when(~pl.col("_goes_on")).then(ROW)
+    end = (
+        pl.when("_is_reversed")
+        .then(ends.forward_fill().over(*_SESSION))
+        .otherwise(ends.backward_fill().over(*_SESSION))
+    )
+    return pl.when(_OWN.is_not_null()).then(_OWN.sum().over(end))
+
+
+def _time() -> pl.Expr:
+    """A prefix may give the start of the session too, which is the earlier of its times."""
+    prefix = pl.col("prefix")
+    of_a_collector = prefix.str.extract(r"([0-9]{10}\.[0-9]{3}|[0-9-]{10}T[0-9:.]+(?:Z|[+-][0-9:]+)?)")
+    return pl.coalesce(prefix.str.extract_all(_TIME).list.max(), of_a_collector, "time", "collected_at")
+
+
+def _pid() -> pl.Expr:
+    """Or whatever else tells the sessions apart. Syslog's `[12-1]` counts lines, so that form comes last."""
+
+    def in_prefix(*patterns: str) -> pl.Expr:
+        found = pl.col("prefix").str.extract_groups("|".join(patterns))
+        return pl.coalesce(found.struct[place] for place in range(len(patterns)))
+
+    session_id = r"(?-u:\b)([0-9a-f]{8}\.[0-9a-f]+)"
+    sure = in_prefix(r'pid="?([0-9]+)', r"\[([0-9]+)\]", r"postgres\.([0-9]+)", session_id)
+    rest = pl.when(sure.is_null()).then("prefix")
+    likely = rest.str.extract(r"\[([0-9]+)-[0-9]+\]")
+    bare = rest.str.replace_all(_TIME, "").str.extract(r"(?:^|[ |,])([0-9]+)[ |,]")
+    return pl.coalesce("pid", sure, "collected_from", likely, bare)
 
 
 def _columns() -> dict[str, pl.Expr]:
-    prefix, parts = pl.col("prefix"), pl.col("_parts").struct
+    parts, time = pl.col("_parts").struct, pl.col("time").drop_nulls()
     of_a_duration = r'^duration: (?P<own>[0-9.]+) ms(?: +(?P<word>[a-z]+)[^:]*:(?P<query>[^"]*))?'
-    before, after = neighbours(pl.col("pid"), _ALONE < _PLAN)
+    above, below = neighbours(*_SESSION)
     return {
-        "time": pl.coalesce(
-            "time", prefix.str.extract(rf"({_TIME}|[0-9]{{10}}\.[0-9]{{3}})"), "collected_at"
-        ),
-        "pid": pl.coalesce("pid", prefix.str.extract(r"(?:\[|pid=)([0-9]+)"), "collected_from"),
+        "time": _time(),
+        "pid": _pid(),
         "_parts": pl.col("message").str.head(200).str.extract_groups(of_a_duration),
         "_own": parts["own"].cast(pl.Float64, strict=False),
         "_word": parts["word"],
         "_query": pl.when(parts["query"].is_not_null()).then(parts["query"].str.head(40).hash()),
         "_alone": _step_by_itself(),
-        "_before": before,
-        "_after": after,
+        # Consoles export the newest line first. Only dates that start with their year sort as text.
+        "_is_reversed": (time.first() > time.last()) & time.first().str.contains("^[0-9]"),
+        "_before": pl.when("_is_reversed").then(below).otherwise(above),
+        "_after": pl.when("_is_reversed").then(above).otherwise(below),
         "_step": _step_in_its_session(),
         "_goes_on": _goes_on(),
         "duration": _whole_duration(),
     }
 
 
+_IS_A_PLAN = _STEP.eq_missing(_PLAN)
 _RULES = (
     timed_out(_STEP == _TIMED_OUT),
     refused(_STEP == _REFUSED),
     Rule(Verdict.NO_WORK, "lines whose duration cannot be read", _STEP == _DAMAGED),
     other_events(_OWN.is_null()),
     Rule(Verdict.NO_REQUEST, "steps that were added to their query", pl.col("_goes_on")),
-    # Where `auto_explain` alone logs durations, its plans are the requests.
+    # Where `auto_explain` logs most of the durations, its plans are the requests.
     Rule(
-        Verdict.NO_WORK, "plans, which repeat their query's time", (_STEP == _PLAN) & (_STEP == _LAST).any()
+        Verdict.NO_WORK,
+        "plans, which repeat their query's time",
+        _IS_A_PLAN & (2 * (_STEP == _LAST).sum() >= _IS_A_PLAN.sum()),
+    ),
+    Rule(
+        Verdict.DOUBTFUL,
+        "durations that name no statement",
+        (_ALONE == _BARE) & ~_IS_ANNOUNCED,
+        "with the extended protocol a query has three of them, so set log_min_duration_statement to 0",
     ),
 )
 _POSTGRES = Format(
@@ -133,6 +179,14 @@ FORMATS = (
     replace(
         _POSTGRES, title="a PostgreSQL JSON log", has=("timestamp", "error_severity", "message"),
         aliases={"pid": "session", "timestamp": "time", "ps": "command"},
+    ),
+    replace(
+        _POSTGRES, title="a Cloud SQL log", has=("textPayload",), mentions=r"LOG:\s+duration: \d",
+        computed={
+            "prefix": pl.col("textPayload").str.extract(_TEXT, 1),
+            "message": pl.col("textPayload").str.extract(_TEXT, 2),
+            **_POSTGRES.computed,
+        },
     ),
     replace(
         _POSTGRES, title="a CloudNativePG log", has=("record.log_time", "record.message"),

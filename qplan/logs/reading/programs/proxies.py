@@ -19,6 +19,8 @@ from qplan.logs.reading.programs.format import (
 from qplan.logs.reading.programs.http import AGENTS, COMMON, REQUEST, answered_by_the_proxy, empty_connections
 
 _TRAEFIK = rf'{COMMON}{AGENTS} \d+ "?(?P<router>[^\s"]*)"? "?(?P<server>[^\s"]*)"? (?P<duration>\d+)ms$'
+_HAS_NO_SERVER = (pl.col("server") == "-").fill_null(False) | (number("OriginStatus") == 0).fill_null(False)
+_TRAEFIK_RULES = (answered_by_the_proxy(_HAS_NO_SERVER & ~_HAS_NO_SERVER.all()),)
 
 _HAPROXY_START = (
     r"^(?P<client>\S+):\d+ \[(?P<time>\d[^\]]+)\] (?P<frontend>\S+) (?P<backend>[^\s/]+)/(?P<server>\S+) "
@@ -40,18 +42,41 @@ _HAPROXY_RULES = (
     gave_up(matches("state", "^CH")),
 )
 
-# Istio adds three fields after the flags.
+# Istio adds three fields after the flags, and the cluster after the upstream host.
 _ENVOY = (
-    rf'^\[(?P<time>\d[^\]]+)\] {REQUEST} (?P<status>\d+) (?P<flags>\S+)(?: \S+ \S+ "[^"]*"| "[^"]*" "[^"]*")?'
+    rf"^\[(?P<time>\d[^\]]+)\] {REQUEST} (?P<status>\d+) (?P<flags>\S+)"
+    r'(?: (?P<details>\S+) \S+ "[^"]*"| "[^"]*" "[^"]*")?'
     r" (?P<bytes_received>\d+) (?P<bytes>\d+) (?P<duration>\d+|-) (?P<upstream_service_time>\d+|-)"
-    r' "(?P<client>[^",]*)[^"]*"(?: "(?:[^"\\]|\\.)*" "[^"]*" "(?P<authority>[^"]*)" "(?P<upstream>[^"]*)")?'
+    r' "(?P<client>[^",]*)[^"]*"(?: "(?:[^"\\]|\\.)*" "[^"]*" "(?P<authority>[^"]*)" "(?P<upstream>[^"]*)"'
+    r"(?: (?P<upstream_cluster>\S+))?)?"
 )
+_ENVOY_ALIASES = {
+    "x_forwarded_for": "session",
+    "x-forwarded-for": "session",
+    "response_flags": "flags",
+    "response_code_details": "details",
+}
+_HAS_A_METHOD = matches("method", "^[A-Z]")
 _ENVOY_RULES = (
+    Rule(
+        Verdict.NO_WORK,
+        "outbound calls, in a sidecar's log that has inbound requests too",
+        matches("upstream_cluster", "^(outbound|Passthrough)")
+        & matches("upstream_cluster", "^inbound").any(),
+    ),
+    Rule(
+        Verdict.NO_WORK,
+        "TCP connections, among requests of HTTP",
+        status_is(0) & ~_HAS_A_METHOD & _HAS_A_METHOD.any(),
+    ),
     never_connected(matches("flags", r"\b(UF|UH)\b")),  # the connection failed; no healthy upstream
     refused(matches("flags", r"\b(UO|RL|OM)\b")),  # a circuit breaker; a rate limit; the overload manager
-    timed_out(matches("flags", r"\bUT\b")),
+    timed_out(matches("flags", r"\bUT\b") | (matches("flags", r"\b(SI|UMSDR)\b") & status_is(0))),
     gave_up(matches("flags", r"\bDC\b") & status_is(0)),
-    answered_by_the_proxy(matches("flags", r"\bNR\b")),  # no route
+    answered_by_the_proxy(
+        matches("flags", r"\b(NR|UAEX)\b")  # no route; not authorized
+        | matches("details", "^(direct_response|cors_response|route_not_found)|_denied")
+    ),
 )
 
 _ALB = (
@@ -79,9 +104,9 @@ def _cache_hits(column: str, pattern: str) -> Rule:
     return Rule(Verdict.DOUBTFUL, "hits in the cache", matches(column, pattern), advice)
 
 
-def _cloudflare(duration: str, *has: str, mentions: str = "") -> Format:
+def _cloudflare(duration: str, *has: str, mentions: str = "", unit: str | None = None) -> Format:
     return Format(
-        "cloudflare", "a Cloudflare log", "start", "EdgeStartTimestamp", duration,
+        "cloudflare", "a Cloudflare log", "start", "EdgeStartTimestamp", duration, unit,
         has=("EdgeStartTimestamp", *has), mentions=mentions,
         aliases={
             "ClientIP": "session", "EdgeResponseStatus": "status", "ClientRequestMethod": "method",
@@ -96,13 +121,15 @@ def _cloudflare(duration: str, *has: str, mentions: str = "") -> Format:
 
 
 _EDGE_TIME = "EdgeEndTimestamp - EdgeStartTimestamp"
-_FINER_THAN_SECONDS = r'"EdgeStartTimestamp": ?"?(\d{13}|[^",]*\.\d)'
+_FINER_THAN_SECONDS = r"\b1\d{12}(\d{6})?\b|:\d\d\.\d+Z"  # an epoch in ms or ns, or a time with decimals
 
 FORMATS = (
-    Format("traefik", "a Traefik log", "start", "time", "duration", "ms", line=_TRAEFIK),
+    Format(
+        "traefik", "a Traefik log", "start", "time", "duration", "ms", line=_TRAEFIK, rules=_TRAEFIK_RULES
+    ),
     Format(
         "traefik", "a Traefik log", "start", "StartUTC", "Duration", "ns", has=("StartUTC", "Duration"),
-        aliases={"ClientHost": "session", "DownstreamStatus": "status"},
+        aliases={"ClientHost": "session", "DownstreamStatus": "status"}, rules=_TRAEFIK_RULES,
     ),
     *(
         Format(
@@ -114,16 +141,16 @@ FORMATS = (
     Format("envoy", "an Envoy log", "start", "time", "duration", "ms", line=_ENVOY, rules=_ENVOY_RULES),
     *(
         Format(
-            "envoy", "an Envoy log", "start", "start_time", "duration", "ms",
-            has=("start_time", "duration", other), rules=_ENVOY_RULES,
-            aliases={"x_forwarded_for": "session", "x-forwarded-for": "session", "response_flags": "flags"},
+            "envoy", "an Envoy log", "start", time, "duration", "ms",
+            has=(time, "duration", other), aliases=_ENVOY_ALIASES, rules=_ENVOY_RULES,
         )
+        for time in ("start_time", "@timestamp")
         for other in ("response_flags", "upstream_cluster", "upstream_host")
     ),
     Format(
         "alb", "an AWS ALB log", "end", "time", "total_time", "s",
         line=_ALB, computed={"total_time": _alb_total_time()},
-        rules=(answered_by_the_proxy(_ALB_LACKS_A_TIMER & (pl.col("target") == "-") & ~status_is(460, 504)),),
+        rules=(answered_by_the_proxy(_ALB_LACKS_A_TIMER & (pl.col("target") == "-")),),
     ),
     Format(
         "cloudfront", "a CloudFront log", "end", None, "`time-taken`", "s",
@@ -133,6 +160,7 @@ FORMATS = (
     # Cloudflare's times may be in whole seconds. A timer in milliseconds is then the better duration.
     _cloudflare(_EDGE_TIME, "EdgeEndTimestamp", mentions=_FINER_THAN_SECONDS),
     _cloudflare("OriginResponseDurationMs", "OriginResponseDurationMs"),
+    _cloudflare("OriginResponseTime", "OriginResponseTime", unit="ns"),
     _cloudflare("EdgeTimeToFirstByteMs", "EdgeTimeToFirstByteMs"),
     _cloudflare(_EDGE_TIME, "EdgeEndTimestamp"),
     Format(

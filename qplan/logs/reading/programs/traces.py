@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import polars as pl
 
@@ -61,9 +62,6 @@ _RULES = (
     gave_up(number("grpc_status") == 1),  # CANCELLED
 )
 
-SPANS = Format("traces", "spans", "start", "start", "duration", "us", rules=_RULES, is_traces=True)
-SPAN_TABLE = Format("spans", "spans", "start", rules=_RULES, is_traces=True)
-
 _FEWEST_IDS = 30
 
 
@@ -88,7 +86,8 @@ def _marked_share() -> pl.Expr:
     )  # fmt: skip
     by_threshold = 1 - _hex_fraction(state("th"))
     by_power = 0.5 ** state("p").cast(pl.Float64, strict=False)  # OpenTelemetry's earlier mark
-    return pl.coalesce(by_threshold, by_power, by_jaeger, 1 / number("sample_rate"))
+    by_rate = pl.min_horizontal(number("sample_rate"), 1 / number("sample_rate"))  # 0.05, or one in 20
+    return pl.coalesce(by_threshold, by_power, by_jaeger, by_rate)
 
 
 def _share_by_ids() -> pl.Expr:
@@ -98,7 +97,8 @@ def _share_by_ids() -> pl.Expr:
     reads them with a sign, so there the share lies at both ends.
     """
     ids = pl.col("trace_id").filter(matches("trace_id", "^[0-9a-fA-F]{32}$")).unique()
-    upper, lower, count = _hex_fraction(ids), _hex_fraction(ids.str.tail(16)), ids.len().cast(pl.Float64)
+    upper = _hex_fraction(ids.str.slice(8, 8))  # the first eight digits may be a time, as for AWS X-Ray
+    lower, count = _hex_fraction(ids.str.tail(16)), ids.len().cast(pl.Float64)
     from_an_end = 1 - (2 * lower - 1).abs()
     highest = pl.min_horizontal(lower.max(), from_an_end.max())
     is_random = (upper.max() > 0.75) & (upper.min() < 0.25) & (count >= _FEWEST_IDS)
@@ -106,8 +106,13 @@ def _share_by_ids() -> pl.Expr:
     return pl.when(is_random & is_no_chance & (highest > 1e-7)).then(highest * (count + 1) / count)
 
 
-def sampled_share() -> pl.Expr:
+def _sampled_share() -> pl.Expr:
     """For each span, or null where nothing tells. Jaeger marks only the root of a trace."""
     own = _marked_share()
     of_trace = pl.when(pl.col("trace_id").is_not_null()).then(own.drop_nulls().first().over("trace_id"))
-    return pl.coalesce(own, of_trace, own.drop_nans().median().over("service_name"), _share_by_ids())
+    of_service = pl.coalesce(own.drop_nans().median(), _share_by_ids()).over("service_name")
+    return pl.coalesce(own, of_trace, of_service, _share_by_ids())
+
+
+SPAN_TABLE = Format("spans", "spans", "start", rules=_RULES, sampled=_sampled_share(), is_traces=True)
+SPANS = replace(SPAN_TABLE, name="traces", time="start", duration="duration", unit="us")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from qplan.logs.reading.programs.format import Format, gave_up, matches, other_events, status_is, timed_out
-from qplan.logs.reading.programs.http import AGENTS, COMMON
+from qplan.logs.reading.programs.http import AGENTS, COMMON, nginx_unit
 
 _LIST = r"[^\s,]+(?:(?:, | : )[^\s,]+)*"  # nginx gives one value for each upstream that it tried
 _INGRESS = (
@@ -64,8 +64,8 @@ FORMATS = (
     ),
     Format("iis", "an IIS log", "end", None, "`time-taken`", "ms", has=("sc-win32-status", "time-taken")),
     *(
-        Format("nginx", "an nginx log", "end", None, "request_time", "s", has=("request_time", other))
-        for other in ("msec", "time_iso8601", "time_local", "remote_addr", "upstream_response_time")
+        Format("nginx", "an nginx log", "end", None, "request_time", nginx_unit, has=("request_time", key))
+        for key in ("msec", "time_iso8601", "time_local", "remote_addr", "upstream_response_time")
     ),
     # Of the two servers that write LTSV, nginx gives three decimals, and Apache microseconds.
     Format(
