@@ -30,8 +30,6 @@ _NEIGHBOURS = 250  # how many sampled requests away, typically, a made-up one ta
 
 def account_for_sampling(log: RequestLog) -> None:
     assert log.weights is not None
-    if log.clients is not None:
-        raise InputError("a sample does not hold whole sessions", "leave --session out")
     whole = float(log.weights.sum())
     log.reading.sampled = len(log.times) / whole
     log.reading.concluded.append(

@@ -281,7 +281,9 @@ PROGRAMS = {
         "",
         lambda start, end: zipkin_span(
             start, 9, binaryAnnotations=[],
-            annotations=[{"value": v, "timestamp": 1000 * millis(t)} for v, t in (("sr", start), ("ss", end))],
+            annotations=[
+                {"value": mark, "timestamp": 1000 * millis(at)} for mark, at in (("sr", start), ("ss", end))
+            ],
         ),
     ),
     "spans": (

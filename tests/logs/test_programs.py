@@ -228,6 +228,7 @@ def test_a_folder_is_read_as_the_files_in_it(tmp_path, scenario_file):
 def test_a_file_with_no_request_does_not_cost_the_others(log_file, program, idle):
     log = read_log([log_file(idle, "a.log"), log_file(log_of(program), "b.log")], {}, need=Need.ALWAYS)
     assert_read_whole(log)
+    assert log.formula("1s")[log.rows].tolist() == [1] * len(ARRIVALS)
     assert "found no request in a.log" in [notice.message for notice in log.reading.notices]
 
 
@@ -338,7 +339,7 @@ def test_any_value_in_a_trace(log_file, program, place, value):
     try:
         found = qplan.inspect(log_file("\n".join(map(json.dumps, [first, *others]))))
     except InputError as error:
-        assert not re.search("object|indices|subscriptable|Error", error.faults[0].message)
+        assert not re.search("object (has|is)|indices|subscriptable|Error", error.faults[0].message)
     else:
         assert found.requests >= len(ARRIVALS) - 1
 

@@ -43,7 +43,7 @@ def read_log(paths: LogPaths, options: LogOptions, *, need: Need, make_up: bool 
     files, told = log_files(paths), Told.by(options)
     read = read_each(files, options.get("log_format"), partial(_read, options=options, need=need))
     with blamed_on(files[0]):
-        whole = _as_one(read)
+        whole, idle = _as_one(read), frozenset(read.idle)
         del read
         log, rows, operations, failures = whole.log, whole.rows, whole.operations, whole.failures
         reads_clock = whole.reads_clock
@@ -66,7 +66,7 @@ def read_log(paths: LogPaths, options: LogOptions, *, need: Need, make_up: bool 
         if log.weights is not None:
             account_for_sampling(log)
             log = with_the_rest_made_up(log) if make_up else log
-    return replace(log, formula=cache(partial(_formula, files, options)))
+    return replace(log, formula=cache(partial(_formula, files, idle, options)))
 
 
 def _read(raw: RawLog, file: str, options: LogOptions, need: Need) -> Part:
@@ -79,7 +79,7 @@ def _as_one(files: Files[Part]) -> Part:
     if files.count > 1:
         whole.log.reading.file += f" and {files.count - 1} more"
     if files.idle:
-        names = shorten(", ".join(files.idle), 200)
+        names = shorten(", ".join(files.idle.values()), 200)
         whole.log.reading.warn("idle-files", f"found no request in {names}")
     return whole
 
@@ -104,7 +104,7 @@ def _require_given_work(log: RequestLog, causes: dict[str, int], options: LogOpt
     log.reading.warn("never-served", f"{message}; it is taken from --service")
 
 
-def _formula(files: list[str], options: LogOptions, text: str) -> Floats:
+def _formula(files: list[str], idle: frozenset[int], options: LogOptions, text: str) -> Floats:
     def read(raw: RawLog, file: str) -> Floats:
         chosen = formula_over(raw, text, options)
         cells = raw.fetch(chosen.columns or raw.columns[:1])
@@ -112,7 +112,7 @@ def _formula(files: list[str], options: LogOptions, text: str) -> Floats:
         rest = second_format(raw, timed_lines(raw, cells[OTHER_EVENT].to_numpy())["text"])
         return np.append(values, read(rest, file)) if rest else values
 
-    return np.concatenate(read_each(files, options.get("log_format"), read).parts)
+    return np.concatenate(read_each(files, options.get("log_format"), read, idle).parts)
 
 
 def _in_order(unsorted: RequestLog, rows: Rows, options: LogOptions) -> RequestLog:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
@@ -32,19 +32,26 @@ class Files(Generic[Read]):
 
     parts: list[Read] = field(default_factory=list)
     count: int = 0  # of those that had anything in them
-    idle: list[str] = field(default_factory=list)  # the names of those that had no request
+    idle: dict[int, str] = field(default_factory=dict)  # by their number in that count: those with no request
 
 
-def read_each(files: list[str], told: str | None, read: Callable[[RawLog, str], Read]) -> Files[Read]:
-    """Among several files, one may be empty or have only a banner, since it may just have been rotated."""
+def read_each(
+    files: list[str], told: str | None, read: Callable[[RawLog, str], Read], idle: Container[int] = ()
+) -> Files[Read]:
+    """Among several files, one may be empty or have only a banner, since it may just have been rotated.
+
+    A second reading passes over the files that the first found `idle`.
+    """
     done, program = Files[Read](), None
     traces: tuple[Spans, str] | None = None
-    unread: list[tuple[str, Source, NoRequestsError]] = []
+    unread: dict[int, tuple[str, Source, NoRequestsError]] = {}
     for file in files:
         with blamed_on(file), opened(file) as sources:
             is_alone = len(files) == len(sources) == 1
             for source in (each for each in sources if is_alone or each.is_parquet or each.head.strip()):
                 done.count += 1
+                if done.count in idle:
+                    continue
                 try:
                     raw = recognise(source, told)
                     if not isinstance(raw, Spans):
@@ -55,14 +62,14 @@ def read_each(files: list[str], told: str | None, read: Callable[[RawLog, str], 
                     else:
                         traces = raw, file
                 except NoRequestsError as error:
-                    unread.append((file, source, error))
+                    unread[done.count] = file, source, error
     if traces:
         with blamed_on(traces[1]):
             done.parts.append(read(traces[0], _name(traces[1])))
-    for file, source, failure in unread:
+    for number, (file, source, failure) in unread.items():
         with blamed_on(file):
             _require_idle(source, program, failure, has_others=bool(done.parts))
-        done.idle.append(os.path.basename(file))
+        done.idle[number] = os.path.basename(file)
     if not done.parts:
         raise InputError("all the logs are empty")
     return done

@@ -13,9 +13,10 @@ from qplan.logs.reading.formats.lines import Lines
 from qplan.logs.reading.formats.raw import FIRST_CELL, RawLog
 from qplan.logs.reading.formats.recognise import recognise
 from qplan.logs.reading.programs.format import Format
+from qplan.logs.reading.rows import Rows
 from qplan.logs.reading.source import prepared
 
-LIKE_A_REQUEST = r'"[A-Z]+ \S+ HTTP/\d'
+_LIKE_A_REQUEST = r'"[A-Z]+ \S+ HTTP/\d'
 _TIMED = (
     r"(?i)(duration|elapsed|latency|took|time[_-]?taken|(request|response|query|req)_?time|\brt)\w*"
     r"""["']?\s*[:=]?\s*"?\d|\d\s?(micros|ms|µs|msecs)\b"""
@@ -23,7 +24,7 @@ _TIMED = (
 
 
 def _timed_line(known: Format | None) -> str:
-    return (known and known.timed_line) or f"{LIKE_A_REQUEST}|{_TIMED}"
+    return (known and known.timed_line) or f"{_LIKE_A_REQUEST}|{_TIMED}"
 
 
 def has_a_timed_line(text: str, known: Format) -> bool:
@@ -57,3 +58,19 @@ def second_format(raw: RawLog, lines: pl.Series) -> RawLog | None:
         if other.known and other.known.name == raw.known.name and type(other) is not type(raw):
             return other
     return None
+
+
+def drop_other_events(raw: RawLog, is_foreign: Array, is_bare: Array, rows: Rows) -> RawLog | None:
+    """Drops the lines that lack the layout, and those that lack a request's keys.
+
+    Returns those of them that are requests after all, in a second format.
+    """
+    strays = timed_lines(raw, is_foreign | is_bare)
+    foreign = strays.filter(is_foreign[strays["row"].to_numpy()])
+    if rest := second_format(raw, foreign["text"]):
+        rows.hand_over(rows.among(foreign["row"]))
+    damaged = rows.among(foreign.filter(pl.col("text").str.contains(_LIKE_A_REQUEST))["row"])
+    rows.drop_damaged(damaged, "another format than the rest", "cut the file where its format changes", [])
+    rows.drop_unread(rows.among(strays["row"]))
+    rows.drop(is_foreign | is_bare, "other events")
+    return rest

@@ -12,6 +12,7 @@ from typing import Any
 
 import polars as pl
 
+from qplan.errors import InputError
 from qplan.logs.reading.formats.lines import Lines
 from qplan.logs.reading.formats.raw import FIRST_CELL, OTHER_EVENT, RawLog, literal, unreadable
 from qplan.logs.reading.formats.unknown import unknown_json
@@ -122,7 +123,14 @@ class JsonArray(_Typed):
     has_keys = True
 
     def _open(self) -> pl.LazyFrame:
-        return pl.read_json(self.source.path, infer_schema_length=None).lazy()
+        try:
+            return pl.read_json(self.source.path, infer_schema_length=None).lazy()
+        except (pl.exceptions.PolarsError, RuntimeError) as error:
+            place = re.search(r"at character \d+", str(error))
+            message = (
+                f"the JSON is damaged or cut short, {place[0]}" if place else "the objects differ too much"
+            )
+            raise InputError(message, "save one list of like objects, or one object a line") from None
 
 
 class Parquet(_Typed):
