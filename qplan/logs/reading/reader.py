@@ -29,6 +29,8 @@ from qplan.logs.reading.strays import second_format, timed_lines
 from qplan.logs.sampling import account_for_sampling, with_the_rest_made_up
 from qplan.logs.ties import spread_ties
 
+_SHORTEST = 1e-12  # seconds; no clock tells nearer times apart
+
 
 def read_log(paths: LogPaths, options: LogOptions, *, need: Need, make_up: bool = True) -> RequestLog:
     """If the log is a sample, the rest of the traffic is made up. Without `make_up`, it has `weights`."""
@@ -127,7 +129,7 @@ def _in_order(unsorted: RequestLog, rows: Rows, options: LogOptions) -> RequestL
         outside = np.ones(len(rows.kept), dtype=bool)
         outside[order] = False
         rows.drop(outside, "left out by --busiest")
-    if len(times) < 2 or times[0] == times[-1]:
+    if len(times) < 2 or times[-1] - times[0] < _SHORTEST:
         reasons = "; ".join(f"{each.rows:,} {each.reason}" for each in unsorted.reading.dropped)
         raise InputError(
             f"at least two different times are needed, but {counted(len(times), 'request')} remain",
