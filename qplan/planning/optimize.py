@@ -20,7 +20,8 @@ from qplan.scenario.scenario import Scenario
 def optimize(scenario: Scenario, goal: Goal, question: Question, progress: Progress | None = None) -> Plan:
     """From a sample, the search takes the made-up traffic as given, and its choice gets that condition."""
     plan = _optimize(scenario, goal, replace(question, trusts_samples=True), progress)
-    if plan.status is Status.OK and rests_on_a_sample(scenario):
+    point = plan.optimum or {plan.setting: plan.reported}  # the file itself may lack the setting
+    if plan.status is Status.OK and rests_on_a_sample(scenario.with_settings(point)):
         leave_undecided(plan)
         plan.summary.insert(1, f"That holds only {CONDITION}.")
     return plan

@@ -159,7 +159,7 @@ def test_a_quote_that_swallows_rows_is_reported(read):
         ("gap;size\n1s;1,250\n1s;7\n", {"service": "size"}, "--decimal"),
         ("gap;size\n1s;1.250\n1s;2.500\n1s;3.100\n1s;70\n", {"service": "size"}, "--decimal"),
         ("gap;size\n" + "1s;70\n" * 1500 + "1s;1.250\n" * 3, {"service": "size"}, "--decimal"),
-        ("time\n1e-310\n2e-310\n", {}, "two different times"),
+        ("time\n1e-310\n2e-310\n", {"service": "1s"}, "two different times"),
         ("time,duration\n0.5,120\n1.5,80\n", {}, "--service-unit"),
         ("time,a_ms,b_s\n0.5,1,1\n1.5,1,1\n", {"service": "a_ms + b_s"}, "different units"),
         ("time,size\n0.5,1\n1.5,1\n", {}, "--service"),
