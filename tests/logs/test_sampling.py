@@ -154,3 +154,11 @@ def test_a_sample_can_miss_a_target_but_never_meet_one(log_file):
         qplan.replay(path, servers=9, targets=f"sojourn_p99 <= {limit}").status for limit in ("1s", "1ms")
     ]
     assert verdicts == ["undecided", "missed"]
+
+
+def test_a_schedule_for_a_sample_is_not_shown_to_meet_its_targets(log_file):
+    arrivals = {"type": "log", "path": str(log_file(otlp(traceState="ot=th:c")))}
+    scenario = {"model": "queue", "arrivals": arrivals, "service": {"type": "log"}}
+    plan = qplan.schedule({**scenario, "step": "100s", "horizon": "200s", "targets": ["wait_mean <= 1s"]})
+    assert (plan.status, plan.schedule["values"]) == ("undecided", [1, 1])
+    assert "no bursts that its sample misses" in plan.summary[1]

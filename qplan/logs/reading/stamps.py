@@ -32,7 +32,7 @@ _STAMP = (
     r"\s*(?P<zone>[^\s0-9.:].*?)??(?:\s+(?P<year>[0-9]{4}))?\s*$"
 )
 _COMPACT = r"^\s*([0-9]{8}|[0-9]{6} )[T ]?([0-9]{2})([0-9]{2})([0-9]{2})"
-_ISO = r"^[12][0-9]{3}-[0-9]{2}-[0-9]{2}([ T])[0-9:]{8}(?:\.[0-9]+)?(Z|[+-][0-9]{2}:?[0-9]{2})?$"
+_ISO = r"^[12][0-9]{3}-[0-9]{2}-[0-9]{2}([ T])[0-9:]{8}(?:\.[0-9]+)?(Z| UTC|[+-][0-9]{2}:?[0-9]{2})?$"
 _MOST_DATES = 100_000
 _MANY = 10_000  # rows
 
@@ -87,7 +87,8 @@ def _read_iso(cells: pl.Series) -> Stamps | None:
     joint, zone = (first.str.extract(_ISO, group).first() for group in (1, 2))
     if joint is None:
         return None
-    layout = f"%Y-%m-%d{joint!s}%H:%M:%S%.f{'' if zone is None else 'Z' if zone == 'Z' else '%#z'}"
+    ending = "" if zone is None else str(zone) if zone in ("Z", " UTC") else "%#z"
+    layout = f"%Y-%m-%d{joint!s}%H:%M:%S%.f{ending}"
     parse = pl.first().str.to_datetime(layout, time_unit="us", strict=False, cache=False).dt.epoch("us")
     micros = cells.to_frame().lazy().select(parse).collect().to_series()
     if cells.filter(micros.is_null()).str.contains("[0-9]:[0-9]").any() or (micros < -1e16).any():

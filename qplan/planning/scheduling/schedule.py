@@ -9,6 +9,7 @@ import numpy as np
 from qplan.arrays import Array, Floats, Integers
 from qplan.errors import InputError, NoAnswerError, QplanError, quote
 from qplan.evaluation import Question
+from qplan.evaluation.samples import CONDITION, leave_undecided, rests_on_a_sample
 from qplan.fields.display import counted, joined, show
 from qplan.models.over_time import TimedModel
 from qplan.parallel import Progress
@@ -37,7 +38,7 @@ def best_schedule(
 ) -> Schedule:
     try:
         model, path = _model_and_setting(scenario, path)
-        return _schedule(scenario, model, path, span, question, progress)
+        return _schedule(scenario, model, path, span, replace(question, trusts_samples=True), progress)
     except QplanError as error:
         raise scenario.locate(error) from None
 
@@ -85,6 +86,8 @@ def _schedule(
         trials=judge.trials,
     )
     outcome.status = Status.OK if is_met else Status.INFEASIBLE
+    if is_met and rests_on_a_sample(judge.scenario_with(counts)):
+        leave_undecided(outcome)
     if outcome.series:  # as planned, and not as an incident leaves it
         outcome.series[outcome.setting] = counts.astype(float).tolist()
         if outcome.shown_columns and outcome.setting not in outcome.shown_columns:
@@ -162,6 +165,8 @@ def _advice(outcome: Schedule, counts: Integers, plural: str, is_open: Array) ->
     lines = [f"Use {span}: {_totals(outcome, plural)}."]
     if outcome.status is Status.OK:
         lines.append("Every target is met in every interval, with the backlog carried over.")
+    elif outcome.status is Status.UNDECIDED:
+        lines.append(f"That meets the targets only {CONDITION}.")
     if steady := outcome.interval_by_interval:
         arrivals = np.array((outcome.series or {}).get("arrivals", counts))
         misses = (
