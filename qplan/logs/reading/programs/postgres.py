@@ -107,18 +107,16 @@ def _time() -> pl.Expr:
     """A prefix may give the start of the session too, which is the earlier of its times."""
     prefix = pl.col("prefix")
     of_a_collector = prefix.str.extract(r"([0-9]{10}\.[0-9]{3}|[0-9-]{10}T[0-9:.]+(?:Z|[+-][0-9:]+)?)")
-    return pl.coalesce(prefix.str.extract_all(_TIME).list.max(), of_a_collector, "time", "collected_at")
+    times = prefix.str.extract_all(_TIME).list
+    later = pl.max_horizontal(times.first(), times.last())  # `list.max` is slow on text
+    return pl.coalesce(later, of_a_collector, "time", "collected_at")
 
 
 def _pid() -> pl.Expr:
     """Or whatever else tells the sessions apart. Syslog's `[12-1]` counts lines, so that form comes last."""
-
-    def in_prefix(*patterns: str) -> pl.Expr:
-        found = pl.col("prefix").str.extract_groups("|".join(patterns))
-        return pl.coalesce(found.struct[place] for place in range(len(patterns)))
-
     session_id = r"(?-u:\b)([0-9a-f]{8}\.[0-9a-f]+)"
-    sure = in_prefix(r'pid="?([0-9]+)', r"\[([0-9]+)\]", r"postgres\.([0-9]+)", session_id)
+    marks = r'pid="?([0-9]+)', session_id, r"postgres\.([0-9]+)", r"\[([0-9]+)\]"  # the surest first
+    sure = pl.coalesce(pl.col("prefix").str.extract(mark) for mark in marks)
     rest = pl.when(sure.is_null()).then("prefix")
     likely = rest.str.extract(r"\[([0-9]+)-[0-9]+\]")
     bare = rest.str.replace_all(_TIME, "").str.extract(r"(?:^|[ |,])([0-9]+)[ |,]")
