@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from qplan.fields.quantities import SECONDS, SLOT, YEAR
-from qplan.result import Clock, Unit
+from qplan.result import Clock, Result, Unit
 
 NEGLIGIBLE_SHARE = 1e-12  # a headline shows a smaller share as "practically 0"
 
@@ -70,6 +70,12 @@ def show_roughly(value: float | None, unit: Unit, time_unit: str = "s", digits: 
 def show_moment(time: float, clock: Clock | None, time_unit: str) -> str:
     """A time from the start; or the day and the time of day, where there is a `clock`."""
     return show(time, Unit.TIME, time_unit) if clock is None else clock.label(time)
+
+
+def shown(result: Result, name: str, value: float | None, digits: int = 4) -> str:
+    """A value of the metric, law or series column `name`."""
+    label = result.labels.get(name)
+    return show(value, label.unit if label else Unit.NUMBER, result.time_unit, digits)
 
 
 def counted(count: float, noun: str) -> str:

@@ -50,6 +50,11 @@ class Told:
         closed = None if pacing in (None, "auto") else pacing == "closed"
         return cls(servers, text != "none", discipline == "sharing", closed)
 
+    @property
+    def option(self) -> str | None:
+        """One that was given, and that needs every request with its duration."""
+        return "--logged-servers" if self.servers else "--pacing closed" if self.closed else None
+
 
 @dataclass(frozen=True)
 class _Signs:
@@ -67,12 +72,11 @@ def concluded(log: RequestLog, told: Told) -> RequestLog:
     """The log with the waiting out of its service times. Its `reading` says what was concluded, and why."""
     if log.weights is not None:
         return _of_a_sample(log, told)
-    if (told.servers or told.closed) and log.responses is None:
+    if told.option and log.responses is None:
         log = replace(log, responses=log.service)
     if log.responses is None or not log.responses.any():
-        if told.servers or told.closed:
-            option = "--logged-servers" if told.servers else "--pacing closed"
-            raise InputError(f"{option} needs the logged durations", "name their column with --service")
+        if told.option:
+            raise InputError(f"{told.option} needs the logged durations", "name their column with --service")
         return log
     signs = _signs(served := log.served, told)
     if log.reading.stamp is None and _has_a_fine_clock(served):
@@ -88,9 +92,8 @@ def concluded(log: RequestLog, told: Told) -> RequestLog:
 
 def _of_a_sample(log: RequestLog, told: Told) -> RequestLog:
     """A sample does not show who waited behind whom, nor what a client sent next."""
-    if told.servers or told.closed:
-        option = "--logged-servers" if told.servers else "--pacing closed"
-        raise InputError(f"{option} needs every request, but the log is a sample", "leave it out")
+    if told.option:
+        raise InputError(f"{told.option} needs every request, but the log is a sample", "leave it out")
     log.reading.notices[:] = [
         replace(
             each, message="the durations are taken as pure service time; any waiting in them counts twice"

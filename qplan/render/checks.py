@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import Any
 from xml.etree import ElementTree
 
-from qplan.fields.display import counted, show_number
+from qplan.fields.display import counted, show_number, shown
 from qplan.planning.check import CheckOutcome, CheckReport
 from qplan.planning.drift import Drift
 from qplan.render.blocks import Block, Grid, Paragraph, printable
 from qplan.render.records import result_record
-from qplan.render.results import shown
 from qplan.result import Status, Verdict
 
 

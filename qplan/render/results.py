@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from qplan.fields.display import show, show_number
+from qplan.fields.display import show, show_number, shown
 from qplan.render.blocks import Block, Grid, Heading, Paragraph, Tone
 from qplan.render.log_reading import reading_note
 from qplan.render.series_table import evenly_spread, series_blocks
-from qplan.result import Joint, Listing, Result, StateLaw, Status, TargetCheck, Unit, Verdict
+from qplan.result import Joint, Listing, Result, StateLaw, Status, TargetCheck, Verdict
 
 VERDICT_TONES: dict[Verdict, Tone] = {Verdict.MET: "good", Verdict.MISSED: "bad", Verdict.UNDECIDED: "doubt"}
 
@@ -23,12 +23,6 @@ _STOPPED_BY = {
 _OVERLOADED = "work arrives faster than it can be served, so delays grow without end"
 _MOST_ROWS = 25
 _MOST_JOINT_COLUMNS = 7
-
-
-def shown(result: Result, name: str, value: float | None, digits: int = 4) -> str:
-    """A value of the metric, law or series column `name`."""
-    label = result.labels.get(name)
-    return show(value, label.unit if label else Unit.NUMBER, result.time_unit, digits)
 
 
 def title(result: Result) -> Heading:

@@ -8,7 +8,7 @@ from itertools import groupby
 
 import numpy as np
 
-from qplan.fields.display import counted, show, show_moment
+from qplan.fields.display import counted, show, show_moment, shown
 from qplan.render.blocks import Block, Grid, Paragraph, Tone
 from qplan.result import Result, Unit
 
@@ -28,24 +28,23 @@ def series_blocks(result: Result, whole: bool) -> list[Block]:
         return []
     columns = {name: _cells(result, name) for name in series_columns(result)}
     runs = _runs(result)
-    shown = runs if whole else [runs[place] for place in _thinned(len(runs), "end" in result.series)]
-    rows = [_row(result, columns, run) for run in shown]
-    tones: list[Tone] = ["faint" if len(run) > 1 else "" for run in shown]
+    listed = runs if whole else [runs[place] for place in _thinned(len(runs), "end" in result.series)]
+    rows = [_row(result, columns, run) for run in listed]
+    tones: list[Tone] = ["faint" if len(run) > 1 else "" for run in listed]
     zone = f" ({result.clock.zone})" if result.clock and result.clock.zone else ""
     grid = Grid([f"time{zone}", *columns], rows, "r" * (len(columns) + 1), tones)
-    if len(shown) == len(runs):
+    if len(listed) == len(runs):
         return [grid]
     return [
         grid,
-        Paragraph([f"{len(shown)} of {counted(len(runs), 'row')}; --series lists them all."], "faint"),
+        Paragraph([f"{len(listed)} of {counted(len(runs), 'row')}; --series lists them all."], "faint"),
     ]
 
 
 def _cells(result: Result, name: str) -> list[str]:
     assert result.series
-    unit = result.labels[name].unit if name in result.labels else Unit.NUMBER
     entries = zip(result.series_signs(name), result.series[name], strict=True)
-    return [sign + show(value, unit, result.time_unit) for sign, value in entries]
+    return [sign + shown(result, name, value) for sign, value in entries]
 
 
 def _runs(result: Result) -> list[list[int]]:

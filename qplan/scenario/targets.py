@@ -25,9 +25,8 @@ class Target:
     comparison: str
     limit: float
     implied: bool = False
-    safe_limit: float | None = (
-        None  # where the inputs are in doubt: a limit that must hold too, for it to be met
-    )
+    # where the inputs are in doubt: a limit that must hold too, for it to be met
+    safe_limit: float | None = None
 
     @property
     def wording(self) -> str:

@@ -5,20 +5,22 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import zip_longest
 
 from qplan.errors import InputError
 from qplan.fields.quantities import parse_rate, parse_time
-from qplan.tables.names import TIME_UNITS, plain_name, split_unit
+from qplan.tables.names import TIME_UNITS, matching_columns, plain_name, split_unit
 
 # Patterns that Polars reads too. `#N/A` and `#DIV/0!` are damaged cells, and `#12` is a name.
 COMMENT = r"^\s*(```|//|#($|[^0-9A-Z]|[A-Z][a-z]|[A-Z]+[ :]))"
 TOTAL = r"(?i)^\s*((grand )?totals?|sum):?\s*$"
 
 _SEPARATORS = "\t;|,"  # the comma is last, since it also occurs inside numbers
+_HEADER_LINES = 50  # at the start of a file, among which a header with known names is looked for
+_MIDNIGHT = " 00:00:00"  # a workbook's date has a time too
 _SNIFFED_LINES = 200  # at the start of a file, from which its layout is found
 _UNIT_CELL = re.compile(
     rf"(?i)\s*([(\[].*[)\]]|{TIME_UNITS}|[sh%-]|min|utc|bytes?|[kmg]?b|units?|[rqt]ps"
@@ -174,6 +176,21 @@ def sniff_layout(text: str) -> TableLayout:
         if len(named.header) == len(_split(head[above + 1], named.separator)) > 1:
             return named
     return layout
+
+
+def layout_with(known: Sequence[str], text: str) -> TableLayout:
+    """The layout whose header holds the most of the `known` names."""
+
+    def held(layout: TableLayout) -> int:
+        return sum(1 for name in known if matching_columns(name, layout.header))
+
+    layouts = [sniff_layout(text)]
+    if held(layouts[0]) < len(known):
+        for index, line in enumerate(text.split("\n", _HEADER_LINES)[:_HEADER_LINES]):
+            for separator in _SEPARATORS:
+                header = [cell.removesuffix(_MIDNIGHT) for cell in _split(line, separator)]
+                layouts.append(TableLayout(separator, header, index + 1))
+    return max(layouts, key=held)
 
 
 def under_one_header(rows: Iterable[list[str]], header: list[str]) -> Iterator[list[str]]:

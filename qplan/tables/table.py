@@ -19,7 +19,7 @@ from qplan.fields.types import RATE, TIME_OR_ZERO, Quantity
 from qplan.files import read_text
 from qplan.result import Unit
 from qplan.tables.decimals import decimal_mark, with_point
-from qplan.tables.layout import COMMENT, TOTAL, VALUE, TableLayout, sniff_layout, under_one_header
+from qplan.tables.layout import COMMENT, TOTAL, VALUE, TableLayout, layout_with, under_one_header
 from qplan.tables.names import (
     matching_columns,
     parse_rate_unit,
@@ -38,8 +38,6 @@ MAX_TABLE_BYTES = 50_000_000
 
 _MOST_FAULTS = 10  # that are reported for one column
 _CLOCK_FORMS = {"s": "mm:ss", "min": "mm:ss", "h": "hh:mm"}
-_HEADER_LINES = 50  # at the start of a file, among which a header with known names is looked for
-_MIDNIGHT = " 00:00:00"  # a workbook's date has a time too
 
 
 @dataclass(frozen=True)
@@ -150,7 +148,7 @@ def read_table(path: str | Path, known: Sequence[str] = ()) -> Table:
     """
     text = _text_of(str(path))
     try:
-        layout = _layout_with(known, text)
+        layout = layout_with(known, text)
         body = (line.strip(" ") + "\n" for line in text.split("\n")[layout.skipped :])
         reader = csv.reader(body, delimiter=layout.separator, skipinitialspace=True)
         stripped = ([cell.strip() for cell in row] for row in reader)
@@ -176,25 +174,6 @@ def read_table(path: str | Path, known: Sequence[str] = ()) -> Table:
         usual = "comma" if set(map(decimal_mark, cells)) - {None} == {"comma"} else None
         rows = [list(row) for row in zip(*map(partial(with_point, usual=usual), cells, columns), strict=True)]
     return Table(str(path), columns, rows, [line for line, _ in numbered], _titles(text, layout))
-
-
-def _cells_of(line: str, separator: str) -> list[str]:
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
-
-
-def _layout_with(known: Sequence[str], text: str) -> TableLayout:
-    """The layout whose header holds the most of the `known` names."""
-
-    def held(layout: TableLayout) -> int:
-        return sum(1 for name in known if matching_columns(name, layout.header))
-
-    layouts = [sniff_layout(text)]
-    if held(layouts[0]) < len(known):
-        for index, line in enumerate(text.split("\n", _HEADER_LINES)[:_HEADER_LINES]):
-            for separator in "\t;|,":
-                header = [cell.removesuffix(_MIDNIGHT) for cell in _cells_of(line, separator)]
-                layouts.append(TableLayout(separator, header, index + 1))
-    return max(layouts, key=held)
 
 
 def _titles(text: str, layout: TableLayout) -> tuple[str, ...]:

@@ -52,6 +52,7 @@ _ZONE_HOURS = {
 }
 UNNAMED_YEAR = 1972  # for syslog, which names none; a leap year, so that 29 February exists
 ORDERS = ("dmy", "mdy", "ymd")
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 def _tidy(text: str) -> str:

@@ -23,10 +23,10 @@ from qplan.fields.formulas import (
 )
 from qplan.fields.quantities import parse_time
 from qplan.logs.reading.columns import column_for, find_column
+from qplan.logs.reading.dates import WEEKDAYS
 
 _TESTS = (*ORDERS, "==", "!=", "in", "contains", "and", "or", "not")
 CLOCK_FUNCTIONS = ("hour", "weekday")
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")  # 1 to 7
 
 
 @dataclass

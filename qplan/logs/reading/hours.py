@@ -13,7 +13,8 @@ from qplan.arrays import Array, Floats
 from qplan.errors import InputError
 from qplan.logs.clock import DAY, HOUR, QUARTER_HOUR, Clock, Cuts
 from qplan.logs.log import RequestLog
-from qplan.logs.reading.formulas import WEEKDAYS, possible_at
+from qplan.logs.reading.dates import WEEKDAYS
+from qplan.logs.reading.formulas import possible_at
 
 _THURSDAY = 3  # days after a Monday: the first day of 1970
 _LONGEST = 20 * 366 * DAY  # since every quarter of an hour in the span is listed

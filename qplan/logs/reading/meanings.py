@@ -46,7 +46,7 @@ def meaning_columns(raw: RawLog) -> dict[str, pl.Expr]:
 class Meanings:
     def __init__(self, raw: RawLog, cells: pl.DataFrame, rows: Rows, reading: Reading) -> None:
         self._raw, self._rows, self._reading = raw, rows, reading
-        self._cells = cells.select(name for name in meaning_columns(raw))
+        self._cells = cells.select(name for name in MEANINGS if name in cells.columns)
         self._rule_of_row: Array = cells[_RULE].to_numpy()
         rules, used = _rules_of(raw), cells[_RULE].unique().sort()
         self._rules = {place: rules[place] for place in used if place >= 0}
@@ -133,8 +133,9 @@ class Meanings:
                 )
 
     def warn_of_a_threshold(self, durations: Floats) -> None:
-        setting = self._raw.known and self._raw.known.threshold
-        durations = durations[self._rows.kept & (durations > 0)] if setting else durations[:0]
+        if not (setting := self._raw.known and self._raw.known.threshold):
+            return
+        durations = durations[self._rows.kept & (durations > 0)]
         if len(durations) and durations.min() >= _QUICK:
             quickest = show(float(durations.min()), Unit.TIME, digits=3)
             self._reading.warn(

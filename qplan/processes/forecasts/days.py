@@ -9,9 +9,15 @@ from datetime import date
 from itertools import pairwise
 
 from qplan.errors import InputError, quote
-from qplan.logs.reading.dates import UNNAMED_YEAR, in_successive_years, is_date, order_of, parse_date
+from qplan.logs.reading.dates import (
+    UNNAMED_YEAR,
+    WEEKDAYS,
+    in_successive_years,
+    is_date,
+    order_of,
+    parse_date,
+)
 
-_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _SATURDAY = 5
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? ?AM)$", re.IGNORECASE)
 
@@ -36,7 +42,7 @@ def _date_of(day: int) -> date:
 
 
 DATES = Calendar(lambda day: _date_of(day).isoformat())
-_WEEK = Calendar(lambda day: _WEEKDAYS[day % 7][:3])
+_WEEK = Calendar(lambda day: WEEKDAYS[day % 7][:3])
 _YEARLESS = Calendar(lambda day: f"{_date_of(day).day} {_date_of(day):%b}", has_weekdays=False)
 
 
@@ -80,7 +86,7 @@ def refuse_months(texts: list[str]) -> None:
 
 def _weekday(text: str) -> int | None:
     word = text.strip(" .,").lower().replace("weds", "wed")
-    matches = [number for number, name in enumerate(_WEEKDAYS) if name.lower().startswith(word)]
+    matches = [number for number, name in enumerate(WEEKDAYS) if name.lower().startswith(word)]
     return matches[0] if len(matches) == 1 and len(word) > 1 else None
 
 

@@ -81,6 +81,16 @@ def neighbours(*group: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
     return pl.col(ROW).shift(1).over(*group), pl.col(ROW).shift(-1).over(*group)
 
 
+def before(value: pl.Expr) -> pl.Expr:
+    """The value in the row before. The format must compute `_before`, from `neighbours`."""
+    return value.gather(pl.col("_before"))
+
+
+def after(value: pl.Expr) -> pl.Expr:
+    """The value in the row after, which the format's `_after` gives."""
+    return value.gather(pl.col("_after"))
+
+
 def no_reply(test: pl.Expr) -> Rule:
     return Rule(Verdict.REFUSED, "got no reply", test)
 

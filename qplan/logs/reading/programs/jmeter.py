@@ -10,6 +10,8 @@ from qplan.logs.reading.programs.format import (
     Format,
     Rule,
     Verdict,
+    after,
+    before,
     matches,
     neighbours,
     never_connected,
@@ -38,22 +40,14 @@ _COLUMNS = {
 }
 
 
-def _previous(value: pl.Expr) -> pl.Expr:
-    return value.gather(pl.col("_before"))
-
-
-def _following(value: pl.Expr) -> pl.Expr:
-    return value.gather(pl.col("_after"))
-
-
 _IS_A_TRANSACTION = matches("responseMessage", "^Number of samples in transaction")
 _IS_A_PART_BY_NAME = matches("label", r"-\d+$")
-_NEXT_BEGINS_INSIDE = _following(_START).is_between(_START, _END, "left")
+_NEXT_BEGINS_INSIDE = after(_START).is_between(_START, _END, "left")
 
 
 def _is_a_transaction_with_parts() -> pl.Expr:
     """Its parts come just before or just after it in its thread. One that was saved alone is a request."""
-    follows_its_parts = _previous(_START) >= _START
+    follows_its_parts = before(_START) >= _START
     has_parts = (
         pl.when(_START.is_null())  # another `timestamp_format`
         .then(~_IS_A_TRANSACTION.all())
@@ -62,7 +56,7 @@ def _is_a_transaction_with_parts() -> pl.Expr:
     is_unnamed = (
         pl.col("responseMessage").is_null() & pl.col("threadName").is_not_null() & ~_IS_A_PART_BY_NAME
     )
-    holds_the_last = follows_its_parts & (_previous(_ELAPSED) <= _ELAPSED) & (_previous(_START) < _END)
+    holds_the_last = follows_its_parts & (before(_ELAPSED) <= _ELAPSED) & (before(_START) < _END)
     return (_IS_A_TRANSACTION & has_parts) | (is_unnamed & holds_the_last)
 
 
@@ -72,9 +66,9 @@ def _has_subresults() -> pl.Expr:
     Where that renaming is off, the first of them still shows: it has the same start and first byte.
     """
     latency = number("Latency")
-    is_named_after_it = (_following(_LABEL) == _LABEL + "-0") & (_START.is_null() | _NEXT_BEGINS_INSIDE)
-    is_the_same_fetch = (_following(_START) == _START) & (_following(latency) == latency) & (latency > 0)
-    is_a_part = (_following(_ELAPSED) < _ELAPSED) & ~_following(_IS_A_TRANSACTION | _IS_A_PART_BY_NAME)
+    is_named_after_it = (after(_LABEL) == _LABEL + "-0") & (_START.is_null() | _NEXT_BEGINS_INSIDE)
+    is_the_same_fetch = (after(_START) == _START) & (after(latency) == latency) & (latency > 0)
+    is_a_part = (after(_ELAPSED) < _ELAPSED) & ~after(_IS_A_TRANSACTION | _IS_A_PART_BY_NAME)
     return is_named_after_it | (is_the_same_fetch & is_a_part)
 
 

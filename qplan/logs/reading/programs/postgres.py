@@ -15,6 +15,8 @@ from qplan.logs.reading.programs.format import (
     Format,
     Rule,
     Verdict,
+    after,
+    before,
     matches,
     neighbours,
     other_events,
@@ -56,25 +58,17 @@ def _step_by_itself() -> pl.Expr:
     return pl.coalesce(pl.when(test).then(pl.lit(step, pl.Int8)) for step, test in steps.items())
 
 
-def _before(value: pl.Expr) -> pl.Expr:
-    return value.gather(pl.col("_before"))
-
-
-def _after(value: pl.Expr) -> pl.Expr:
-    return value.gather(pl.col("_after"))
-
-
-_IS_ANNOUNCED = _before(_ALONE).is_in([_EXECUTE_FOLLOWS, _STATEMENT_FOLLOWS]).fill_null(False)
+_IS_ANNOUNCED = before(_ALONE).is_in([_EXECUTE_FOLLOWS, _STATEMENT_FOLLOWS]).fill_null(False)
 
 
 def _step_in_its_session() -> pl.Expr:
     """Bare durations that lead up to an announced `execute` are its `parse` and its `bind`."""
-    following = _after(_ALONE)
+    following = after(_ALONE)
     return (
         pl.when(_ALONE.ne_missing(_BARE)).then(_ALONE)
         .when(_IS_ANNOUNCED).then(_LAST)
         .when(following == _EXECUTE_FOLLOWS).then(_BIND)
-        .when((following == _BARE) & (_after(following) == _EXECUTE_FOLLOWS)).then(_PARSE)
+        .when((following == _BARE) & (after(following) == _EXECUTE_FOLLOWS)).then(_PARSE)
         .otherwise(_LAST)
     )  # fmt: skip
 
@@ -85,8 +79,8 @@ def _goes_on() -> pl.Expr:
     Without a pid the sessions are mixed. Each step is then added to the next query that ends, which keeps
     the number of queries and their total time.
     """
-    following = _after(_STEP)
-    is_same_query = (_after(pl.col("_query")) == pl.col("_query")).fill_null(True)
+    following = after(_STEP)
+    is_same_query = (after(pl.col("_query")) == pl.col("_query")).fill_null(True)
     is_in_order = (following.is_between(_STEP, _LAST, "right") & is_same_query) | (following == _TIMED_OUT)
     is_followed = pl.when(pl.col("pid").is_null()).then(following.is_not_null()).otherwise(is_in_order)
     return ((_STEP < _LAST) & is_followed).fill_null(False)
