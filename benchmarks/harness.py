@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import qplan
-from qplan.evaluation import Question, evaluate
+from qplan.scenario.evaluation import Question, evaluate
 
 # 500 tokens, two-phase arrivals and Erlang-2 service, at 90% load.
 LARGE: dict[str, Any] = {

@@ -17,9 +17,9 @@ import qplan
 from benchmarks import partial_logs
 from benchmarks.harness import Figure, best_seconds, peak_megabytes, peer_seconds
 from qplan.api.logs import fit, replay
-from qplan.from_logs.fitting.outcome import Fit
+from qplan.inference.fitting.outcome import Fit
 from qplan.simulation.replay.recursions import serve
-from tests.logs import servers
+from tests.oracles import servers
 
 ROWS = 10_000_000
 WORKERS = 16

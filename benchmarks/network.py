@@ -12,7 +12,7 @@ import qplan
 from benchmarks.harness import Figure, best_seconds
 from benchmarks.peers import ciw_requests_per_second
 from benchmarks.simpy_web_service import simulate_web_service
-from qplan.parallel import Workers
+from qplan.core.parallel import Workers
 from qplan.simulation.options import Sampling
 from qplan.simulation.runner import Experiment
 

@@ -12,7 +12,7 @@ import polars as pl
 
 from benchmarks.harness import Figure
 from qplan.api.logs import replay
-from qplan.arrays import Floats
+from qplan.core.arrays import Floats
 
 SECONDS, RATE, TRIALS = 1800, 200, 6
 _STEP = 0.01  # seconds

@@ -9,7 +9,7 @@ from dataclasses import replace
 import qplan
 from benchmarks.harness import Figure, best_seconds, peak_megabytes
 from benchmarks.peers import ciw_requests_per_second
-from qplan.parallel import Workers
+from qplan.core.parallel import Workers
 from qplan.simulation.options import Sampling
 from qplan.simulation.runner import Experiment
 

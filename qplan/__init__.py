@@ -12,14 +12,14 @@ _HOMES = {
     "qplan.api.solving": ("load", "load_all", "solve", "simulate", "simulate_log"),
     "qplan.api.planning": ("optimize", "headroom", "schedule", "sweep", "solve_rows", "check"),
     "qplan.api.logs": ("inspect", "replay", "fit"),
-    "qplan.errors": ("QplanError", "InputError", "NoAnswerError"),
-    "qplan.from_logs.fitting.outcome": ("Fit",),
-    "qplan.from_logs.inspection.survey": ("Inspection",),
+    "qplan.core.errors": ("QplanError", "InputError", "NoAnswerError"),
+    "qplan.inference.fitting.outcome": ("Fit",),
+    "qplan.inference.inspection.survey": ("Inspection",),
     "qplan.planning.check": ("CheckReport",),
     "qplan.planning.plan": ("Plan",),
     "qplan.planning.scheduling.outcome": ("Schedule",),
     "qplan.planning.sweep": ("Sweep",),
-    "qplan.result": ("Result", "Status", "Verdict"),
+    "qplan.core.result": ("Result", "Status", "Verdict"),
     "qplan.scenario.scenario": ("Scenario",),
 }
 
@@ -40,18 +40,18 @@ if TYPE_CHECKING:
         simulate_log as simulate_log,
         solve as solve,
     )
-    from qplan.errors import (
+    from qplan.core.errors import (
         InputError as InputError,
         NoAnswerError as NoAnswerError,
         QplanError as QplanError,
     )
-    from qplan.from_logs.fitting.outcome import Fit as Fit
-    from qplan.from_logs.inspection.survey import Inspection as Inspection
+    from qplan.core.result import Result as Result, Status as Status, Verdict as Verdict
+    from qplan.inference.fitting.outcome import Fit as Fit
+    from qplan.inference.inspection.survey import Inspection as Inspection
     from qplan.planning.check import CheckReport as CheckReport
     from qplan.planning.plan import Plan as Plan
     from qplan.planning.scheduling.outcome import Schedule as Schedule
     from qplan.planning.sweep import Sweep as Sweep
-    from qplan.result import Result as Result, Status as Status, Verdict as Verdict
     from qplan.scenario.scenario import Scenario as Scenario
 else:
     __all__ = [name for names in _HOMES.values() for name in names]

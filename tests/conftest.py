@@ -12,6 +12,8 @@ from hypothesis import settings
 from typer.testing import CliRunner
 
 from qplan.cli.app import app
+from qplan.io.logs.options import Need
+from qplan.io.logs.reading.reader import read_log
 
 # The same examples on every run; HYPOTHESIS_PROFILE=long explores further.
 settings.register_profile("quick", deadline=None, derandomize=True, max_examples=300)
@@ -51,5 +53,31 @@ def scenario_file(tmp_path):
         content = yaml.safe_dump(content, sort_keys=False) if isinstance(content, dict) else content
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
         return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def log_file(tmp_path):
+    def write(content, name="requests.log"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def read(log_file):
+    """Read text or bytes as a log."""
+    return lambda content, **options: read_log(log_file(content), options, need=Need.IF_LOGGED)
+
+
+@pytest.fixture
+def columns_file(log_file):
+    """Write `time=[...], service=[...]` as a CSV file."""
+
+    def write(**columns):
+        rows = (",".join(map(str, row)) for row in zip(*columns.values(), strict=True))
+        return log_file("\n".join([",".join(columns), *rows]) + "\n", "requests.csv")
 
     return write

@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
 from qplan.api.options import confidence_of, names
-from qplan.destinations import write_text
-from qplan.errors import InputError, blaming, quote, require_extra
-from qplan.evaluation import Question
-from qplan.fields.quantities import parse_number
-from qplan.logs.options import DEFAULT_FIT_BUDGET, LogOptions, LogPaths, Need, seconds, word
-from qplan.metrics.catalog import Catalog
-from qplan.parallel import Progress
-from qplan.result import Result
+from qplan.core.errors import InputError, blaming, quote, require_extra
+from qplan.core.fields.quantities import parse_number
+from qplan.core.metrics.catalog import Catalog
+from qplan.core.parallel import Progress
+from qplan.core.result import Result
+from qplan.io.destinations import write_text
+from qplan.io.logs.options import DEFAULT_FIT_BUDGET, LogOptions, LogPaths, Need, seconds, word
+from qplan.scenario.evaluation import Question
 from qplan.scenario.targets import Target, parse_target
 
 if TYPE_CHECKING:
-    from qplan.from_logs.fitting.outcome import Fit
-    from qplan.from_logs.inspection.survey import Inspection
+    from qplan.inference.fitting.outcome import Fit
+    from qplan.inference.inspection.survey import Inspection
 
 
 def _require_libraries() -> None:
@@ -29,7 +29,7 @@ def _require_libraries() -> None:
 
 
 def _one_count(value: int | str | None, option: str) -> int | None:
-    from qplan.from_logs.replay import count_or_range
+    from qplan.inference.replay import count_or_range
 
     count = None if value is None else count_or_range(value, option)
     if isinstance(count, range):
@@ -59,10 +59,10 @@ def inspect(
     `forecast` names a CSV file to write, with the mean of each window of the day: by default half hours.
     """
     _require_libraries()
-    from qplan.from_logs.inspection.survey import survey
-    from qplan.from_logs.inspection.traps import find_traps
-    from qplan.logs.reading.reader import read_log
-    from qplan.logs.sessions import session_timeout
+    from qplan.inference.inspection.survey import survey
+    from qplan.inference.inspection.traps import find_traps
+    from qplan.io.logs.reading.reader import read_log
+    from qplan.io.logs.sessions import session_timeout
 
     count, timeout = _one_count(servers, "--servers"), session_timeout(options)
     window = "30min" if forecast and window is None else window
@@ -71,7 +71,7 @@ def inspect(
     found = survey(requests, count or requests.reading.logged_servers or 1, timeout, length)
     found.warnings = [*requests.reading.notices, *find_traps(requests, found, options)]
     if forecast:
-        from qplan.from_logs.inspection.forecast import forecast_text
+        from qplan.inference.inspection.forecast import forecast_text
 
         write_text(Path(forecast), forecast_text(found.windows))
     return found
@@ -101,8 +101,8 @@ def replay(
     one.
     """
     _require_libraries()
-    from qplan.from_logs.replay import Shaping, answer, count_or_range
-    from qplan.logs.reading.reader import read_log
+    from qplan.inference.replay import Shaping, answer, count_or_range
+    from qplan.io.logs.reading.reader import read_log
 
     given = {"servers": servers, "tokens": tokens}
     counts = {name: count_or_range(value, f"--{name}") for name, value in given.items() if value is not None}
@@ -151,13 +151,13 @@ def fit(
     turned into a fixed amount of work. With `max_error`, a larger error makes the status `missed`.
     """
     _require_libraries()
-    from qplan.from_logs.fitting.fit import fit_log
-    from qplan.from_logs.fitting.request import FitRequest
-    from qplan.from_logs.replay import Shaping
-    from qplan.logs.reading.reader import read_log
+    from qplan.inference.fitting.fit import fit_log
+    from qplan.inference.fitting.request import FitRequest
+    from qplan.inference.replay import Shaping
+    from qplan.io.logs.reading.reader import read_log
     from qplan.models.queue.metrics import METRICS as OF_QUEUE
+    from qplan.models.replays import caveats
     from qplan.models.tokens.metrics import WITHOUT_ADMISSION as OF_TOKENS
-    from qplan.simulation.replay.account import caveats
 
     shaping = Shaping.of(options, linger, scale, keep_gaps)
     server_count, token_count = _one_count(servers, "--servers"), _one_count(tokens, "--tokens")

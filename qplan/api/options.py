@@ -6,10 +6,10 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias, TypedDict
 
-from qplan.errors import InputError, blaming, quote
-from qplan.evaluation import Question
-from qplan.fields.quantities import parse_number
-from qplan.parallel import Progress, Workers
+from qplan.core.errors import InputError, blaming, quote
+from qplan.core.fields.quantities import parse_number
+from qplan.core.parallel import Progress, Workers
+from qplan.scenario.evaluation import Question
 from qplan.scenario.scenario import Scenario, read_scenarios, scenario_of
 from qplan.simulation.options import DEFAULT_BUDGET, DEFAULT_PRECISION, DEFAULT_SEED, Sampling
 

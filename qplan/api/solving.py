@@ -6,13 +6,12 @@ import os
 from dataclasses import replace
 from typing import Unpack
 
-from qplan import comparison
 from qplan.api.options import Options, Source, only_one, question_of, read_all
-from qplan.destinations import guarding_files
-from qplan.errors import InputError
-from qplan.evaluation import evaluate
-from qplan.fields.quantities import SECONDS
-from qplan.result import Result
+from qplan.core.errors import InputError
+from qplan.core.fields.quantities import SECONDS
+from qplan.core.result import Result
+from qplan.io.destinations import guarding_files, replacing
+from qplan.scenario.evaluation import comparison, evaluate
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.variants import variants_of
 from qplan.simulation.options import DEFAULT_SEED, Sampling
@@ -59,11 +58,15 @@ def simulate_log(
     scenario: Source, path: str | os.PathLike[str], *, requests: int = 100_000, seed: int = DEFAULT_SEED
 ) -> int:
     """Write simulated requests as a CSV log, with times in seconds. Returns the number of rows."""
-    from qplan.simulation.runner import write_log
+    from qplan.simulation.replications import REPLICATIONS
+    from qplan.simulation.simulator import Replication
 
     if requests < 1:
         raise InputError(f"a log needs at least one request, not {requests}")
     with guarding_files():
         model = only_one(scenario).checked.model
         seconds = SECONDS[model.time_unit]
-        return write_log(model.simulator(), os.fspath(path), requests, Sampling(seed).seed, seconds)
+        replication = Replication(Sampling(seed).seed, REPLICATIONS, requests)
+        simulator = model.simulator()
+        with replacing(os.fspath(path)) as scratch:
+            return simulator.write_log(replication, scratch, seconds)

@@ -17,8 +17,8 @@ from typing import Any
 import typer
 
 from qplan.cli.signals import Terminated
-from qplan.destinations import claim, guarding_files, note_input, require_text_name
-from qplan.errors import InputError, QplanError
+from qplan.core.errors import InputError, QplanError
+from qplan.io.destinations import claim, guarding_files, note_input, require_text_name
 from qplan.render.blocks import printable
 
 BUG = 70

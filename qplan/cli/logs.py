@@ -9,8 +9,8 @@ import typer
 from qplan.cli.log_options import LoadOptions, Log, ReadingOptions, ServerRange, Servers, TokenRange, Tokens
 from qplan.cli.options import Confidence, Metrics, Plot, Targets, metric_names
 from qplan.cli.output import PANEL, Formatting, Output, OutputFormat, progress_bar, warn
-from qplan.destinations import write_text
-from qplan.logs.options import DEFAULT_FIT_BUDGET
+from qplan.io.destinations import write_text
+from qplan.io.logs.options import DEFAULT_FIT_BUDGET
 
 
 def inspect(

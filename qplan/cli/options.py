@@ -10,8 +10,8 @@ import typer
 
 from qplan.cli.command import report_error
 from qplan.cli.output import PANEL
-from qplan.errors import InputError, QplanError, blaming
-from qplan.fields.quantities import parse_number, parse_whole
+from qplan.core.errors import InputError, QplanError, blaming
+from qplan.core.fields.quantities import parse_number, parse_whole
 from qplan.render.figures import check_plot_path
 from qplan.simulation.options import DEFAULT_BUDGET, DEFAULT_PRECISION, DEFAULT_SEED
 

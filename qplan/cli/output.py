@@ -12,13 +12,13 @@ from typing import Annotated, Any, TextIO, TypeVar
 import typer
 
 from qplan.cli.command import complain
-from qplan.destinations import descriptor_of, replacing
-from qplan.errors import InputError
-from qplan.parallel import Progress
+from qplan.core.errors import InputError
+from qplan.core.parallel import Progress
+from qplan.core.result import Notice
+from qplan.io.destinations import descriptor_of, replacing
 from qplan.render.blocks import Block
 from qplan.render.markdown import markdown
 from qplan.render.records import Record, json_line, write_csv
-from qplan.result import Notice
 
 Answer = TypeVar("Answer")
 

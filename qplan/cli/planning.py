@@ -21,7 +21,7 @@ from qplan.cli.options import (
 )
 from qplan.cli.output import Output, progress_bar, warn
 from qplan.cli.variants import RowOptions, run_variants
-from qplan.errors import InputError, blaming
+from qplan.core.errors import InputError, blaming
 
 if TYPE_CHECKING:
     from qplan.planning.goal import Goal

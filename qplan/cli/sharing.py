@@ -10,9 +10,9 @@ import typer
 from qplan.cli.command import complain, report_error
 from qplan.cli.options import ChangeOptions, EffortOptions, File, MethodOption, Metrics, metric_names
 from qplan.cli.output import Output, OutputFormat, progress_bar, warn
-from qplan.destinations import descriptor_of, write_text
-from qplan.errors import InputError, blaming, require_extra
-from qplan.fields.quantities import parse_number
+from qplan.core.errors import InputError, blaming, require_extra
+from qplan.core.fields.quantities import parse_number
+from qplan.io.destinations import descriptor_of, write_text
 from qplan.models import PURPOSES, model_named, starter
 
 Destination = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write it here.")]

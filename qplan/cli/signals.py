@@ -7,7 +7,7 @@ import signal
 import socket
 import threading
 
-from qplan.destinations import remove_partial_files
+from qplan.io.destinations import remove_partial_files
 
 _GRACE = 1.0  # seconds for Python to take a signal by itself
 

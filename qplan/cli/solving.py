@@ -10,8 +10,8 @@ import typer
 from qplan.cli.options import ChangeOptions, Detail, EffortOptions, Files, MethodOption, Plot, check_plot
 from qplan.cli.output import Output, progress_bar, warn
 from qplan.cli.variants import RowOptions
-from qplan.errors import InputError
-from qplan.result import Result
+from qplan.core.errors import InputError
+from qplan.core.result import Result
 
 if TYPE_CHECKING:
     from qplan.scenario.scenario import Scenario

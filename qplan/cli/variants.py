@@ -11,7 +11,7 @@ import typer
 from qplan.cli.command import complain
 from qplan.cli.options import ChangeOptions, metric_names
 from qplan.cli.output import Output, OutputFormat, progress_bar, warn
-from qplan.errors import InputError
+from qplan.core.errors import InputError
 
 if TYPE_CHECKING:
     from qplan.planning.goal import Goal

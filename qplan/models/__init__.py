@@ -8,16 +8,16 @@ import unicodedata
 from importlib.resources import files
 from typing import TYPE_CHECKING
 
-from qplan.errors import InputError, quote, suggest
+from qplan.core.errors import InputError, quote, suggest
 
 if TYPE_CHECKING:
     from qplan.models.base import Model
 
-# Each model's name, and the problem that it fits. A package here is a model; its `model` module has `MODEL`.
+# Each model's name, and the problem that it fits. Each package but `fields` is a model.
 PURPOSES: dict[str, str] = {
     package.name.replace("_", "-"): importlib.import_module(f"{__name__}.{package.name}").PURPOSE
     for package in pkgutil.iter_modules(__path__)
-    if package.ispkg
+    if package.ispkg and package.name != "fields"
 }
 
 

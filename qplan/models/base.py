@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from qplan.errors import InputError, NoExactMethodError, quote
-from qplan.fields.formulas import Term
-from qplan.fields.quantities import SECONDS, parse_time_unit, parse_whole
-from qplan.fields.spec import Context, Reader, Spec
-from qplan.fields.types import Text, formula, keyword
-from qplan.metrics.catalog import Catalog, Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.solution import Solution
+from qplan.core.errors import InputError, NoExactMethodError, quote
+from qplan.core.fields.formulas import Term
+from qplan.core.fields.quantities import SECONDS, parse_time_unit, parse_whole
+from qplan.core.fields.spec import Context, Reader, Spec
+from qplan.core.fields.types import Text, formula, keyword
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.solution import Solution
+from qplan.core.result import Result
 from qplan.models.collapse import NO_COLLAPSE
-from qplan.models.conditions import Condition, TargetsField
 from qplan.models.failures import Failure
+from qplan.models.fields.conditions import Condition, TargetsField
 from qplan.models.levers import Lever
-from qplan.result import Result
 
 if TYPE_CHECKING:
     from qplan.simulation.simulator import Simulator

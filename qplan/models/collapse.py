@@ -6,13 +6,13 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from qplan.arrays import Floats
-from qplan.fields.display import show
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw, Law
+from qplan.core.arrays import Floats
+from qplan.core.fields.display import show
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw, Law
+from qplan.core.result import Notice, Unit
 from qplan.processes.crowding import Crowding
-from qplan.result import Notice, Unit
 
 if TYPE_CHECKING:
     from qplan.simulation.collapse.estimate import CollapseTime

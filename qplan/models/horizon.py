@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import Fault, InputError, LimitError
+from qplan.core.arrays import Floats
+from qplan.core.errors import Fault, InputError, LimitError
 
 
 def horizon_is_missing(reason: str = "") -> InputError:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from qplan.metrics.catalog import matches
+from qplan.core.metrics.catalog import matches
 from qplan.processes.station import Station
 
 # These metrics still change when the capacity that is added is never used.

@@ -11,25 +11,25 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from qplan.arrays import Floats
-from qplan.errors import FieldPath, InputError, dotted
-from qplan.fields.display import counted, joined, show
-from qplan.fields.quantities import SECONDS
-from qplan.fields.spec import Context
-from qplan.fields.types import Flag, Time, keyword
-from qplan.metrics.catalog import Catalog
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.over_time import TimeFacts, with_time
+from qplan.core.arrays import Floats
+from qplan.core.errors import FieldPath, InputError, dotted
+from qplan.core.fields.display import counted, joined, show
+from qplan.core.fields.quantities import SECONDS
+from qplan.core.fields.spec import Context
+from qplan.core.fields.types import Flag, Time, keyword
+from qplan.core.metrics.catalog import Catalog
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.over_time import TimeFacts, with_time
+from qplan.core.result import Clock, Notice, Unit
 from qplan.models.base import Model
 from qplan.models.collapse import NO_COLLAPSE, time_by_simulation
+from qplan.models.fields.incidents import CAN_CHANGE_HINT, Incidents
+from qplan.models.fields.schedules import Scheduled
 from qplan.models.horizon import check_series_length, even_times, horizon_is_missing
-from qplan.models.incidents import CAN_CHANGE_HINT, Incidents
 from qplan.models.levers import Lever, over_time
-from qplan.models.schedule_fields import Scheduled
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.profiles import Sinusoid
 from qplan.processes.timeline import Course, Timeline
-from qplan.result import Clock, Notice, Unit
 
 if TYPE_CHECKING:
     from qplan.simulation.days.setup import DaySetup

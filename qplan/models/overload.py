@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from qplan.fields.display import counted, show
-from qplan.metrics.estimate import Estimate
+from qplan.core.fields.display import counted, show
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.result import Unit
 from qplan.processes.station import Station
-from qplan.result import Unit
 
 _MOST_SERVERS_TRIED = 1_000_000  # under a slowdown, each count of servers is tried, up to this
 

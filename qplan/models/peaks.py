@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from qplan.fields.display import show, show_moment
-from qplan.result import Result, Unit
+from qplan.core.fields.display import show, show_moment
+from qplan.core.result import Result, Unit
 
 _STANDS_OUT = 1.1  # times the average
 

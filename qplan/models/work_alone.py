@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from qplan.metrics.catalog import Metric
+from qplan.core.metrics.catalog import Metric
 from qplan.processes.durations import Duration
 from qplan.processes.station import Station
 

@@ -15,8 +15,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import EPSILON, Floats, Integers, Sparse
-from qplan.errors import SolverLimitError
+from qplan.core.arrays import EPSILON, Floats, Integers, Sparse
+from qplan.core.errors import SolverLimitError
 from qplan.numerics.pencil import sparse_lu
 from qplan.numerics.sparse_chain import off_diagonal, stationary
 

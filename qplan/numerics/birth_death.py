@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
+from qplan.core.arrays import EPSILON, Floats
 
 _LOG_TINY = -745.0  # the exponential of anything lower underflows to zero
 

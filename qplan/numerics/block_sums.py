@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import bernoulli, factorial
 
-from qplan.arrays import Array, Floats, Integers
+from qplan.core.arrays import Array, Floats, Integers
 
 SAMPLES = 32  # terms that are evaluated in each block
 SHORTEST_SAMPLED = 512  # in a shorter block, the samples nearest to the ends would coincide

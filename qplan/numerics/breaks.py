@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats
 
 _MOST_KEPT = 4096  # breaks in a result, which bounds the cost; exceeded only if one operand alone has more
 _SAME_PLACE = 1e-13  # places this close, relatively, differ by rounding alone

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Floats, Integers, Sparse
+from qplan.core.arrays import Floats, Integers, Sparse
 
 
 def count_spreads(bins: int, most: int) -> int:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qplan.arrays import Array
+from qplan.core.arrays import Array
 
 # The poles of ω(u), in units of the range of u; farther ones add next to nothing.
 _IMAGES = np.arange(-9, 10, 2)[:, None]

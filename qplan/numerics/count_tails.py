@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from qplan.arrays import EPSILON, Array, Floats
+from qplan.core.arrays import EPSILON, Array, Floats
 from qplan.numerics.legendre import Rule
 
 # Takes angles and the absolute error that is wanted. Returns 1 - φ at each angle, and its absolute error.

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from qplan.arrays import Array
+from qplan.core.arrays import Array
 
 _TAYLOR_NORM = 0.5  # matrices are halved until their norm is below this, where 16 terms are right to rounding
 _TAYLOR = np.array([1 / math.factorial(k) for k in range(16)]).reshape(4, 4)

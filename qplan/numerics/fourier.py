@@ -21,7 +21,7 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import legendre
 
-from qplan.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats
 from qplan.numerics.legendre import Rule
 
 _RULE = Rule(24)

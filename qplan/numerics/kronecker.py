@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Floats, Integers, Sparse
+from qplan.core.arrays import Floats, Integers, Sparse
 
 
 @cache

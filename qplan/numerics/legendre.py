@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import spherical_jn
 
-from qplan.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats
 
 
 class Rule:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import SolverLimitError
+from qplan.core.arrays import Floats
+from qplan.core.errors import SolverLimitError
 
 MAX_PRODUCTS = 20_000_000_000
 

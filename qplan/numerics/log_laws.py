@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.errors import SolverLimitError
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.errors import SolverLimitError
 
 MAX_STATES = 10_000_000
 UNDERFLOW_DEPTH = 760.0  # a weight this far below the largest, in logs, is zero in floating point

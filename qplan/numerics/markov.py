@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats
 
 
 def gth(rates: Floats) -> Floats:

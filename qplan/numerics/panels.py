@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from qplan.arrays import Floats, Integers
+from qplan.core.arrays import Floats, Integers
 from qplan.numerics.legendre import Rule
 
 _ORDER = 32  # nodes in each panel

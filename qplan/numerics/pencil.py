@@ -15,8 +15,8 @@ from scipy import sparse
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 from scipy.sparse.linalg import splu
 
-from qplan.arrays import Array, Floats, Sparse
-from qplan.errors import AccuracyError, SolverLimitError
+from qplan.core.arrays import Array, Floats, Sparse
+from qplan.core.errors import AccuracyError, SolverLimitError
 
 Solver = Callable[[Array], Array]
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from qplan.arrays import Floats, Integers
+from qplan.core.arrays import Floats, Integers
 
 _MOST_AT_ONCE = 2_000_000  # points × terms in one scratch array, to bound the memory
 

@@ -21,8 +21,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Array, Floats, Sparse
-from qplan.errors import AccuracyError
+from qplan.core.arrays import Array, Floats, Sparse
+from qplan.core.errors import AccuracyError
 from qplan.numerics.markov import gth, reachable
 from qplan.numerics.sparse_chain import stationary
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qplan.arrays import Array
+from qplan.core.arrays import Array
 
 
 class Tableau:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from qplan.errors import AccuracyError
+from qplan.core.errors import AccuracyError
 
 _STEPS = 300  # bounds both loops; 300 triplings of the guess span 143 orders of magnitude
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from qplan.arrays import Floats
+from qplan.core.arrays import Floats
 from qplan.numerics.birth_death import log_weights
 from qplan.numerics.log_laws import log_sum
 

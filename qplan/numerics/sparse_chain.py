@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import EPSILON, Floats, Sparse
-from qplan.errors import AccuracyError
+from qplan.core.arrays import EPSILON, Floats, Sparse
+from qplan.core.errors import AccuracyError
 from qplan.numerics.pencil import Pencil
 
 _REFINEMENTS = 6  # at most; what the last one still changes is counted in the error

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from qplan.arrays import Array, Floats, Integers
+from qplan.core.arrays import Array, Floats, Integers
 
 _NODES = chebyshev.chebpts2(18)  # of the polynomial that is fitted to a band of frequencies
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.linalg.lapack import zgtsv
 from scipy.special import gammaln, xlogy
 
-from qplan.arrays import Array, Floats
-from qplan.errors import AccuracyError
+from qplan.core.arrays import Array, Floats
+from qplan.core.errors import AccuracyError
 
 _STEP_ERROR = 1e-9  # of a whole step, in the sum over all states
 _ROUNDING = 1e-11  # a step whose difference is below this shows only rounding, so the next is made longer

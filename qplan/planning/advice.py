@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from itertools import takewhile
 
-from qplan.fields.display import show, show_roughly
+from qplan.core.fields.display import show, show_roughly
+from qplan.core.result import Unit, Verdict
 from qplan.models.collapse import TIME_TO_COLLAPSE
 from qplan.planning.axis import Axis
 from qplan.planning.plan import Mix, Plan
 from qplan.planning.search.trials import Finding, Trials
 from qplan.planning.trial import LOAD, STABILITY, Demand, Trial
-from qplan.result import Unit, Verdict
 
 RANGE = "range"
 

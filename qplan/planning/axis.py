@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from qplan.fields.display import counted, show
-from qplan.fields.types import SMALLEST, Quantity
+from qplan.core.fields.display import counted, show
+from qplan.core.fields.types import SMALLEST, Quantity
 from qplan.models.levers import Lever
 
 Range = str | tuple[float | str, float | str]

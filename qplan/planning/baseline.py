@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qplan.destinations import write_text
-from qplan.errors import InputError
-from qplan.files import read_text
+from qplan.core.errors import InputError
+from qplan.core.result import Result
+from qplan.io.destinations import write_text
+from qplan.io.files import read_text
 from qplan.models.collapse import TIME_TO_COLLAPSE
-from qplan.result import Result
 from qplan.simulation.options import Sampling
 
 MARKER = "qplan_baseline"

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qplan.errors import QplanError
+from qplan.core.errors import QplanError
 from qplan.planning.axis import Axis
 from qplan.scenario.cost import COST
 from qplan.scenario.scenario import Scenario

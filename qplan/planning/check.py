@@ -9,13 +9,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from qplan.errors import InputError, QplanError
-from qplan.evaluation import Question, evaluate
-from qplan.files import STANDARD_INPUT
-from qplan.parallel import Progress
+from qplan.core.errors import InputError, QplanError
+from qplan.core.parallel import Progress
+from qplan.core.result import Notice, Result, Status, json_ready
+from qplan.io.files import STANDARD_INPUT
 from qplan.planning.baseline import MARKER, Entry, read_baseline, write_baseline
 from qplan.planning.drift import Comparison, Drift
-from qplan.result import Notice, Result, Status, json_ready
+from qplan.scenario.evaluation import Question, evaluate
 from qplan.scenario.scenario import Scenario
 
 DEFAULT_TOLERANCE = 0.01

@@ -8,8 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from itertools import islice
 
-from qplan.errors import InputError, NoAnswerError
-from qplan.metrics.estimate import UNKNOWABLE
+from qplan.core.errors import InputError, NoAnswerError
+from qplan.core.metrics.estimate import UNKNOWABLE
+from qplan.core.result import Label, Notice, Result, Status
 from qplan.planning import advice
 from qplan.planning.axis import Axis, Span
 from qplan.planning.edge import last_that_holds
@@ -19,7 +20,6 @@ from qplan.planning.remedies import tried_remedies, work_alone_misses
 from qplan.planning.search.line import search
 from qplan.planning.search.trials import Finding, Trials
 from qplan.planning.trial import LOAD, Point, Trial
-from qplan.result import Label, Notice, Result, Status
 
 NEIGHBOURS = 3  # on each side of the optimum, for the table
 MAX_LISTED = 500

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from qplan.errors import InputError
-from qplan.evaluation import Question, evaluate
-from qplan.fields.quantities import SECONDS
+from qplan.core.errors import InputError
+from qplan.core.fields.quantities import SECONDS
+from qplan.core.result import Result, Unit
 from qplan.planning.baseline import DIGITS, Entry
-from qplan.result import Result, Unit
+from qplan.scenario.evaluation import Question, evaluate
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.targets import Target
 from qplan.scenario.variants import variants_of

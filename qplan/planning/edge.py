@@ -11,8 +11,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from qplan.core.result import Verdict
 from qplan.planning.axis import Axis, Span
-from qplan.result import Verdict
 
 EFFORT_GROWTH = 4  # four times the events halve an interval
 

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from qplan.errors import NoAnswerError
-from qplan.evaluation.inquiry import Inquiry, question_under_condition, with_conditions
-from qplan.evaluation.question import Question
-from qplan.metrics.catalog import Catalog
+from qplan.core.errors import NoAnswerError
+from qplan.core.metrics.catalog import Catalog
+from qplan.core.parallel import Progress
+from qplan.core.result import Result, Status, Verdict
 from qplan.models.base import Model
-from qplan.parallel import Progress
 from qplan.planning.trial import Demand, Point, Trial
-from qplan.result import Result, Status, Verdict
+from qplan.scenario.evaluation.inquiry import Inquiry, question_under_condition, with_conditions
+from qplan.scenario.evaluation.question import Question
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.targets import Target
 from qplan.scenario.variants import variants_of

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from qplan.errors import InputError
-from qplan.evaluation import Question
-from qplan.parallel import Progress
+from qplan.core.errors import InputError
+from qplan.core.parallel import Progress
 from qplan.planning.axis import Axis, Range
 from qplan.planning.choice import NEIGHBOURS, Preference, choose
 from qplan.planning.evaluator import ScenarioEvaluator
@@ -14,6 +13,7 @@ from qplan.planning.growth import GrowthEvaluator
 from qplan.planning.mix import best_mix
 from qplan.planning.plan import Plan
 from qplan.planning.space import axes_of, axis_of
+from qplan.scenario.evaluation import Question
 from qplan.scenario.scenario import Scenario
 
 Varied = tuple[tuple[str | None, Range | None], ...]  # settings with their ranges; None is the model's own

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from qplan.fields.quantities import parse_number
+from qplan.core.fields.quantities import parse_number
 from qplan.planning.evaluator import ScenarioEvaluator
 from qplan.planning.trial import Point
 from qplan.scenario.scenario import Scenario

@@ -6,13 +6,13 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from qplan.errors import InputError
-from qplan.evaluation import Question, evaluate
-from qplan.fields.display import show
+from qplan.core.errors import InputError
+from qplan.core.fields.display import show
+from qplan.core.result import Status, Unit
 from qplan.planning.goal import Goal, best_plan
 from qplan.planning.other_days import OtherDays, describe_mix
 from qplan.planning.plan import Plan
-from qplan.result import Status, Unit
+from qplan.scenario.evaluation import Question, evaluate
 from qplan.scenario.scenario import Scenario
 
 

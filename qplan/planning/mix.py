@@ -8,10 +8,10 @@ from dataclasses import fields
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import InputError, LimitError, NoAnswerError
-from qplan.evaluation import Question
-from qplan.parallel import Progress
+from qplan.core.arrays import Floats
+from qplan.core.errors import InputError, LimitError, NoAnswerError
+from qplan.core.parallel import Progress
+from qplan.core.result import Label, Notice, Status
 from qplan.planning import advice
 from qplan.planning.axis import Axis, Range
 from qplan.planning.evaluator import ScenarioEvaluator
@@ -19,8 +19,8 @@ from qplan.planning.plan import Evaluated, Mix, bound_under
 from qplan.planning.remedies import work_alone_misses
 from qplan.planning.search.joint import Index, JointSearch
 from qplan.planning.space import axes_of
-from qplan.result import Label, Notice, Status
 from qplan.scenario.cost import COST
+from qplan.scenario.evaluation import Question
 from qplan.scenario.scenario import Scenario
 
 MAX_POINTS = 1_000_000

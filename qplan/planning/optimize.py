@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from qplan.errors import InputError, QplanError
-from qplan.evaluation import Question
-from qplan.evaluation.samples import CONDITION, leave_undecided, rests_on_a_sample
-from qplan.parallel import Progress
+from qplan.core.errors import InputError, QplanError
+from qplan.core.parallel import Progress
+from qplan.core.result import Notice, Status
 from qplan.planning import advice
 from qplan.planning.axis import Range
 from qplan.planning.goal import Goal, best_plan
 from qplan.planning.plan import Plan
 from qplan.planning.space import axis_of
-from qplan.result import Notice, Status
+from qplan.scenario.evaluation import Question
+from qplan.scenario.evaluation.samples import CONDITION, leave_undecided, rests_on_a_sample
 from qplan.scenario.scenario import Scenario
 
 

@@ -14,14 +14,14 @@ from functools import cache, partial
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from qplan.arrays import Floats, Integers
-from qplan.errors import InputError, NoAnswerError
-from qplan.fields.display import show
-from qplan.logs.blocks import FEWEST_BLOCKS, REQUESTS_IN_A_BLOCK, Blocks
-from qplan.logs.log import RequestLog
+from qplan.core.arrays import Floats, Integers
+from qplan.core.errors import InputError, NoAnswerError
+from qplan.core.fields.display import show
+from qplan.core.result import Notice, Status, Unit
+from qplan.io.logs.blocks import FEWEST_BLOCKS, REQUESTS_IN_A_BLOCK, Blocks
+from qplan.io.logs.log import RequestLog
 from qplan.planning.axis import Axis
 from qplan.planning.plan import Plan
-from qplan.result import Notice, Status, Unit
 from qplan.scenario.scenario import Scenario
 
 _DRAWS = 100  # logs that are drawn, for `--confidence`

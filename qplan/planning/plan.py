@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from qplan.core.result import Label, Result, Status, json_ready
 from qplan.planning.trial import Trial
-from qplan.result import Label, Result, Status, json_ready
 
 
 class Column(NamedTuple):

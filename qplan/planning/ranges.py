@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from qplan.errors import InputError, LimitError, quote
-from qplan.fields.quantities import is_plain
-from qplan.fields.types import Quantity
+from qplan.core.errors import InputError, LimitError, quote
+from qplan.core.fields.quantities import is_plain
+from qplan.core.fields.types import Quantity
 
 MAX_POINTS = 100_000
 

@@ -8,14 +8,14 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from qplan.errors import QplanError
-from qplan.evaluation.work_alone import too_slow
-from qplan.fields.display import counted, show
+from qplan.core.errors import QplanError
+from qplan.core.fields.display import counted, show
+from qplan.core.result import Unit, Verdict
 from qplan.models.levers import Lever
 from qplan.planning.evaluator import Evaluator
 from qplan.planning.search.trials import Trials
 from qplan.planning.trial import Point, Trial
-from qplan.result import Unit, Verdict
+from qplan.scenario.evaluation.work_alone import too_slow
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.variants import variants_of
 

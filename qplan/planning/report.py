@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from qplan.errors import InputError, QplanError, dotted
-from qplan.evaluation import Question, evaluate
+from qplan.core.errors import InputError, QplanError, dotted
+from qplan.core.result import Result, Status
 from qplan.planning.goal import Goal
 from qplan.planning.optimize import headroom, optimize
 from qplan.planning.plan import Plan
 from qplan.planning.space import model_despite_gap
-from qplan.result import Result, Status
+from qplan.scenario.evaluation import Question, evaluate
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.settings import leaves
 

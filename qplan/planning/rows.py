@@ -7,14 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from qplan.errors import Fault, InputError, blaming, suggest
-from qplan.fields.spec import fold
-from qplan.fields.types import Quantity
+from qplan.core.errors import Fault, InputError, blaming, suggest
+from qplan.core.fields.spec import fold
+from qplan.core.fields.types import Quantity
+from qplan.io.tables.names import matching_columns, split_unit, with_unit
+from qplan.io.tables.table import read_table
 from qplan.planning.ranges import MAX_POINTS, Value, one_value, too_many
 from qplan.planning.sweep import Point, quantity_if_any
 from qplan.scenario.scenario import Scenario
-from qplan.tables.names import matching_columns, split_unit, with_unit
-from qplan.tables.table import read_table
 
 
 def table_points(scenario: Scenario, path: str | Path, keep: Sequence[str]) -> list[Point]:

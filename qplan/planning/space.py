@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
-from qplan.errors import InputError, QplanError, dotted
-from qplan.fields.types import SMALLEST, Quantity
+from qplan.core.errors import InputError, QplanError, dotted
+from qplan.core.fields.types import SMALLEST, Quantity
 from qplan.models.base import Model
 from qplan.models.levers import IDLE_METRICS, Lever
 from qplan.planning.axis import FARTHEST, Axis, Range

@@ -9,16 +9,16 @@ from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from qplan.errors import InputError, QplanError
-from qplan.evaluation import Question, evaluate
-from qplan.fields.types import Quantity
-from qplan.parallel import Progress, Workers
+from qplan.core.errors import InputError, QplanError
+from qplan.core.fields.types import Quantity
+from qplan.core.parallel import Progress, Workers
+from qplan.core.result import JSON_SCHEMA_VERSION, Label, Notice, Result, Status, Unit, json_ready
 from qplan.planning.goal import Goal
 from qplan.planning.optimize import optimize
 from qplan.planning.ranges import MAX_POINTS, Value, one_value, parse_values, too_many
 from qplan.planning.space import lever_of
-from qplan.result import JSON_SCHEMA_VERSION, Label, Notice, Result, Status, Unit, json_ready
 from qplan.scenario.cost import COST
+from qplan.scenario.evaluation import Question, evaluate
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.variants import variants_of
 

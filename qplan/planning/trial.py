@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from qplan.errors import NoAnswerError
-from qplan.metrics.catalog import Metric
-from qplan.result import Result, Status, TargetCheck, Verdict
+from qplan.core.errors import NoAnswerError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.result import Result, Status, TargetCheck, Verdict
 from qplan.scenario.targets import Target
 
 STABILITY = "stability"

@@ -9,13 +9,13 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import FieldPath, NoExactMethodError, SolverLimitError
-from qplan.fields.types import MAX_MATRIX_ORDER
+from qplan.core.arrays import Floats
+from qplan.core.errors import FieldPath, NoExactMethodError, SolverLimitError
+from qplan.core.fields.types import MAX_MATRIX_ORDER
 from qplan.processes.bmap import BatchMoves, Bmap
 from qplan.processes.counts import constant
 from qplan.processes.durations import Duration
-from qplan.processes.logged import LogSource
+from qplan.processes.logged import LoggedArrivals
 from qplan.processes.profiles import Forecast, Profile, Steps
 
 
@@ -135,14 +135,14 @@ class FiniteSource(Stream):
 class LogStream(Stream):
     """The requests of a log, once through."""
 
-    source: LogSource
+    source: LoggedArrivals
 
     @property
     def base_rate(self) -> float:
         return len(self.source.recording.times) / self.source.recording.span
 
     def scaled(self, factor: float) -> LogStream:
-        return replace(self, source=replace(self.source, scale=self.source.scale * factor))
+        return replace(self, source=self.source.scaled(factor))
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +212,7 @@ class Arrivals:
         )
 
     @property
-    def logged(self) -> LogSource | None:
+    def logged(self) -> LoggedArrivals | None:
         """The log, if the arrivals come from one. It is never part of a sum."""
         return self.streams[0].source if isinstance(self.streams[0], LogStream) else None
 

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats
 from qplan.numerics.markov import gth, kron_sum, with_diagonal
 from qplan.processes.counts import Count
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Array, Floats, Integers
+from qplan.core.arrays import Array, Floats, Integers
 from qplan.processes.counts import Count, Stages
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Array, Floats, Integers
+from qplan.core.arrays import Array, Floats, Integers
 
 NEGLIGIBLE_TAIL = 1e-20  # a chance that is far below the rounding of a sum of probabilities
 

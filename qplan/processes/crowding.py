@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qplan.arrays import Floats
+from qplan.core.arrays import Floats
 from qplan.numerics.log_laws import log_sum, significant_ratios
 from qplan.numerics.settling import settling_time
 from qplan.processes.durations import Duration

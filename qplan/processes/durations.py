@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats
 from qplan.numerics.breaks import Breaks
 from qplan.numerics.exponentials import exponentials
 from qplan.processes.transforms import Transforms, of_exponentials

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats
 from qplan.numerics.breaks import Breaks
 from qplan.processes.durations import Duration
 from qplan.processes.transforms import (

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from scipy import special
 
-from qplan.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats
 from qplan.processes.count_laws import Mixture, NegativeBinomial, Poisson, Zeta
 from qplan.processes.counts import Count, Rescaled, Tabulated
 

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol, Self
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats
 from qplan.processes.durations import Duration
 from qplan.processes.general_durations import Discrete
 from qplan.processes.transforms import Transforms
 
 if TYPE_CHECKING:
-    from qplan.logs.log import RequestLog
-    from qplan.logs.recording import Recording
+    from qplan.processes.recording import Recording
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,25 +43,10 @@ class Logged(Duration):
         return Logged(self.values * factor)
 
 
-@dataclass(frozen=True, eq=False)
-class LogSource:
-    """A log as a scenario uses it."""
+class LoggedArrivals(Protocol):
+    """Whatever gives the requests of a log, at any scale of load."""
 
-    log: RequestLog
-    timeout: float  # the seconds of silence that end a session
-    scale: float = 1.0
-    keep_gaps: bool = False
-    unit: float = 1.0  # seconds in the scenario's unit of time
-    timeout_is_given: bool = True
-    ties_are_settled: bool = True
-    is_in_a_file: bool = False  # a scenario names the log, so its options are fields and not command options
+    @property
+    def recording(self) -> Recording: ...
 
-    @cached_property
-    def recording(self) -> Recording:
-        """The log's requests, scaled, and in the scenario's unit of time."""
-        from qplan.logs.recording import Recording
-
-        recording = Recording.of(self.log, self.timeout).compressed(self.scale, self.keep_gaps)
-        if self.unit == 1:
-            return recording
-        return replace(recording.compressed(self.unit), service=recording.service / self.unit)
+    def scaled(self, factor: float) -> Self: ...

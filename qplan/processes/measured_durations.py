@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from qplan.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats
 from qplan.numerics.breaks import Breaks
 from qplan.processes.durations import Duration
 from qplan.processes.general_durations import Discrete, Uniform

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats, Integers
-from qplan.result import Clock
+from qplan.core.arrays import Floats, Integers
+from qplan.core.result import Clock
 
 _BISECTIONS = 60  # enough to reach full precision even if every Newton step is refused
 _CYCLE_POINTS = 64  # evenly spaced times that stand for one cycle of a sinusoid

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
+from qplan.core.arrays import EPSILON, Floats
 from qplan.processes.durations import Duration
 from qplan.processes.slowdowns import Slowdown
 

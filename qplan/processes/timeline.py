@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats, Integers
-from qplan.errors import FieldPath
+from qplan.core.arrays import Floats, Integers
+from qplan.core.errors import FieldPath
+from qplan.core.result import Clock
 from qplan.processes.arrivals import Arrivals, ScheduledStream
-from qplan.result import Clock
 
 
 @dataclass(frozen=True, eq=False)

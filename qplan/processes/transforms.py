@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats
 
 _SERIES_TERMS = 18  # enough for full precision at |z| < 1
 _CHUNK_ENTRIES = 500_000  # in one scratch array, to bound the memory

@@ -22,9 +22,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw, CountWithMoments, TabulatedCount
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw, CountWithMoments, TabulatedCount
 from qplan.numerics.birth_death import log_weights
 from qplan.numerics.log_laws import log_sum, log_weight_errors
 from qplan.numerics.panels import Panels, nodes_on

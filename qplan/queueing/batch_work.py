@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
-from qplan.errors import SolverLimitError
+from qplan.core.arrays import Array, Floats
+from qplan.core.errors import SolverLimitError
 from qplan.numerics.breaks import Breaks
 from qplan.processes.counts import Count
 from qplan.processes.durations import Duration

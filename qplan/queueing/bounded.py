@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw, TabulatedCount
+from qplan.core.arrays import Floats
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw, TabulatedCount
 from qplan.queueing.delay import Delay
 from qplan.queueing.line import Line
 from qplan.queueing.solved import SolvedStation

@@ -20,10 +20,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln, pdtrc, xlogy
 
-from qplan.arrays import EPSILON, Array, Floats
-from qplan.errors import check_limits
-from qplan.metrics.estimate import UNDERFLOW, Estimate
-from qplan.metrics.laws import CountLaw, CountWithMoments, TabulatedCount
+from qplan.core.arrays import EPSILON, Array, Floats
+from qplan.core.errors import check_limits
+from qplan.core.metrics.estimate import UNDERFLOW, Estimate
+from qplan.core.metrics.laws import CountLaw, CountWithMoments, TabulatedCount
 from qplan.queueing.erlang import poisson_reach
 from qplan.queueing.known_tail import KnownTail
 

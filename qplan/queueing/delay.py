@@ -9,10 +9,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Array, Floats
-from qplan.errors import AccuracyError
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import DurationLaw
+from qplan.core.arrays import EPSILON, Array, Floats
+from qplan.core.errors import AccuracyError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import DurationLaw
 from qplan.numerics.breaks import Breaks, BrokenCurve
 from qplan.numerics.contour import Circle
 from qplan.numerics.fourier import FourierTable

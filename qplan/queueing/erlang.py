@@ -12,10 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.errors import FieldPath, SolverLimitError
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.errors import FieldPath, SolverLimitError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw
 from qplan.numerics.birth_death import birth_death_law
 from qplan.numerics.qbd import Powers
 from qplan.processes.station import Station

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from qplan.arrays import Floats
+from qplan.core.arrays import Floats
 from qplan.processes.station import Station
 from qplan.queueing.bounded import BoundedStation
 from qplan.queueing.servers import Servers

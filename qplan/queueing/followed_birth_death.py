@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Floats, Integers
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import Floats, Integers
+from qplan.core.metrics.estimate import Estimate
 from qplan.queueing import passage
 from qplan.queueing.known_tail import KnownTail
 from qplan.queueing.passage import FollowedDelay, Passage

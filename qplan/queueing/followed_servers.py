@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Floats, Sparse
+from qplan.core.arrays import Floats, Sparse
 from qplan.numerics.kronecker import identity, kron
 from qplan.queueing.servers import ServerBlocks, Servers
 

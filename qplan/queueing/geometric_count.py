@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.errors import LimitError
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import LISTED_TAIL, CountLaw, count_between
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.errors import LimitError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import LISTED_TAIL, CountLaw, count_between
 from qplan.numerics.qbd import Powers
 
 MAX_LISTED = 2_000_000

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.errors import AccuracyError
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import DurationLaw
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.errors import AccuracyError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import DurationLaw
 from qplan.numerics.roots import crossing
 
 # The relative errors that are tried for a percentile, smallest first.

@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Array, Floats
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import Array, Floats
+from qplan.core.metrics.estimate import Estimate
 from qplan.numerics.pencil import Pencil, Solver
 from qplan.numerics.qbd import Powers
 from qplan.queueing.delay import Delay, from_tail, remembering

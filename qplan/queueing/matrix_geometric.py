@@ -12,10 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats, Sparse
-from qplan.errors import FieldPath, LimitError, SolverLimitError
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw
+from qplan.core.arrays import EPSILON, Floats, Sparse
+from qplan.core.errors import FieldPath, LimitError, SolverLimitError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw
 from qplan.numerics.kronecker import identity, kron
 from qplan.numerics.markov import kron_sum
 from qplan.numerics.qbd import Level, stationary_levels

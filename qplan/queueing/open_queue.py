@@ -5,8 +5,8 @@ from __future__ import annotations
 from contextlib import suppress
 from functools import cached_property
 
-from qplan.errors import AccuracyError, FieldPath, NoExactMethodError
-from qplan.metrics.laws import CountLaw, CountWithMoments
+from qplan.core.errors import AccuracyError, FieldPath, NoExactMethodError
+from qplan.core.metrics.laws import CountLaw, CountWithMoments
 from qplan.processes.durations import Duration
 from qplan.queueing import matrix_geometric
 from qplan.queueing.matrix_geometric import MatrixGeometric

@@ -14,10 +14,10 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln, xlogy
 
-from qplan.arrays import EPSILON, Floats, Sparse
-from qplan.errors import FieldPath, NoExactMethodError, SolverLimitError
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import DurationLaw
+from qplan.core.arrays import EPSILON, Floats, Sparse
+from qplan.core.errors import FieldPath, NoExactMethodError, SolverLimitError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import DurationLaw
 from qplan.numerics.pencil import Pencil
 from qplan.numerics.sparse_chain import off_diagonal
 from qplan.queueing.known_tail import KnownTail

@@ -13,7 +13,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Floats, Sparse
+from qplan.core.arrays import Floats, Sparse
 from qplan.numerics.compositions import Spreads, count_spreads
 from qplan.numerics.kronecker import identity, kron
 from qplan.processes.durations import PhaseType

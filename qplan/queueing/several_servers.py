@@ -20,10 +20,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import EPSILON, Floats
-from qplan.errors import FieldPath, check_limits
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw, CountWithMoments
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.errors import FieldPath, check_limits
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw, CountWithMoments
 from qplan.numerics.pencil import Pencil
 from qplan.processes.durations import Duration, exponential
 from qplan.queueing.delay import Delay, no_delay

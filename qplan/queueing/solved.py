@@ -5,8 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from functools import cached_property
 
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw
 from qplan.queueing.delay import Delay
 from qplan.queueing.traffic import ALL
 

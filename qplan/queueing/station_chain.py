@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Array, Floats, Integers, Sparse
-from qplan.errors import FieldPath, check_limits
+from qplan.core.arrays import Array, Floats, Integers, Sparse
+from qplan.core.errors import FieldPath, check_limits
 from qplan.numerics.kronecker import identity, kron_entries
 from qplan.queueing.servers import ServerBlocks
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Floats, Integers, Sparse
+from qplan.core.arrays import Floats, Integers, Sparse
 from qplan.numerics.sparse_chain import SparseChain
 from qplan.processes.bmap import Bmap
 from qplan.processes.counts import Count

@@ -25,10 +25,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from qplan.arrays import EPSILON, Array, Floats
-from qplan.errors import AccuracyError, FieldPath, NoExactMethodError, check_limits
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw, CountWithMoments
+from qplan.core.arrays import EPSILON, Array, Floats
+from qplan.core.errors import AccuracyError, FieldPath, NoExactMethodError, check_limits
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw, CountWithMoments
 from qplan.numerics.breaks import Breaks
 from qplan.numerics.contour import Circle
 from qplan.numerics.pencil import Pencil, Solver

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 from xml.etree import ElementTree
 
-from qplan.fields.display import counted, show_number, shown
+from qplan.core.fields.display import counted, show_number, shown
+from qplan.core.result import Status, Verdict
 from qplan.planning.check import CheckOutcome, CheckReport
 from qplan.planning.drift import Drift
 from qplan.render.blocks import Block, Grid, Paragraph, printable
 from qplan.render.records import result_record
-from qplan.result import Status, Verdict
 
 
 def _moved(checked: CheckOutcome, drift: Drift) -> str:

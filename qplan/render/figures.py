@@ -7,8 +7,8 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qplan.destinations import replacing
-from qplan.errors import InputError, require_extra, shorten
+from qplan.core.errors import InputError, require_extra, shorten
+from qplan.io.destinations import replacing
 from qplan.render.blocks import printable
 
 if TYPE_CHECKING:

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from qplan.fields.display import show
+from qplan.core.fields.display import show
+from qplan.core.result import Unit
 from qplan.render.blocks import Block, Grid, Heading, Paragraph, Tone
 from qplan.render.log_reading import reading_note
 from qplan.render.records import Record
-from qplan.result import Unit
 
 if TYPE_CHECKING:
-    from qplan.from_logs.fitting.outcome import Fit, Pair
+    from qplan.inference.fitting.outcome import Fit, Pair
 
 
 def fit_blocks(fit: Fit) -> list[Block]:
-    from qplan.from_logs.fitting.outcome import about_service
+    from qplan.inference.fitting.outcome import about_service
 
     how = "exact" if fit.half_width is None else f"simulated; its mean waits are good to {fit.half_width:.0%}"
     notes = [

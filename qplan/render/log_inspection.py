@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qplan.fields.display import counted, show, show_number
+from qplan.core.fields.display import counted, show, show_number
+from qplan.core.result import Unit
 from qplan.render.blocks import Block, Grid, Heading, Paragraph
 from qplan.render.log_reading import reading_note
 from qplan.render.records import Record
-from qplan.result import Unit
 
 if TYPE_CHECKING:
-    from qplan.from_logs.inspection.survey import Inspection, Spread
+    from qplan.inference.inspection.survey import Inspection, Spread
 
 _MOST_ROWS = 12
 _BAR = 30

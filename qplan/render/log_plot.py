@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qplan.fields.display import counted, show
-from qplan.fields.quantities import SECONDS
+from qplan.core.fields.display import counted, show
+from qplan.core.fields.quantities import SECONDS
+from qplan.core.result import Unit
 from qplan.render.figures import BLUE, GREY, RED, new_figure, plain
-from qplan.result import Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from qplan.from_logs.inspection.survey import Inspection
+    from qplan.inference.inspection.survey import Inspection
 
 _TAILS = {
     "service": ("Service times", "seconds"),

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from qplan.core.result import Result
 from qplan.planning.plan import Plan
 from qplan.render.blocks import Block
 from qplan.render.plans import plan_blocks, plan_record
 from qplan.render.records import Record, result_record
 from qplan.render.results import result_blocks
-from qplan.result import Result
 
 
 def replay_blocks(result: Result) -> list[Block]:

@@ -7,8 +7,9 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from qplan import __version__
-from qplan.errors import shorten
-from qplan.fields.display import show_number
+from qplan.core.errors import shorten
+from qplan.core.fields.display import show_number
+from qplan.core.result import Status
 from qplan.planning.report import Report, Sensitivity
 from qplan.render.blocks import Block, Grid, Heading, Paragraph, printable
 from qplan.render.figures import figure_bytes
@@ -17,7 +18,6 @@ from qplan.render.plots.plan import plan_figure
 from qplan.render.plots.result import result_figure, result_panels
 from qplan.render.results import method_blocks, metric_blocks, target_blocks, verdict
 from qplan.render.series_table import series_blocks
-from qplan.result import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

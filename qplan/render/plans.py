@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from qplan.fields.display import show, shown
+from qplan.core.fields.display import show, shown
+from qplan.core.result import Label, Status, Unit
 from qplan.planning.choice import NEIGHBOURS
 from qplan.planning.plan import Column, Evaluated, Mix, Plan
 from qplan.planning.search.line import FEW
 from qplan.render.blocks import Block, Grid, Paragraph, Tone
 from qplan.render.records import metric_record
 from qplan.render.results import law_blocks, method_blocks, metric_blocks, target_blocks, title
-from qplan.result import Label, Status, Unit
 
 STATUS_TONES: dict[Status, Tone] = {Status.OK: "", Status.UNDECIDED: "doubt", Status.MISSED: "doubt"}
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
-from qplan.result import Result, json_ready
+from qplan.core.result import Result, json_ready
 
 Record = Mapping[str, Any]
 

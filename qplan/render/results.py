@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from qplan.fields.display import show, show_number, shown
+from qplan.core.fields.display import show, show_number, shown
+from qplan.core.result import Joint, Listing, Result, StateLaw, Status, TargetCheck, Verdict
 from qplan.render.blocks import Block, Grid, Heading, Paragraph, Tone
 from qplan.render.log_reading import reading_note
 from qplan.render.series_table import evenly_spread, series_blocks
-from qplan.result import Joint, Listing, Result, StateLaw, Status, TargetCheck, Verdict
 
 VERDICT_TONES: dict[Verdict, Tone] = {Verdict.MET: "good", Verdict.MISSED: "bad", Verdict.UNDECIDED: "doubt"}
 

@@ -8,9 +8,9 @@ from itertools import groupby
 
 import numpy as np
 
-from qplan.fields.display import counted, show, show_moment, shown
+from qplan.core.fields.display import counted, show, show_moment, shown
+from qplan.core.result import Result, Unit
 from qplan.render.blocks import Block, Grid, Paragraph, Tone
-from qplan.result import Result, Unit
 
 _MOST_POINTS = 25
 _MOST_INTERVALS = 48

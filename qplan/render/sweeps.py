@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from qplan.fields.display import show
+from qplan.core.fields.display import show
+from qplan.core.result import Status
 from qplan.planning.plan import Plan
 from qplan.planning.sweep import Row, Sweep
 from qplan.render.blocks import Block, Grid, Heading
 from qplan.render.plans import STATUS_TONES
 from qplan.render.records import metric_record
-from qplan.result import Status
 
 
 def optimum_of(row: Row, path: str) -> float | None:

@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from qplan.errors import InputError, quote, suggest
-from qplan.fields.formulas import Term
-from qplan.metrics.catalog import Catalog, Metric
-from qplan.metrics.estimate import Estimate
-from qplan.result import Unit
+from qplan.core.errors import InputError, quote, suggest
+from qplan.core.fields.formulas import Term
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.result import Unit
 
 COST = "cost"
 

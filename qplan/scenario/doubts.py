@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from qplan.fields.spec import Context
-from qplan.fields.units import likelier_unit
+from qplan.core.fields.spec import Context
+from qplan.core.fields.units import likelier_unit
+from qplan.core.result import Unit
 from qplan.models.base import Model
-from qplan.result import Unit
 from qplan.scenario.targets import Target
 
 

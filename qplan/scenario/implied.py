@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
 
-from qplan.fields.display import show
-from qplan.fields.quantities import parse_quantity
-from qplan.metrics.catalog import Catalog, Metric
-from qplan.metrics.over_time import WORK_LEFT
+from qplan.core.fields.display import show
+from qplan.core.fields.quantities import parse_quantity
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.metrics.over_time import WORK_LEFT
+from qplan.core.result import Unit
 from qplan.models.base import Model
 from qplan.models.collapse import NOT_LOOKED_FOR, TIME_TO_COLLAPSE
 from qplan.models.failures import Failure
-from qplan.result import Unit
 from qplan.scenario.targets import Target, parse_target
 
 MOST_LOST = 0.01

@@ -11,18 +11,18 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from qplan.errors import Fault, FieldPath, InputError, QplanError, dotted, quote
-from qplan.fields.quantities import is_plain, parse_number, parse_time_unit
-from qplan.fields.spec import UNKNOWN_FIELD, Context, Probe, fold
-from qplan.fields.types import ProbeHit, Quantity, Setting
-from qplan.fields.units import override_notices, unit_notices
-from qplan.files import STANDARD_INPUT, read_text
-from qplan.metrics.catalog import Catalog, Metric
+from qplan.core.errors import Fault, FieldPath, InputError, QplanError, dotted, quote
+from qplan.core.fields.quantities import is_plain, parse_number, parse_time_unit
+from qplan.core.fields.spec import UNKNOWN_FIELD, Context, Probe, fold
+from qplan.core.fields.types import ProbeHit, Quantity, Setting
+from qplan.core.fields.units import override_notices, unit_notices
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.result import Notice, Unit
+from qplan.io.files import STANDARD_INPUT, read_text
 from qplan.models import PURPOSES, model_named
 from qplan.models.base import Model
 from qplan.models.collapse import TIME_TO_COLLAPSE
 from qplan.models.over_time import TimedModel
-from qplan.result import Notice, Unit
 from qplan.scenario.cost import COST, Cost
 from qplan.scenario.doubts import with_safe_limit
 from qplan.scenario.implied import collapse_metric, with_implied
@@ -31,8 +31,8 @@ from qplan.scenario.targets import Target, parse_target
 from qplan.scenario.yaml_reader import Document, read_documents
 
 if TYPE_CHECKING:
-    from qplan.logs.log import RequestLog
-    from qplan.processes.logged import LogSource
+    from qplan.io.logs.log import RequestLog
+    from qplan.io.logs.source import LogSource
 
 MAX_SCENARIO_BYTES = 10_000_000
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from qplan.errors import FieldPath, InputError, dotted, quote, suggest
-from qplan.fields.spec import fold
+from qplan.core.errors import FieldPath, InputError, dotted, quote, suggest
+from qplan.core.fields.spec import fold
 from qplan.scenario.yaml_reader import MAX_DEPTH, NULLS, read_documents
 
 

@@ -7,11 +7,11 @@ import operator
 import re
 from dataclasses import dataclass, replace
 
-from qplan.errors import InputError, quote
-from qplan.fields.quantities import parse_quantity
-from qplan.metrics.catalog import LOADS, Catalog, Metric
-from qplan.metrics.estimate import Estimate
-from qplan.result import TargetCheck, Unit, Verdict
+from qplan.core.errors import InputError, quote
+from qplan.core.fields.quantities import parse_quantity
+from qplan.core.metrics.catalog import LOADS, Catalog, Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.result import TargetCheck, Unit, Verdict
 
 _COMPARISONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
 _TIE = 1e-12  # a value known to equal its limit this closely is equal to it, as 10 / 20 is 50%

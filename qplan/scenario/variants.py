@@ -6,12 +6,12 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from qplan.errors import FieldPath, InputError, QplanError, quote
-from qplan.fields.quantities import parse_number
-from qplan.fields.spec import fold
-from qplan.fields.types import Quantity
+from qplan.core.errors import FieldPath, InputError, QplanError, quote
+from qplan.core.fields.quantities import parse_number
+from qplan.core.fields.spec import fold
+from qplan.core.fields.types import Quantity
 from qplan.models.collapse import TIME_TO_COLLAPSE
-from qplan.models.conditions import OPERATIONS, Changes, Condition
+from qplan.models.fields.conditions import OPERATIONS, Changes, Condition
 from qplan.models.over_time import TimedModel
 from qplan.scenario.cost import COST
 from qplan.scenario.scenario import Scenario

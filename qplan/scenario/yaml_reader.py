@@ -14,8 +14,8 @@ from typing import Any
 
 import yaml
 
-from qplan.errors import Fault, FieldPath, InputError, LimitError, quote
-from qplan.fields.spec import fold
+from qplan.core.errors import Fault, FieldPath, InputError, LimitError, quote
+from qplan.core.fields.spec import fold
 
 MAX_DEPTH = 32
 MAX_VALUES = 1_000_000  # in one file, with every alias expanded

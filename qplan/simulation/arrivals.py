@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from qplan.arrays import Floats, Integers
-from qplan.compiled import compiled
-from qplan.errors import LimitError
+from qplan.core.arrays import Floats, Integers
+from qplan.core.compiled import compiled
+from qplan.core.errors import LimitError
 from qplan.processes.arrivals import Arrivals, MarkovStream, RenewalStream, ScheduledStream, Stream
 from qplan.processes.durations import exponential
 from qplan.processes.profiles import Steps

@@ -20,14 +20,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.metrics.catalog import LOADS, Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import Law
+from qplan.core.arrays import Floats
+from qplan.core.metrics.catalog import LOADS, Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import Law
+from qplan.core.result import Notice, Unit
 from qplan.processes.arrivals import Arrivals, MarkovStream, RenewalStream
 from qplan.processes.counts import Count, constant
 from qplan.processes.durations import Duration, Hyperexponential
-from qplan.result import Notice, Unit
 from qplan.simulation.statistics import between
 
 WELL_SEEN = 12.0  # an event that is expected this often is seen often enough for its spread to show

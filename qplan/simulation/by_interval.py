@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import Law
-from qplan.metrics.over_time import NEVER_SERVED, SolutionOverTime, TimeFacts
-from qplan.result import Notice, Unit
-from qplan.simulation import histogram
-from qplan.simulation.engine.state import FLOW_TOTALS, TOTALS
+from qplan.core.arrays import Array, Floats
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import Law
+from qplan.core.metrics.over_time import NEVER_SERVED, SolutionOverTime, TimeFacts
+from qplan.core.result import Notice, Unit
+from qplan.engine import histogram
+from qplan.engine.state import FLOW_TOTALS, TOTALS
 from qplan.simulation.simulator import SimulatedSolution
 from qplan.simulation.sources import Traffic
 from qplan.simulation.statistics import NEVER, BinnedCount, Sample, SampledDuration, unpacked

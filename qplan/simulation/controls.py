@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import Floats
+from qplan.core.arrays import Floats
 
 _FEWEST_BATCHES = 16  # with fewer, fitting the weights costs more than it saves
 _MOST_SURPRISE = 4.0  # standard errors. A control that is further from zero has missed something rare.

@@ -12,27 +12,27 @@ import math
 
 import numpy as np
 
-from qplan.arrays import Floats, Integers
-from qplan.compiled import code, inlined, routine
-from qplan.simulation import heap
-from qplan.simulation.engine import layout as chart
-from qplan.simulation.engine.calendar import ARRIVAL, INTERVAL_ENDS, PATIENCE_ENDS, order_of
-from qplan.simulation.engine.draws import derived_key, draw
-from qplan.simulation.engine.layout import Layout
-from qplan.simulation.engine.loop import stop_at
-from qplan.simulation.engine.rules import NONE
-from qplan.simulation.engine.run import MAX_AT_ONCE, Run, lengthened
-from qplan.simulation.engine.shifts import begin_next_interval
-from qplan.simulation.engine.state import ABANDONED, LOST, SERVED, State
-from qplan.simulation.engine.station import admit, change_present
-from qplan.simulation.engine.steps import ask_for_work
-from qplan.simulation.engine.tallies import (
+from qplan.core.arrays import Floats, Integers
+from qplan.core.compiled import code, inlined, routine
+from qplan.engine import layout as chart
+from qplan.engine.calendar import ARRIVAL, INTERVAL_ENDS, PATIENCE_ENDS, order_of
+from qplan.engine.draws import derived_key, draw
+from qplan.engine.layout import Layout
+from qplan.engine.loop import stop_at
+from qplan.engine.rules import NONE
+from qplan.engine.run import MAX_AT_ONCE, Run, lengthened
+from qplan.engine.shifts import begin_next_interval
+from qplan.engine.state import ABANDONED, LOST, SERVED, State
+from qplan.engine.station import admit, change_present
+from qplan.engine.steps import ask_for_work
+from qplan.engine.tallies import (
     GOES,
     count_service,
     count_wait,
     interval_end,
     log_request,
 )
+from qplan.simulation import heap
 from qplan.simulation.simulator import Replication
 from qplan.simulation.sources import Traffic
 

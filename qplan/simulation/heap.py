@@ -1,7 +1,7 @@
 """A binary min-heap of times, for compiled loops. The caller keeps its size."""
 
-from qplan.arrays import Floats
-from qplan.compiled import inlined
+from qplan.core.arrays import Floats
+from qplan.core.compiled import inlined
 
 
 @inlined

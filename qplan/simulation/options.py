@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from qplan.errors import InputError
-from qplan.parallel import Progress, Workers
+from qplan.core.errors import InputError
+from qplan.core.parallel import Progress, Workers
 
 DEFAULT_SEED = 0
 DEFAULT_PRECISION = 0.01

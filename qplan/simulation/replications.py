@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from qplan.arrays import Array
+from qplan.core.arrays import Array
 from qplan.simulation.options import Sampling
 from qplan.simulation.simulator import HorizonSimulator, Replication, RestartingSimulator
 from qplan.simulation.statistics import Sample, Tallies, added

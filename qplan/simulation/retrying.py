@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from qplan.engine.layout import Layout
+from qplan.engine.rules import NONE
 from qplan.processes.retries import Retry
-from qplan.simulation.engine.layout import Layout
-from qplan.simulation.engine.rules import NONE
 
 
 def with_retries(

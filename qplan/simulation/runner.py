@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from qplan.destinations import replacing
-from qplan.errors import LimitError
-from qplan.metrics.catalog import Metric
+from qplan.core.errors import LimitError
+from qplan.core.metrics.catalog import Metric
 from qplan.simulation.batches import Batches
 from qplan.simulation.options import Sampling
-from qplan.simulation.replications import REPLICATIONS, Repeats, Replications
+from qplan.simulation.replications import Repeats, Replications
 from qplan.simulation.simulator import (
     HorizonSimulator,
     LongRunSimulator,
-    Replication,
     RestartingSimulator,
     SimulatedSolution,
     Simulator,
@@ -104,10 +101,3 @@ class Experiment:
         """The largest relative half-width among these metrics."""
         estimates = map(self.solution.estimate, metrics)
         return max((each.relative_error for each in estimates if not each.is_unknowable), default=0.0)
-
-
-def write_log(simulator: Simulator, path: str | Path, requests: int, seed: int, seconds: float) -> int:
-    """One further, independent replication, as a CSV file. Returns the number of rows."""
-    replication = Replication(seed, REPLICATIONS, requests, np.zeros(1, dtype=bool))
-    with replacing(path) as scratch:
-        return simulator.write_log(replication, scratch, seconds)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats
 from qplan.simulation.memory import MEMORIES
 
 MOST_NOTES = 128  # after which every second one is dropped

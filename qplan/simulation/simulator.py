@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import zlib
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
-from qplan.errors import InputError, NoAnswerError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.solution import Solution
+from qplan.core.arrays import Array, Floats
+from qplan.core.errors import InputError, NoAnswerError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.solution import Solution
 from qplan.simulation.blind_spots import BlindSpot, widened
 from qplan.simulation.statistics import Sample, Tallies
 
@@ -31,7 +31,8 @@ class Replication:
     seed: int
     number: int
     events: int
-    called_off: Array  # one flag that all replications share; it is set to stop them
+    # One flag that all replications share. It is set to stop them.
+    called_off: Array = field(default_factory=lambda: np.zeros(1, dtype=bool))
 
     def rng(self, purpose: str) -> np.random.Generator:
         """A stream for one purpose, so that scenarios that differ elsewhere share its random numbers."""

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import Array, Floats, Integers
-from qplan.errors import InputError
+from qplan.core.arrays import Array, Floats, Integers
+from qplan.core.errors import InputError
 from qplan.processes.arrivals import Arrivals, MarkovStream, ScheduledStream, poisson_arrivals
 from qplan.processes.counts import Count
 from qplan.processes.profiles import Profile, Sinusoid

@@ -10,14 +10,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import FixedLaw, Law
-from qplan.metrics.solution import Solution
+from qplan.core.arrays import Floats
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import FixedLaw, Law
+from qplan.core.metrics.solution import Solution
+from qplan.core.result import Notice
 from qplan.processes.durations import Duration
 from qplan.processes.station import Station
-from qplan.result import Notice
 from qplan.simulation.blind_spots import BlindSpot, Slots, clumps_of
 from qplan.simulation.memory import biased_mean
 from qplan.simulation.replay.plain import METHOD

@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
-from qplan.errors import AccuracyError
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import Array, Floats
+from qplan.core.errors import AccuracyError
+from qplan.core.metrics.estimate import Estimate
+from qplan.engine.layout import Layout
+from qplan.engine.rules import Rules
+from qplan.engine.run import Run
+from qplan.engine.state import LOG_ROW, OUTCOMES
 from qplan.processes.station import Station
 from qplan.simulation import fcfs
 from qplan.simulation.by_interval import in_a_cycle
-from qplan.simulation.engine.layout import Layout
-from qplan.simulation.engine.rules import Rules
-from qplan.simulation.engine.run import Run
-from qplan.simulation.engine.state import LOG_ROW, OUTCOMES
 from qplan.simulation.options import Sampling
 from qplan.simulation.runner import GLANCE_EVENTS, Experiment
 from qplan.simulation.simulator import LongRunSimulator, Replication, SimulatedSolution, Simulator

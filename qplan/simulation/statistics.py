@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincinv, stdtrit
 
-from qplan.arrays import Array, Floats
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import AbsentLaw, CountLaw, DurationLaw, Law
-from qplan.result import Notice
-from qplan.simulation import histogram
+from qplan.core.arrays import Array, Floats
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import AbsentLaw, CountLaw, DurationLaw, Law
+from qplan.core.result import Notice
+from qplan.engine import histogram
 from qplan.simulation.controls import batch_weights
 
 Tallies = Mapping[str, Any]  # numbers, arrays, or what `np.asarray` makes one of

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from qplan.errors import LimitError
+from qplan.core.errors import LimitError
 
 WARM_UP = 0.2  # the share of a run that is not measured
 

@@ -8,10 +8,10 @@ from typing import Any
 
 from qplan.models import PURPOSES, model_named
 from qplan.models.base import Model
-from qplan.processes.count_fields import COUNTS
-from qplan.processes.duration_fields import DURATIONS
-from qplan.processes.log_fields import ARRIVALS_OR_LOG
-from qplan.processes.profile_fields import PROFILES
+from qplan.models.fields.counts import COUNTS
+from qplan.models.fields.durations import DURATIONS
+from qplan.models.fields.logs import ARRIVALS_OR_LOG
+from qplan.models.fields.profiles import PROFILES
 from qplan.scenario.schema import model_schema
 
 PAGE = Path(__file__).parents[2] / "docs/reference/fields.md"

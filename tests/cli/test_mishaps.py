@@ -13,9 +13,9 @@ import pytest
 from scipy import sparse
 
 import qplan
-from qplan.errors import SolverLimitError
+from qplan.core.errors import SolverLimitError
+from qplan.core.parallel import Workers
 from qplan.numerics import pencil
-from qplan.parallel import Workers
 from tests.scenarios import queue
 
 QPLAN = [sys.executable, "-m", "qplan"]
@@ -106,7 +106,7 @@ def test_a_worker_that_is_killed_is_reported():
 def test_a_cluster_without_workers_is_given_up_on(monkeypatch, workers):
     from distributed import LocalCluster
 
-    monkeypatch.setattr("qplan.cluster.SECONDS_WITHOUT_WORKERS", 1.5)
+    monkeypatch.setattr("qplan.core.cluster.SECONDS_WITHOUT_WORKERS", 1.5)
     local = {
         "host": "127.0.0.1",
         "protocol": "tcp://",
@@ -122,7 +122,7 @@ def test_a_cluster_without_workers_is_given_up_on(monkeypatch, workers):
 
 def test_a_damaged_cache_is_compiled_again(tmp_path):
     (tmp_path / "loop.py").write_text(
-        "from qplan.compiled import compiled\n@compiled\ndef f(x): return 2 * x\nprint(f(21))"
+        "from qplan.core.compiled import compiled\n@compiled\ndef f(x): return 2 * x\nprint(f(21))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     for suffix in (None, ".nbc", ".nbi"):
@@ -203,7 +203,7 @@ def test_a_signal_ends_a_job_that_is_inside_compiled_code(tmp_path):
     program = """
 import hashlib, sys
 from qplan.cli.signals import end_on_signals
-from qplan.destinations import replacing
+from qplan.io.destinations import replacing
 end_on_signals()
 with replacing(sys.argv[1]):
     print("writing", flush=True)

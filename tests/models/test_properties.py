@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import qplan
+from qplan.core.result import Unit
 from qplan.models import PURPOSES, starter
-from qplan.result import Unit
 from qplan.scenario.scenario import parse_scenarios
 from qplan.scenario.settings import leaves
 from tests.oracles import random_scenarios

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from qplan.arrays import EPSILON
+from qplan.core.arrays import EPSILON
 from qplan.numerics.breaks import Breaks, BrokenCurve
 from qplan.numerics.count_tails import CountTails
 from qplan.numerics.legendre import Rule

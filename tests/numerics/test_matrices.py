@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from qplan.arrays import EPSILON
-from qplan.errors import AccuracyError
+from qplan.core.arrays import EPSILON
+from qplan.core.errors import AccuracyError
 from qplan.numerics.exponentials import exponentials, ordered_product
 from qplan.numerics.kronecker import identity, kron, kron_entries
 from qplan.numerics.pencil import Pencil, sparse_lu

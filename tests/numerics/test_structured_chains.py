@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse, stats
 
-from qplan.errors import AccuracyError, SolverLimitError
+from qplan.core.errors import AccuracyError, SolverLimitError
 from qplan.numerics import aggregation, transient
 from qplan.numerics.qbd import Level, Powers, censor_downwards, excursions, stationary_levels
 from qplan.numerics.settling import settling_time, warm_up_time

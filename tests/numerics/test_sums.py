@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from qplan.errors import SolverLimitError
+from qplan.core.errors import SolverLimitError
 from qplan.numerics import log_convolution
 from qplan.numerics.birth_death import log_weights
 from qplan.numerics.block_sums import SAMPLES, SHORTEST_SAMPLED, block_rule

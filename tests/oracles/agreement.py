@@ -5,7 +5,7 @@ import re
 import pytest
 
 import qplan
-from qplan.errors import NoExactMethodError
+from qplan.core.errors import NoExactMethodError
 from tests.oracles.stations import BruteQueue, BruteTokens
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import qplan
-from qplan.parallel import Workers
+from qplan.core.parallel import Workers
 from qplan.planning import sweep as sweeping
 from tests.scenarios import CONFIGS, exponential, leaving_out, poisson, queue, tokens
 

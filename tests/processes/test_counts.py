@@ -4,9 +4,9 @@ import mpmath
 import numpy as np
 import pytest
 
-from qplan.errors import InputError
-from qplan.fields.spec import Spec
-from qplan.processes.count_fields import CountField, CountFromZeroField
+from qplan.core.errors import InputError
+from qplan.core.fields.spec import Spec
+from qplan.models.fields.counts import CountField, CountFromZeroField
 from qplan.processes.count_laws import Zeta
 from qplan.processes.generating import MATRICES, complement
 

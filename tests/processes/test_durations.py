@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from qplan.errors import InputError
-from qplan.fields.spec import Context
-from qplan.processes.arrival_fields import ARRIVALS
-from qplan.processes.duration_fields import read_duration
+from qplan.core.errors import InputError
+from qplan.core.fields.spec import Context
+from qplan.models.fields.arrivals import ARRIVALS
+from qplan.models.fields.durations import read_duration
 from tests.scenarios import BURSTY, erlang, mmpp, poisson
 
 LAWS = [

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from qplan.errors import InputError
-from qplan.fields.spec import Context, Spec
-from qplan.processes.profile_fields import ProfileField
+from qplan.core.errors import InputError
+from qplan.core.fields.spec import Context, Spec
+from qplan.models.fields.profiles import ProfileField
 
 PROFILES = [
     {"type": "piecewise", "times": [0, 2, 4], "factors": [0.5, 2, 1]},

@@ -3,11 +3,11 @@
 import numpy as np
 
 import qplan
-from qplan.evaluation import Question
-from qplan.from_logs.fitting.session_shapes import SessionShapes
+from qplan.inference.fitting.session_shapes import SessionShapes
 from qplan.planning.report import make_report
 from qplan.render.page import report_page
 from qplan.render.plots.sweep import sweep_figure
+from qplan.scenario.evaluation import Question
 from tests.scenarios import exponential, poisson, queue
 
 

@@ -8,7 +8,7 @@ import yaml
 from hypothesis import given, settings, strategies as st
 
 import qplan
-from qplan.fields.types import NATURAL, TIME
+from qplan.core.fields.types import NATURAL, TIME
 from qplan.models import PURPOSES, starter
 from qplan.models.tokens.metrics import METRICS
 from qplan.planning.ranges import MAX_POINTS, parse_values

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from qplan.fields.spec import Context
-from qplan.processes.arrival_fields import ARRIVALS
+from qplan.core.fields.spec import Context
+from qplan.models.fields.arrivals import ARRIVALS
 from qplan.simulation.arrivals import ArrivalPath
 from qplan.simulation.simulator import Replication, Stopped
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from qplan.arrays import Floats
+from qplan.core.arrays import Floats
 from qplan.processes.durations import Duration, PhaseType
 from qplan.processes.general_durations import Discrete
 

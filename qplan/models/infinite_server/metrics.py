@@ -1,8 +1,8 @@
 """What the infinite-server model reports."""
 
-from qplan.errors import InputError
-from qplan.metrics.catalog import Catalog, Metric
-from qplan.result import Unit
+from qplan.core.errors import InputError
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.result import Unit
 
 METRICS = Catalog(
     [

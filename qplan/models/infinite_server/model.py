@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from qplan.errors import InputError
-from qplan.fields.spec import Context
-from qplan.fields.types import Time, keyword
-from qplan.metrics.solution import Solution
+from qplan.core.errors import InputError
+from qplan.core.fields.spec import Context
+from qplan.core.fields.types import Time, keyword
+from qplan.core.metrics.solution import Solution
 from qplan.models.base import Model
+from qplan.models.fields.arrivals import ArrivalsField
+from qplan.models.fields.durations import DurationField
 from qplan.models.horizon import check_series_length, even_times, horizon_is_missing
 from qplan.models.infinite_server.levers import levers_of
 from qplan.models.infinite_server.metrics import METRICS
 from qplan.models.infinite_server.system import System
 from qplan.models.levers import Lever
-from qplan.processes.arrival_fields import ArrivalsField
-from qplan.processes.duration_fields import DurationField
 
 if TYPE_CHECKING:
     from qplan.simulation.simulator import Simulator

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from qplan.arrays import Floats
+from qplan.core.arrays import Floats
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.durations import Duration
 

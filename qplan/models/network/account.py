@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
-from qplan.fields.display import joined, show
+from qplan.core.fields.display import joined, show
+from qplan.core.result import Label, Listing, Notice, Result, Unit
 from qplan.models.network.demand import Load
 from qplan.models.network.drawing import diagram_of
 from qplan.models.network.overload import remedies
 from qplan.models.network.solution import NetworkSolution, TimeSpent
 from qplan.models.network.system import Flow
 from qplan.models.peaks import peak_of
-from qplan.result import Label, Listing, Notice, Result, Unit
 
 _MANY_FAILURES = 0.01  # from this share on, the answer warns that the times leave the failures out
 _NEARLY_AS_FULL = 0.9  # of the highest load: a station this full may be what fills the tokens around it

@@ -6,15 +6,15 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from qplan.errors import Fault, FieldPath, InputError, LimitError, dotted, quote, suggest
-from qplan.fields.spec import fold
+from qplan.core.errors import Fault, FieldPath, InputError, LimitError, dotted, quote, suggest
+from qplan.core.fields.spec import fold
+from qplan.core.result import Notice
+from qplan.models.fields.schedules import Scheduled
+from qplan.models.fields.stations import check_positive, servers_of
 from qplan.models.network.fields import AttemptFields, FlowSpec, StationSpec, StepSpec
 from qplan.models.network.system import Flow, Node, Step, System
-from qplan.models.schedule_fields import Scheduled
-from qplan.models.station_fields import check_positive, servers_of
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.durations import exponential
-from qplan.result import Notice
 
 MAX_STATIONS = MAX_FLOWS = 100
 MAX_STEPS = 1000

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
-from qplan.metrics.over_time import TimeFacts
+from qplan.core.metrics.over_time import TimeFacts
 from qplan.models.network.demand import OfferedWork
 from qplan.models.network.replay import logged_sources
 from qplan.models.network.simulation import plan

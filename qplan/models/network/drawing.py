@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from qplan.fields.display import counted, show, show_roughly
+from qplan.core.fields.display import counted, show, show_roughly
+from qplan.core.result import Box, Diagram, Result, Unit
 from qplan.models.network.solution import NetworkSolution
 from qplan.models.network.system import Flow, Node, Step
-from qplan.result import Box, Diagram, Result, Unit
 
 
 def diagram_of(result: Result, solution: NetworkSolution, standing_out: Sequence[Node]) -> Diagram:

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from qplan.errors import InputError, quote
-from qplan.fields.spec import Context, Reader, Spec
-from qplan.fields.types import (
+from qplan.core.errors import InputError, quote
+from qplan.core.fields.spec import Context, Reader, Spec
+from qplan.core.fields.types import (
     Flag,
     Natural,
     NaturalOrUnlimited,
@@ -21,12 +21,12 @@ from qplan.fields.types import (
     keyword,
     read_each,
 )
-from qplan.models.retry_fields import RetrySpec
-from qplan.models.schedule_fields import CountOrSchedule, LimitOrSchedule
-from qplan.models.station_fields import SlowdownField, SpeedField, UslField
-from qplan.processes.count_fields import AnyCountField
-from qplan.processes.duration_fields import DurationField, DurationOrTimeField
-from qplan.processes.log_fields import ArrivalsOrLogField
+from qplan.models.fields.counts import AnyCountField
+from qplan.models.fields.durations import DurationField, DurationOrTimeField
+from qplan.models.fields.logs import ArrivalsOrLogField
+from qplan.models.fields.retries import RetrySpec
+from qplan.models.fields.schedules import CountOrSchedule, LimitOrSchedule
+from qplan.models.fields.stations import SlowdownField, SpeedField, UslField
 
 _NAME = re.compile(r"[^\W\d][\w -]{0,59}")
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
-from qplan.metrics.catalog import Catalog, Metric
-from qplan.result import Unit
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.result import Unit
 
 _scalar = partial(Metric, needs_stability=True)
 _law = partial(Metric, needs_stability=True, is_law=True)

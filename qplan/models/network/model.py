@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import Field
 
-from qplan.arrays import Floats
-from qplan.errors import FieldPath, InputError, NoExactMethodError
-from qplan.fields.display import counted, show
-from qplan.fields.spec import Context
-from qplan.fields.types import Positive
-from qplan.metrics.catalog import Catalog, Metric
-from qplan.metrics.over_time import with_time
-from qplan.metrics.solution import Solution
+from qplan.core.arrays import Floats
+from qplan.core.errors import FieldPath, InputError, NoExactMethodError
+from qplan.core.fields.display import counted, show
+from qplan.core.fields.spec import Context
+from qplan.core.fields.types import Positive
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.metrics.over_time import with_time
+from qplan.core.metrics.solution import Solution
+from qplan.core.result import Notice, Result, Status, Unit
 from qplan.models.failures import Failure
 from qplan.models.levers import Lever
 from qplan.models.network.account import add_account
@@ -33,7 +34,6 @@ from qplan.models.over_time import TimedModel
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.logged import Logged
 from qplan.processes.timeline import Timeline
-from qplan.result import Notice, Result, Status, Unit
 
 if TYPE_CHECKING:
     from qplan.simulation.days.setup import DaySetup
@@ -182,7 +182,7 @@ class Network(TimedModel):
             self._add_logs(result, complete)
 
     def _add_logs(self, result: Result, complete: bool) -> None:
-        from qplan.simulation.replay.account import add_reading
+        from qplan.models.replays import add_reading
 
         if not self.timeline and (overload := certain_breakdown(self.demand)):
             message = overload.reason.replace("without end", "for as long as the log lasts")

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from qplan.fields.display import counted, show
+from qplan.core.fields.display import counted, show
+from qplan.core.result import Unit
 from qplan.models.network.demand import Load, OfferedWork
 from qplan.models.network.solution import Breakdown, NetworkSolution, TimeSpent
 from qplan.models.network.system import Flow, Part
-from qplan.result import Unit
 
 
 def certain_breakdown(demand: OfferedWork) -> Breakdown | None:

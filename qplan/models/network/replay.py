@@ -7,16 +7,16 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.result import Notice
+from qplan.engine.run import Run
 from qplan.models.network.demand import OfferedWork
 from qplan.models.network.simulation import plan
 from qplan.models.network.simulation.chart import Chart
 from qplan.models.network.simulation.deadlock import Deadlocks
 from qplan.models.network.simulation.solution import SimulatedNetwork
 from qplan.models.network.solution import Breakdown
-from qplan.result import Notice
-from qplan.simulation.engine.run import Run
 from qplan.simulation.replay.on_engine import Replayer, session_starts
 from qplan.simulation.replay.plain import METHOD
 from qplan.simulation.simulator import Replication

@@ -6,11 +6,11 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
-from qplan.errors import InputError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import Law
-from qplan.metrics.solution import Solution
+from qplan.core.errors import InputError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import Law
+from qplan.core.metrics.solution import Solution
 from qplan.models.network.demand import Load, OfferedWork
 from qplan.models.network.system import Flow, Node, Part, Step
 

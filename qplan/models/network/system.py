@@ -10,7 +10,7 @@ from functools import cached_property
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.counts import Count
 from qplan.processes.durations import Duration
-from qplan.processes.logged import LogSource
+from qplan.processes.logged import LoggedArrivals
 from qplan.processes.retries import Retry
 from qplan.processes.station import Station
 
@@ -117,7 +117,7 @@ class Flow:
     priority: int = 1
 
     @property
-    def log(self) -> LogSource | None:
+    def log(self) -> LoggedArrivals | None:
         return self.arrivals.logged if self.arrivals else None
 
 
@@ -139,7 +139,7 @@ class System:
         return {part.name: part for part in parts if part.name}
 
     @property
-    def logs(self) -> list[LogSource]:
+    def logs(self) -> list[LoggedArrivals]:
         return [flow.log for flow in self.flows if flow.log]
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qplan.metrics.catalog import Metric
+from qplan.core.metrics.catalog import Metric
 from qplan.models.network.demand import OfferedWork
 from qplan.models.network.system import Flow, Step
 from qplan.models.work_alone import time_alone

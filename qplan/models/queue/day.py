@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-from qplan.metrics.over_time import TimeFacts
+from qplan.core.metrics.over_time import TimeFacts
 from qplan.models.queue.replay import replayer
 from qplan.models.queue.simulation import SimulatedQueue, queue_layout
 from qplan.models.queue.system import System

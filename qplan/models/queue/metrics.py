@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from qplan.metrics.catalog import Catalog, Metric
-from qplan.result import Unit
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.result import Unit
 
 _of_queue = partial(Metric, needs_stability=True)
 

@@ -9,25 +9,22 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import Field
 
-from qplan.errors import FieldPath, InputError
-from qplan.fields.spec import Context
-from qplan.fields.types import ShareBelowOne, TimeOrZero, WholeOrUnlimited
-from qplan.metrics.catalog import Catalog, Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.over_time import with_time
-from qplan.metrics.solution import Solution
+from qplan.core.errors import FieldPath, InputError
+from qplan.core.fields.spec import Context
+from qplan.core.fields.types import ShareBelowOne, TimeOrZero, WholeOrUnlimited
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.over_time import with_time
+from qplan.core.metrics.solution import Solution
+from qplan.core.result import Result
 from qplan.models.collapse import NO_COLLAPSE, time_by_chain
 from qplan.models.failures import Failure
-from qplan.models.fitted import FittedField
-from qplan.models.levers import Lever
-from qplan.models.over_time import TimedModel
-from qplan.models.peaks import peak_remarks
-from qplan.models.queue.levers import levers_of
-from qplan.models.queue.metrics import METRICS, OF_RETRIES, WITHOUT_WAITS
-from qplan.models.queue.system import System
-from qplan.models.retry_fields import RetrySpec
-from qplan.models.schedule_fields import LimitOrSchedule
-from qplan.models.station_fields import (
+from qplan.models.fields.durations import DurationField
+from qplan.models.fields.fitted import FittedField
+from qplan.models.fields.logs import ArrivalsOrLogField
+from qplan.models.fields.retries import RetrySpec
+from qplan.models.fields.schedules import LimitOrSchedule
+from qplan.models.fields.stations import (
     Discipline,
     SlowdownField,
     SpeedField,
@@ -36,12 +33,15 @@ from qplan.models.station_fields import (
     station_assumptions,
     station_of,
 )
+from qplan.models.levers import Lever
+from qplan.models.over_time import TimedModel
+from qplan.models.peaks import peak_remarks
+from qplan.models.queue.levers import levers_of
+from qplan.models.queue.metrics import METRICS, OF_RETRIES, WITHOUT_WAITS
+from qplan.models.queue.system import System
 from qplan.models.work_alone import time_alone
 from qplan.processes.arrivals import Arrivals
-from qplan.processes.duration_fields import DurationField
-from qplan.processes.log_fields import ArrivalsOrLogField
 from qplan.processes.timeline import Timeline
-from qplan.result import Result
 
 if TYPE_CHECKING:
     from qplan.simulation.days.setup import DaySetup
@@ -192,7 +192,7 @@ class Queue(TimedModel):
             load = solution.scalar("utilization").value
             result.warnings.append(self.fitted.caveat(self.system.station.servers, None, load))
         if source := self.arrivals.logged:
-            from qplan.simulation.replay.account import add_account
+            from qplan.models.replays import add_account
 
             add_account(
                 result, solution, source, None if self.timeline else self.system.station, None, complete

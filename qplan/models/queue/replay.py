@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-from qplan.logs.recording import Recording
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.solution import Solution
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.solution import Solution
 from qplan.models.queue.simulation import SimulatedQueue, request_steps
 from qplan.models.queue.system import System
 from qplan.processes.logged import Logged
+from qplan.processes.recording import Recording
 from qplan.simulation.replay.on_engine import Replayer, begin_session, next_request, session_starts
 from qplan.simulation.replay.plain import PlainReplay, is_plain
 from qplan.simulation.sources import TaskSource

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import Law
+from qplan.core.arrays import Floats
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import Law
+from qplan.core.result import Notice
+from qplan.engine.layout import Layout
 from qplan.models.collapse import collapse_notices
 from qplan.models.queue.naming import classic_name, queue_remarks
 from qplan.models.queue.system import System
@@ -20,9 +22,7 @@ from qplan.processes.arrivals import ScheduledStream
 from qplan.processes.durations import Duration
 from qplan.processes.retries import Retry
 from qplan.processes.station import is_overload
-from qplan.result import Notice
 from qplan.simulation.arrivals import memory_of
-from qplan.simulation.engine.layout import Layout
 from qplan.simulation.memory import (
     MEMORIES,
     biased_mean,

@@ -6,10 +6,10 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from qplan.errors import InputError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.over_time import staff_for
+from qplan.core.errors import InputError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.over_time import staff_for
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.crowding import Crowding, crowding_at
 from qplan.processes.retries import Retry

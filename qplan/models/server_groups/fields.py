@@ -9,12 +9,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from qplan.arrays import Floats
-from qplan.errors import InputError, quote
-from qplan.fields.display import show_number
-from qplan.fields.formulas import Term
-from qplan.fields.spec import Context, Spec
-from qplan.fields.types import (
+from qplan.core.arrays import Floats
+from qplan.core.errors import InputError, quote
+from qplan.core.fields.display import show_number
+from qplan.core.fields.formulas import Term
+from qplan.core.fields.spec import Context, Spec
+from qplan.core.fields.types import (
     WHOLE,
     Factors,
     Natural,
@@ -24,12 +24,12 @@ from qplan.fields.types import (
     Text,
     formula,
 )
+from qplan.core.result import Unit
+from qplan.models.fields.arrivals import ArrivalsField
+from qplan.models.fields.counts import CountField
+from qplan.models.fields.durations import DurationField
 from qplan.models.server_groups.system import System
-from qplan.processes.arrival_fields import ArrivalsField
-from qplan.processes.count_fields import CountField
 from qplan.processes.counts import constant
-from qplan.processes.duration_fields import DurationField
-from qplan.result import Unit
 
 _NAME = re.compile(r"\w([\w -]*\w)?")
 _ROUNDING = 0.05  # how far rounded frequencies may miss their total

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import chdtrc, kolmogorov
 
-from qplan.arrays import EPSILON, Floats
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.metrics.estimate import Estimate
 from qplan.models.server_groups.fields import ObservedSpec
 from qplan.models.server_groups.system import System
 

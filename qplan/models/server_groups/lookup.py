@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from abc import abstractmethod
 
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import Law
-from qplan.metrics.solution import Solution
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import Law
+from qplan.core.metrics.solution import Solution
 from qplan.models.server_groups.fit import GoodnessOfFit
 from qplan.models.server_groups.metrics import FIT_METRICS
 from qplan.models.server_groups.system import System

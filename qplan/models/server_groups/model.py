@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field
 
-from qplan.errors import Fault, FieldPath, InputError, LimitError, NoExactMethodError, quote
-from qplan.fields.spec import Context, fold
-from qplan.fields.types import NaturalOrUnlimited, Positive, keyword
-from qplan.metrics.catalog import Catalog
-from qplan.metrics.solution import Solution
+from qplan.core.errors import Fault, FieldPath, InputError, LimitError, NoExactMethodError, quote
+from qplan.core.fields.spec import Context, fold
+from qplan.core.fields.types import NaturalOrUnlimited, Positive, keyword
+from qplan.core.metrics.catalog import Catalog
+from qplan.core.metrics.solution import Solution
 from qplan.models.base import Model
+from qplan.models.fields.arrivals import ArrivalsField
 from qplan.models.levers import Lever
 from qplan.models.server_groups.fields import GroupSpec, ObservedSpec, StateRates, reachable_rates
 from qplan.models.server_groups.levers import levers_of
 from qplan.models.server_groups.metrics import catalog_of
 from qplan.models.server_groups.rate_formulas import RateFormulas
 from qplan.models.server_groups.system import OVERFLOW, RANDOM_FREE, Group, System
-from qplan.processes.arrival_fields import ArrivalsField
 from qplan.processes.arrivals import Arrivals
 
 if TYPE_CHECKING:

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qplan.arrays import Floats, Integers
-from qplan.errors import InputError, LimitError, quote, suggest
-from qplan.fields.formulas import Term
-from qplan.fields.spec import fold
+from qplan.core.arrays import Floats, Integers
+from qplan.core.errors import InputError, LimitError, quote, suggest
+from qplan.core.fields.formulas import Term
+from qplan.core.fields.spec import fold
 from qplan.models.server_groups.system import System
 
 MAX_STATES = 300_000

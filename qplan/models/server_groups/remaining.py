@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.errors import AccuracyError
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import LISTED_TAIL, CountLaw, TabulatedCount
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.errors import AccuracyError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import LISTED_TAIL, CountLaw, TabulatedCount
 from qplan.processes.counts import Count, Stages
 
 MAX_LISTED_UNITS = 1 << 22

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Array, Floats, Integers
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import Array, Floats, Integers
+from qplan.core.metrics.estimate import Estimate
 from qplan.numerics.log_laws import significant_ratios
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.counts import Count

@@ -1,7 +1,7 @@
 """What the slotted buffer reports."""
 
-from qplan.metrics.catalog import Catalog, Metric
-from qplan.result import Unit
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.result import Unit
 
 METRICS = Catalog(
     [

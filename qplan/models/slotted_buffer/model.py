@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from qplan.errors import InputError
-from qplan.fields.quantities import SLOT
-from qplan.fields.spec import Context, Spec
-from qplan.fields.types import Positive, ShareMatrix, Shares, Text, Time, Whole
-from qplan.metrics.catalog import Catalog
-from qplan.metrics.solution import Solution
+from qplan.core.errors import InputError
+from qplan.core.fields.quantities import SLOT
+from qplan.core.fields.spec import Context, Spec
+from qplan.core.fields.types import Positive, ShareMatrix, Shares, Text, Time, Whole
+from qplan.core.metrics.catalog import Catalog
+from qplan.core.metrics.solution import Solution
 from qplan.models.base import Model
+from qplan.models.fields.counts import CountField, CountFromZeroField
+from qplan.models.fields.matrices import check_connected, check_length, check_row_sums
 from qplan.models.levers import Lever
 from qplan.models.slotted_buffer.levers import levers_of
 from qplan.models.slotted_buffer.metrics import METRICS
 from qplan.models.slotted_buffer.system import OutputLine, SessionType, System
-from qplan.processes.count_fields import CountField, CountFromZeroField
-from qplan.processes.matrices import check_connected, check_length, check_row_sums
 
 if TYPE_CHECKING:
     from qplan.simulation.simulator import Simulator

@@ -8,15 +8,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from qplan.arrays import Array, Floats, Integers
-from qplan.compiled import compiled
-from qplan.errors import LimitError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import Array, Floats, Integers
+from qplan.core.compiled import compiled
+from qplan.core.errors import LimitError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.result import Notice
 from qplan.models.slotted_buffer.exact.solution import BufferSolution
 from qplan.models.slotted_buffer.system import SessionType, System
 from qplan.processes.counts import Count
-from qplan.result import Notice
 from qplan.simulation.blind_spots import BlindSpot, Draws, Slots
 from qplan.simulation.simulator import Replication, RestartingSimulator, SimulatedSolution
 from qplan.simulation.statistics import Sample, Tallies

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import Fault, InputError
+from qplan.core.arrays import Floats
+from qplan.core.errors import Fault, InputError
 from qplan.numerics.markov import gth, with_diagonal
 from qplan.processes.counts import Count
 

@@ -9,15 +9,15 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from qplan.errors import InputError, quote
-from qplan.fields.display import show_number
-from qplan.fields.spec import Context, Reader, Spec, fold, within
-from qplan.fields.types import POSITIVE, RATE, Positive, Text
+from qplan.core.errors import InputError, quote
+from qplan.core.fields.display import show_number
+from qplan.core.fields.spec import Context, Reader, Spec, fold, within
+from qplan.core.fields.types import POSITIVE, RATE, Positive, Text
+from qplan.io.tables.table import read_table
+from qplan.models.fields.stations import Usl, read_by_concurrency
 from qplan.models.state_dependent.inversion import peakedness_range
 from qplan.models.state_dependent.latencies import read_latencies
 from qplan.models.state_dependent.load_test import LoadTest
-from qplan.models.station_fields import Usl, read_by_concurrency
-from qplan.tables.table import read_table
 
 
 class Intended(Spec):

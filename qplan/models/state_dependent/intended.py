@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from qplan.metrics.estimate import Estimate
+from qplan.core.metrics.estimate import Estimate
 from qplan.models.state_dependent.system import System
 
 

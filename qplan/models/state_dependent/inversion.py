@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.errors import AccuracyError, LimitError
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.errors import AccuracyError, LimitError
 from qplan.models.state_dependent.system import Doubt
 from qplan.numerics.birth_death import log_weights
 from qplan.numerics.log_laws import MAX_STATES

@@ -14,13 +14,13 @@ from functools import partial
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.fields.quantities import is_plain
-from qplan.fields.spec import Context
-from qplan.fields.types import TIME_OR_ZERO
-from qplan.result import Unit
-from qplan.tables.names import split_unit, with_unit
-from qplan.tables.table import Table
+from qplan.core.arrays import Floats
+from qplan.core.fields.quantities import is_plain
+from qplan.core.fields.spec import Context
+from qplan.core.fields.types import TIME_OR_ZERO
+from qplan.core.result import Unit
+from qplan.io.tables.names import split_unit, with_unit
+from qplan.io.tables.table import Table
 
 AGREEMENT = 1.25  # a measured time that is off by more than this factor contradicts the model
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import AccuracyError, InputError
+from qplan.core.arrays import Floats
+from qplan.core.errors import AccuracyError, InputError
 from qplan.models.state_dependent.latencies import AGREEMENT, Latencies
 from qplan.models.state_dependent.speeds import Measured
 from qplan.processes.slowdowns import UniversalScalability

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-from qplan.metrics.catalog import Catalog, Metric
-from qplan.result import Unit
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.result import Unit
 
 _LEADING = ("loss", "throughput", "utilization", "sojourn_mean", "requests_mean", "usl_*", "peaked_factor")
 

@@ -10,16 +10,20 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field
 
-from qplan.errors import Fault, InputError, NoExactMethodError
-from qplan.fields.display import show_number
-from qplan.fields.spec import Context
-from qplan.fields.types import NaturalOrUnlimited, Quantity, WholeOrUnlimited
-from qplan.metrics.catalog import Catalog
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.solution import Solution
+from qplan.core.errors import Fault, InputError, NoExactMethodError
+from qplan.core.fields.display import show_number
+from qplan.core.fields.spec import Context
+from qplan.core.fields.types import NaturalOrUnlimited, Quantity, WholeOrUnlimited
+from qplan.core.metrics.catalog import Catalog
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.solution import Solution
+from qplan.core.result import Notice, Unit
 from qplan.models.base import Model
 from qplan.models.collapse import NO_COLLAPSE, time_by_chain, time_by_simulation
 from qplan.models.failures import Failure
+from qplan.models.fields.arrivals import ArrivalsField
+from qplan.models.fields.durations import DurationField
+from qplan.models.fields.stations import Usl, check_positive
 from qplan.models.levers import Lever
 from qplan.models.state_dependent.fields import FIT, Intended, LoadTestField, UslOrFit
 from qplan.models.state_dependent.intended import without_intended_law
@@ -29,12 +33,8 @@ from qplan.models.state_dependent.load_test import ScalabilityFit
 from qplan.models.state_dependent.metrics import INTENDED_METRICS, USL_METRICS, catalog_of
 from qplan.models.state_dependent.speeds import PowerLaw, Scalability, Speed
 from qplan.models.state_dependent.system import LOG_LARGEST, System
-from qplan.models.station_fields import Usl, check_positive
-from qplan.processes.arrival_fields import ArrivalsField
 from qplan.processes.crowding import Crowding
-from qplan.processes.duration_fields import DurationField
 from qplan.processes.durations import Duration, exponential
-from qplan.result import Notice, Unit
 
 if TYPE_CHECKING:
     from qplan.simulation.simulator import Simulator

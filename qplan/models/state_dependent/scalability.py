@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.fields.display import show, show_number
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.solution import Solution
+from qplan.core.fields.display import show, show_number
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.solution import Solution
+from qplan.core.result import Curve, Label, Notice, Unit
 from qplan.models.state_dependent.load_test import FEWEST_TO_FIT, Contradiction, LoadTest
 from qplan.models.state_dependent.speeds import Scalability
 from qplan.models.state_dependent.system import System
-from qplan.result import Curve, Label, Notice, Unit
 
 _POOR_FIT = 0.1  # a law that misses some measured throughput by a larger share gets a warning
 _SLIGHT_WAIT = 0.01  # of the response time

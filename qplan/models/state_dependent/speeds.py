@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qplan.arrays import Floats
+from qplan.core.arrays import Floats
 from qplan.processes.slowdowns import UniversalScalability
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.metrics.estimate import Estimate
 from qplan.models.state_dependent.load_test import LoadTest, ScalabilityFit
 from qplan.models.state_dependent.speeds import PowerLaw, Speed
 from qplan.numerics.log_laws import significant_ratios

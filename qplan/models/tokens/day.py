@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-from qplan.metrics.catalog import Metric
-from qplan.metrics.over_time import TimeFacts
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.over_time import TimeFacts
 from qplan.models.tokens.replay import replayer
 from qplan.models.tokens.simulation.layout import ARRIVING, TOKENS, tokens_layout
 from qplan.models.tokens.simulation.simulator import session_memory

@@ -9,17 +9,18 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from qplan.errors import Fault, InputError
-from qplan.fields.spec import Context, Reader, Spec, fold
-from qplan.fields.types import TIME_OR_ZERO, Share, Text, WholeOrUnlimited, keyword, read_each
+from qplan.core.errors import Fault, InputError
+from qplan.core.fields.spec import Context, Reader, Spec, fold
+from qplan.core.fields.types import TIME_OR_ZERO, Share, Text, WholeOrUnlimited, keyword, read_each
+from qplan.io.logs.source import LogSource
+from qplan.models.fields.counts import CountField
+from qplan.models.fields.durations import DURATIONS, DurationField, read_duration_or_time
+from qplan.models.fields.matrices import normalised
 from qplan.models.tokens.system import SessionClass
-from qplan.processes.count_fields import CountField
 from qplan.processes.counts import Tabulated
-from qplan.processes.duration_fields import DURATIONS, DurationField, read_duration_or_time
 from qplan.processes.durations import Duration
 from qplan.processes.general_durations import Discrete
-from qplan.processes.logged import Logged, LogSource
-from qplan.processes.matrices import normalised
+from qplan.processes.logged import Logged
 
 
 def _read_linger(data: object, context: Context) -> Duration | None:
@@ -53,7 +54,7 @@ class LoggedSessionsSpec(Spec):
 
 def _logged_class(source: LogSource, linger: Duration | None) -> SessionClass:
     """In a log with no clients, each request is a session that keeps its token until it is answered."""
-    from qplan.logs.sessions import one_each
+    from qplan.processes.recording import one_each
 
     recording = source.recording
     if recording.sessions is None:

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
-from qplan.metrics.catalog import Catalog, Metric
-from qplan.result import Unit
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.result import Unit
 
 _of_queue = partial(Metric, needs_stability=True)
 _delay = partial(_of_queue, unit=Unit.TIME, is_law=True)

@@ -10,22 +10,22 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from qplan.errors import FieldPath, InputError, NoExactMethodError
-from qplan.fields.display import NEGLIGIBLE_SHARE, show
-from qplan.fields.spec import Context
-from qplan.fields.types import Share, TimeOrZero, WholeOrUnlimited
-from qplan.metrics.catalog import Catalog, Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.over_time import with_time
-from qplan.metrics.solution import Solution
+from qplan.core.errors import FieldPath, InputError, NoExactMethodError
+from qplan.core.fields.display import NEGLIGIBLE_SHARE, show
+from qplan.core.fields.spec import Context
+from qplan.core.fields.types import Share, TimeOrZero, WholeOrUnlimited
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.over_time import with_time
+from qplan.core.metrics.solution import Solution
+from qplan.core.result import Result, Unit
 from qplan.models.collapse import NO_COLLAPSE, time_by_chain
 from qplan.models.failures import Failure
-from qplan.models.fitted import FittedField
-from qplan.models.levers import Lever
-from qplan.models.over_time import TimedModel
-from qplan.models.peaks import peak_remarks
-from qplan.models.schedule_fields import OR_UNLIMITED, LimitOrSchedule, count_or_schedule
-from qplan.models.station_fields import (
+from qplan.models.fields.durations import DurationField
+from qplan.models.fields.fitted import FittedField
+from qplan.models.fields.logs import ArrivalsOrLogField
+from qplan.models.fields.schedules import OR_UNLIMITED, LimitOrSchedule, count_or_schedule
+from qplan.models.fields.stations import (
     Discipline,
     SlowdownField,
     SpeedField,
@@ -34,6 +34,9 @@ from qplan.models.station_fields import (
     station_assumptions,
     station_of,
 )
+from qplan.models.levers import Lever
+from qplan.models.over_time import TimedModel
+from qplan.models.peaks import peak_remarks
 from qplan.models.tokens import saturation
 from qplan.models.tokens.fields import AdmissionSpec, SessionsField
 from qplan.models.tokens.levers import levers_of, levers_with_log
@@ -41,10 +44,7 @@ from qplan.models.tokens.metrics import METRICS, WITH_ADMISSION, WITHOUT_ADMISSI
 from qplan.models.tokens.system import NO_LIMIT, System
 from qplan.models.work_alone import time_alone
 from qplan.processes.arrivals import Arrivals
-from qplan.processes.duration_fields import DurationField
-from qplan.processes.log_fields import ArrivalsOrLogField
 from qplan.processes.timeline import Timeline
-from qplan.result import Result, Unit
 
 if TYPE_CHECKING:
     from qplan.simulation.days.setup import DaySetup
@@ -226,7 +226,7 @@ class Tokens(TimedModel):
                     0, f"{at_most}{share} of sessions are turned away, and no time counts those."
                 )
         if source := self.arrivals.logged:
-            from qplan.simulation.replay.account import add_account
+            from qplan.models.replays import add_account
 
             tokens = None if self.system.admits_all else self.tokens
             add_account(

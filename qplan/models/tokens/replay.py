@@ -5,17 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-from qplan.errors import InputError, NoExactMethodError
-from qplan.logs.recording import Recording
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw
-from qplan.metrics.solution import Solution
+from qplan.core.errors import InputError, NoExactMethodError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw
+from qplan.core.metrics.solution import Solution
+from qplan.core.result import Notice
 from qplan.models.tokens.simulation.layout import tokens_layout
 from qplan.models.tokens.simulation.solution import SimulatedTokens
 from qplan.models.tokens.system import System
 from qplan.processes.logged import Logged
-from qplan.result import Notice
+from qplan.processes.recording import Recording
 from qplan.simulation.replay.observed import gap_correlation, gap_variability
 from qplan.simulation.replay.on_engine import Replayer, session_starts
 from qplan.simulation.replay.plain import PlainSessionReplay, is_plain

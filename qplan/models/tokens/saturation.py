@@ -20,8 +20,8 @@ from typing import Any
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.fields.display import counted
+from qplan.core.arrays import Floats
+from qplan.core.fields.display import counted
 from qplan.models.tokens.system import System
 from qplan.numerics.birth_death import log_weights
 from qplan.numerics.log_laws import log_sum

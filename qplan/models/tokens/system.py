@@ -6,14 +6,14 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from qplan.errors import FieldPath
+from qplan.core.errors import FieldPath
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.counts import Count
 from qplan.processes.durations import Duration
 from qplan.processes.station import Station
 
 if TYPE_CHECKING:
-    from qplan.logs.recording import Recording
+    from qplan.processes.recording import Recording
 
 NO_LIMIT = 10**18  # stands for unlimited tokens, so that their count stays an int
 

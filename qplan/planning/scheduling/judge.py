@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from qplan.arrays import Floats, Integers
-from qplan.errors import CrowdedError, InputError
-from qplan.evaluation import Question
-from qplan.evaluation.inquiry import Inquiry, question_under_condition, with_conditions
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.over_time import WORK_LEFT, SolutionOverTime
-from qplan.metrics.solution import Solution
+from qplan.core.arrays import Floats, Integers
+from qplan.core.errors import CrowdedError, InputError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.over_time import WORK_LEFT, SolutionOverTime
+from qplan.core.metrics.solution import Solution
+from qplan.core.parallel import Progress
+from qplan.core.result import Result, Unit, Verdict
 from qplan.models.over_time import TimedModel
-from qplan.parallel import Progress
 from qplan.processes.timeline import Timeline
-from qplan.result import Result, Unit, Verdict
+from qplan.scenario.evaluation import Question
+from qplan.scenario.evaluation.inquiry import Inquiry, question_under_condition, with_conditions
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.targets import Target
 from qplan.scenario.variants import variants_of

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from qplan.result import Result, json_ready
+from qplan.core.result import Result, json_ready
 
 
 @dataclass(frozen=True)

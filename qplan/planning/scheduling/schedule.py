@@ -6,13 +6,12 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from qplan.arrays import Array, Floats, Integers
-from qplan.errors import InputError, NoAnswerError, QplanError, quote
-from qplan.evaluation import Question
-from qplan.evaluation.samples import CONDITION, leave_undecided, rests_on_a_sample
-from qplan.fields.display import counted, joined, show
+from qplan.core.arrays import Array, Floats, Integers
+from qplan.core.errors import InputError, NoAnswerError, QplanError, quote
+from qplan.core.fields.display import counted, joined, show
+from qplan.core.parallel import Progress
+from qplan.core.result import Result, Status, Unit, Verdict
 from qplan.models.over_time import TimedModel
-from qplan.parallel import Progress
 from qplan.planning.axis import Range
 from qplan.planning.ranges import parse_range
 from qplan.planning.remedies import sentences_on_work_alone
@@ -21,7 +20,8 @@ from qplan.planning.scheduling.outcome import Schedule, SteadyPlan
 from qplan.planning.scheduling.steady import steady_plan
 from qplan.planning.search.schedule import ScheduleSearch
 from qplan.planning.space import lever_of, model_despite_gap, range_text
-from qplan.result import Result, Status, Unit, Verdict
+from qplan.scenario.evaluation import Question
+from qplan.scenario.evaluation.samples import CONDITION, leave_undecided, rests_on_a_sample
 from qplan.scenario.scenario import Scenario
 
 # With no range, a count may reach this many times the highest first guess, plus this many more.

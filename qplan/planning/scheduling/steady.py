@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from qplan.arrays import Integers
-from qplan.errors import QplanError, dotted
-from qplan.evaluation import Question
+from qplan.core.arrays import Integers
+from qplan.core.errors import QplanError, dotted
 from qplan.models.collapse import TIME_TO_COLLAPSE
 from qplan.models.over_time import TimedModel
 from qplan.planning.goal import Goal, best_plan
 from qplan.processes.timeline import Timeline
+from qplan.scenario.evaluation import Question
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.variants import variants_of
 

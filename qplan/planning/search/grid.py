@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from itertools import groupby, islice, pairwise
 
-from qplan.errors import LimitError
+from qplan.core.errors import LimitError
+from qplan.core.result import Verdict
 from qplan.planning.search.trials import Finding, Trials
 from qplan.planning.trial import Demand, Trial
-from qplan.result import Verdict
 from qplan.scenario.targets import Target
 
 MAX_ENUMERATED = 10_000

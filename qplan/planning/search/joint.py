@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
-from qplan.errors import InputError
+from qplan.core.arrays import Array, Floats
+from qplan.core.errors import InputError
+from qplan.core.result import Verdict
 from qplan.planning.axis import Axis
 from qplan.planning.edge import EFFORT_GROWTH
 from qplan.planning.evaluator import Evaluator
 from qplan.planning.trial import LOAD, Point, Trial
-from qplan.result import Verdict
 
 MOST_EXACT_TRIALS, MOST_SIMULATED_TRIALS = 3000, 400
 

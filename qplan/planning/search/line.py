@@ -11,12 +11,12 @@ from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
+from qplan.core.result import Verdict
 from qplan.planning.edge import EFFORT_GROWTH, Edge
 from qplan.planning.search.grid import try_each
 from qplan.planning.search.trials import Finding, Trials
 from qplan.planning.search.valley import search_valley, with_upper_end
 from qplan.planning.trial import LOAD, Demand, Trial
-from qplan.result import Verdict
 
 FEW = 24  # a range this small is tried in full, so that nothing need be assumed
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from qplan.arrays import Floats, Integers
+from qplan.core.arrays import Floats, Integers
 
 # For a schedule of n intervals: r × n, with a row for each target. It is at least 0 where that is met.
 Slack = Callable[[Integers], Floats]

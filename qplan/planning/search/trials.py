@@ -6,12 +6,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from qplan.errors import NoAnswerError
+from qplan.core.errors import NoAnswerError
+from qplan.core.result import Unit, Verdict
 from qplan.planning.axis import Axis, Span
 from qplan.planning.edge import EdgeSearch
 from qplan.planning.evaluator import Evaluator
 from qplan.planning.trial import LOAD, Demand, Trial
-from qplan.result import Unit, Verdict
 from qplan.scenario.targets import Target, parse_target
 
 _EXACT_RESOLUTION = 2e-5  # relative; about the five digits that are shown

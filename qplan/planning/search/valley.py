@@ -9,9 +9,9 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from qplan.core.result import Verdict
 from qplan.planning.search.trials import Finding, Trials
 from qplan.planning.trial import Trial
-from qplan.result import Verdict
 
 _FARTHEST = 64  # a walk upwards gives up at about this many times its start
 _NEAR = 32  # values past twice the start that are tried one by one, if strides find none that is stable

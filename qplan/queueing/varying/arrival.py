@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from qplan.arrays import Floats
-from qplan.errors import SolverLimitError
+from qplan.core.arrays import Floats
+from qplan.core.errors import SolverLimitError
 from qplan.numerics import transient
 from qplan.queueing.varying.day import Day, Piece
 from qplan.queueing.varying.states import NEGLIGIBLE, SegmentChain, Settings, StateWeights

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import SolverLimitError
+from qplan.core.arrays import Floats
+from qplan.core.errors import SolverLimitError
 from qplan.numerics.birth_death import birth_death_law
 from qplan.numerics.log_laws import significant_ratios
 from qplan.queueing.varying.states import NEGLIGIBLE, Propagator, SegmentChain, Settings, StateWeights

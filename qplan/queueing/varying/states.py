@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import Array, Floats, Integers
-from qplan.errors import check_limits
+from qplan.core.arrays import Array, Floats, Integers
+from qplan.core.errors import check_limits
 from qplan.numerics import transient
 from qplan.numerics.transient import Bands
 

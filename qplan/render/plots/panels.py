@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from qplan.errors import InputError
-from qplan.fields.display import NEGLIGIBLE_SHARE, show
+from qplan.core.errors import InputError
+from qplan.core.fields.display import NEGLIGIBLE_SHARE, show
+from qplan.core.result import Label, TargetCheck, Unit
 from qplan.render.figures import RED, new_figure, plain
-from qplan.result import Label, TargetCheck, Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,11 +7,11 @@ from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from qplan.fields.display import show
+from qplan.core.fields.display import show
+from qplan.core.result import Status, Unit
 from qplan.planning.plan import Column, Evaluated, Mix, Plan
 from qplan.render.figures import BLUE, GREEN, GREY, RED, plain
 from qplan.render.plots.panels import compose, finish, mark_targets, numbers
-from qplan.result import Status, Unit
 from qplan.scenario.cost import COST
 
 if TYPE_CHECKING:

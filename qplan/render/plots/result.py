@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qplan.fields.display import show_number
+from qplan.core.fields.display import show_number
+from qplan.core.result import Curve, Label, Result, Tail, Unit
 from qplan.render.figures import BLUE, GREY, plain
 from qplan.render.plots.panels import Banner, Panel, compose, finish, label_axis
 from qplan.render.plots.series import draw_series, series_groups
 from qplan.render.plots.system import diagram_size, draw_diagram, draw_parts, legend_below, part_colours
-from qplan.result import Curve, Label, Result, Tail, Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qplan.fields.quantities import SECONDS
+from qplan.core.fields.quantities import SECONDS
+from qplan.core.result import Clock, Label, Result, Unit
 from qplan.render.figures import plain
 from qplan.render.plots.panels import finish, label_axis, mark_targets, numbers
 from qplan.render.series_table import series_columns
-from qplan.result import Clock, Label, Result, Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qplan.core.result import Label, Status, Unit
 from qplan.planning.sweep import Row, Sweep
 from qplan.render.figures import plain
 from qplan.render.plots.panels import MOST_LINES, Panel, compose, finish, mark_targets, numbers
 from qplan.render.sweeps import metric_of, optimum_of
-from qplan.result import Label, Status, Unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.fields.display import show
+from qplan.core.arrays import Floats
+from qplan.core.fields.display import show
+from qplan.core.result import Box, Diagram, Listing
 from qplan.render.figures import BLUE, COLOURS, GREY, RED, plain
-from qplan.result import Box, Diagram, Listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import CrowdedError
+from qplan.core.arrays import Floats
+from qplan.core.errors import CrowdedError
+from qplan.engine.redraw import end_pauses
+from qplan.engine.run import Run
 from qplan.simulation.collapse.healthy import Healthy
 from qplan.simulation.collapse.subject import IN_SYSTEM, PRESSURE, Subject
-from qplan.simulation.engine.redraw import end_pauses
-from qplan.simulation.engine.run import Run
 
 _LEAST_BURST, _LARGEST_BURST = 500, 100_000  # requests: enough to matter, and few enough to be cheap
 _LEAST_LOAD = 0.05  # that the capacity is worked out from

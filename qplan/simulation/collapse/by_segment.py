@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qplan.arrays import Floats
+from qplan.core.arrays import Floats
 from qplan.simulation.collapse.estimate import CollapseTime, collapse_time
 from qplan.simulation.collapse.healthy import Healthy, healthy_state
 from qplan.simulation.collapse.subject import Subject

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import CrowdedError
+from qplan.core.arrays import Floats
+from qplan.core.errors import CrowdedError
+from qplan.engine.run import Run
 from qplan.simulation.collapse.subject import Subject
-from qplan.simulation.engine.run import Run
 from qplan.simulation.memory import MEMORIES
 from qplan.simulation.settling import LEAST_BACKLOG, MOST_NOTES, SURE_RISE, has_settled, memories, rise
 

@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats
+from qplan.core.arrays import Floats
+from qplan.engine.layout import Layout
+from qplan.engine.run import Run
 from qplan.simulation.days.pilot import MAX_PRESENT, steady_sources
 from qplan.simulation.days.setup import DaySetup, DeadlockRisk
 from qplan.simulation.days.stages import DayStages, Stage
-from qplan.simulation.engine.layout import Layout
-from qplan.simulation.engine.run import Run
 from qplan.simulation.simulator import side_replication
 from qplan.simulation.sources import Sources
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qplan.engine import layout
+from qplan.engine.run import Run
 from qplan.processes.arrivals import MarkovStream
 from qplan.processes.counts import Count, constant
 from qplan.processes.durations import Duration
 from qplan.simulation.blind_spots import tail_of
 from qplan.simulation.collapse.healthy import Healthy
-from qplan.simulation.engine import layout
-from qplan.simulation.engine.run import Run
 from qplan.simulation.sources import Phase
 
 _SEEN = 30  # an event that the healthy run should have had this often needs no forcing

@@ -10,9 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import AccuracyError, CrowdedError, LimitError
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import Floats
+from qplan.core.errors import AccuracyError, CrowdedError, LimitError
+from qplan.core.metrics.estimate import Estimate
+from qplan.engine.run import Run
 from qplan.processes.arrivals import Arrivals, ScheduledStream, Stream, poisson_arrivals
 from qplan.processes.profiles import Sinusoid
 from qplan.simulation.arrivals import longest_burst
@@ -20,7 +21,6 @@ from qplan.simulation.days import stages as staging
 from qplan.simulation.days.setup import DaySetup
 from qplan.simulation.days.stages import DayStages, Shortening, Stage
 from qplan.simulation.days.traffic import StagedTraffic
-from qplan.simulation.engine.run import Run
 from qplan.simulation.memory import MEMORIES
 from qplan.simulation.options import DEFAULT_BUDGET
 from qplan.simulation.settling import (

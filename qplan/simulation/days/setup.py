@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import FieldPath
-from qplan.metrics.over_time import TimeFacts
+from qplan.core.arrays import Floats
+from qplan.core.errors import FieldPath
+from qplan.core.metrics.over_time import TimeFacts
+from qplan.engine.layout import Layout
+from qplan.engine.state import State
 from qplan.processes.timeline import Course, Timeline
-from qplan.simulation.engine.layout import Layout
-from qplan.simulation.engine.state import State
 from qplan.simulation.simulator import SimulatedSolution
 from qplan.simulation.sources import TaskSource
 from qplan.simulation.statistics import Sample

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import LimitError
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.over_time import NO_STEADY_STATE
-from qplan.simulation import histogram
+from qplan.core.arrays import Floats
+from qplan.core.errors import LimitError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.over_time import NO_STEADY_STATE
+from qplan.engine import histogram
+from qplan.engine.layout import WORK
+from qplan.engine.rules import NONE
+from qplan.engine.run import Run
+from qplan.engine.state import ENDED, IN_LINE, IN_SERVICE
 from qplan.simulation.days import stages as staging
 from qplan.simulation.days.pilot import MAX_PRESENT, NoSteadyState, Pilot
 from qplan.simulation.days.setup import DaySetup
 from qplan.simulation.days.solution import BrokenDays, SimulatedDays
 from qplan.simulation.days.stages import DayStages, Stage
 from qplan.simulation.days.traffic import StagedTraffic
-from qplan.simulation.engine.layout import WORK
-from qplan.simulation.engine.rules import NONE
-from qplan.simulation.engine.run import Run
-from qplan.simulation.engine.state import ENDED, IN_LINE, IN_SERVICE
 from qplan.simulation.simulator import HorizonSimulator, Replication, SimulatedSolution
 from qplan.simulation.statistics import Sample, Tallies
 

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from qplan.arrays import Array
-from qplan.fields.display import counted
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import AbsentLaw, Law
-from qplan.metrics.over_time import (
+from qplan.core.arrays import Array
+from qplan.core.fields.display import counted
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import AbsentLaw, Law
+from qplan.core.metrics.over_time import (
     NEVER_SERVED,
     SolutionOverTime,
     TimeFacts,
     recovery_notices,
     recovery_remarks,
 )
-from qplan.metrics.solution import statistic
-from qplan.result import Notice
-from qplan.simulation import histogram
+from qplan.core.metrics.solution import statistic
+from qplan.core.result import Notice
+from qplan.engine import histogram
 from qplan.simulation.by_interval import SimulatedOverTime
 from qplan.simulation.days.pilot import is_level_in_doubt
 from qplan.simulation.simulator import SimulatedSolution

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
-from qplan.errors import InputError
+from qplan.core.arrays import Array, Floats
+from qplan.core.errors import InputError
+from qplan.engine.layout import Layout
+from qplan.engine.rules import Rota
 from qplan.processes.timeline import Course, Timeline
 from qplan.simulation.days.setup import DaySetup
-from qplan.simulation.engine.layout import Layout
-from qplan.simulation.engine.rules import Rota
 from qplan.simulation.sources import INTERVAL, NO_ROW
 
 

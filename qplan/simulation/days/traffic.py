@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats
 from qplan.processes.arrivals import Arrivals, ScheduledStream, Stream
 from qplan.processes.profiles import Piecewise, Profile, Sinusoid, Steps
 from qplan.simulation.days.setup import DaySetup, Inflow

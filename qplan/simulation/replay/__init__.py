@@ -4,5 +4,4 @@ on_engine.py   any layout, on the event engine
 plain.py       a fast path for plain first-come, first-served servers, and a cross-check of the engine
 recursions.py  the loops of the fast path
 observed.py    laws of what was seen, with exact percentiles
-account.py     the sentences and warnings about the log that go with an answer
 """

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw, DurationLaw
-from qplan.result import Notice
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw, DurationLaw
+from qplan.core.result import Notice
 
 _FEW = 10  # a percentile with fewer requests than this above it says little about another day
 _MANY, _SAMPLE = 1_000_000, 50_000  # above so many values, a sample of this size narrows the search first

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
-from qplan.errors import NoExactMethodError
-from qplan.logs.recording import Recording
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import AbsentLaw, Law
+from qplan.core.arrays import Array, Floats
+from qplan.core.errors import NoExactMethodError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import AbsentLaw, Law
+from qplan.engine.layout import Layout
+from qplan.engine.run import Run
 from qplan.processes.logged import Logged
-from qplan.simulation.engine.layout import Layout
-from qplan.simulation.engine.run import Run
+from qplan.processes.recording import Recording
 from qplan.simulation.replay.observed import Observed, TimeShares
 from qplan.simulation.simulator import HorizonSimulator, Replication, SimulatedSolution
 from qplan.simulation.sources import Traffic

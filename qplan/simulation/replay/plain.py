@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.logs.recording import Recording
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import AbsentLaw, Law
-from qplan.metrics.solution import Solution
+from qplan.core.arrays import Floats
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import AbsentLaw, Law
+from qplan.core.metrics.solution import Solution
+from qplan.engine.rules import SAME_INSTANT
 from qplan.processes.logged import Logged
+from qplan.processes.recording import Recording
 from qplan.processes.station import Station
-from qplan.simulation.engine.rules import SAME_INSTANT
 from qplan.simulation.replay.observed import Covering, Observed, gap_correlation, gap_variability
 from qplan.simulation.replay.recursions import idle_time, served
 

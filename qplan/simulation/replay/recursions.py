@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Array, Floats
-from qplan.compiled import compiled
-from qplan.logs.recording import Recording
+from qplan.core.arrays import EPSILON, Array, Floats
+from qplan.core.compiled import compiled
+from qplan.processes.recording import Recording
 
 _ROUNDING = 64 * EPSILON  # times that are this close, relatively, are the same time
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.fields.display import show
-from qplan.result import Unit
+from qplan.core.fields.display import show
+from qplan.core.result import Unit
 
 AIM = 0.1
 STATISTICS = {"mean": np.mean, "p95": partial(np.quantile, q=0.95), "p99": partial(np.quantile, q=0.99)}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import qplan
-from qplan.result import Unit
+from qplan.core.result import Unit
 from scripts.programs.validation import load, web
 from scripts.programs.validation.comparison import Comparison
 from scripts.programs.validation.processes import Bench

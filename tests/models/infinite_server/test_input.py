@@ -1,7 +1,7 @@
 import pytest
 
 import qplan
-from qplan.errors import InputError, LimitError, NoExactMethodError, SolverLimitError
+from qplan.core.errors import InputError, LimitError, NoExactMethodError, SolverLimitError
 from qplan.models import starter
 from tests.models.infinite_server.scenarios import BURSTS, STEPS, WAVE, constant, exponential, poisson, system
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import qplan
-from qplan.errors import NoExactMethodError
+from qplan.core.errors import NoExactMethodError
 from tests.models.infinite_server.scenarios import (
     BATCHES,
     BURSTS,

@@ -3,7 +3,7 @@
 import pytest
 
 import qplan
-from qplan.errors import AccuracyError
+from qplan.core.errors import AccuracyError
 from qplan.models.network.simulation import watch
 from tests.scenarios import CONFIGS, constant, exponential, flow, mmpp, network, poisson, visit
 

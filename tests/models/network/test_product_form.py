@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qplan
-from qplan.errors import NoExactMethodError
+from qplan.core.errors import NoExactMethodError
 from tests.oracles import networks
 from tests.oracles.chain import flows, stationary
 from tests.scenarios import constant, erlang, exponential, flow, mmpp, network, queue, visit

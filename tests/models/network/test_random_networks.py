@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import qplan
+from qplan.engine.run import Run
+from qplan.engine.state import ENDED
 from qplan.models.network.simulation import plan
 from qplan.models.network.simulation.chart import Chart
-from qplan.simulation.engine.run import Run
-from qplan.simulation.engine.state import ENDED
 from qplan.simulation.simulator import side_replication
 from qplan.simulation.sources import Sources
 from tests.oracles import networks

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 import qplan
-from qplan.errors import InputError, LimitError
+from qplan.core.errors import InputError, LimitError
 from tests.scenarios import CONFIGS, constant, exponential, flow, network, queue, visit
 
 STATIONS = [{"name": "api", "replicas": 2, "servers": 2}, {"name": "pool", "per": "api", "tokens": 2}]

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import gammaln, logsumexp
 
 import qplan
-from qplan.errors import LimitError, NoExactMethodError
+from qplan.core.errors import LimitError, NoExactMethodError
 from qplan.models.server_groups.exact import phase_chain
 from tests.models.server_groups.oracle import (
     brute_force,

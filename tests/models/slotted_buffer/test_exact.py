@@ -5,7 +5,7 @@ import pytest
 from scipy.special import zeta
 
 import qplan
-from qplan.errors import AccuracyError
+from qplan.core.errors import AccuracyError
 from tests.models.slotted_buffer.chain import content_law
 from tests.models.slotted_buffer.scenarios import (
     CYCLE,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import qplan
-from qplan.errors import InputError, SolverLimitError
+from qplan.core.errors import InputError, SolverLimitError
 from qplan.models import starter
 from qplan.models.slotted_buffer.exact import transform
 from tests.models.slotted_buffer.scenarios import LOSSY, buffer, poisson

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import qplan
-from qplan.errors import LimitError
+from qplan.core.errors import LimitError
 from tests.models.state_dependent.oracle import (
     brute_force,
     erlang_b,

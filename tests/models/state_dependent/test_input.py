@@ -1,7 +1,7 @@
 import pytest
 
 import qplan
-from qplan.errors import NoExactMethodError
+from qplan.core.errors import NoExactMethodError
 from qplan.models import starter
 from tests.models.state_dependent.oracle import scenario, solve
 

@@ -1,6 +1,6 @@
 import pytest
 
-from qplan.errors import LimitError
+from qplan.core.errors import LimitError
 from tests.models.state_dependent.oracle import scenario, solve
 
 # Twice a 95% half-width is four standard errors: of some 200 comparisons, none should fail by chance.

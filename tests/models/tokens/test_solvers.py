@@ -6,7 +6,7 @@ from scipy.integrate import quad, simpson
 from scipy.sparse.linalg import expm_multiply
 
 import qplan
-from qplan.errors import NoExactMethodError
+from qplan.core.errors import NoExactMethodError
 from qplan.queueing import open_queue
 from tests.oracles import random_scenarios
 from tests.oracles.agreement import assert_agrees_with_brute_force

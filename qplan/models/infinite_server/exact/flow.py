@@ -22,7 +22,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from qplan.arrays import EPSILON, Array, Floats, Integers
+from qplan.core.arrays import EPSILON, Array, Floats, Integers
 from qplan.models.infinite_server.exact.limits import Meter
 from qplan.models.infinite_server.exact.phases import Phases
 from qplan.numerics.exponentials import exponentials, ordered_product

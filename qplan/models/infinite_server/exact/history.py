@@ -10,8 +10,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy.special import erfc
 
-from qplan.arrays import EPSILON, Floats
-from qplan.errors import NoExactMethodError
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.errors import NoExactMethodError
 from qplan.models.infinite_server.ages import TOLERANCE, Ages
 from qplan.models.infinite_server.exact.flow import CountedStream
 from qplan.models.infinite_server.exact.limits import Meter, check_panels

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.errors import AccuracyError, LimitError
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import LISTED_TAIL, CountLaw, count_between
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.errors import AccuracyError, LimitError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import LISTED_TAIL, CountLaw, count_between
 from qplan.models.infinite_server.exact.limits import MAX_LISTED
 from qplan.models.infinite_server.exact.population import Population
 from qplan.models.infinite_server.exact.windows import CountWindow, FourierWindow, PoissonWindow

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qplan.errors import SolverLimitError
+from qplan.core.errors import SolverLimitError
 
 MAX_PHASES = 64  # of one stream; streams are solved one by one
 MAX_PANELS = 200_000  # smooth stretches of time that one count depends on

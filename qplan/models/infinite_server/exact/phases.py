@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats, Integers
-from qplan.errors import SolverLimitError
+from qplan.core.arrays import Floats, Integers
+from qplan.core.errors import SolverLimitError
 from qplan.models.infinite_server.exact.limits import MAX_PHASES, check_panels
 from qplan.numerics.exponentials import exponentials, ordered_product
 from qplan.numerics.markov import gth, with_diagonal

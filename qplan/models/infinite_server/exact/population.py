@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Array, Floats, Integers
-from qplan.errors import AccuracyError, LimitError
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import Array, Floats, Integers
+from qplan.core.errors import AccuracyError, LimitError
+from qplan.core.metrics.estimate import Estimate
 from qplan.models.infinite_server.exact.flow import CountedStream
 from qplan.models.infinite_server.exact.limits import MAX_JOINT_CELLS, Meter
 from qplan.numerics.romberg import Tableau

@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import InputError, NoExactMethodError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import LISTED_TAIL, count_between
-from qplan.metrics.over_time import extreme_of
-from qplan.metrics.solution import Series, Solution, statistic
+from qplan.core.arrays import Floats
+from qplan.core.errors import InputError, NoExactMethodError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import LISTED_TAIL, count_between
+from qplan.core.metrics.over_time import extreme_of
+from qplan.core.metrics.solution import Series, Solution, statistic
+from qplan.core.result import Notice
 from qplan.models.infinite_server.ages import Ages
 from qplan.models.infinite_server.exact.flow import CountedStream
 from qplan.models.infinite_server.exact.history import BUSY, SERVED, History
@@ -31,7 +32,6 @@ from qplan.models.infinite_server.exact.population import Cutoff, Population
 from qplan.models.infinite_server.metrics import METRICS, column_name, joint_order
 from qplan.models.infinite_server.system import System
 from qplan.processes.arrivals import FiniteSource, MarkovStream, ScheduledStream, Stream
-from qplan.result import Notice
 
 _UNASKED_WORK = MAX_WORK / 4  # the most to spend on percentiles over time that nobody asked for
 _JOINT_MARGIN = 4  # spare rows and columns, so that less of the tail wraps round

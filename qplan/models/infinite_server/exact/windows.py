@@ -9,9 +9,9 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len
 from scipy.ndimage import maximum_filter1d
 
-from qplan.arrays import EPSILON, Array, Floats
-from qplan.errors import SolverLimitError
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import EPSILON, Array, Floats
+from qplan.core.errors import SolverLimitError
+from qplan.core.metrics.estimate import Estimate
 from qplan.models.infinite_server.exact.limits import MAX_WINDOW
 from qplan.models.infinite_server.exact.population import Population
 from qplan.numerics.birth_death import birth_death_law

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from qplan.arrays import Floats, Integers
-from qplan.compiled import compiled
-from qplan.errors import LimitError
+from qplan.core.arrays import Floats, Integers
+from qplan.core.compiled import compiled
+from qplan.core.errors import LimitError
 from qplan.models.infinite_server.ages import Ages
 from qplan.models.infinite_server.system import System
 from qplan.processes.arrivals import Arrivals, FiniteSource, MarkovStream, ScheduledStream, Stream

@@ -16,13 +16,13 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Array, Floats, Integers
-from qplan.errors import LimitError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw
-from qplan.metrics.over_time import extreme_of
-from qplan.metrics.solution import Series, statistic
+from qplan.core.arrays import Array, Floats, Integers
+from qplan.core.errors import LimitError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw
+from qplan.core.metrics.over_time import extreme_of
+from qplan.core.metrics.solution import Series, statistic
 from qplan.models.infinite_server.metrics import METRICS, column_name, joint_order
 from qplan.models.infinite_server.simulation.paths import ARRIVALS, DEPARTURES, StreamPaths, StreamPlan
 from qplan.models.infinite_server.system import System

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from qplan.errors import NoExactMethodError
+from qplan.core.errors import NoExactMethodError
 from qplan.models.network.demand import OfferedWork
 from qplan.models.network.system import Node
 

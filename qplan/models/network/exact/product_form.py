@@ -22,8 +22,8 @@ from itertools import accumulate
 import numpy as np
 from scipy.special import gammaln, logsumexp, xlogy
 
-from qplan.arrays import EPSILON, Array, Floats
-from qplan.errors import check_limits
+from qplan.core.arrays import EPSILON, Array, Floats
+from qplan.core.errors import check_limits
 from qplan.numerics.log_convolution import log_convolve
 from qplan.numerics.log_laws import significant_ratios
 from qplan.processes.station import Station

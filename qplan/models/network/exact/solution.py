@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.errors import NoExactMethodError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import AbsentLaw, FixedLaw, Law
+from qplan.core.errors import NoExactMethodError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import AbsentLaw, FixedLaw, Law
+from qplan.core.result import Notice
 from qplan.models.collapse import collapse_notice
 from qplan.models.network.demand import Call, OfferedWork
 from qplan.models.network.exact import product_form
@@ -24,7 +25,6 @@ from qplan.models.network.exact.conditions import require_product_form
 from qplan.models.network.solution import NetworkSolution, TimeSpent, delay_part, service_parts
 from qplan.models.network.system import Flow, Node, Part, Step
 from qplan.processes.crowding import Crowding
-from qplan.result import Notice
 
 _ZERO = Estimate(0.0)
 

@@ -14,12 +14,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from qplan.engine.layout import Layout
+from qplan.engine.rules import BALANCERS, BY_OWNERS_VISIT, BY_VISIT, NONE, Rules
 from qplan.models.network.demand import OfferedWork
 from qplan.models.network.solution import delay_part, service_parts
 from qplan.models.network.system import Flow, Node, Step
 from qplan.processes.logged import Logged
-from qplan.simulation.engine.layout import Layout
-from qplan.simulation.engine.rules import BALANCERS, BY_OWNERS_VISIT, BY_VISIT, NONE, Rules
 from qplan.simulation.memory import is_regular
 from qplan.simulation.replay.on_engine import begin_session, next_request
 from qplan.simulation.retrying import with_retries

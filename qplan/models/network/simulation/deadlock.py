@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Array
+from qplan.core.arrays import Array
+from qplan.engine.rules import NONE
+from qplan.engine.state import ENDED, IN_LINE, JOINING, State
 from qplan.models.network.demand import Call
 from qplan.models.network.simulation.chart import Chart
 from qplan.models.network.system import Node
-from qplan.simulation.engine.rules import NONE
-from qplan.simulation.engine.state import ENDED, IN_LINE, JOINING, State
 
 
 class Deadlocks:

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import AbsentLaw, FixedLaw, Law
+from qplan.core.arrays import Floats
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import AbsentLaw, FixedLaw, Law
 from qplan.models.network.demand import plain_time
 from qplan.models.network.simulation.chart import Chart
 from qplan.models.network.solution import TimeSpent

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import AccuracyError
+from qplan.core.arrays import Floats
+from qplan.core.errors import AccuracyError
 from qplan.models.network.simulation import plan
 from qplan.models.network.simulation.watch import Watch, WatchedPath
 from qplan.simulation.settling import MOST_NOTES, has_settled, memories, rise, steps_to_settle

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qplan.arrays import Floats
+from qplan.core.arrays import Floats
 from qplan.models.network.demand import OfferedWork, plain_time
 from qplan.models.network.simulation import plan
 from qplan.models.network.simulation.chart import Chart

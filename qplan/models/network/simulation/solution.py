@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.fields.display import joined
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import Floats
+from qplan.core.fields.display import joined
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.result import Notice
 from qplan.models.network.overload import certain_breakdown
 from qplan.models.network.simulation.chart import Chart
 from qplan.models.network.simulation.deadlock import Deadlocks
@@ -21,7 +22,6 @@ from qplan.models.network.simulation.unseen import Unseen
 from qplan.models.network.simulation.watch import RETRYING
 from qplan.models.network.solution import Breakdown, NetworkSolution, TimeSpent
 from qplan.models.network.system import Flow, Node, Part, Step
-from qplan.result import Notice
 from qplan.simulation.blind_spots import widened
 from qplan.simulation.simulator import SimulatedSolution
 from qplan.simulation.statistics import Sample

@@ -11,13 +11,13 @@ import math
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import CrowdedError, LimitError
+from qplan.core.arrays import Floats
+from qplan.core.errors import CrowdedError, LimitError
+from qplan.engine.run import Run
+from qplan.engine.state import ENDED
 from qplan.models.network.simulation.chart import Chart
 from qplan.models.network.simulation.deadlock import Deadlocks
 from qplan.simulation.arrivals import longest_burst
-from qplan.simulation.engine.run import Run
-from qplan.simulation.engine.state import ENDED
 from qplan.simulation.settling import LEAST_BACKLOG, MOST_NOTES, SURE_RISE, rise
 from qplan.simulation.simulator import Replication
 from qplan.simulation.sources import Sources

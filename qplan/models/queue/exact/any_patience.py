@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw, Law
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw, Law
 from qplan.models.queue.exact.base import ExactQueue
 from qplan.models.queue.system import System
 from qplan.queueing.any_patience import AnyPatience

@@ -6,14 +6,14 @@ import math
 from abc import abstractmethod
 from typing import Any
 
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw
-from qplan.metrics.solution import Solution
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw
+from qplan.core.metrics.solution import Solution
+from qplan.core.result import Notice
 from qplan.models.collapse import collapse_notices
 from qplan.models.overload import overload_of
 from qplan.models.queue.naming import classic_name, queue_remarks
 from qplan.models.queue.system import System
-from qplan.result import Notice
 
 
 class ExactQueue(Solution):

@@ -21,12 +21,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from qplan.arrays import Floats
-from qplan.errors import NoExactMethodError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import Law, TabulatedCount
-from qplan.metrics.over_time import (
+from qplan.core.arrays import Floats
+from qplan.core.errors import NoExactMethodError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import Law, TabulatedCount
+from qplan.core.metrics.over_time import (
     NEVER_SERVED,
     NO_STEADY_STATE,
     SolutionOverTime,
@@ -34,7 +34,8 @@ from qplan.metrics.over_time import (
     recovery_notices,
     recovery_remarks,
 )
-from qplan.metrics.solution import statistic
+from qplan.core.metrics.solution import statistic
+from qplan.core.result import Notice
 from qplan.models.queue.system import System
 from qplan.processes.profiles import Sinusoid
 from qplan.processes.station import is_overload
@@ -44,7 +45,6 @@ from qplan.queueing.varying.arrival import fates_after
 from qplan.queueing.varying.day import Backlog, Day, periodic_law, steady_law
 from qplan.queueing.varying.recovery import Recovery
 from qplan.queueing.varying.states import Propagator, Settings
-from qplan.result import Notice
 
 _SURELY_SOME = 1e-9  # fewer never-served requests than this are put down to rounding
 # Each metric that is a ratio of two totals, with their names.

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Floats, Sparse
+from qplan.core.arrays import Floats, Sparse
 from qplan.processes.arrivals import FiniteSource
 from qplan.processes.bmap import Bmap
 from qplan.queueing.finite import FiniteStation

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from functools import cached_property
 
-from qplan.errors import NoExactMethodError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw, CountWithMoments
-from qplan.metrics.solution import Solution
+from qplan.core.errors import NoExactMethodError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw, CountWithMoments
+from qplan.core.metrics.solution import Solution
 from qplan.models.queue.exact.any_patience import AnyPatienceSolution, has_any_patience_solution
 from qplan.models.queue.exact.base import ExactQueue
 from qplan.models.queue.exact.constant_service import ConstantServiceSolution, has_constant_service_solution

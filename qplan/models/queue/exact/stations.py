@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import FieldPath, NoExactMethodError, SolverLimitError
+from qplan.core.arrays import Floats
+from qplan.core.errors import FieldPath, NoExactMethodError, SolverLimitError
 from qplan.models.queue.exact.senders import BmapSenders, SourceSenders
 from qplan.models.queue.system import System
 from qplan.numerics.log_laws import significant_ratios

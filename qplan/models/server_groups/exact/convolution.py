@@ -13,9 +13,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import LimitError
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import Floats
+from qplan.core.errors import LimitError
+from qplan.core.metrics.estimate import Estimate
 from qplan.models.server_groups.exact.mixed_widths import HeadCount
 from qplan.models.server_groups.exact.occupancy import (
     MAX_JOINT_CELLS,

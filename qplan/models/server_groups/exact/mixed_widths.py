@@ -11,8 +11,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import check_limits
+from qplan.core.arrays import Floats
+from qplan.core.errors import check_limits
 from qplan.models.server_groups.exact.weights import Factors
 from qplan.numerics.log_convolution import log_convolve
 

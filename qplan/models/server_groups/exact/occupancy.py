@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Array, Floats
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import TabulatedCount
+from qplan.core.arrays import EPSILON, Array, Floats
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import TabulatedCount
 from qplan.models.server_groups.remaining import ProductFormUnits, RemainingUnits
 from qplan.models.server_groups.system import System
 

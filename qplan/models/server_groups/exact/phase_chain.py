@@ -12,9 +12,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Floats, Integers, Sparse
-from qplan.errors import NoExactMethodError, SolverLimitError
-from qplan.fields.display import show_number
+from qplan.core.arrays import Floats, Integers, Sparse
+from qplan.core.errors import NoExactMethodError, SolverLimitError
+from qplan.core.fields.display import show_number
 from qplan.models.server_groups.exact.occupancy import Accuracy
 from qplan.models.server_groups.exact.states import (
     ListedStates,

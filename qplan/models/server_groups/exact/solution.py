@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import InputError, NoAnswerError, SolverLimitError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import AbsentLaw, CountWithMoments, Law, TabulatedCount
+from qplan.core.arrays import Floats
+from qplan.core.errors import InputError, NoAnswerError, SolverLimitError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import AbsentLaw, CountWithMoments, Law, TabulatedCount
+from qplan.core.result import Notice
 from qplan.models.server_groups.exact.convolution import Convolution
 from qplan.models.server_groups.exact.occupancy import AttemptRates, JointSide, PoolOccupancy
 from qplan.models.server_groups.exact.phase_chain import PhaseChain
@@ -23,7 +24,6 @@ from qplan.models.server_groups.fields import ObservedSpec
 from qplan.models.server_groups.fit import GoodnessOfFit
 from qplan.models.server_groups.lookup import ZERO, PoolSolution
 from qplan.models.server_groups.system import RANDOM_FREE, System
-from qplan.result import Notice
 
 
 def occupancy_of(pool: System) -> PoolOccupancy:

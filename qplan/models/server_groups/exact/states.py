@@ -16,9 +16,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from qplan.arrays import EPSILON, Array, Floats, Integers, Sparse
-from qplan.errors import InputError, LimitError, SolverLimitError
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import EPSILON, Array, Floats, Integers, Sparse
+from qplan.core.errors import InputError, LimitError, SolverLimitError
+from qplan.core.metrics.estimate import Estimate
 from qplan.models.server_groups.exact.occupancy import (
     MAX_JOINT_CELLS,
     Accuracy,

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats, Integers
-from qplan.errors import SolverLimitError
+from qplan.core.arrays import EPSILON, Floats, Integers
+from qplan.core.errors import SolverLimitError
 from qplan.models.server_groups.system import System, attempt_rates, sources_of
 from qplan.numerics.birth_death import log_weights
 from qplan.numerics.log_laws import MAX_STATES, UNDERFLOW_DEPTH, log_weight_errors

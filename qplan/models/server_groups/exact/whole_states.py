@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import NoAnswerError
-from qplan.metrics.laws import LISTED_TAIL
+from qplan.core.arrays import Floats
+from qplan.core.errors import NoAnswerError
+from qplan.core.metrics.laws import LISTED_TAIL
 from qplan.models.server_groups.exact.states import StateSpace
 from qplan.models.server_groups.remaining import ProductFormUnits
 from qplan.models.server_groups.system import System

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.arrays import Array, Floats, Integers
-from qplan.compiled import compiled
+from qplan.core.arrays import Array, Floats, Integers
+from qplan.core.compiled import compiled
 
 # How customers find a group: by its own stream, by either routing, or by a table of rates.
 OWN, OVERFLOW, RANDOM_FREE, TABLE = range(4)

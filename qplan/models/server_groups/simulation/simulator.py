@@ -11,15 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Array, Floats
-from qplan.fields.spec import Context
+from qplan.core.arrays import Array, Floats
+from qplan.core.fields.spec import Context
+from qplan.models.fields.arrivals import PoissonSpec
 from qplan.models.server_groups.exact.states import strides_of
 from qplan.models.server_groups.fields import ObservedSpec
 from qplan.models.server_groups.simulation import events
 from qplan.models.server_groups.simulation.solution import LISTED_UNITS, SimulatedServerGroups
 from qplan.models.server_groups.system import OVERFLOW, RANDOM_FREE, System, sources_of
 from qplan.numerics.settling import settling_time, warm_up_time
-from qplan.processes.arrival_fields import PoissonSpec
 from qplan.processes.arrivals import Arrivals
 from qplan.simulation.arrivals import ArrivalPath, memory_of, silent_rate
 from qplan.simulation.simulator import Replication, RestartingSimulator

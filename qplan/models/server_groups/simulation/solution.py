@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import LimitError, NoAnswerError
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import AbsentLaw, CountLaw, CountWithMoments, Law
+from qplan.core.arrays import Floats
+from qplan.core.errors import LimitError, NoAnswerError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import AbsentLaw, CountLaw, CountWithMoments, Law
 from qplan.models.server_groups.fields import ObservedSpec
 from qplan.models.server_groups.fit import GoodnessOfFit
 from qplan.models.server_groups.lookup import ZERO, PoolSolution

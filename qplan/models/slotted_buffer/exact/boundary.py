@@ -17,8 +17,8 @@ from functools import reduce
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Array, Floats
-from qplan.errors import AccuracyError, SolverLimitError
+from qplan.core.arrays import EPSILON, Array, Floats
+from qplan.core.errors import AccuracyError, SolverLimitError
 from qplan.models.slotted_buffer.system import OutputLine, System
 from qplan.numerics.markov import gth, with_diagonal
 from qplan.processes.generating import MATRICES, NUMBERS, Numbers, complement

@@ -5,10 +5,10 @@ from __future__ import annotations
 from bisect import bisect_left
 from functools import cached_property
 
-from qplan.arrays import Floats
-from qplan.errors import AccuracyError, LimitError, SolverLimitError
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import LISTED_TAIL, CountLaw, count_between
+from qplan.core.arrays import Floats
+from qplan.core.errors import AccuracyError, LimitError, SolverLimitError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import LISTED_TAIL, CountLaw, count_between
 from qplan.models.slotted_buffer.exact.boundary import Boundary, solve_boundary
 from qplan.models.slotted_buffer.exact.moments import Moments
 from qplan.models.slotted_buffer.exact.transform import Transform

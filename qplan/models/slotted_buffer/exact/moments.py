@@ -14,8 +14,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.metrics.estimate import Estimate
 from qplan.models.slotted_buffer.exact.boundary import Boundary
 from qplan.models.slotted_buffer.system import System
 from qplan.processes.counts import Count

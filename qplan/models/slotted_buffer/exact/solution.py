@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from qplan.errors import SolverLimitError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.solution import Solution
+from qplan.core.errors import SolverLimitError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.solution import Solution
+from qplan.core.result import Notice
 from qplan.models.slotted_buffer.exact.boundary import check_line_size
 from qplan.models.slotted_buffer.exact.content import Content
 from qplan.models.slotted_buffer.exact.moments import pending_mean, spare_capacity
 from qplan.models.slotted_buffer.system import System
-from qplan.result import Notice
 
 
 class BufferSolution(Solution):

@@ -23,8 +23,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erfc
 
-from qplan.arrays import EPSILON, Array, Floats
-from qplan.errors import SolverLimitError
+from qplan.core.arrays import EPSILON, Array, Floats
+from qplan.core.errors import SolverLimitError
 from qplan.models.slotted_buffer.exact.boundary import Boundary
 from qplan.models.slotted_buffer.system import OutputLine, SessionType, System
 from qplan.numerics.block_sums import SAMPLES, SHORTEST_SAMPLED, BlockRule, block_rule

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import SolverLimitError
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import TabulatedCount
+from qplan.core.arrays import Floats
+from qplan.core.errors import SolverLimitError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import TabulatedCount
 from qplan.models.state_dependent.speeds import PowerLaw
 from qplan.models.state_dependent.system import LOG_LARGEST, System
 from qplan.processes.durations import Duration

@@ -12,11 +12,12 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.errors import SolverLimitError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import DurationWithMean, Law, TabulatedCount
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.errors import SolverLimitError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import DurationWithMean, Law, TabulatedCount
+from qplan.core.result import Notice
 from qplan.models.collapse import collapse_notice
 from qplan.models.state_dependent.exact.delays import Delays
 from qplan.models.state_dependent.intended import without_intended_law
@@ -29,7 +30,6 @@ from qplan.numerics.log_laws import log_sum, log_weight_errors
 from qplan.processes.durations import Duration
 from qplan.queueing.delay import Delay
 from qplan.queueing.passage import FollowedDelay
-from qplan.result import Notice
 
 _ZERO = Estimate(0.0)
 

@@ -11,8 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import LimitError, SolverLimitError
+from qplan.core.arrays import Floats
+from qplan.core.errors import LimitError, SolverLimitError
+from qplan.engine.layout import Layout
+from qplan.engine.rules import Rules
+from qplan.engine.run import Run
 from qplan.models.state_dependent.intended import without_intended_law
 from qplan.models.state_dependent.simulation.solution import SimulatedStateDependent
 from qplan.models.state_dependent.system import LOG_LARGEST, System
@@ -23,9 +26,6 @@ from qplan.processes.general_durations import Discrete
 from qplan.simulation.arrivals import memory_of, silent_rate
 from qplan.simulation.collapse.estimate import CollapseTime, steady_collapse_time
 from qplan.simulation.collapse.subject import Subject
-from qplan.simulation.engine.layout import Layout
-from qplan.simulation.engine.rules import Rules
-from qplan.simulation.engine.run import Run
 from qplan.simulation.memory import biased_mean, congestion_clump, crowding_warm_up
 from qplan.simulation.simulator import LongRunSimulator, Replication, side_replication
 from qplan.simulation.sources import Sources, TaskSource

@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats
-from qplan.errors import LimitError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import FixedLaw, Law
+from qplan.core.arrays import Floats
+from qplan.core.errors import LimitError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import FixedLaw, Law
+from qplan.core.result import Notice
 from qplan.models.collapse import collapse_notice
 from qplan.models.state_dependent.intended import without_intended_law
 from qplan.models.state_dependent.metrics import INTENDED_METRICS
@@ -19,7 +20,6 @@ from qplan.models.state_dependent.scalability import ScalabilitySolution
 from qplan.models.state_dependent.system import System
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.durations import Duration
-from qplan.result import Notice
 from qplan.simulation.blind_spots import BlindSpot, Slots, clumps_of
 from qplan.simulation.memory import biased_mean
 from qplan.simulation.simulator import SimulatedSolution

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from qplan.errors import NoExactMethodError
-from qplan.fields.display import counted
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import TabulatedCount
+from qplan.core.errors import NoExactMethodError
+from qplan.core.fields.display import counted
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import TabulatedCount
 from qplan.models.overload import overload_of, overload_remark
 from qplan.models.tokens.exact.joint_chain import line_impatience
 from qplan.models.tokens.exact.pool import Pool, session_arrivals

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cached_property
 
-from qplan.arrays import Floats
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw, Law, TabulatedCount
+from qplan.core.arrays import Floats
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw, Law, TabulatedCount
 from qplan.models.tokens.exact.joint_chain import JointChain, check_exact
 from qplan.models.tokens.exact.solution import TokensSolution
 from qplan.models.tokens.saturation import copes, has_formula

@@ -13,9 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats, Integers, Sparse
-from qplan.errors import NoExactMethodError
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import Floats, Integers, Sparse
+from qplan.core.errors import NoExactMethodError
+from qplan.core.metrics.estimate import Estimate
 from qplan.models.tokens.exact.pool import FIRST, LATER, Pool, last_mark, session_arrivals
 from qplan.models.tokens.exact.senders import SessionSenders
 from qplan.models.tokens.exact.session_process import SessionProcess, session_process

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import Floats, Integers
-from qplan.errors import NoExactMethodError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw, CountWithMoments, Law
+from qplan.core.arrays import Floats, Integers
+from qplan.core.errors import NoExactMethodError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw, CountWithMoments, Law
 from qplan.models.tokens.exact.admission import Admission
 from qplan.models.tokens.exact.joint_chain import JointChain
 from qplan.models.tokens.exact.session_sojourn import SessionSojourn

@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Floats, Integers, Sparse
-from qplan.errors import NoExactMethodError, check_limits
+from qplan.core.arrays import Floats, Integers, Sparse
+from qplan.core.errors import NoExactMethodError, check_limits
 from qplan.models.tokens.exact.session_process import SessionProcess
 from qplan.numerics.compositions import Spreads, count_spreads
 from qplan.numerics.kronecker import identity, kron

@@ -15,10 +15,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.errors import LimitError, NoExactMethodError
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import CountLaw, CountWithMoments, TabulatedCount
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.errors import LimitError, NoExactMethodError
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw, CountWithMoments, TabulatedCount
 from qplan.models.tokens.exact.joint_chain import JointChain, checked_size
 from qplan.models.tokens.exact.solution import TokensSolution
 from qplan.models.tokens.saturation import log_factors

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Sparse
+from qplan.core.arrays import Sparse
 from qplan.models.tokens.exact.pool import Pool
 from qplan.queueing.station_chain import Join, Senders
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from qplan.arrays import Array, Floats
-from qplan.errors import FieldPath, SolverLimitError
+from qplan.core.arrays import Array, Floats
+from qplan.core.errors import FieldPath, SolverLimitError
 from qplan.models.tokens.system import SessionClass
 from qplan.processes.counts import Stages
 from qplan.processes.durations import Duration, PhaseType

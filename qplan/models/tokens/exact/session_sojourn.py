@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cached_property
 
-from qplan.arrays import Floats
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import DurationLaw
+from qplan.core.arrays import Floats
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import DurationLaw
 from qplan.models.tokens.exact.pool import last_mark
 from qplan.models.tokens.exact.tagged_session import TaggedSession
 from qplan.models.tokens.system import System

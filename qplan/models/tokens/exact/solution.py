@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from qplan.arrays import EPSILON, Floats
-from qplan.errors import InputError, NoExactMethodError
-from qplan.metrics.catalog import Metric
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import AbsentLaw, CountLaw, Law
-from qplan.metrics.solution import Solution
+from qplan.core.arrays import EPSILON, Floats
+from qplan.core.errors import InputError, NoExactMethodError
+from qplan.core.metrics.catalog import Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import AbsentLaw, CountLaw, Law
+from qplan.core.metrics.solution import Solution
+from qplan.core.result import Notice
 from qplan.models.collapse import collapse_notices
 from qplan.models.overload import overload_of
 from qplan.models.tokens import saturation
@@ -27,7 +28,6 @@ from qplan.models.tokens.system import System
 from qplan.queueing.delay import Delay, no_delay
 from qplan.queueing.passage import PERCENTILES_ON_REQUEST, FollowedDelay, only_the_mean
 from qplan.queueing.traffic import ALL
-from qplan.result import Notice
 
 
 class TokensSolution(Solution):

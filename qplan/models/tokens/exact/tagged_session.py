@@ -12,9 +12,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import Array, Floats, Integers
-from qplan.errors import NoExactMethodError, SolverLimitError
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import Array, Floats, Integers
+from qplan.core.errors import NoExactMethodError, SolverLimitError
+from qplan.core.metrics.estimate import Estimate
 from qplan.models.tokens.exact.pool import Pool
 from qplan.models.tokens.exact.session_process import session_process
 from qplan.models.tokens.system import System

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from qplan.metrics.estimate import Estimate
+from qplan.core.metrics.estimate import Estimate
 from qplan.models.tokens.exact.session_process import session_process
 from qplan.models.tokens.system import System
 from qplan.queueing.known_tail import KnownTail

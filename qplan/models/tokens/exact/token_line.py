@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from qplan.arrays import EPSILON, Array, Floats, Integers, Sparse
-from qplan.errors import AccuracyError, FieldPath, SolverLimitError
-from qplan.metrics.estimate import Estimate
+from qplan.core.arrays import EPSILON, Array, Floats, Integers, Sparse
+from qplan.core.errors import AccuracyError, FieldPath, SolverLimitError
+from qplan.core.metrics.estimate import Estimate
 from qplan.numerics.qbd import Level, Powers, excursions, sojourn_times
 from qplan.numerics.sparse_chain import SparseChain, off_diagonal
 from qplan.processes.station import is_overload

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
+from qplan.engine.layout import Layout
+from qplan.engine.rules import Rules
 from qplan.models.tokens.system import SessionClass, System
 from qplan.processes.durations import Duration
-from qplan.simulation.engine.layout import Layout
-from qplan.simulation.engine.rules import Rules
 from qplan.simulation.replay.on_engine import begin_session, next_request
 from qplan.simulation.station_simulator import SERVERS, layout_around
 

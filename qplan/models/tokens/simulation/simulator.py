@@ -6,8 +6,8 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from qplan.errors import AccuracyError, NoExactMethodError
-from qplan.metrics.estimate import Estimate
+from qplan.core.errors import AccuracyError, NoExactMethodError
+from qplan.core.metrics.estimate import Estimate
 from qplan.models.tokens import saturation
 from qplan.models.tokens.exact.admission import Admission
 from qplan.models.tokens.simulation.layout import (

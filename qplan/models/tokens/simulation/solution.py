@@ -8,15 +8,15 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
-from qplan.arrays import Floats
-from qplan.metrics.estimate import Estimate
-from qplan.metrics.laws import AbsentLaw, Law
+from qplan.core.arrays import Floats
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import AbsentLaw, Law
+from qplan.core.result import Notice
 from qplan.models.collapse import collapse_notices
 from qplan.models.overload import overload_remark
 from qplan.models.tokens import saturation
 from qplan.models.tokens.simulation.layout import TOKENS
 from qplan.models.tokens.system import System
-from qplan.result import Notice
 from qplan.simulation.blind_spots import BlindSpot, Draws, Slots, clumps_of
 from qplan.simulation.sources import TaskSource
 from qplan.simulation.station_metrics import MATERIAL, NEVER_WAITS, StationSolution, wait_tail_index

@@ -1,0 +1,1 @@
+"""Results, metrics, units, errors and workers. Every other package may import this one."""

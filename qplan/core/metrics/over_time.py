@@ -1,0 +1,236 @@
+"""Metrics over time: by interval, at their extremes, and of the time as a whole."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from qplan.core.arrays import Floats, Integers
+from qplan.core.fields.display import show
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.solution import Series, Solution
+from qplan.core.result import Clock, Label, Notice, Unit
+
+_NEARLY_ALL = 0.99  # a chance of recovery above this, or below 1 less this, needs no warning
+
+_HOURS = Metric(
+    "server_hours", Unit.NUMBER, "Server hours", "With a horizon: the schedule, summed.", by_interval=False
+)
+_STAFF_HOURS = Metric("staff_hours", Unit.NUMBER, "Staff hours", "The same of `staff`.", by_interval=False)
+WORK_LEFT = Metric(
+    "work_left",
+    Unit.SHARE,
+    "Work left",
+    "Of a horizon that is not periodic: the share of its work that is still waiting in line at the end.",
+    needs_stability=True,
+    by_interval=False,
+    default=False,
+)
+_RECOVERY = (
+    Metric(
+        "recovery_probability",
+        Unit.SHARE,
+        "Chance of recovery",
+        "With incidents: that the number in the system is back at its earlier mean within the horizon.",
+        needs_stability=True,
+        by_interval=False,
+    ),
+    Metric(
+        "recovery_time",
+        Unit.TIME,
+        "Time to recover",
+        "From the end of the last incident until then, where that happens.",
+        needs_stability=True,
+        by_interval=False,
+        is_law=True,
+    ),
+)
+NEVER_SERVED = "some requests are never served, because no server is left for them"
+NO_STEADY_STATE = {
+    "steady": "the system is overloaded at the settings of time 0, and so has no steady state to start from",
+    "periodic": "more work arrives in each cycle than is served, so the backlog grows from one to the next",
+}
+
+
+def with_time(catalog: Catalog, *, has_staff: bool, has_incidents: bool, has_end: bool = True) -> Catalog:
+    added = [_HOURS]
+    if has_staff:
+        added.append(_STAFF_HOURS)
+    if has_end:
+        added.append(WORK_LEFT)
+    if has_incidents:
+        added += _RECOVERY
+    return catalog.extended(added).over_time()
+
+
+def staff_for(servers: float, paid_share: float) -> int:
+    # In floating point, 21 / (1 - 0.3) is a hair above 30.
+    return math.ceil(int(servers) / Fraction(paid_share).limit_denominator(10**9))
+
+
+def extreme_of(column: Sequence[Estimate], extreme: str) -> Estimate:
+    """The least or the greatest of these estimates, as `extreme` is `min` or `max`.
+
+    The greatest of many noisy values tends to be too high, and the least too low. So the confidence interval
+    is widened on the side that faces the other values, by Bonferroni's correction for the number of rivals.
+    """
+    sign = 1 if extreme == "max" else -1
+    known = [each for each in column if not math.isnan(each.value)]
+    if not known:
+        return column[0] if column else Estimate.undefined("nobody arrives")
+    top = max(known, key=lambda each: sign * each.value)
+    if not top.exists:
+        return top
+    if all(each.interval is None for each in known):
+        rivals = [each for each in known if sign * (top.value - each.value) <= each.error + top.error]
+        return replace(
+            top, error=max(each.error for each in rivals), floor=max(each.floor for each in rivals)
+        )
+    inner, outer = (np.array([sign * each.bounds[::sign][end] for each in known]) for end in (0, 1))
+    values, quantile = np.array([sign * each.value for each in known]), NormalDist().inv_cdf
+    widening = quantile(1 - 0.025 / np.count_nonzero(outer >= inner.max())) / quantile(0.975)
+    inner = np.maximum(values - widening * (values - inner), inner.min())
+    low, high = sorted([sign * float(inner.max()), sign * float(outer.max())])
+    return replace(top, error=max(top.value - low, high - top.value), interval=(low, high))
+
+
+@dataclass(frozen=True, eq=False)
+class TimeFacts:
+    """What is known of a stretch of time without solving. Each interval consists of whole segments."""
+
+    edges: Floats
+    arrival_rates: Floats | None = None  # by interval; None where users send too
+    counts: dict[str, Floats] | None = None  # by interval, of each setting that varies
+    servers: Floats | None = None  # by segment: those that are paid for
+    hours: Floats | None = None  # the length of each segment
+    intervals: Integers | None = None  # the interval that each segment lies in
+    paid_share: float | None = None
+    clock: Clock | None = None
+    time_unit: str = "s"
+
+
+class SolutionOverTime(Solution):
+    """A subclass gives each metric over the whole time, and in each interval."""
+
+    facts: TimeFacts
+    has_series_in_overload = False  # of the metrics that need no stability
+
+    @abstractmethod
+    def measure(self, metric: Metric, interval: int | None) -> Estimate:
+        """The metric for those who arrive in this interval, or in the whole time if `interval` is None."""
+
+    @cached_property
+    def _columns(self) -> dict[str, list[Estimate]]:
+        return {}
+
+    @property
+    def busy_intervals(self) -> list[int]:
+        """The indices of the intervals that have arrivals."""
+        rates = self.facts.arrival_rates
+        return list(range(len(self.facts.edges) - 1)) if rates is None else np.flatnonzero(rates).tolist()
+
+    def column(self, metric: Metric) -> list[Estimate]:
+        if metric.name not in self._columns:
+            intervals = range(len(self.facts.edges) - 1)
+            self._columns[metric.name] = [
+                self._known(metric, each) or self.measure(metric, each) for each in intervals
+            ]
+        return self._columns[metric.name]
+
+    def estimate(self, metric: Metric) -> Estimate:
+        if metric.base:
+            column = self.column(metric.base)
+            return extreme_of([column[each] for each in self.busy_intervals], metric.extreme)
+        return self._known(metric, None) or self.measure(metric, None)
+
+    def _known(self, metric: Metric, interval: int | None) -> Estimate | None:
+        """A metric that only counts servers, or None for any other. `staff` is the most in any segment."""
+        facts = self.facts
+        if (
+            facts.servers is None
+            or facts.hours is None
+            or metric.name not in ("server_hours", "staff_hours", "staff")
+        ):
+            return None
+        if not facts.servers.any() and not facts.counts:
+            return Estimate.infinite("the servers are unlimited")
+        if metric.name == "server_hours":
+            return Estimate.within(float(facts.servers @ facts.hours))
+        servers = facts.servers if interval is None else facts.servers[facts.intervals == interval]
+        staff = np.array([staff_for(each, facts.paid_share or 1.0) for each in servers], dtype=float)
+        return (
+            Estimate(float(staff.max()))
+            if metric.name == "staff"
+            else Estimate.within(float(staff @ facts.hours))
+        )
+
+    def is_cheap(self, metric: Metric) -> bool:
+        if metric.name == "staff_hours":
+            return self.facts.paid_share != 1
+        is_planned = self.facts.counts or self.facts.paid_share
+        return metric.name != "server_hours" or bool(is_planned and np.any(self.facts.servers))
+
+    def is_in_series(self, metric: Metric) -> bool:
+        """Whether a metric that is reported gets a column."""
+        return metric.by_interval and not metric.derive and metric.statistic != "std"
+
+    def series(self, metrics: list[Metric]) -> Series | None:
+        facts = self.facts
+        if not self.stable:
+            metrics = [
+                metric for metric in metrics if not metric.needs_stability and self.has_series_in_overload
+            ]
+        given: dict[str, Floats] = (
+            {} if facts.arrival_rates is None else {"arrivals": facts.arrival_rates * np.diff(facts.edges)}
+        )
+        given |= facts.counts or {}
+        columns = {"time": facts.edges[:-1], "end": facts.edges[1:], **given}
+        labels = {name: Label(name if "." in name else name.capitalize(), Unit.COUNT) for name in given}
+        for metric in {(each.base or each).name: each.base or each for each in metrics}.values():
+            if self.is_in_series(metric):
+                estimates, labels[metric.name] = self.column(metric), metric.labelled()
+                columns[metric.name] = np.array([each.value for each in estimates])
+                if not self.exact and any(each.error for each in estimates):
+                    low, high = np.array([each.bounds for each in estimates]).T
+                    columns |= {f"{metric.name}_low": low, f"{metric.name}_high": high}
+        return Series(columns, labels, facts.clock)
+
+
+def _likeliest(chance: Estimate) -> float:
+    """The chance, rounded to 0 or 1 if it carries a notice.
+
+    For an outcome that a simulation never saw it gives a bound, which would read oddly in a sentence.
+    """
+    return float(round(chance.value)) if chance.notice else chance.value
+
+
+def recovery_notices(chance: Estimate) -> list[Notice]:
+    if not 1 - _NEARLY_ALL < _likeliest(chance) < _NEARLY_ALL:
+        return []
+    share = show(1 - chance.value, Unit.SHARE, digits=2)
+    message = (
+        f"recovery_time leaves out the {share} of cases in which the system has not recovered by the horizon"
+    )
+    return [Notice("no-recovery", message)]
+
+
+def recovery_remarks(chance: Estimate, time: Estimate, usual: float, time_unit: str) -> list[str]:
+    """`usual` is the mean number in the system before the first incident."""
+    share, mean = show(round(_likeliest(chance), 3), Unit.SHARE), show(usual, Unit.COUNT, digits=3)
+    outcome = (
+        f"recovers in {share} of cases, on average"
+        f" {show(time.value, Unit.TIME, time_unit, 3)} after the last incident"
+    )
+    return [
+        f"The system {outcome if time.exists else 'does not recover within the horizon'}.",
+        f"That means {math.floor(usual):,} or fewer in the system, where there"
+        f" were {mean} on average before.",
+    ]

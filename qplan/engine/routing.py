@@ -1,0 +1,107 @@
+"""Which replica of a station a task goes to.
+
+For `least-requests`, the replicas of a set are kept sorted by the number present. That number changes by one
+at a time. So it is enough to swap a replica with the first or last of those that have the same number, which
+a bisection finds.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from qplan.core.arrays import Array
+from qplan.core.compiled import inlined, routine
+from qplan.engine.draws import coin
+from qplan.engine.rules import LEAST_REQUESTS, NONE, RANDOM, ROUND_ROBIN
+from qplan.engine.state import State
+
+_BALANCING = np.uint64(0x5BD1E995)  # sets these coins apart from a step's other random numbers
+
+
+@inlined
+def route(state: State, index: int, at: int, salt: Any) -> int:
+    """The task's replica, or NONE if none is open.
+
+    Where the station has an owner, this also notes the task's `host`.
+    """
+    station, task = state.stations[at], state.tasks[index]
+    start: int = station.first
+    if station.owner != NONE:
+        task.host = index
+        while state.tasks[task.host].token_station != station.owner:
+            task.host = state.tasks[task.host].parent
+        start += (
+            state.tasks[task.host].token_replica - state.stations[station.owner].first
+        ) * station.replicas
+    if station.open <= 1:
+        return start if station.open else NONE
+    uniform = coin(task.key + salt + _BALANCING, task.round)
+    return _balance(state.replicas, start, station.open, station.balancer, uniform)
+
+
+@routine
+def _balance(replicas: Array, start: int, count: int, balancer: int, uniform: float) -> int:
+    if balancer == ROUND_ROBIN:
+        replicas[start].turn = (replicas[start].turn + 1) % count
+        return int(start + replicas[start].turn)
+    if balancer == LEAST_REQUESTS:
+        least = replicas[replicas[start].ranked].present
+        ties = _first_with_more(replicas, start, start + count, least) - start
+        return int(replicas[start + int(uniform * ties)].ranked)
+    first = int(uniform * count)
+    if balancer == RANDOM:
+        return start + first
+    # Two choices (Mitzenmacher, "The Power of Two Choices in Randomized Load Balancing", 2001). The fraction
+    # that the first choice leaves of the random number makes the second choice.
+    second = (first + 1 + int((uniform * count - first) * (count - 1))) % count
+    return start + (second if replicas[start + second].present < replicas[start + first].present else first)
+
+
+@inlined
+def _first_with_more(replicas: Array, low: int, high: int, present: int) -> int:
+    """The first rank from `low` on whose replica has more than this many; `high` if none before that has."""
+    while low < high:
+        middle = (low + high) >> 1
+        if replicas[replicas[middle].ranked].present > present:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@routine
+def keep_ranked(replicas: Array, place: int, count: int, change: int) -> None:
+    """Call before the number present at a replica changes by one, in a set of which `count` are open."""
+    own = replicas[place]
+    if place >= own.set_start + count:
+        return
+    if change > 0:
+        rank = _first_with_more(replicas, own.rank, own.set_start + count, own.present) - 1
+    else:
+        rank = _first_with_more(replicas, own.set_start, own.rank, own.present - 1)
+    other = replicas[rank].ranked
+    replicas[own.rank].ranked, replicas[other].rank = other, own.rank
+    replicas[rank].ranked, own.rank = place, rank
+
+
+@routine
+def rank_anew(replicas: Array, start: int, count: int) -> None:
+    """Sorts the first `count` replicas of a set (Shell, "A High-Speed Sorting Procedure", 1959)."""
+    for place in range(start, start + count):
+        replicas[place].ranked = place
+    gap = count
+    while gap > 1:
+        gap = (gap + 1) // 3 if gap > 2 else 1
+        for last in range(start + gap, start + count):
+            moving, rank = replicas[last].ranked, last
+            while (
+                rank >= start + gap
+                and replicas[replicas[rank - gap].ranked].present > replicas[moving].present
+            ):
+                replicas[rank].ranked = replicas[rank - gap].ranked
+                rank -= gap
+            replicas[rank].ranked = moving
+    for rank in range(start, start + count):
+        replicas[replicas[rank].ranked].rank = rank

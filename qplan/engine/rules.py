@@ -1,0 +1,73 @@
+"""How a station of the engine works."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from qplan.core.arrays import Floats
+from qplan.core.compiled import code, codes
+
+NONE = code(-1)  # in place of a task, a step, a station, a law or a timer
+UNLIMITED = 1 << 62  # stands for an infinite count, with room to add to it
+SAME_INSTANT = 4e-15  # times this close, relative to the clock, differ by rounding alone
+
+RANDOM, ROUND_ROBIN, LEAST_REQUESTS, TWO_CHOICES = codes(4)
+BALANCERS = {
+    "random": RANDOM,
+    "round-robin": ROUND_ROBIN,
+    "least-requests": LEAST_REQUESTS,
+    "two-choices": TWO_CHOICES,
+}
+
+# How waits are recorded: each as it ends; or summed over a visit to the station; or summed over the visit to
+# the station's owner.
+EACH_WAIT, BY_VISIT, BY_OWNERS_VISIT = codes(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Rota:
+    """A station's settings in each interval of a run. Its `Rules` have the highest count and replicas."""
+
+    counts: Floats
+    replicas: Floats
+    speeds: Floats
+    overtime: bool = False
+
+
+@dataclass(frozen=True)
+class Rules:
+    """A station: alike replicas, each with `count` servers or tokens and a line for them.
+
+    A station with an `owner` has a set of replicas inside each replica of that owner.
+    """
+
+    count: float
+    waiting_room: float = math.inf
+    patience: int = NONE  # a law
+    sharing: bool = False  # all who are let in are in service, and share the servers
+    preemptive: bool = False
+    pace: Callable[[Floats], Floats] | None = None  # of each server, by the number in service; None for 1
+    pace_counts_line: bool = False  # whether `pace` is given all who are present, in service or in line
+    replicas: int = 1
+    balancer: int = RANDOM
+    owner: int = NONE
+    waits: int = EACH_WAIT
+    good_wait: float = 0.0  # the longest wait that counts as in time
+    counts_in_system: bool = False  # whether those present count as in the system, as begun requests do
+    rota: Rota | None = None
+
+    @property
+    def capacity(self) -> float:
+        """Of one replica."""
+        return self.count + self.waiting_room
+
+    @property
+    def slots(self) -> float:
+        """The most that one replica has in service, or holding a token."""
+        return self.capacity if self.sharing else self.count
+
+    @property
+    def is_paced(self) -> bool:
+        return self.sharing or self.pace is not None or bool(self.rota and (self.rota.speeds != 1).any())

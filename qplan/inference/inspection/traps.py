@@ -1,0 +1,107 @@
+"""What in a log would mislead a plan. The reader itself reports the faults of the log."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qplan.core.fields.display import counted, show
+from qplan.core.result import Notice, Unit
+from qplan.inference.inspection.survey import Inspection
+from qplan.io.logs.log import NO_CLIENT, TIES_WORTH_A_WORD, RequestLog
+from qplan.io.logs.options import LogOptions
+from qplan.simulation.replay.recursions import serve
+
+_SHUFFLES = 9  # random orders of the service times, whose waits show the range of chance
+_MOST_SHUFFLED = 1_000_000  # requests
+_TRIAL_LOAD = 0.7  # high enough for requests to wait, and well short of overload
+
+
+def find_traps(log: RequestLog, found: Inspection, options: LogOptions) -> list[Notice]:
+    checks = [_drift, _overload, _fast_client]
+    checks += [_size_moves_with_load] if log.weights is None else []
+    # What the user has already settled needs no warning.
+    checks += [_ties] if options.get("ties") is None else []
+    checks += [_timeout] if options.get("session_timeout") is None else []
+    return [notice for check in checks for notice in check(log, found)]
+
+
+def _ties(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+    if log.tied_share >= TIES_WORTH_A_WORD:
+        yield Notice(
+            "ties",
+            f"{log.tied_share:.0%} of the requests have the same time as the one before, on a clock that"
+            f" steps by about {show(log.resolution, Unit.TIME, digits=2)}; if they did not truly arrive"
+            " together, use --ties spread",
+        )
+
+
+def _drift(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+    quarters = np.histogram(log.times, 4)[0]
+    low, high = int(quarters.min()), int(quarters.max())
+    # A change counts if it is large, and also more than chance would give a steady stream.
+    if high > 1.3 * low and high - low > 5 * np.sqrt(high + low):
+        rates = (show(4 * found.rate * count / len(log.times), Unit.RATE, digits=3) for count in (low, high))
+        yield Notice(
+            "drift",
+            "the load drifts, from {} in the quietest quarter of the log to {} in the busiest; plan for the"
+            " peak with --busiest, or --from and --to".format(*rates),
+        )
+
+
+def _overload(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+    loads = found.windows.utilization or []
+    if over := sum(load > 1 for load in loads):
+        mean, peak = (show(load, Unit.SHARE, digits=3) for load in (found.utilization, max(loads)))
+        yield Notice(
+            "overloaded-windows",
+            f"on {counted(found.servers, 'server')} the mean load is {mean}, and {over} of {len(loads)}"
+            f" windows of {show(found.windows.length, Unit.TIME)} are above 100%, up to {peak}",
+        )
+
+
+def _size_moves_with_load(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+    """Whether it matters which request has which service time: replay them as they are, and shuffled."""
+    if log.service is None or not found.utilization or len(log.times) < 100:
+        return
+    times, service = log.times[:_MOST_SHUFFLED], log.service[:_MOST_SHUFFLED]
+    stretch = _TRIAL_LOAD / found.utilization
+    rng = np.random.default_rng(0)
+    orders = (service, *(rng.permutation(service) for _ in range(_SHUFFLES)))
+    own, *shuffled = (float(serve(times, each, found.servers, stretch).mean()) for each in orders)
+    if min(own, *shuffled) > 0 and not min(shuffled) / 1.25 <= own <= 1.25 * max(shuffled):
+        yield Notice(
+            "size-moves-with-load",
+            f"request size moves with time or load: at {_TRIAL_LOAD:.0%} utilization the mean wait is"
+            f" {own / float(np.median(shuffled)):.2g} times what the same service times give when shuffled",
+        )
+
+
+def _fast_client(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+    if log.clients is None or log.service is None or found.service is None or not found.service.mean:
+        return
+    # A window is long enough that one page and its pictures do not pass for a fast client.
+    length = 100 * found.service.mean
+    named = log.clients != NO_CLIENT
+    windows = (log.times[named] / length).astype(np.uint64)
+    pairs, counts = np.unique(log.clients[named] + windows, return_counts=True)
+    if len(pairs) and counts.max() >= 50 * found.servers:
+        yield Notice(
+            "fast-client",
+            f"one client sends {counts.max():,} requests within {show(length, Unit.TIME, digits=2)}; tokens"
+            " limit how many sessions are open, not how fast one of them sends",
+        )
+
+
+def _timeout(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+    if (
+        found.sessions
+        and (longest := found.sessions[-1]).most_open > 1.5 * (shortest := found.sessions[0]).most_open + 2
+    ):
+        short, long = (show(shape.timeout, Unit.TIME) for shape in (shortest, longest))
+        yield Notice(
+            "session-timeout",
+            f"up to {shortest.most_open:,} sessions are open at once with a timeout of {short}, but"
+            f" {longest.most_open:,} with {long}; give your system's own --session-timeout",
+        )

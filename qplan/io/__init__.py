@@ -1,0 +1,1 @@
+"""Reading logs, tables and forecasts, and writing files."""

@@ -1,0 +1,161 @@
+"""A log once it is read: arrays in order of arrival, and an account of how it was read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qplan.core.arrays import Array, Floats
+from qplan.core.result import Notice
+from qplan.io.logs.clock import Clock
+
+NO_CLIENT = 0  # in `RequestLog.clients`, for a request that names none
+SERVED, REFUSED, TIMED_OUT = range(3)  # in `RequestLog.outcomes`
+TIES_WORTH_A_WORD = 0.05  # the share of tied times from which the user is told of them
+
+
+@dataclass(frozen=True)
+class Dropped:
+    reason: str
+    rows: int
+    first_line: int
+
+
+@dataclass
+class Reading:
+    """What was read, guessed and left out. It holds no client identifier, so it may be published."""
+
+    file: str
+    format: str
+    rows: int = 0
+    columns: dict[str, str] = field(default_factory=dict)  # time, service and session: where each came from
+    guessed: list[str] = field(default_factory=list)
+    dropped: list[Dropped] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    # What the log shows of the system that wrote it
+    # whether a time marks a request's "start" or its "end"; None while unknown
+    stamp: str | None = None
+    pacing: str = "open"
+    logged_servers: int | None = None
+    logged_discipline: str = "fcfs"
+    waiting_share: float | None = None  # of the logged time, which was taken out
+    concluded: list[str] = field(default_factory=list)  # each with its reason
+    names_year: bool = True  # if not, the year is made up, and so are the weekdays
+    refused: int = 0  # of the requests that are planned for, as is the next
+    timed_out: int = 0
+    sampled: float | None = None  # the share of the traffic that the log holds, if that is not all
+    tick: float = 0.0  # the step of the clock that wrote the times
+
+    def warn(self, code: str, message: str) -> None:
+        self.notices.append(Notice(code, message))
+
+    def forget_sessions(self) -> None:
+        self.columns.pop("session", None)
+        self.guessed[:] = [each for each in self.guessed if not each.startswith("sessions from")]
+
+    def add_dropped(self, more: Dropped) -> None:
+        for place, each in enumerate(self.dropped):
+            if each.reason == more.reason:
+                self.dropped[place] = replace(each, rows=each.rows + more.rows)
+                return
+        self.dropped.append(more)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "file": self.file,
+            "format": self.format,
+            "rows": self.rows,
+            "requests": self.rows - sum(each.rows for each in self.dropped),
+            "columns": self.columns,
+            "guessed": self.guessed,
+            "dropped": [vars(each) for each in self.dropped],
+            "stamp": self.stamp or "start",
+            "pacing": self.pacing,
+            "logged_servers": self.logged_servers,
+            "waiting_share": self.waiting_share,
+            "refused": self.refused,
+            "timed_out": self.timed_out,
+            "sampled": self.sampled,
+            "concluded": self.concluded,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class RequestLog:
+    """Times are seconds from the first arrival. Equal times are in the order of the file."""
+
+    times: Floats
+    service: Floats | None
+    responses: Floats | None  # how long each was in the logged system, where the log tells
+    clients: Array | None  # 64-bit hashes, so no identifier outlives the reader
+    rows: Array  # for each request, the place of the row that gives its work, among all that were read
+    clock: Clock
+    reading: Reading
+    outcomes: Array | None = None  # how each fared in the logged system; None if all were served
+    weights: Floats | None = None  # in a sample, how many requests each one stands for
+    # evaluates a formula over the columns, in seconds, for every row that was read
+    formula: Callable[[str], Floats] | None = None
+    shaped: dict[Any, Any] = field(default_factory=dict, init=False)  # a cache of the recordings made from it
+
+    def __repr__(self) -> str:
+        return self.reading.file
+
+    @property
+    def span(self) -> float:
+        return float(self.times[-1])
+
+    @cached_property
+    def tied_share(self) -> float:
+        """The share of requests that have the same time as the one before."""
+        return int(np.count_nonzero(self.times[1:] == self.times[:-1])) / len(self.times)
+
+    @cached_property
+    def resolution(self) -> float:
+        return least_common_gap(self.times)
+
+    def part(self, chosen: Array | slice, times: Floats | None = None) -> RequestLog:
+        """These requests, which must be in order of time, with time counted from the first of them.
+
+        A caller who has their `times` already saves a pass by giving them.
+        """
+
+        def of(column: Array | None) -> Array | None:
+            return None if column is None else column[chosen]
+
+        times, service = self.times[chosen] if times is None else times, of(self.service)
+        return replace(
+            self,
+            times=times - times[0],
+            service=service,
+            responses=service if self.responses is self.service else of(self.responses),
+            clients=of(self.clients),
+            rows=self.rows[chosen],
+            clock=self.clock.starting_at(float(times[0])),
+            outcomes=of(self.outcomes),
+            weights=of(self.weights),
+        )
+
+    @property
+    def served(self) -> RequestLog:
+        """Without the requests that failed."""
+        if self.outcomes is None:
+            return self
+        return replace(self, outcomes=None).part(self.outcomes == SERVED)
+
+    def arriving_at(self, times: Floats) -> RequestLog:
+        """The same requests at other times, in their new order."""
+        return replace(self, times=times).part(np.argsort(times, kind="stable"))
+
+
+def least_common_gap(times: Floats) -> float:
+    """The shortest gap that is common among these sorted times: the 5th percentile of those above zero.
+
+    For a coarse clock this is its step, even if a few times are off its grid.
+    """
+    steps = np.diff(times[:200_000])
+    steps = steps[steps > 0] if steps.any() else np.diff(np.unique(times))
+    return float(np.quantile(steps, 0.05, method="lower")) if len(steps) else 0.0

@@ -1,0 +1,138 @@
+"""A file in, a `RequestLog` out, with every row accounted for."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from qplan.core.arrays import Array, Floats, Integers
+from qplan.core.errors import InputError, shorten
+from qplan.core.fields.display import counted
+from qplan.io.logs.conclusions import Told, concluded
+from qplan.io.logs.failures import in_words, with_drawn_work
+from qplan.io.logs.faults import warn_of_faults
+from qplan.io.logs.log import SERVED, Reading, RequestLog
+from qplan.io.logs.options import LogOptions, LogPaths, Need, seconds, word
+from qplan.io.logs.paths import log_files
+from qplan.io.logs.reading.formats.raw import OTHER_EVENT, RawLog
+from qplan.io.logs.reading.hours import without_other_hours
+from qplan.io.logs.reading.merging import merged, with_second_format, without_copies
+from qplan.io.logs.reading.one_file import FileReader, Part
+from qplan.io.logs.reading.rows import Rows
+from qplan.io.logs.reading.selection import busiest, keep_window
+from qplan.io.logs.reading.service import formula_over, read_service
+from qplan.io.logs.reading.several_files import Files, blamed_on, read_each
+from qplan.io.logs.reading.strays import second_format, timed_lines
+from qplan.io.logs.sampling import account_for_sampling, with_the_rest_made_up
+from qplan.io.logs.ties import spread_ties
+
+_SHORTEST = 1e-12  # seconds; no clock tells nearer times apart
+
+
+def read_log(paths: LogPaths, options: LogOptions, *, need: Need, make_up: bool = True) -> RequestLog:
+    """If the log is a sample, the rest of the traffic is made up. Without `make_up`, it has `weights`."""
+    if unknown := options.keys() - LogOptions.__optional_keys__:
+        raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
+    options = {
+        **options,
+        "decimal": word(options.get("decimal"), "--decimal", "point", "comma"),
+        "ties": word(options.get("ties"), "--ties", "keep", "spread"),
+        "failed": word(options.get("failed"), "--failed", "draw", "omit", "keep"),
+    }
+    files, told = log_files(paths), Told.by(options)
+    read = read_each(files, options.get("log_format"), partial(_read, options=options, need=need))
+    with blamed_on(files[0]):
+        whole, idle = _as_one(read), frozenset(read.idle)
+        del read
+        log, rows, operations, failures = whole.log, whole.rows, whole.operations, whole.failures
+        reads_clock = whole.reads_clock
+        del whole
+        keep_window(rows, log.times, log.clock, options)
+        if options["failed"] == "omit":
+            _omit(log, rows, failures)
+        log = _in_order(log, rows, options)
+        causes = _counted(failures, rows)
+        if causes and len(log.times) - sum(causes.values()) < 2:
+            _require_given_work(log, causes, options)
+            causes = {}
+        log = log if causes else replace(log, outcomes=None)
+        if reads_clock:
+            log = without_other_hours(log, str(options.get("where")))
+        warn_of_faults(log)
+        log = concluded(spread_ties(log) if options["ties"] == "spread" else log, told)
+        if causes:
+            log = with_drawn_work(log, operations[log.rows], causes, keep=options["failed"] == "keep")
+        if log.weights is not None:
+            account_for_sampling(log)
+            log = with_the_rest_made_up(log) if make_up else log
+    return replace(log, formula=cache(partial(_formula, files, idle, options)))
+
+
+def _read(raw: RawLog, file: str, options: LogOptions, need: Need) -> Part:
+    part = FileReader(raw, options, Reading(os.path.basename(file), raw.name), need).part()
+    return with_second_format(part, _read(part.rest, file, options, need)) if part.rest else part
+
+
+def _as_one(files: Files[Part]) -> Part:
+    whole = merged(without_copies(files.parts))
+    if files.count > 1:
+        whole.log.reading.file += f" and {files.count - 1} more"
+    if files.idle:
+        names = shorten(", ".join(files.idle.values()), 200)
+        whole.log.reading.warn("idle-files", f"found no request in {names}")
+    return whole
+
+
+def _counted(failures: dict[str, Integers], rows: Rows) -> dict[str, int]:
+    counts = {cause: int(np.count_nonzero(rows.kept[own])) for cause, own in failures.items()}
+    return {cause: count for cause, count in counts.items() if count}
+
+
+def _omit(log: RequestLog, rows: Rows, failures: dict[str, Integers]) -> None:
+    if log.outcomes is not None and (causes := _counted(failures, rows)):
+        dropped = rows.drop(log.outcomes != SERVED, "never served")
+        message = f"left out {counted(len(dropped), 'request')} that failed ({in_words(causes)})"
+        log.reading.warn("never-served", f"{message}, so the plan is only for those that were served")
+
+
+def _require_given_work(log: RequestLog, causes: dict[str, int], options: LogOptions) -> None:
+    """For a log in which next to nothing was served."""
+    message = f"the requests failed ({in_words(causes)}), so the log does not show their work"
+    if options.get("service") is None:
+        raise InputError(message, "add a log of a time when they were served, or give --service")
+    log.reading.warn("never-served", f"{message}; it is taken from --service")
+
+
+def _formula(files: list[str], idle: frozenset[int], options: LogOptions, text: str) -> Floats:
+    def read(raw: RawLog, file: str) -> Floats:
+        chosen = formula_over(raw, text, options)
+        cells = raw.fetch(chosen.columns or raw.columns[:1])
+        values = read_service(cells, chosen, options)
+        rest = second_format(raw, timed_lines(raw, cells[OTHER_EVENT].to_numpy())["text"])
+        return np.append(values, read(rest, file)) if rest else values
+
+    return np.concatenate(read_each(files, options.get("log_format"), read, idle).parts)
+
+
+def _in_order(unsorted: RequestLog, rows: Rows, options: LogOptions) -> RequestLog:
+    order: Array | slice = slice(None) if rows.kept.all() else np.flatnonzero(rows.kept)
+    times = unsorted.times[order]
+    if (times[1:] < times[:-1]).any():
+        by_time = np.argsort(times, kind="stable")
+        order, times = by_time if isinstance(order, slice) else order[by_time], times[by_time]
+    if (length := options.get("busiest")) is not None and len(times):
+        stretch = busiest(times, seconds(length, "--busiest"))
+        order, times = np.arange(len(rows.kept))[order][stretch], times[stretch]
+        outside = np.ones(len(rows.kept), dtype=bool)
+        outside[order] = False
+        rows.drop(outside, "left out by --busiest")
+    if len(times) < 2 or times[-1] - times[0] < _SHORTEST:
+        reasons = "; ".join(f"{each.rows:,} {each.reason}" for each in unsorted.reading.dropped)
+        raise InputError(
+            f"at least two different times are needed, but {counted(len(times), 'request')} remain",
+            f"of the rows, {reasons}" if reasons else "check --time",
+        )
+    return unsorted.part(order, times)

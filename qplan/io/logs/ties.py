@@ -1,0 +1,35 @@
+"""Times that a coarse clock made equal."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from qplan.core.arrays import Floats
+from qplan.io.logs.log import RequestLog, least_common_gap
+
+_USUAL_TICKS = (60.0, 1.0, 0.1, 0.01, 1e-3, 1e-4)
+_FINEST_TICK = 1e-6
+
+
+def tick_of(values: Floats) -> float:
+    """The step of the clock that wrote these times or durations: the longest usual one that fits them."""
+    sample = values[:2000][np.isfinite(values[:2000])]
+    for tick in _USUAL_TICKS if sample.any() else ():
+        if np.mean(np.abs(sample - tick * np.round(sample / tick)) < _FINEST_TICK / 2) >= 0.95:
+            return tick
+    return _FINEST_TICK
+
+
+def spread(times: Floats, *, centred: bool = False) -> Floats:
+    """Sorted times, with equal ones spaced evenly over their tick: from its start, or `centred` in it."""
+    starts = np.flatnonzero(np.diff(times, prepend=-np.inf))
+    sizes = np.diff(starts, append=len(times))
+    ticks = np.minimum(np.diff(times[starts], append=np.inf), least_common_gap(times))
+    place = np.arange(len(times)) - np.repeat(starts, sizes) + centred / 2
+    return np.asarray(times + place * np.repeat(ticks / sizes, sizes))
+
+
+def spread_ties(log: RequestLog) -> RequestLog:
+    return replace(log, times=spread(log.times))

@@ -1,0 +1,67 @@
+"""`fitted`: where a scenario from `qplan fit` was checked against its log. Every answer from it says so."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from qplan.core.errors import InputError, quote
+from qplan.core.fields.quantities import parse_number
+from qplan.core.fields.spec import Context, Reader, Spec, fold
+from qplan.core.fields.types import Share
+from qplan.core.result import Notice
+
+_ROUNDING = 0.006  # the loads are written in whole percent, so they may be half a point off
+
+
+def _read_span(value: object, _context: Context) -> tuple[float, float]:
+    low, dots, high = str(value).partition("..")
+    if not (dots and isinstance(value, str)):
+        raise InputError(f"expected a range, but found {quote(value)}", "write it like 14..20")
+    return parse_number(low), math.inf if fold(high) == "unlimited" else parse_number(high)
+
+
+Span = Annotated[tuple[float, float], Reader(_read_span, lambda: {"title": "LO..HI", "type": "string"})]
+
+
+class Fitted(Spec):
+    servers: Span = Field(description="The numbers of servers at which it was checked.")
+    utilization: Span = Field(description="The loads at which it was checked.")
+    error: Span = Field(description="Of its mean and p99 waits there. Below zero, they are too short.")
+    tokens: Span | None = Field(None, description="The numbers of tokens at which it was checked.")
+    sampled: Share | None = Field(None, description="The share of the traffic that its log held, if not all.")
+
+    def share_of_waits(self, load: float) -> float:
+        """The least that its waits were of the log's. Above the loads that were checked, nothing is known."""
+        return 0.0 if load > self.utilization[1] + _ROUNDING else min(1 + self.error[0], 1.0)
+
+    def caveat(self, servers: float, tokens: float | None, utilization: float) -> Notice:
+        spans = {"servers": (self.servers, servers, 0.0), "load": (self.utilization, utilization, _ROUNDING)}
+        spans |= {"tokens": (self.tokens, tokens, 0.0)} if self.tokens and tokens else {}
+        outside = [
+            name
+            for name, ((low, high), value, slack) in spans.items()
+            if not low - slack <= value <= high + slack
+        ]
+        checked = f"{_text(self.servers)} servers and loads of {_text(self.utilization, '.0%')}"
+        checked += f", with {_text(self.tokens)} tokens" if self.tokens else ""
+        errors = f"its waits were {_text(self.error, '+z.0%')} off the log's"
+        if not outside:
+            return Notice("fitted", f"this scenario was fitted to a log; at {checked}, {errors}")
+        return Notice(
+            "outside-fit",
+            f"this answer is outside the {' and the '.join(outside)} at which the fit was checked ({checked},"
+            f" where {errors}); it may be far off, so confirm it with `qplan replay`",
+        )
+
+
+def _text(span: tuple[float, float], form: str = "g") -> str:
+    low, high = (f"{end:{form}}" for end in span)
+    return f"{low} or more" if math.isinf(span[1]) else " to ".join(dict.fromkeys((low, high)))
+
+
+FittedField = Annotated[
+    Fitted | None, Field(description="Written by `qplan fit`: where it checked this scenario.")
+]

@@ -1,0 +1,272 @@
+"""From a solution to a result: its metrics, verdicts, laws and warnings."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from qplan.core.errors import (
+    AccuracyError,
+    InputError,
+    NoAnswerError,
+)
+from qplan.core.fields.display import show
+from qplan.core.metrics.catalog import Catalog, Metric
+from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import CountLaw, DurationLaw, listed, tail_times
+from qplan.core.metrics.over_time import SolutionOverTime
+from qplan.core.metrics.solution import Solution
+from qplan.core.result import Joint, Method, Notice, Result, StateLaw, Status, Tail, TargetCheck, Verdict
+from qplan.scenario.evaluation.question import Question
+from qplan.scenario.targets import Target
+
+WORST_EXACT_ERROR = 1e-4  # relative; four digits are shown, so a worse number is not an answer
+ERROR_WORTH_A_WARNING = 1e-6
+MAX_LISTED_STATES = 20_000
+
+_OVERLOADED = Estimate(
+    math.nan, notice=Notice("unstable", "no long-run value, because the system is overloaded")
+)
+
+
+def fill_result(
+    result: Result, solution: Solution, catalog: Catalog, targets: Sequence[Target], question: Question
+) -> Result:
+    """Complete a result that has only its name, model and time unit."""
+    asked = [*(target.metric for target in targets), *map(catalog.find, question.metrics)]
+    optional = [*(catalog.defaults() if question.defaults else ()), *map(catalog.find, question.if_cheap)]
+    worst = _worst_intervals(solution, targets) if question.defaults else {}
+    optional += worst.values()
+    estimates = _estimates(solution, catalog, asked, optional, result.warnings, question.defaults)
+    result.metrics = {m.name: float(e.value) if e.exists else None for m, e in estimates.items()}
+    result.errors = {m.name: float(e.error) for m, e in estimates.items()}
+    result.labels = {metric.name: metric.labelled() for metric in (*estimates, *catalog.laws)}
+    result.minor_metrics = frozenset(
+        m.name
+        for m, e in estimates.items()
+        if m not in asked and (not catalog.leads(m) or e.value == e.error == 0)
+    )
+    result.targets = [target.check(estimates[target.metric]) for target in targets]
+    ranged = {
+        m.name: e.bounds for m, e in estimates.items() if e.exists and (e.interval or not solution.exact)
+    }
+    result.intervals = ranged if ranged or not solution.exact else None
+    if question.distributions:
+        _add_laws(result, solution, catalog)
+    if question.joint:
+        _add_joint(result, solution, catalog, question.joint)
+    if question.defaults and (series := solution.series(list(estimates))):
+        result.series = {name: column.tolist() for name, column in series.columns.items()}
+        result.labels, result.clock = result.labels | series.labels, series.clock
+        given = [
+            name for name in series.labels if name not in _names(estimates) and np.ptp(series.columns[name])
+        ]
+        wanted = [*given, *solution.telling, *_names(asked)]
+        wanted = [name for name in wanted if not _repeats_the_total(name, wanted, result.series)]
+        shown = [name for name in dict.fromkeys(wanted) if name in series.columns]
+        result.shown_columns = shown if solution.telling else []
+    solved = [e for m, e in estimates.items() if not (m.from_model or (solution.exact and e.interval))]
+    error = max((estimate.relative_error for estimate in solved), default=0.0)
+    result.method = Method(solution.method, solution.exact, error)
+    result.warnings += _hidden_misses(worst, estimates, result.time_unit)
+    result.warnings += [*solution.notices(), *_explain(estimates, solution.exact)]
+    if question.defaults:
+        result.summary, result.curves = solution.remarks(), solution.curves()
+        result.details |= solution.details()
+    result.status, result.instability = status_of(solution.stable, result.targets), solution.instability
+    return result
+
+
+def worth_checking(solution: Solution, targets: Sequence[Target], in_full: bool) -> list[Target]:
+    """Without an implied target on a collapse that cannot happen.
+
+    Unless `in_full`, a target that is costly to judge is left out too, once another is missed.
+    """
+    usual = [target for target in targets if not target.metric.from_model]
+    if len(usual) == len(targets) or (not in_full and misses_any(solution, usual)):
+        return usual
+    return [
+        target
+        for target in targets
+        if target in usual or not target.implied or estimate_of(solution, target.metric).exists
+    ]
+
+
+def misses_any(solution: Solution, targets: Sequence[Target]) -> bool:
+    return any(
+        target.check(estimate_of(solution, target.metric)).verdict is Verdict.MISSED for target in targets
+    )
+
+
+def _repeats_the_total(name: str, names: list[str], series: dict[str, list[float | None]]) -> bool:
+    """As the column of a network's only flow does."""
+    total = name.rpartition(".")[2]
+    return total != name and total in names and series.get(total) == series.get(name)
+
+
+def _names(metrics: Iterable[Metric]) -> list[str]:
+    """As columns of a series."""
+    return [(metric.base or metric).name for metric in metrics]
+
+
+def _worst_intervals(solution: Solution, targets: Sequence[Target]) -> dict[Target, Metric]:
+    """For each target on the time as a whole, the metric of the interval that does worst by it."""
+    if not isinstance(solution, SolutionOverTime):
+        return {}
+    return {target: worst for target in targets if (worst := target.worst_interval)}
+
+
+def _hidden_misses(
+    worst: dict[Target, Metric], estimates: dict[Metric, Estimate], time_unit: str
+) -> list[Notice]:
+    notices = []
+    for target, metric in worst.items():
+        is_met = target.check(estimates[target.metric]).verdict is Verdict.MET
+        if is_met and metric in estimates and target.check(estimates[metric]).verdict is Verdict.MISSED:
+            value = show(estimates[metric].value, metric.unit, time_unit, 3)
+            message = f"{target.text} is met as a whole, but not in every interval: {metric.name} is {value}"
+            notices.append(
+                Notice("worst-interval", f"{message}. Put the target on {metric.name} to require that")
+            )
+    return notices
+
+
+def _estimates(
+    solution: Solution,
+    catalog: Catalog,
+    asked: list[Metric],
+    optional: list[Metric],
+    notices: list[Notice],
+    complete: bool,
+) -> dict[Metric, Estimate]:
+    """A metric that was asked for must be right. Any other is left out, with a word, if it cannot be."""
+    estimates = {metric: estimate_of(solution, metric) for metric in asked}
+    left_out = []
+    for metric in optional:
+        try:
+            overloaded = metric.needs_stability and metric.law and not solution.stable
+            if metric.from_model and not estimate_of(solution, metric).exists:
+                continue
+            if metric not in estimates and (overloaded or metric.from_model or solution.is_cheap(metric)):
+                estimates[metric] = estimate_of(solution, metric)
+        except NoAnswerError as error:
+            # A complete answer without the main mean would look fine and say nothing.
+            is_main = metric.law == catalog.main and metric.statistic == "mean"
+            if complete and (is_main or not isinstance(error, AccuracyError)):
+                raise
+            left_out.append(metric.name)
+    if left_out and complete:
+        message = f"{', '.join(left_out)}: left out, because the error would be above {WORST_EXACT_ERROR:g}"
+        notices.append(Notice("inaccurate", message))
+    order = list(catalog.declared)
+
+    def place(metric: Metric) -> tuple[int, bool, float, str]:
+        return (
+            order.index(metric.law or (metric.base or metric).name),
+            bool(metric.extreme),
+            metric.share,
+            metric.statistic,
+        )
+
+    return {metric: estimates[metric] for metric in sorted(estimates, key=place)}
+
+
+def estimate_of(solution: Solution, metric: Metric) -> Estimate:
+    if metric.needs_stability and not solution.stable:
+        return _OVERLOADED
+    if metric.from_model:
+        return metric.from_model()
+    if metric.derive:
+        return metric.derive(partial(estimate_of, solution))
+    estimate = solution.estimate(metric)
+    broken = math.isnan(estimate.error) or not (estimate.exists or estimate.notice)
+    if broken or (solution.exact and not estimate.interval and estimate.relative_error > WORST_EXACT_ERROR):
+        reached = f"could only be had to a relative error of {estimate.relative_error:.1g}"
+        raise AccuracyError(
+            f"{metric.name} is past what double precision can hold"
+            if broken
+            else f"{metric.name} {reached}, and the limit is {WORST_EXACT_ERROR:g}",
+            "extreme loads, percentiles and spreads of rates cost digits",
+        )
+    return estimate
+
+
+def _explain(estimates: dict[Metric, Estimate], exact: bool) -> list[Notice]:
+    """One warning for each reason, naming all the metrics that it holds for."""
+    names: defaultdict[Notice, list[str]] = defaultdict(list)
+    for metric, estimate in estimates.items():
+        if estimate.notice:
+            names[estimate.notice].append(metric.name)
+        elif (
+            exact
+            and estimate.relative_error > ERROR_WORTH_A_WARNING
+            and estimate.error < 1e-3 * abs(estimate.value)
+        ):
+            names[Notice("reduced-accuracy", "right to only four or five digits")].append(metric.name)
+        elif exact and not metric.share and 0 < abs(estimate.value) < 10 * estimate.error < estimate.floor:
+            names[Notice("negligible", "too small to tell from zero")].append(metric.name)
+    by_gist: defaultdict[tuple[str, str], list[Notice]] = defaultdict(list)
+    for notice in names:
+        by_gist[notice.gist].append(notice)
+    return [_merged(alike, names) for alike in by_gist.values()]
+
+
+def _merged(alike: list[Notice], names: dict[Notice, list[str]]) -> Notice:
+    """Of several that differ in their number of trials, the one with the fewest speaks for all."""
+    message = min((notice.message for notice in alike), key=lambda text: (len(text), text))
+    message = message.replace(" trials", " trials or more") if len(alike) > 1 else message
+    return Notice(
+        alike[0].code, f"{', '.join(name for notice in alike for name in names[notice])}: {message}"
+    )
+
+
+def status_of(stable: bool, checks: Sequence[TargetCheck]) -> Status:
+    verdicts = {check.verdict for check in checks}
+    if not stable:
+        return Status.UNSTABLE
+    if Verdict.MISSED in verdicts:
+        return Status.MISSED
+    return Status.UNDECIDED if Verdict.UNDECIDED in verdicts else Status.OK
+
+
+def _add_laws(result: Result, solution: Solution, catalog: Catalog) -> None:
+    result.distributions, result.tails = {}, {}
+    for metric in catalog.laws:
+        if metric.needs_stability and not solution.stable:
+            continue
+        try:
+            if not solution.is_cheap(metric):
+                raise NoAnswerError("it is too costly here; ask for a percentile with --metric")
+            law = solution.law(metric.name)
+            if isinstance(law, CountLaw):
+                result.distributions[metric.name] = listed(law.probabilities()).tolist()
+            elif isinstance(law, DurationLaw):
+                times = tail_times(law, 0.9999 if solution.exact else 0.999)
+                result.tails[metric.name] = Tail(times.tolist(), law.survival(times).tolist())
+        except NoAnswerError as error:
+            message = f"the law of {metric.name} is not listed: {error.faults[0].message}"
+            result.warnings.append(Notice("not-listed", message))
+
+
+def _add_joint(result: Result, solution: Solution, catalog: Catalog, names: tuple[str, ...]) -> None:
+    axes = tuple(name.strip().lower() for name in names)
+    if (states := solution.states(axes)) is not None:
+        listed_states = list(islice(states, MAX_LISTED_STATES))
+        chances = [chance for _, chance in listed_states]
+        result.states = StateLaw(
+            axes, [state for state, _ in listed_states], chances, max(0.0, 1 - sum(chances))
+        )
+        return
+    if len(names) != 2:
+        raise InputError("--joint takes two laws", "write it like --joint requests,sessions")
+    first, second = map(catalog.find_law, names)
+    if not solution.stable and (first.needs_stability or second.needs_stability):
+        result.warnings.append(Notice("unstable", "there is no joint law, because the system is overloaded"))
+        return
+    table = solution.joint(first.name, second.name)
+    result.joint = Joint((first.name, second.name), table.tolist(), max(0.0, 1 - float(table.sum())))
