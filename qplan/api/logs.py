@@ -15,6 +15,7 @@ from qplan.core.parallel import Progress
 from qplan.core.result import Result
 from qplan.io.destinations import write_text
 from qplan.io.logs.options import DEFAULT_FIT_BUDGET, LogOptions, LogPaths, Need, seconds, word
+from qplan.render.words import in_words
 from qplan.scenario.evaluation import Question
 from qplan.scenario.targets import Target, parse_target
 
@@ -74,7 +75,7 @@ def inspect(
         from qplan.inference.inspection.forecast import forecast_text
 
         write_text(Path(forecast), forecast_text(found.windows))
-    return found
+    return in_words(found)
 
 
 def replay(
@@ -127,7 +128,7 @@ def replay(
         {"answer_within": good_wait}
     )
     question = Question(names(metrics), if_cheap=("wait_p99",), distributions=distributions)
-    return answer(scenario.with_targets(targets), varied, share, question, progress)
+    return in_words(answer(scenario.with_targets(targets), varied, share, question, progress))
 
 
 def fit(
@@ -171,7 +172,7 @@ def fit(
     fitted = fit_log(requests, request, progress)
     limit = token_count or (None if requests.clients is None else len(requests.times))
     fitted.warnings[:0] = [*requests.reading.notices, *caveats(shaping.source(requests), server_count, limit)]
-    return fitted
+    return in_words(fitted)
 
 
 def _tolerance(value: str | float) -> float:

@@ -19,6 +19,7 @@ from qplan.planning.rows import table_points
 from qplan.planning.scheduling.outcome import Schedule
 from qplan.planning.space import range_text
 from qplan.planning.sweep import Job, Point, Sweep, grid
+from qplan.render.words import in_words
 
 FilePath = str | os.PathLike[str]
 
@@ -49,15 +50,17 @@ def optimize(
         MAX_LISTED if every_value else NEIGHBOURS,
         confidence_of(confidence),
     )
-    return optimizer.optimize(
-        only_one(scenario), goal, question_of(options, own_progress=True), options.get("progress")
+    return in_words(
+        optimizer.optimize(
+            only_one(scenario), goal, question_of(options, own_progress=True), options.get("progress")
+        )
     )
 
 
 def headroom(scenario: Source, *, range: Range | None = None, **options: Unpack[Options]) -> Plan:
     """How far traffic can grow before a target breaks. `details["growth"]` is that as a share of today's."""
     question = question_of(options, own_progress=True)
-    return optimizer.headroom(only_one(scenario), range, question, options.get("progress"))
+    return in_words(optimizer.headroom(only_one(scenario), range, question, options.get("progress")))
 
 
 def schedule(
@@ -71,7 +74,7 @@ def schedule(
 
     ((path, span),) = _varied(vary, range)
     question = question_of(options, own_progress=True)
-    return best_schedule(only_one(scenario), path, span, question, options.get("progress"))
+    return in_words(best_schedule(only_one(scenario), path, span, question, options.get("progress")))
 
 
 def sweep(
@@ -123,7 +126,10 @@ def check(
         read_all, question, None if baseline is None else Path(baseline), tolerance, update, worse_only
     )
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
-    return job.run([Path(path) for path in given], options.get("progress"))
+    report = job.run([Path(path) for path in given], options.get("progress"))
+    for each in report.scenarios:
+        in_words(each.result)
+    return report
 
 
 def _varied(vary: str | Iterable[str] | Mapping[str, Range] | None, span: Range | None) -> Varied:
@@ -142,6 +148,6 @@ def _goal(optimize: bool | str, span: Range | None) -> Goal | None:
 
 def _finished(job: Job, points: list[Point], options: Options) -> Sweep:
     done = job.empty_sweep(points)
-    for _ in job.fill(done, points, options.get("progress")):
-        pass
+    for row in job.fill(done, points, options.get("progress")):
+        in_words(row.result)
     return done

@@ -11,6 +11,7 @@ from qplan.core.errors import InputError
 from qplan.core.fields.quantities import SECONDS
 from qplan.core.result import Result
 from qplan.io.destinations import guarding_files, replacing
+from qplan.render.words import in_words
 from qplan.scenario.evaluation import comparison, evaluate
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.variants import variants_of
@@ -42,7 +43,7 @@ def solve(scenario: Source, **options: Unpack[Options]) -> Result:
 
     Raises InputError for bad input, and NoAnswerError where no trustworthy answer can be had.
     """
-    return evaluate(only_one(scenario), question_of(options))
+    return in_words(evaluate(only_one(scenario), question_of(options)))
 
 
 def simulate(scenario: Source, *, compare: bool = False, **options: Unpack[Options]) -> Result:
@@ -51,7 +52,7 @@ def simulate(scenario: Source, *, compare: bool = False, **options: Unpack[Optio
     With `compare`, `details["comparison"]` holds each exact value, and whether the two agree.
     """
     question = replace(question_of(options), method="simulate")
-    return (comparison.compare if compare else evaluate)(only_one(scenario), question)
+    return in_words((comparison.compare if compare else evaluate)(only_one(scenario), question))
 
 
 def simulate_log(

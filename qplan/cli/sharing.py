@@ -14,6 +14,7 @@ from qplan.core.errors import InputError, blaming, require_extra
 from qplan.core.fields.quantities import parse_number
 from qplan.io.destinations import descriptor_of, write_text
 from qplan.models import PURPOSES, model_named, starter
+from qplan.render.words import in_words
 
 Destination = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write it here.")]
 
@@ -73,7 +74,7 @@ def check(
         if each.error:
             report_error(each.error)
         else:
-            warn(each.result.warnings, each.key)
+            warn(in_words(each.result).warnings, each.key)
     if update and not report.updated:
         complain("error", "the baseline is left as it was, because a scenario has no answer")
     if junit:
@@ -101,6 +102,8 @@ def report(
     require_extra("matplotlib", "full", "the report")
     options: Any = {"method": method, "metrics": metric_names(metrics), **effort.arguments()}
     made = make_report(changes.read_one(file, "report"), question_of(options))
+    for each in filter(None, (made.result, made.plan, made.headroom, made.headroom_at_best)):
+        in_words(each)
     warn(made.result.without_laws().warnings)
     _put(report_page(made), output)
     return made.result.exit_status

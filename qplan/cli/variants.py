@@ -12,6 +12,7 @@ from qplan.cli.command import complain
 from qplan.cli.options import ChangeOptions, metric_names
 from qplan.cli.output import Output, OutputFormat, progress_bar, warn
 from qplan.core.errors import InputError
+from qplan.render.words import in_words
 
 if TYPE_CHECKING:
     from qplan.planning.goal import Goal
@@ -67,6 +68,8 @@ def run_variants(job: "Job", points: list["Point"], output: Output, plot: Path |
             with output.stream() as stream:
                 write_csv(map(records, rows), stream, records.columns)
         deque(rows, maxlen=0)
+    for row in sweep.rows:
+        in_words(row.result)
     _warn_of_rows(sweep)
     if output.chosen is not OutputFormat.CSV:
         output.write([sweep], sweep_blocks, lambda _: [])

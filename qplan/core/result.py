@@ -9,6 +9,8 @@ from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import Any, Self
 
+from qplan.core.findings import Finding
+
 JSON_SCHEMA_VERSION = 1
 
 _ROUNDING = 1e-3  # seconds
@@ -185,7 +187,8 @@ class Result:
     targets: list[TargetCheck] = field(default_factory=list)
     method: Method | None = None
     warnings: list[Notice] = field(default_factory=list)
-    summary: list[str] = field(default_factory=list)
+    summary: list[str] = field(default_factory=list)  # the API fills it, from the findings
+    findings: list[Finding] = field(default_factory=list, repr=False)  # in the order in which they are told
     intervals: dict[str, tuple[float, float]] | None = None
     distributions: dict[str, list[float]] | None = None
     tails: dict[str, Tail] | None = None

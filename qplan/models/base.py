@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
@@ -13,6 +13,7 @@ from qplan.core.fields.formulas import Term
 from qplan.core.fields.quantities import SECONDS, parse_time_unit, parse_whole
 from qplan.core.fields.spec import Context, Reader, Spec
 from qplan.core.fields.types import Text, formula, keyword
+from qplan.core.findings import Finding
 from qplan.core.metrics.catalog import Catalog, Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.solution import Solution
@@ -143,10 +144,10 @@ class Model(Spec):
         `complete` is false at the trial points of a search, where costly additions can be left out.
         """
 
-    def stability_limit(self, path: str) -> tuple[dict[str, Any], list[str]]:
+    def stability_limit(self, path: str) -> tuple[dict[str, Any], Sequence[Finding | str]]:
         """JSON keys and sentences on how far this setting can go before the system is overloaded."""
         return {}, []
 
     @abstractmethod
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> Sequence[Finding | str]:
         """What the answer takes for granted, in sentences for the report."""

@@ -9,6 +9,8 @@ from dataclasses import dataclass, fields, replace
 from itertools import islice
 
 from qplan.core.errors import InputError, NoAnswerError
+from qplan.core.findings import Caveat
+from qplan.core.findings.unconverted import as_findings
 from qplan.core.metrics.estimate import UNKNOWABLE
 from qplan.core.result import Label, Notice, Result, Status
 from qplan.planning import advice
@@ -295,14 +297,11 @@ def _plan(
     limits, sentences = model.stability_limit(axis.path) if model else ({}, [])
     plan.details |= limits
     if finding.spans:
-        plan.summary = [
-            *advice.decision(plan, trials, finding, best, wants_most),
-            *sentences,
-            *result.summary,
-        ]
+        plan.summary = [*advice.decision(plan, trials, finding, best, wants_most), *result.summary]
+        plan.findings = [*as_findings(sentences), *result.findings]
     else:
-        plan.status = Status.INFEASIBLE
-        plan.summary = sentences
+        plan.status, plan.summary = Status.INFEASIBLE, []
+        plan.findings = [*as_findings(sentences), *(f for f in result.findings if isinstance(f, Caveat))]
     if finding.open_ended and math.isfinite(high := finding.spans[-1][1]):
         message = f"more than {axis.text(high)} may be feasible too, but the search had no answer there"
         plan.warnings.append(Notice("upper-end-unknown", message))

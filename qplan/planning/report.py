@@ -7,6 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from qplan.core.errors import InputError, QplanError, dotted
+from qplan.core.findings import Finding
+from qplan.core.findings.unconverted import as_findings
 from qplan.core.result import Result, Status
 from qplan.planning.goal import Goal
 from qplan.planning.optimize import headroom, optimize
@@ -44,7 +46,7 @@ class Report:
     headroom: Plan | None
     headroom_at_best: Plan | None  # where the best value is not the one that stands
     gaps: list[str]  # why a part could not be worked out
-    assumptions: list[str]
+    assumptions: list[Finding]
     inputs: dict[str, object]
     sensitivities: list[Sensitivity]
 
@@ -79,7 +81,7 @@ def make_report(scenario: Scenario, question: Question) -> Report:
         margin,
         margin_at_best,
         gaps,
-        model.assumptions(),
+        as_findings(model.assumptions()),
         inputs,
         effects,
     )

@@ -18,6 +18,7 @@ from qplan.render.plots.plan import plan_figure
 from qplan.render.plots.result import result_figure, result_panels
 from qplan.render.results import method_blocks, metric_blocks, target_blocks, verdict
 from qplan.render.series_table import series_blocks
+from qplan.render.words import say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -136,7 +137,11 @@ def report_page(report: Report) -> str:
         ]
         parts += [_sensitivity_grid(report.sensitivities), Paragraph(failed, "doubt")]
     inputs = [[path, shorten(_plain(value), 400)] for path, value in report.inputs.items()]
-    parts += [Heading("Assumptions"), Paragraph(report.assumptions), Grid(["Input", "Value"], inputs, "ll")]
+    parts += [
+        Heading("Assumptions"),
+        Paragraph([say(each, result.time_unit) for each in report.assumptions]),
+        Grid(["Input", "Value"], inputs, "ll"),
+    ]
     parts.append(Paragraph([f"Made by qplan {__version__}."], "faint"))
     body = "\n".join(part if isinstance(part, str) else _html(part) for part in parts)
     return (

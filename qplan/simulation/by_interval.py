@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from qplan.core.arrays import Array, Floats
+from qplan.core.findings import Finding
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import Law
 from qplan.core.metrics.over_time import NEVER_SERVED, SolutionOverTime, TimeFacts
-from qplan.core.result import Notice, Unit
+from qplan.core.result import Unit
 from qplan.engine import histogram
 from qplan.engine.state import FLOW_TOTALS, TOTALS
 from qplan.simulation.simulator import SimulatedSolution
@@ -152,10 +153,10 @@ class SimulatedOverTime(SolutionOverTime, SimulatedSolution):
     def telling(self) -> tuple[str, ...]:
         return self.whole.telling
 
-    def notices(self) -> list[Notice]:
-        return self.whole.notices()
+    def notices(self) -> list[Any]:
+        return list(self.whole.notices())
 
-    def remarks(self) -> list[str]:
+    def remarks(self) -> Sequence[Finding | str]:
         return self.whole.remarks()
 
     def details(self) -> dict[str, Any]:

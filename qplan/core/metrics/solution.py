@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError
+from qplan.core.findings import Caveat, Finding
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import Law
@@ -84,11 +85,11 @@ class Solution(ABC):
         """How things change over time, with a column for each of these metrics that has one."""
         return None
 
-    def notices(self) -> list[Notice]:
+    def notices(self) -> Sequence[Caveat | Notice]:
         """Warnings. These, the remarks, the curves and the details are all read after the metrics."""
         return []
 
-    def remarks(self) -> list[str]:
+    def remarks(self) -> Sequence[Finding | str]:
         """Sentences for the top of the answer."""
         return []
 

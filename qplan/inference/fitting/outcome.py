@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qplan.core.fields.display import counted
+from qplan.core.findings import Finding
 from qplan.core.result import JSON_SCHEMA_VERSION, Notice, Status, json_ready
 from qplan.io.logs.log import Reading
 from qplan.scenario.scenario import Scenario, parse_scenarios
@@ -69,6 +70,7 @@ class Fit:
     candidates: list[Ranked]
     log: Reading
     warnings: list[Notice] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list, repr=False)
     text: str = ""
 
     @property
@@ -80,8 +82,9 @@ class Fit:
         return int(self.status is not Status.OK)
 
     def to_dict(self) -> dict[str, Any]:
+        own = {key: value for key, value in vars(self).items() if key != "findings"}
         data: dict[str, Any] = json_ready(
-            {"schema": JSON_SCHEMA_VERSION, "time_unit": "s", **vars(self), "scenario": self.scenario}
+            {"schema": JSON_SCHEMA_VERSION, "time_unit": "s", **own, "scenario": self.scenario}
         )
         return data
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError
+from qplan.core.findings import Finding
 from qplan.core.result import JSON_SCHEMA_VERSION, Notice, json_ready
 from qplan.io.logs.log import NO_CLIENT, TIES_WORTH_A_WORD, Reading, RequestLog
 from qplan.io.logs.reading.selection import busiest
@@ -100,9 +101,11 @@ class Inspection:
     sessions: list[SessionSummary]
     warnings: list[Notice] = field(default_factory=list)
     tails: dict[str, dict[str, list[float]]] = field(default_factory=dict)  # `values` and their `survival`
+    findings: list[Finding] = field(default_factory=list, repr=False)  # all are caveats
 
     def to_dict(self) -> dict[str, Any]:
-        data: dict[str, Any] = json_ready({"schema": JSON_SCHEMA_VERSION, "time_unit": "s", **vars(self)})
+        own = {key: value for key, value in vars(self).items() if key != "findings"}
+        data: dict[str, Any] = json_ready({"schema": JSON_SCHEMA_VERSION, "time_unit": "s", **own})
         return data
 
 

@@ -3,8 +3,16 @@
 from __future__ import annotations
 
 import importlib
+from typing import TYPE_CHECKING, TypeVar
 
-from qplan.core.findings import Finding
+from qplan.core.findings import Caveat, Finding
+from qplan.core.result import Notice, Result
+
+if TYPE_CHECKING:
+    from qplan.inference.fitting.outcome import Fit
+    from qplan.inference.inspection.survey import Inspection
+
+Answer = TypeVar("Answer", bound="Result | Fit | Inspection")
 
 
 def say(finding: Finding, time_unit: str = "s") -> str:
@@ -12,3 +20,27 @@ def say(finding: Finding, time_unit: str = "s") -> str:
     topic = type(finding).__module__.rpartition(".")[2]
     text: str = importlib.import_module(f"{__name__}.{topic}").words(finding, time_unit)
     return text
+
+
+def in_words(answer: Answer) -> Answer:
+    """Fills an answer's summary and warnings from its findings. The API calls it once for each answer."""
+    time_unit = answer.time_unit if isinstance(answer, Result) else "s"
+    for finding in answer.findings:
+        if isinstance(finding, Caveat):
+            answer.warnings.append(Notice(finding.code, say(finding, time_unit)))
+        elif hasattr(answer, "summary"):  # an inspection has only caveats
+            answer.summary.append(say(finding, time_unit))
+    if isinstance(answer, Result):
+        answer.warnings += _warnings_of_conditions(answer)
+    return answer
+
+
+def _warnings_of_conditions(result: Result) -> list[Notice]:
+    """Those that the scenario as written does not have too."""
+    said = {notice.gist for notice in result.warnings}
+    return [
+        Notice(notice.code, f"under {condition.name}, {notice.message}")
+        for condition in map(in_words, result.conditions or ())
+        for notice in condition.warnings
+        if notice.gist not in said
+    ]

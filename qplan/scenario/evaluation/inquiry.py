@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 from qplan.core.errors import AccuracyError, NoAnswerError, NoExactMethodError, QplanError
+from qplan.core.findings.unconverted import collect_summary
 from qplan.core.metrics.solution import Solution
 from qplan.core.result import Notice, Result, Status
 from qplan.scenario.evaluation.question import Question
@@ -47,13 +48,6 @@ def with_conditions(result: Result, conditions: list[Result]) -> Result:
     if conditions:
         result.conditions, result.own_status = conditions, result.status
         result.status = min((each.status for each in (result, *conditions)), key=_WORST_FIRST.index)
-        said = {notice.gist for notice in result.warnings}
-        result.warnings += [
-            Notice(notice.code, f"under {each.name}, {notice.message}")
-            for each in conditions
-            for notice in each.warnings
-            if notice.gist not in said
-        ]
     return result
 
 
@@ -83,7 +77,7 @@ class Inquiry:
         result = self._blank(Status.OK)
         result.warnings += self._notices
         fill_result(result, solution, checked.catalog, targets, question)
-        checked.model.annotate(result, solution, complete=question.defaults)
+        collect_summary(result, lambda: checked.model.annotate(result, solution, complete=question.defaults))
         if question.defaults and result.exit_status:
             result.summary[:0] = too_slow(checked.model, targets)
         if result.targets and not self._question.trusts_samples and rests_on_a_sample(self.variant.scenario):

@@ -16,6 +16,7 @@ from qplan.core.errors import (
     NoAnswerError,
 )
 from qplan.core.fields.display import show
+from qplan.core.findings.unconverted import add_to
 from qplan.core.metrics.catalog import Catalog, Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import CountLaw, DurationLaw, listed, tail_times
@@ -74,9 +75,10 @@ def fill_result(
     error = max((estimate.relative_error for estimate in solved), default=0.0)
     result.method = Method(solution.method, solution.exact, error)
     result.warnings += _hidden_misses(worst, estimates, result.time_unit)
-    result.warnings += [*solution.notices(), *_explain(estimates, solution.exact)]
+    add_to(result, [*solution.notices(), *_explain(estimates, solution.exact)])
     if question.defaults:
-        result.summary, result.curves = solution.remarks(), solution.curves()
+        add_to(result, solution.remarks())
+        result.curves = solution.curves()
         result.details |= solution.details()
     result.status, result.instability = status_of(solution.stable, result.targets), solution.instability
     return result
