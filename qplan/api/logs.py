@@ -68,7 +68,7 @@ def inspect(
     count, timeout = _one_count(servers, "--servers"), session_timeout(options)
     window = "30min" if forecast and window is None else window
     length = None if window is None else seconds(window, "--window")
-    requests = read_log(log, options, need=Need.IF_LOGGED, make_up=False)
+    requests = read_log(log, options, need=Need.IF_LOGGED, upsample=False)
     found = survey(requests, count or requests.reading.logged_servers or 1, timeout, length)
     found.warnings = [*requests.reading.notices, *find_traps(requests, found, options)]
     if forecast:

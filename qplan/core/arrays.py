@@ -11,3 +11,7 @@ Array: TypeAlias = NDArray[Any]  # real or complex
 Sparse: TypeAlias = Any  # a scipy.sparse array; SciPy ships no types
 
 EPSILON = float(np.finfo(float).eps)
+
+
+def first_true(mask: Array) -> int | None:
+    return int(mask.argmax()) if mask.any() else None

@@ -33,7 +33,7 @@ class _Ledger:
     """The files of one job."""
 
     read: set[Identity] = field(default_factory=set)
-    claimed: dict[Identity, str] = field(default_factory=dict)  # by the option that will write each
+    claimed: dict[Identity, str] = field(default_factory=dict)  # with the option that will write each
     written: set[Path] = field(default_factory=set)
 
 
@@ -74,7 +74,7 @@ def _would_replace(option: str, path: str | Path, what: str) -> InputError:
 
 
 def claim(option: str, path: str | Path | None) -> None:
-    """Say before the work begins that this option will write this file, so that a clash costs no wait."""
+    """Reserve a file for an option, so that a clash is reported before the work and not after it."""
     if path is None or str(path) == "-" or descriptor_of(path) is not None:
         return
     if (ledger := _LEDGER.get()) and (identity := _identity(path)):
@@ -92,11 +92,10 @@ def require_text_name(option: str, path: str | Path | None) -> None:
 
 def note_input(path: str | Path | None) -> None:
     """`-` is standard input, which may be redirected from a file."""
-    if (
-        path is not None
-        and (ledger := _LEDGER.get())
-        and (identity := _identity(0 if str(path) == "-" else path))
-    ):
+    ledger = _LEDGER.get()
+    if path is None or ledger is None:
+        return
+    if identity := _identity(0 if str(path) == "-" else path):
         ledger.read.add(identity)
         if identity in ledger.claimed:
             raise _would_replace(ledger.claimed[identity], path, "is an input")

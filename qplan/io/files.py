@@ -33,7 +33,7 @@ def decode(data: bytes, name: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
 
 
-def read_text(path: str | Path, limit: int, way_round: str) -> str:
+def read_text(path: str | Path, limit: int, workaround: str) -> str:
     """A file, or standard input for `-`, of at most `limit` bytes."""
     note_input(path)
     try:
@@ -45,5 +45,5 @@ def read_text(path: str | Path, limit: int, way_round: str) -> str:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
     if len(data) > limit:
-        raise LimitError(f"{path} is larger than the limit of {limit / 1e6:g} MB", way_round)
+        raise LimitError(f"{path} is larger than the limit of {limit / 1e6:g} MB", workaround)
     return decode(data, str(path))

@@ -14,7 +14,7 @@ from qplan.core.fields.quantities import is_plain, parse_number, parse_time_unit
 from qplan.core.fields.spec import Context, fold
 from qplan.core.fields.types import NON_NEGATIVE, TIME, TIME_OR_ZERO
 from qplan.core.result import Notice
-from qplan.io.tables.exposition import Histogram, Sample, histograms_of, is_exposition, read_histograms
+from qplan.io.tables.exposition import Histogram, MetricSample, histograms_of, is_exposition, read_histograms
 from qplan.io.tables.names import unit_in_name
 from qplan.io.tables.prometheus import is_answer, read_answer, text_of
 from qplan.io.tables.table import read_table
@@ -56,7 +56,11 @@ def _histograms(text: str, path: Path, context: Context) -> dict[str, Histogram]
         raise InputError(f"{path} is a range query, which has a histogram for each step", hint)
     context.notices += answer.notices
     return histograms_of(
-        [Sample(each.metric, each.labels, value) for each in answer.series for value in each.values.values()]
+        [
+            MetricSample(each.metric, each.labels, value)
+            for each in answer.series
+            for value in each.values.values()
+        ]
     )
 
 
@@ -88,7 +92,7 @@ def _from_table(path: Path) -> tuple[str, _Pairs]:
     if len(bounds) != 1 or len(counts) != 1:
         message = f"which columns of {table.file} have the bounds and the counts?"
         raise InputError(message, "keep two columns: the upper bounds, and then the counts")
-    # They are read here as well, so that a fault names its line.
+    # Both columns are parsed here as well, so that a fault names its line.
     table.column(bounds[0], lambda cell: read_bound(cell, Context()))
     table.numbers(counts[0], NON_NEGATIVE, Context())
     return bounds[0], list(zip(table.column(bounds[0], str), table.column(counts[0], str), strict=True))

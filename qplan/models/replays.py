@@ -9,7 +9,7 @@ from dataclasses import replace
 from qplan.core.fields.display import counted, show
 from qplan.core.metrics.solution import Solution
 from qplan.core.result import Notice, Result, Status, Unit
-from qplan.io.logs.log import TIES_WORTH_A_WORD, RequestLog
+from qplan.io.logs.log import NOTABLE_TIE_SHARE, RequestLog
 from qplan.io.logs.options import as_fields
 from qplan.io.logs.source import LogSource
 from qplan.io.logs.ties import spread_ties
@@ -113,7 +113,7 @@ def caveats(source: LogSource, servers: float, tokens: int | None) -> Iterator[N
 
     if (
         not source.ties_are_settled
-        and log.tied_share >= TIES_WORTH_A_WORD
+        and log.tied_share >= NOTABLE_TIE_SHARE
         and (waits := difference(spread_ties(log)))
     ):
         yield Notice(

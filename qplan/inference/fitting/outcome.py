@@ -8,7 +8,7 @@ from typing import Any
 from qplan.core.fields.display import counted
 from qplan.core.findings import Finding
 from qplan.core.result import JSON_SCHEMA_VERSION, Notice, Status, json_ready
-from qplan.io.logs.log import Reading
+from qplan.io.logs.log import LogReading
 from qplan.scenario.scenario import Scenario, parse_scenarios
 
 
@@ -68,7 +68,7 @@ class Fit:
     half_width: float | None  # of the model's mean waits, where they were simulated
     holdout: Holdout | None
     candidates: list[Ranked]
-    log: Reading
+    log: LogReading
     warnings: list[Notice] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list, repr=False)
     text: str = ""
@@ -89,7 +89,7 @@ class Fit:
         return data
 
 
-def about_service(log: Reading) -> str:
+def about_service(log: LogReading) -> str:
     if log.logged_servers:
         return (
             f"Service is the logged durations, less the waiting for {counted(log.logged_servers, 'server')}."

@@ -16,7 +16,7 @@ from qplan.inference.fitting.outcome import Fit, about_service
 from qplan.inference.fitting.processes import Modulated, Windows
 from qplan.inference.fitting.request import FitRequest
 from qplan.inference.fitting.yardstick import Yardstick
-from qplan.io.logs.log import Reading
+from qplan.io.logs.log import LogReading
 from qplan.simulation.replay.recursions import peak_sessions
 
 _WIDTH = 100
@@ -58,7 +58,7 @@ def scenario_text(fit: Fit, draft: Draft, yardstick: Yardstick, request: FitRequ
     return "\n".join(lines) + "\n"
 
 
-def _about_the_demand(log: Reading) -> Iterator[str]:
+def _about_the_demand(log: LogReading) -> Iterator[str]:
     if failed := log.refused + log.timed_out:
         yield f"They include the {counted(failed, 'request')} that failed in the log."
     if log.sampled:

@@ -11,7 +11,7 @@ from qplan.core.arrays import Floats
 from qplan.core.errors import InputError
 from qplan.core.findings import Finding
 from qplan.core.result import JSON_SCHEMA_VERSION, Notice, json_ready
-from qplan.io.logs.log import NO_CLIENT, TIES_WORTH_A_WORD, Reading, RequestLog
+from qplan.io.logs.log import NO_CLIENT, NOTABLE_TIE_SHARE, LogReading, RequestLog
 from qplan.io.logs.reading.selection import busiest
 from qplan.io.logs.sessions import form_sessions
 from qplan.processes.recording import Recording
@@ -84,7 +84,7 @@ class SessionSummary:
 class Inspection:
     """What is in a log. Times are in seconds."""
 
-    log: Reading
+    log: LogReading
     requests: int
     start: str
     end: str
@@ -192,7 +192,7 @@ def _windows(log: RequestLog, servers: int, asked: float | None) -> LogWindows:
 
 def _time_scales(log: RequestLog) -> list[TimeScale]:
     mean_gap = log.span / len(log.times)
-    least = max(mean_gap / 10, log.resolution * (1 - 1e-6) if log.tied_share >= TIES_WORTH_A_WORD else 0.0)
+    least = max(mean_gap / 10, log.resolution * (1 - 1e-6) if log.tied_share >= NOTABLE_TIE_SHARE else 0.0)
     scales = []
     for length in (each for each in _TIME_SCALES if least <= each <= log.span / 2):
         stretch = busiest(log.times, length * (1 - 1e-9))

@@ -9,7 +9,7 @@ import numpy as np
 from qplan.core.fields.display import counted, show
 from qplan.core.result import Notice, Unit
 from qplan.inference.inspection.survey import Inspection
-from qplan.io.logs.log import NO_CLIENT, TIES_WORTH_A_WORD, RequestLog
+from qplan.io.logs.log import NO_CLIENT, NOTABLE_TIE_SHARE, RequestLog
 from qplan.io.logs.options import LogOptions
 from qplan.simulation.replay.recursions import serve
 
@@ -28,7 +28,7 @@ def find_traps(log: RequestLog, found: Inspection, options: LogOptions) -> list[
 
 
 def _ties(log: RequestLog, found: Inspection) -> Iterator[Notice]:
-    if log.tied_share >= TIES_WORTH_A_WORD:
+    if log.tied_share >= NOTABLE_TIE_SHARE:
         yield Notice(
             "ties",
             f"{log.tied_share:.0%} of the requests have the same time as the one before, on a clock that"

@@ -22,11 +22,11 @@ _NAME_OF_A_TOTAL = re.compile(r"(?i)_(total|count)\b|cumul|running|counter")
 _MOST_AFTER_A_RESET = 3  # times the largest increase elsewhere
 
 
-def refuse_a_likely_counter(table: Table, name: str, is_of_a_query: bool, context: Context) -> None:
-    """A counter that is read as counts or rates is wrong by any factor, so a doubt is not passed over.
+def refuse_a_likely_counter(table: Table, name: str, from_query: bool, context: Context) -> None:
+    """A counter that is read as counts or rates can be wrong by any factor, so a suspect column is refused.
 
-    A load may rise all morning too. So where neither a query nor the column's name suggests a counter, it
-    takes a longer and a higher rise.
+    A real load may rise all morning too. So unless a query or the column's name suggests a counter, the rise
+    must be longer or higher to count.
     """
     try:
         values = read_counts(table, name, context)
@@ -36,7 +36,7 @@ def refuse_a_likely_counter(table: Table, name: str, is_of_a_query: bool, contex
     rises, falls = steps[steps > 0], -steps[steps < 0]
     if (values % 1).any() or len(rises) < 2 * max(len(falls), 1) or (falls <= rises.max()).any():
         return
-    if is_of_a_query or _NAME_OF_A_TOTAL.search(table.full_name(name)):
+    if from_query or _NAME_OF_A_TOTAL.search(table.full_name(name)):
         is_likely = len(rises) >= 5 or values.max() >= 1000
     else:
         is_long_or_high = len(rises) >= 12 or values[0] >= 10 * rises.max()
@@ -50,7 +50,7 @@ def refuse_a_likely_counter(table: Table, name: str, is_of_a_query: bool, contex
 
 
 def read_increases(table: Table, name: str, intervals: Intervals, context: Context) -> Floats:
-    """The arrivals between each two readings. After a reset, they are those that were counted since."""
+    """The arrivals between each two readings. After a reset, only those since the reset are known."""
     for row, cell in enumerate(table.column(name, str)):
         if re.search(r"\d\s*[KMB]", cell) and not is_plain(cell):
             message = f"{name}: {quote(cell)} is rounded, so the counter's increases are lost"

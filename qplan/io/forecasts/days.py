@@ -65,7 +65,7 @@ def is_day(text: str) -> bool:
 
 
 def read_days(texts: Sequence[str]) -> tuple[list[int], Calendar]:
-    """The number of each of these days. A weekday is the next of its name."""
+    """The number of each of these days. A weekday means the next day of that name."""
     weekdays = [weekday for weekday in map(_weekday, texts) if weekday is not None]
     if len(weekdays) < len(texts):
         return _read_dates([without_midnight(text) for text in texts])
@@ -76,7 +76,7 @@ def read_days(texts: Sequence[str]) -> tuple[list[int], Calendar]:
 
 
 def refuse_months(texts: list[str]) -> None:
-    """For a row on each date. 01/02/2025 and 01/03/2025 are nearer as days, but may be months."""
+    """Refuse rows such as 01/02/2025 and 01/03/2025, which may be successive days or successive months."""
     if len(texts) > 1 and order_of(texts) is None:
         for order in ("dmy", "mdy"):
             if all((parsed := parse_date(text, order)) and parsed.day == 1 for text in texts):
@@ -92,11 +92,11 @@ def _weekday(text: str) -> int | None:
 
 def _read_dates(texts: list[str]) -> tuple[list[int], Calendar]:
     order = order_of(texts)
-    readings = [_dates(texts, each) for each in ([order] if order else ["dmy", "mdy"])]
-    if all(each.year == UNNAMED_YEAR for each in readings[0]):
-        return _numbers(in_successive_years(readings[0])), _YEARLESS
+    candidates = [_dates(texts, each) for each in ([order] if order else ["dmy", "mdy"])]
+    if all(each.year == UNNAMED_YEAR for each in candidates[0]):
+        return _numbers(in_successive_years(candidates[0])), _YEARLESS
     # Of day-first and month-first, take the reading in which the days lie closest together.
-    nearer, *others = sorted(readings, key=_distance)
+    nearer, *others = sorted(candidates, key=_distance)
     days = _numbers(nearer)
     if others and _distance(others[0]) == _distance(nearer):
         return days, as_written(dict(zip(days, texts, strict=True)))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qplan.core.arrays import Floats
+from qplan.core.arrays import Floats, first_true
 from qplan.core.errors import InputError, quote
 from qplan.core.fields.display import joined
 from qplan.core.fields.spec import Context, within
@@ -16,10 +16,10 @@ from qplan.core.result import Notice
 from qplan.io.forecasts.amounts import rates_from_counts, read_rates
 from qplan.io.forecasts.days import Calendar, as_written, is_day, read_days
 from qplan.io.forecasts.intervals import note_gaps, read_intervals, stamp_of
-from qplan.io.forecasts.moments import Moments, read_moments
-from qplan.io.forecasts.plain_times import Origin
+from qplan.io.forecasts.plain_times import TimeOrigin
+from qplan.io.forecasts.row_times import RowTimes, read_row_times
 from qplan.io.forecasts.service_means import read_service_means
-from qplan.io.forecasts.terms import DAY, Columns, Demand, FileOptions
+from qplan.io.forecasts.terms import DAY, Columns, FileOptions, ForecastValues
 from qplan.io.tables.layout import TOTAL
 from qplan.io.tables.names import time_unit_in
 from qplan.io.tables.table import Table, read_table
@@ -28,7 +28,7 @@ from qplan.io.tables.workbook import split_sheet
 _EMPTY = ("", "-", "–", "—")
 
 
-def read_grid(path: Path, options: FileOptions, context: Context) -> Demand:
+def read_grid(path: Path, options: FileOptions, context: Context) -> ForecastValues:
     """The horizon runs from the first row of the first day to the last cell that is not empty."""
     names = options.count or options.rate
     if options.counter:
@@ -37,7 +37,7 @@ def read_grid(path: Path, options: FileOptions, context: Context) -> Demand:
     times = _times_of_day(table, options, context)
     stamp = stamp_of(times, options.stamp, context) or "start"
     one_day = read_intervals(times, options.length, stamp, context.time_unit)
-    if DAY % one_day.length or (one_day.places[-1] + 1) * one_day.length > DAY:
+    if DAY % one_day.length or (one_day.indices[-1] + 1) * one_day.length > DAY:
         message = f"the rows of {table.file} do not fit evenly into one day"
         raise InputError(message, "give each time of day one row")
     note_gaps(times, one_day, context)
@@ -48,7 +48,7 @@ def read_grid(path: Path, options: FileOptions, context: Context) -> Demand:
         times,
         cells=times.cells * len(days),
         seconds=np.add.outer(DAY * np.array(days), times.seconds).ravel(),
-        origin=Origin.CALENDAR,
+        origin=TimeOrigin.CALENDAR,
         calendar=calendar,
         offsets=0.0,
     )
@@ -56,7 +56,7 @@ def read_grid(path: Path, options: FileOptions, context: Context) -> Demand:
     demand = intervals.demand(np.concatenate(rates), means, context.time_unit)
     # Closed hours at the end would get no servers, and so strand those who still wait at closing time.
     cells = [cell for name in names for cell in table.column(name, str)]
-    filled = [place for place, cell in zip(intervals.places, cells, strict=True) if cell not in _EMPTY]
+    filled = [index for index, cell in zip(intervals.indices, cells, strict=True) if cell not in _EMPTY]
     return demand.first(max(filled, default=0) + 1)
 
 
@@ -69,12 +69,12 @@ def _read_days_table(path: Path, names: Columns) -> Table:
     return table
 
 
-def _times_of_day(table: Table, options: FileOptions, context: Context) -> Moments:
+def _times_of_day(table: Table, options: FileOptions, context: Context) -> RowTimes:
     if len(options.time) > 1:
         raise InputError("a grid has its days in the header", "name only the column of times", ("time",))
     column = options.time[0] if options.time else table.columns[0]
-    times = read_moments(table, column, None, options.length, context)
-    if times.origin is not Origin.MIDNIGHT:
+    times = read_row_times(table, column, None, options.length, context)
+    if times.origin is not TimeOrigin.MIDNIGHT:
         message = f"{quote(times.cells[0])} is not a time of day, which each row of a grid needs"
         raise times.fault(0, message, "write it like 08:30; several columns are days, and are not added up")
     return times
@@ -97,13 +97,13 @@ def _days(names: Columns, context: Context) -> tuple[list[int], Calendar]:
         context.notices.append(Notice("days", message))
         return list(range(len(names))), as_written(dict(enumerate(names)))
     days, calendar = read_days(names)
-    for place in np.flatnonzero(np.diff(days) <= 0)[:1]:
-        message = f"{quote(names[place + 1])} is not later than {quote(names[place])}"
+    if (index := first_true(np.diff(days) <= 0)) is not None:
+        message = f"{quote(names[index + 1])} is not later than {quote(names[index])}"
         raise InputError(message, "list the days in their order")
     return days, calendar
 
 
-def _service_means(times: Moments, rates: list[Floats], options: FileOptions, context: Context) -> Floats:
+def _service_means(times: RowTimes, rates: list[Floats], options: FileOptions, context: Context) -> Floats:
     """From one column for all days, from a column for each day, or from a second grid."""
     table, named = times.table, options.service_mean
     if len(named) == 1 and table.find(named[0]) is None:
@@ -119,9 +119,9 @@ def _service_means(times: Moments, rates: list[Floats], options: FileOptions, co
 
 
 def _from_second_grid(
-    path: Path, times: Moments, rates: list[Floats], options: FileOptions, context: Context
+    path: Path, times: RowTimes, rates: list[Floats], options: FileOptions, context: Context
 ) -> Floats:
-    """Its cells are matched by their day and their time, and not by their place."""
+    """Its cells are matched by their day and their time, and not by position."""
     names = options.count or options.rate
     file, sheet = split_sheet(str(path))
     if not Path(file).exists():

@@ -36,7 +36,7 @@ _NAMED_AFTER_A_UNIT = re.compile(
 )
 
 
-class Origin(Enum):
+class TimeOrigin(Enum):
     """From where seconds are counted."""
 
     START = auto()  # of the forecast
@@ -45,9 +45,9 @@ class Origin(Enum):
     UTC = auto()  # the same, in UTC
 
 
-class Reading(NamedTuple):
+class PlainTimes(NamedTuple):
     seconds: Floats
-    origin: Origin
+    origin: TimeOrigin
 
     @property
     def step(self) -> float:
@@ -67,17 +67,17 @@ def _rises(times: Floats) -> Floats:
     return rises.round(3) if (rises >= 1).all() else rises
 
 
-def read_plain_times(cells: list[str], name: str, length: float | None, context: Context) -> Reading:
+def read_plain_times(cells: list[str], name: str, length: float | None, context: Context) -> PlainTimes:
     """`length` is that of an interval in seconds, if the scenario gives it."""
     numbers, unit = np.array(list(map(parse_number, cells))), _named_unit(name)
     if stamps := _date_digits(cells) or _unix_times(numbers):
         return stamps
     if length:
-        for reading in _readings(numbers, unit, context.time_unit):
-            if np.isclose(reading.step, length, rtol=1e-3):
-                return reading
+        for candidate in _candidates(numbers, unit, context.time_unit):
+            if np.isclose(candidate.step, length, rtol=1e-3):
+                return candidate
         if unit is None and (usual_step(numbers) == 1 or len(numbers) == 1):
-            return Reading(numbers * length, Origin.START)  # the intervals are numbered
+            return PlainTimes(numbers * length, TimeOrigin.START)  # the intervals are numbered
     if evident := _evident(cells, numbers, unit):
         return evident
     likely = None if length else _likely(numbers, context.time_unit)
@@ -88,7 +88,7 @@ def read_plain_times(cells: list[str], name: str, length: float | None, context:
         )
         hint = "set `interval` to the time from one row to the next, as in `interval: 1h`; or write 08:00"
         raise InputError(f"{first} are plain numbers, which {problem}", hint)
-    kind = "times of day" if likely.origin is Origin.MIDNIGHT else "times from the start"
+    kind = "times of day" if likely.origin is TimeOrigin.MIDNIGHT else "times from the start"
     message = (
         f"{first} are taken as {kind}, {show(likely.step, Unit.TIME)} apart;"
         " confirm or correct that with `interval`"
@@ -98,25 +98,25 @@ def read_plain_times(cells: list[str], name: str, length: float | None, context:
 
 
 def _named_unit(name: str) -> str | None:
-    """That of `Hour` or `t (min)`. `Half hour` and `30 min` give a length, and not the numbers' unit."""
+    """The unit of `Hour` or `t (min)`. `Half hour` and `30 min` give a length, and not the numbers' unit."""
     if named := _NAMED_AFTER_A_UNIT.fullmatch(re.sub(r"[_-]", " ", name.lower())):
         return parse_time_unit(named[1])
     return None if re.search(r"\d", name) else unit_in_name(name)
 
 
-def _readings(numbers: Floats, unit: str | None, time_unit: str) -> list[Reading]:
+def _candidates(numbers: Floats, unit: str | None, time_unit: str) -> list[PlainTimes]:
     """Every way to read the numbers that their `unit` allows, the likelier first."""
-    readings = []
+    candidates = []
     if unit in (None, "d"):
-        readings += [_spreadsheet_dates(numbers)]
+        candidates += [_spreadsheet_dates(numbers)]
     if unit in (None, "h"):
-        readings += [_day_fractions(numbers), _hhmm(numbers), _hhmm(100 * numbers), _hours(numbers)]
-    readings += [_elapsed(numbers, each) for each in ([unit] if unit else [time_unit, "s", "min", "h"])]
-    return [reading for reading in readings if reading]
+        candidates += [_day_fractions(numbers), _hhmm(numbers), _hhmm(100 * numbers), _hours(numbers)]
+    candidates += [_elapsed(numbers, each) for each in ([unit] if unit else [time_unit, "s", "min", "h"])]
+    return [candidate for candidate in candidates if candidate]
 
 
-def _evident(cells: list[str], numbers: Floats, unit: str | None) -> Reading | None:
-    """The reading that the column's name, or a pattern in its numbers, leaves no doubt of."""
+def _evident(cells: list[str], numbers: Floats, unit: str | None) -> PlainTimes | None:
+    """The times, if the column's name or a pattern in its numbers leaves no doubt of them."""
     if unit in (None, "d") and (dates := _spreadsheet_dates(numbers)):
         return dates
     if unit not in (None, "h"):
@@ -132,11 +132,13 @@ def _evident(cells: list[str], numbers: Floats, unit: str | None) -> Reading | N
     for clock in (hhmm, _hhmm(100 * numbers)):
         if clock and len(set(_rises(clock.seconds))) < len(set(_rises(100 * numbers))):
             return clock
-    return (_hours(numbers) or _elapsed(numbers, "h")) if unit else None
+    if unit is None:
+        return None
+    return _hours(numbers) or _elapsed(numbers, "h")
 
 
-def _likely(numbers: Floats, time_unit: str) -> Reading | None:
-    """The one reading that is plausible, though nothing proves it."""
+def _likely(numbers: Floats, time_unit: str) -> PlainTimes | None:
+    """The times, if only one way to read them is plausible, though nothing proves it."""
     hhmm = _hhmm(numbers)
     is_hourly = hhmm is not None and hhmm.step == _HOUR
     is_from_the_start = numbers[0] == 0 and (np.diff(numbers) > 0).all()
@@ -147,61 +149,61 @@ def _likely(numbers: Floats, time_unit: str) -> Reading | None:
     return _elapsed(numbers, time_unit) if is_from_the_start and not (is_hourly or is_counting) else None
 
 
-def _elapsed(numbers: Floats, unit: str) -> Reading:
-    return Reading(numbers * SECONDS[unit], Origin.START)
+def _elapsed(numbers: Floats, unit: str) -> PlainTimes:
+    return PlainTimes(numbers * SECONDS[unit], TimeOrigin.START)
 
 
-def _on_a_clock(seconds: Floats, origin: Origin) -> Reading | None:
-    """Rounded as a clock shows them. None unless their step divides a day, or is whole days."""
+def _on_a_clock(seconds: Floats, origin: TimeOrigin) -> PlainTimes | None:
+    """The times, rounded as a clock shows them. None unless their step divides a day, or is whole days."""
     minutes = 60 * np.round(seconds / 60)
     is_near = np.abs(seconds - minutes).max() <= _NEAR_A_MINUTE and len(set(minutes)) == len(set(seconds))
-    reading = Reading(minutes if is_near else seconds.round(), origin)
-    step = reading.step
-    return reading if step and (DAY % step == 0 or step % DAY == 0) else None
+    candidate = PlainTimes(minutes if is_near else seconds.round(), origin)
+    step = candidate.step
+    return candidate if step and (DAY % step == 0 or step % DAY == 0) else None
 
 
-def _hours(numbers: Floats) -> Reading | None:
+def _hours(numbers: Floats) -> PlainTimes | None:
     if numbers.min() < 0 or numbers.max() > 24:
         return None
-    return _on_a_clock(numbers * _HOUR, Origin.MIDNIGHT)
+    return _on_a_clock(numbers * _HOUR, TimeOrigin.MIDNIGHT)
 
 
-def _hhmm(numbers: Floats) -> Reading | None:
+def _hhmm(numbers: Floats) -> PlainTimes | None:
     hours, minutes = np.divmod(numbers.round(), 100)
     is_whole = np.allclose(numbers, numbers.round(), rtol=0)
     if not is_whole or numbers.min() < 0 or not 100 <= numbers.max() <= 2400 or minutes.max() >= 60:
         return None
-    return _on_a_clock(hours * _HOUR + 60 * minutes, Origin.MIDNIGHT)
+    return _on_a_clock(hours * _HOUR + 60 * minutes, TimeOrigin.MIDNIGHT)
 
 
-def _day_fractions(numbers: Floats) -> Reading | None:
+def _day_fractions(numbers: Floats) -> PlainTimes | None:
     if numbers.min() < 0 or numbers.max() > 1:
         return None
-    return _on_a_clock(numbers * DAY, Origin.MIDNIGHT)
+    return _on_a_clock(numbers * DAY, TimeOrigin.MIDNIGHT)
 
 
-def _spreadsheet_dates(numbers: Floats) -> Reading | None:
+def _spreadsheet_dates(numbers: Floats) -> PlainTimes | None:
     first, last = _SPREADSHEET_DATES
     step = usual_step(numbers)
     if numbers.min() < first or numbers.max() > last or (step > 1 and step != 7):
         return None
-    return _on_a_clock((SPREADSHEET_DAY + numbers) * DAY, Origin.CALENDAR)
+    return _on_a_clock((SPREADSHEET_DAY + numbers) * DAY, TimeOrigin.CALENDAR)
 
 
-def _unix_times(numbers: Floats) -> Reading | None:
+def _unix_times(numbers: Floats) -> PlainTimes | None:
     if numbers.min() < _FIRST_EPOCH:
         return None
     seconds = numbers / 1000.0 ** np.floor(np.log10(numbers[0] / _FIRST_EPOCH) / 3)
     if seconds.max() > 10 * _FIRST_EPOCH:
         raise InputError(f"{quote(f'{numbers.max():.0f}')} is not a Unix time", "write 2025-03-14 08:30")
-    return Reading(UNIX_DAY * DAY + seconds, Origin.UTC)
+    return PlainTimes(UNIX_DAY * DAY + seconds, TimeOrigin.UTC)
 
 
-def _date_digits(cells: list[str]) -> Reading | None:
+def _date_digits(cells: list[str]) -> PlainTimes | None:
     """20250314, or 202503140830."""
     if all(map(_DIGITS_OF_A_DATE.fullmatch, cells)):
         with suppress(ValueError):
             stamps = [datetime.strptime(cell.ljust(14, "0"), "%Y%m%d%H%M%S") for cell in cells]
             seconds = [(stamp - datetime.min).total_seconds() for stamp in stamps]
-            return Reading(np.array(seconds), Origin.CALENDAR)
+            return PlainTimes(np.array(seconds), TimeOrigin.CALENDAR)
     return None

@@ -9,13 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
+from qplan.core.arrays import first_true
 from qplan.core.errors import InputError, quote, shorten
 from qplan.core.fields.spec import Context
 from qplan.core.result import Notice
 from qplan.io.forecasts.counters import QUERY_HINT, refuse_a_likely_counter
 from qplan.io.forecasts.plain_times import usual_step
 from qplan.io.forecasts.rows import read_rows
-from qplan.io.forecasts.terms import Demand, FileOptions
+from qplan.io.forecasts.terms import FileOptions, ForecastValues
 from qplan.io.tables.names import plain_name
 from qplan.io.tables.prometheus import QueryAnswer, TimeSeries
 from qplan.io.tables.table import Table
@@ -24,8 +25,8 @@ from qplan.io.tables.table import Table
 _NAME_OF_A_COUNTER = re.compile(r"(?!.*:(i?rate|increase)).*[_.](total|count|bucket)")
 
 
-def read_query(answer: QueryAnswer, options: FileOptions, context: Context) -> Demand:
-    """Each value is of the time before its stamp. It is a rate per second, unless it is a counter's."""
+def read_query(answer: QueryAnswer, options: FileOptions, context: Context) -> ForecastValues:
+    """Each value covers the step before its stamp. It is a rate per second, or a counter's total."""
     if not answer.is_range:
         message = f"{answer.file} answers an instant query, which has only one moment"
         raise InputError(message, "save the answer of /api/v1/query_range")
@@ -37,7 +38,7 @@ def read_query(answer: QueryAnswer, options: FileOptions, context: Context) -> D
     if is_counter is None:
         is_counter = _NAME_OF_A_COUNTER.fullmatch(series.metric) is not None
         if not is_counter:
-            refuse_a_likely_counter(table, series.name, is_of_a_query=True, context=context)
+            refuse_a_likely_counter(table, series.name, from_query=True, context=context)
     if not (is_counter or options.count or options.rate or options.rate_unit):
         message = (
             f"{Path(answer.file).name} is taken as rates per second, as rate() gives them; confirm that with"
@@ -81,8 +82,8 @@ def _refuse_holes(series: TimeSeries, file: str, length: float | None) -> None:
         if value.lower().lstrip("+-") in ("nan", "inf"):
             raise InputError(f"{file} has {value} at {_shown(time)}", "choose a range without it")
     step = length or usual_step(times)
-    for place in np.flatnonzero(np.diff(times) > 1.5 * step)[:1]:
-        hole = f"between {_shown(times[place])} and {_shown(times[place + 1])}"
+    if (index := first_true(np.diff(times) > 1.5 * step)) is not None:
+        hole = f"between {_shown(times[index])} and {_shown(times[index + 1])}"
         raise InputError(f"{file} has steps missing {hole}", hint)
 
 

@@ -14,9 +14,9 @@ from qplan.io.forecasts.amounts import has_rate_cells, named_rate_unit, rates_fr
 from qplan.io.forecasts.counters import read_increases, refuse_a_likely_counter
 from qplan.io.forecasts.days import is_day
 from qplan.io.forecasts.intervals import check_gaps, read_intervals, refuse_gaps, stamp_of
-from qplan.io.forecasts.moments import Moments, read_moments
+from qplan.io.forecasts.row_times import RowTimes, read_row_times
 from qplan.io.forecasts.service_means import read_service_means
-from qplan.io.forecasts.terms import Demand, FileOptions
+from qplan.io.forecasts.terms import FileOptions, ForecastValues
 from qplan.io.tables.table import Table
 
 _NAME_OF_DAYS = re.compile(r"(?i)date|day")
@@ -29,19 +29,19 @@ _WHICH_END = Notice(
 )
 
 
-def read_rows(table: Table, options: FileOptions, context: Context) -> Demand:
+def read_rows(table: Table, options: FileOptions, context: Context) -> ForecastValues:
     time, day = _time_columns(table, options)
     name, is_rate = _amount_column(table, options, [time, day or time, *options.service_mean])
-    moments = read_moments(table, time, day, options.length, context)
+    row_times = read_row_times(table, time, day, options.length, context)
     if options.counter:
-        return _from_a_counter(moments, name, options, context)
+        return _from_a_counter(row_times, name, options, context)
     if options.counter is None and not named_rate_unit(table.full_name(name)):
-        refuse_a_likely_counter(table, name, is_of_a_query=False, context=context)
-    stamp = stamp_of(moments, options.stamp, context)
-    if stamp is None and _may_be_of_a_dashboard(table, time):
+        refuse_a_likely_counter(table, name, from_query=False, context=context)
+    stamp = stamp_of(row_times, options.stamp, context)
+    if stamp is None and _may_be_a_dashboard_export(table, time):
         context.notices.append(_WHICH_END)
-    intervals = read_intervals(moments, options.length, stamp or "start", context.time_unit)
-    check_gaps(moments, intervals, context)
+    intervals = read_intervals(row_times, options.length, stamp or "start", context.time_unit)
+    check_gaps(row_times, intervals, context)
     if is_rate:
         rates = read_rates(table, name, options.rate_unit, context)
     else:
@@ -49,25 +49,25 @@ def read_rows(table: Table, options: FileOptions, context: Context) -> Demand:
     return intervals.demand(rates, _service_means(table, rates, options, context), context.time_unit)
 
 
-def _may_be_of_a_dashboard(table: Table, time: str) -> bool:
+def _may_be_a_dashboard_export(table: Table, time: str) -> bool:
     first = table.column(time, str)[0]
     return fold(time) in ("time", "timestamp") and _DASHBOARD_TIME.fullmatch(first) is not None
 
 
-def _from_a_counter(moments: Moments, name: str, options: FileOptions, context: Context) -> Demand:
+def _from_a_counter(row_times: RowTimes, name: str, options: FileOptions, context: Context) -> ForecastValues:
     """Each row is a reading at its time, so the intervals lie between the rows."""
-    table = moments.table
+    table = row_times.table
     if options.stamp == "start":
         message = "a counter's reading ends the interval in which it rose"
         raise InputError(message, "leave `stamp` out", ("stamp",))
     if len(table.rows) < 2:
         raise InputError(f"{table.file} has one reading of the counter", "give at least two")
-    intervals = read_intervals(moments, options.length, "start", context.time_unit)
-    refuse_gaps(moments, intervals, "a counter needs a reading at every step")
+    intervals = read_intervals(row_times, options.length, "start", context.time_unit)
+    refuse_gaps(row_times, intervals, "a counter needs a reading at every step")
     rates = read_increases(table, name, intervals, context) * SECONDS[context.time_unit] / intervals.length
     later_rows = replace(table, rows=table.rows[1:], lines=table.lines[1:])
     means = _service_means(later_rows, rates, options, context)
-    return intervals._replace(places=intervals.places[:-1]).demand(rates, means, context.time_unit)
+    return intervals._replace(indices=intervals.indices[:-1]).demand(rates, means, context.time_unit)
 
 
 def _service_means(table: Table, rates: Floats, options: FileOptions, context: Context) -> Floats | None:

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from qplan.core.arrays import Floats
+from qplan.core.arrays import Floats, first_true
 from qplan.core.errors import InputError, quote
 from qplan.core.fields.quantities import is_plain, parse_time_unit
 from qplan.core.fields.spec import Context
@@ -27,9 +27,9 @@ def read_service_means(table: Table, name: str, rates: Floats, unit: str | None,
     if _lack_seconds(cells):
         table = _as_typed(table, name, cells[0], given)
     if given is None:
-        _doubt_plain_cells(name, cells, context)
+        _check_cells_without_unit(name, cells, context)
     means = np.array(table.times(name, unit, context.time_unit))
-    for row in np.flatnonzero((means == 0) & (rates > 0))[:1]:
+    if (row := first_true((means == 0) & (rates > 0))) is not None:
         raise table.fault(row, f"{name}: requests arrive, but take no time", "give a time above 0")
     return np.where(rates > 0, means, np.nan)
 
@@ -40,7 +40,7 @@ def _lack_seconds(cells: list[str]) -> bool:
 
 
 def _as_typed(table: Table, name: str, example: str, unit: str | None) -> Table:
-    """Only a unit that spells out the form says what such cells mean."""
+    """Undo a spreadsheet's reading of 5:20 as 05:20:00. Only a unit such as mm:ss says what was meant."""
     if unit and (":" in unit or parse_time_unit(unit) == "h"):
         is_in_full = unit.count(":") > 1
         return table if is_in_full else table.with_cells(name, lambda _, cell: cell.removesuffix(":00"))
@@ -50,7 +50,7 @@ def _as_typed(table: Table, name: str, example: str, unit: str | None) -> Table:
     )
 
 
-def _doubt_plain_cells(name: str, cells: list[str], context: Context) -> None:
+def _check_cells_without_unit(name: str, cells: list[str], context: Context) -> None:
     for cell in cells:
         if _SHORT_CLOCK.fullmatch(cell):
             message = f"{name}: {quote(cell)} could be minutes and seconds, or hours and minutes"

@@ -28,7 +28,7 @@ class FileOptions:
     service_unit: str | None
 
 
-class Demand(NamedTuple):
+class ForecastValues(NamedTuple):
     """An entry for each interval, the closed ones too. Rates and times are in the scenario's unit."""
 
     rates: Floats
@@ -36,6 +36,6 @@ class Demand(NamedTuple):
     service_means: Floats | None = None  # NaN where nobody arrives
     clock: Clock | None = None
 
-    def first(self, count: int) -> Demand:
+    def first(self, count: int) -> ForecastValues:
         means = None if self.service_means is None else self.service_means[:count]
         return self._replace(rates=self.rates[:count], service_means=means)

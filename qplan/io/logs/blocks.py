@@ -1,4 +1,4 @@
-"""A log as days, or as stretches of equal length, and other logs that are put together from those."""
+"""A log cut into days or into blocks of equal length, and other logs resampled from those blocks."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qplan.core.arrays import Floats
-from qplan.io.logs.clock import DAY, Clock
+from qplan.io.logs.clock import DAY, LogClock
 from qplan.io.logs.log import NO_CLIENT, RequestLog
 
 FEWEST_BLOCKS, REQUESTS_IN_A_BLOCK = 3, 100
 
-_MOST_STRETCHES, _MOST_DAYS = 8, 60
+_MOST_BLOCKS, _MOST_DAYS = 8, 60
 _CLEAR_TREND = 3.0  # standard errors
 _LEAST_TREND = 0.1  # the change from the first block to the last, as a share of the mean load
 
@@ -41,7 +41,7 @@ class Blocks:
         """None if the log is too short to be cut up."""
         edges = _day_edges(log)
         if not (are_days := len(edges) > FEWEST_BLOCKS):
-            count = min(len(log.times) // REQUESTS_IN_A_BLOCK, _MOST_STRETCHES)
+            count = min(len(log.times) // REQUESTS_IN_A_BLOCK, _MOST_BLOCKS)
             edges = np.linspace(0, np.nextafter(log.span, math.inf), count + 1)
         rows = np.searchsorted(log.times, edges)
         work = rows if log.service is None else np.append(0.0, np.cumsum(log.service))[rows]
@@ -106,7 +106,7 @@ class Blocks:
             responses=None if log.responses is None else log.responses[order] / np.concatenate(paces),
             clients=None if clients is None else np.where(clients == NO_CLIENT, clients, clients ^ piece),
             rows=log.rows[order],
-            clock=Clock(),
+            clock=LogClock(),
             outcomes=None,
         )
 
@@ -121,4 +121,8 @@ def _day_edges(log: RequestLog) -> Floats:
     )
     edges = np.unique(edges)
     is_whole = np.diff(edges) >= 0.8 * np.median(np.diff(edges))
-    return edges[int(not is_whole[0]) : len(edges) - (not is_whole[-1])][-_MOST_DAYS - 1 :]
+    if not is_whole[0]:
+        edges = edges[1:]
+    if not is_whole[-1]:
+        edges = edges[:-1]
+    return edges[-_MOST_DAYS - 1 :]

@@ -19,14 +19,14 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Cuts(NamedTuple):
-    """Stretches that were cut out of the log: the times at which the rest was joined, and their lengths."""
+    """Periods that were cut out of the log: the times at which the rest was joined, and their lengths."""
 
     times: Floats
     lengths: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Clock:
+class LogClock:
     origin: float = 0.0  # at time 0: seconds since 1970 if `dated`, or else since the log's own zero
     dated: bool = False
     zone: tzinfo | None = None  # None where the log names none
@@ -49,7 +49,7 @@ class Clock:
         corners = np.column_stack([ends - self.cuts.lengths, ends]).ravel()
         return np.asarray(passed - np.interp(passed, corners, np.repeat(np.append(0.0, removed), 2)[1:-1]))
 
-    def starting_at(self, time: float) -> Clock:
+    def starting_at(self, time: float) -> LogClock:
         later = self.cuts.times > time
         cuts = Cuts(self.cuts.times[later] - time, self.cuts.lengths[later])
         return replace(self, origin=self.origin + float(self.uncut(np.array(time))), cuts=cuts)
@@ -70,7 +70,7 @@ class Clock:
         return np.asarray(seconds + np.array([offset.total_seconds() for offset in offsets])[which])
 
     def label(self, time: float) -> str:
-        """A time as `--from` takes it."""
+        """A time, written as `--from` takes it."""
         if not self.dated:
             return show(self.origin + time, Unit.TIME, digits=6)
         moment = self.moment(time + 1e-4)  # the origin is rounded, and may be a hair before a whole second

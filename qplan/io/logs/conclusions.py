@@ -20,15 +20,15 @@ from qplan.io.logs.pacing import Overlaps, overlaps_in
 from qplan.io.logs.ties import tick_of
 from qplan.io.logs.waiting import first_come_waits, servers_shown, shared_work
 
-_EXAMINED = 100_000  # requests; a longer log is judged by its most crowded stretch
+_EXAMINED = 100_000  # requests; a longer log is judged by its most crowded part
 _JITTER = 0.01  # of the mean response: how much later than its arrival a request may have joined the line
 _FINE_CLOCK = 0.25  # of the mean response: with a larger tolerance, the order of events is not known
 _CONTRADICTED = 0.05  # the share of requests that may disagree with what an option says
 
 
 @dataclass(frozen=True)
-class Told:
-    """What the options say. None leaves it to the log."""
+class SystemOptions:
+    """What the options say of the system that wrote the log. None leaves it to the log."""
 
     servers: int | None
     takes_waiting_out: bool
@@ -36,7 +36,7 @@ class Told:
     closed: bool | None
 
     @classmethod
-    def by(cls, options: LogOptions) -> Told:
+    def of(cls, options: LogOptions) -> SystemOptions:
         text, servers = str(options.get("logged_servers") or "auto").strip().lower(), None
         if text not in ("auto", "none") or options.get("logged_servers") == 0:
             with blaming("--logged-servers"):
@@ -52,13 +52,15 @@ class Told:
 
     @property
     def option(self) -> str | None:
-        """One that was given, and that needs every request with its duration."""
-        return "--logged-servers" if self.servers else "--pacing closed" if self.closed else None
+        """An option that was given, and that needs every request with its duration."""
+        if self.servers:
+            return "--logged-servers"
+        return "--pacing closed" if self.closed else None
 
 
 @dataclass(frozen=True)
-class _Signs:
-    """The evidence of a queue and of closed pacing, under one reading of the log's times."""
+class _Evidence:
+    """The evidence of a queue and of closed pacing, with the log's times taken as starts, or as ends."""
 
     servers: int | None
     overlaps: Overlaps | None
@@ -68,38 +70,37 @@ class _Signs:
         return bool(self.servers) + bool(self.overlaps and self.overlaps.show_closed_pacing)
 
 
-def concluded(log: RequestLog, told: Told) -> RequestLog:
+def with_conclusions(log: RequestLog, system: SystemOptions) -> RequestLog:
     """The log with the waiting out of its service times. Its `reading` says what was concluded, and why."""
     if log.weights is not None:
-        return _of_a_sample(log, told)
-    if told.option and log.responses is None:
+        return _for_a_sample(log, system)
+    if system.option and log.responses is None:
         log = replace(log, responses=log.service)
     if log.responses is None or not log.responses.any():
-        if told.option:
-            raise InputError(f"{told.option} needs the logged durations", "name their column with --service")
+        if system.option:
+            raise InputError(
+                f"{system.option} needs the logged durations", "name their column with --service"
+            )
         return log
-    signs = _signs(served := log.served, told)
+    evidence = _evidence(served := log.served, system)
     if log.reading.stamp is None and _has_a_fine_clock(served):
         ended = log.arriving_at(log.times - log.responses)
-        if (others := _signs(ended.served, told)).count > signs.count:
-            log, signs, log.reading.stamp = ended, others, "end"
+        if (others := _evidence(ended.served, system)).count > evidence.count:
+            log, evidence, log.reading.stamp = ended, others, "end"
             log.reading.concluded.append("The times mark ends, since only then do the requests fit together.")
-        elif signs.count > others.count:
+        elif evidence.count > others.count:
             log.reading.stamp = "start"
-    _settle_pacing(log, told, signs.overlaps)
-    return _without_waiting(log, told, signs.servers)
+    _settle_pacing(log, system, evidence.overlaps)
+    return _without_waiting(log, system, evidence.servers)
 
 
-def _of_a_sample(log: RequestLog, told: Told) -> RequestLog:
+def _for_a_sample(log: RequestLog, system: SystemOptions) -> RequestLog:
     """A sample does not show who waited behind whom, nor what a client sent next."""
-    if told.option:
-        raise InputError(f"{told.option} needs every request, but the log is a sample", "leave it out")
+    if system.option:
+        raise InputError(f"{system.option} needs every request, but the log is a sample", "leave it out")
+    message = "the durations are taken as pure service time; any waiting in them counts twice"
     log.reading.notices[:] = [
-        replace(
-            each, message="the durations are taken as pure service time; any waiting in them counts twice"
-        )
-        if each.code == "includes-waiting"
-        else each
+        replace(each, message=message) if each.code == "includes-waiting" else each
         for each in log.reading.notices
     ]
     return log
@@ -117,7 +118,7 @@ def _tolerance(log: RequestLog) -> float:
 
 
 def _examined(log: RequestLog) -> RequestLog:
-    """The most crowded stretch of a long log, or the whole of a short one."""
+    """The most crowded part of a long log, or the whole of a short one."""
     assert log.responses is not None
     if len(log.times) <= _EXAMINED:
         return log
@@ -128,11 +129,11 @@ def _examined(log: RequestLog) -> RequestLog:
     return log.part(slice(start, start + _EXAMINED))
 
 
-def _signs(whole: RequestLog, told: Told) -> _Signs:
+def _evidence(whole: RequestLog, system: SystemOptions) -> _Evidence:
     log = _examined(whole)
     assert log.responses is not None
     tolerance, servers = _tolerance(log), None
-    is_unchanged = told.takes_waiting_out and not told.sharing and log.responses is log.service
+    is_unchanged = system.takes_waiting_out and not system.sharing and log.responses is log.service
     if is_unchanged and _has_a_fine_clock(log):
         servers = servers_shown(log.times, log.responses, tolerance)
     if log.reading.stamp == "end" and not log.tied_share > 0.5:
@@ -141,12 +142,12 @@ def _signs(whole: RequestLog, told: Told) -> _Signs:
         tolerance = max(
             min(tolerance, log.reading.tick / math.sqrt(in_a_tick or 1)), 3 * tick_of(log.responses)
         )
-    return _Signs(servers, None if log.clients is None else overlaps_in(log, tolerance))
+    return _Evidence(servers, None if log.clients is None else overlaps_in(log, tolerance))
 
 
-def _settle_pacing(log: RequestLog, told: Told, overlaps: Overlaps | None) -> None:
+def _settle_pacing(log: RequestLog, system: SystemOptions, overlaps: Overlaps | None) -> None:
     reading = log.reading
-    if told.closed:
+    if system.closed:
         if overlaps is None:
             raise InputError("--pacing closed needs clients", "name their column with --session")
         reading.pacing = "closed"
@@ -156,7 +157,7 @@ def _settle_pacing(log: RequestLog, told: Told, overlaps: Overlaps | None) -> No
                 f"{overlaps.seen / overlaps.pairs:.0%} of the clients' requests were sent before the last was"
                 " answered; --pacing closed holds those back, which understates the load",
             )
-    elif told.closed is None and overlaps and overlaps.show_closed_pacing:
+    elif system.closed is None and overlaps and overlaps.show_closed_pacing:
         reading.pacing = "closed"
         reading.concluded.append(
             f"Clients wait for replies: {overlaps.seen:,} of their requests overlap, where independent timing"
@@ -164,27 +165,25 @@ def _settle_pacing(log: RequestLog, told: Told, overlaps: Overlaps | None) -> No
         )
 
 
-def _without_waiting(log: RequestLog, told: Told, shown: int | None) -> RequestLog:
+def _without_waiting(log: RequestLog, system: SystemOptions, shown: int | None) -> RequestLog:
     reading = log.reading
-    if not told.takes_waiting_out:
+    servers = system.servers or shown
+    if servers or not system.takes_waiting_out:
         reading.notices[:] = [notice for notice in reading.notices if notice.code != "includes-waiting"]
-    if not (servers := told.servers or shown):
+    if not servers:
         return log
-    reading.notices[:] = [notice for notice in reading.notices if notice.code != "includes-waiting"]
     served = log.served
     responses = served.responses
     assert responses is not None
-    if told.sharing:
+    if system.sharing:
         service, reading.logged_discipline = shared_work(served.times, responses, servers), "sharing"
     else:
         service = responses - first_come_waits(served.times, responses, servers)
         _check_servers(log, servers, shown, float(np.mean(service < -_tolerance(served))))
         np.maximum(service, 0.0, out=service)
-    reading.logged_servers, reading.waiting_share = (
-        servers,
-        max(1 - float(service.sum() / responses.sum()), 0.0),
-    )
-    if shown and not told.servers:
+    reading.logged_servers = servers
+    reading.waiting_share = max(1 - float(service.sum() / responses.sum()), 0.0)
+    if shown and not system.servers:
         reading.concluded.append(
             f"The log was written by {counted(servers, 'server')}: requests waited, and "
             + (

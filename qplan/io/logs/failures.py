@@ -13,14 +13,14 @@ from qplan.core.result import Unit
 from qplan.io.logs.log import NO_CLIENT, REFUSED, SERVED, TIMED_OUT, RequestLog
 
 _BY_CHANCE = 1e-3  # below this, it is no accident that every request of one operation timed out
-_WORTH_A_WORD = 0.01  # clients who never got in, for each one who did
+_NOTABLE_REFUSALS = 0.01  # clients who never got in, for each one who did, from which that is reported
 _OF_THE_FAILURES = 0.9  # the share that must fall on clients who never got in, to show a limit on sessions
 
 
 def with_drawn_work(log: RequestLog, operations: Array, causes: Mapping[str, int], keep: bool) -> RequestLog:
     """Gives each failed request the work of a served one of the same operation, and says so.
 
-    `causes` counts the failures, by their words. With `keep`, one that has a logged time keeps that.
+    `causes` counts the failures by cause. With `keep`, a failed request keeps any time that was logged.
     """
     assert log.outcomes is not None
     failed = np.flatnonzero(log.outcomes != SERVED)
@@ -48,16 +48,16 @@ def _on_timeouts(took_longer: int, kept: int) -> str:
 def _donors(outcomes: Array, operations: Array, failed: Integers) -> Integers:
     """A served request for each failed one: of its operation if any was served, or else of any.
 
-    They are taken evenly through the log, so that their mean is nearer to that of all than by chance.
+    This is a systematic sample of the served requests, so its mean is nearer theirs than a random one's.
     """
     rng, served = np.random.default_rng(0), np.flatnonzero(outcomes == SERVED)
     wanted, group = np.unique(operations[failed], return_inverse=True)
-    places = np.searchsorted(wanted, operations[served]).clip(max=len(wanted) - 1)
-    is_wanted = wanted[places] == operations[served]
-    places = places[is_wanted].astype(np.min_scalar_type(len(wanted)))  # small numbers sort far faster
+    indices = np.searchsorted(wanted, operations[served]).clip(max=len(wanted) - 1)
+    is_wanted = wanted[indices] == operations[served]
+    indices = indices[is_wanted].astype(np.min_scalar_type(len(wanted)))  # small numbers sort far faster
     # The pool has the served requests operation by operation, and then all of them, as a last group.
-    pool = np.concatenate([served[is_wanted][np.argsort(places, kind="stable")], served])
-    sizes = np.append(np.bincount(places, minlength=len(wanted)), len(served))
+    pool = np.concatenate([served[is_wanted][np.argsort(indices, kind="stable")], served])
+    sizes = np.append(np.bincount(indices, minlength=len(wanted)), len(served))
     group = np.where(sizes[group] > 0, group, len(wanted))
     needs = np.bincount(group, minlength=len(sizes))
     turns = np.empty(len(failed))
@@ -68,7 +68,7 @@ def _donors(outcomes: Array, operations: Array, failed: Integers) -> Integers:
 
 
 def _always_time_out(outcomes: Array, operations: Array, failed: Integers, donors: Integers) -> Array:
-    """Which failures are of an operation that is too slow in itself, so that no served request is like it."""
+    """Which failures belong to an operation that is too slow in itself, and so was never served."""
     _, group = np.unique(operations[failed], return_inverse=True)
     timeouts = np.bincount(group, weights=outcomes[failed] == TIMED_OUT)[group]
     is_no_accident = (len(failed) / len(outcomes)) ** timeouts < _BY_CHANCE
@@ -90,7 +90,7 @@ def _account_for(log: RequestLog, causes: Mapping[str, int], keep: bool, remark:
         f"Of the {len(log.times):,} requests, {failures:,} were not served when this was logged."
         " They count as demand."
     )
-    work = f"the work of a like one among the {counts[SERVED]:,} that were served"
+    work = f"the work of a similar one among the {counts[SERVED]:,} that were served"
     message = f"{counted(failures, 'request')} failed ({in_words(causes)}); each is planned for, with "
     message += f"its logged time, or failing that {work}" if keep else work
     reading.warn("never-served", message + remark)
@@ -111,7 +111,7 @@ def _share_of_demand(log: RequestLog, turned_away: Array) -> float:
 
 
 def _of_refused_sessions(log: RequestLog) -> Array:
-    """Which requests are of clients who never got in, where the logged system limited its sessions.
+    """Which requests come from clients who never got in, where the logged system limited its sessions.
 
     Such a limit shows in that those who got in sent several requests, and were hardly ever refused.
     """
@@ -127,7 +127,7 @@ def _of_refused_sessions(log: RequestLog) -> Array:
         return nobody
     let_in = len(np.unique(log.clients[~kept_out]))
     has_long_sessions = np.count_nonzero(~kept_out) >= 2 * let_in
-    return kept_out if has_long_sessions and kept_out.sum() >= _WORTH_A_WORD * let_in else nobody
+    return kept_out if has_long_sessions and kept_out.sum() >= _NOTABLE_REFUSALS * let_in else nobody
 
 
 def without_refused_sessions(log: RequestLog) -> tuple[RequestLog, Floats]:

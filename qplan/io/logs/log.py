@@ -11,11 +11,12 @@ import numpy as np
 
 from qplan.core.arrays import Array, Floats
 from qplan.core.result import Notice
-from qplan.io.logs.clock import Clock
+from qplan.io.logs.clock import LogClock
+from qplan.processes.recording import Recording
 
 NO_CLIENT = 0  # in `RequestLog.clients`, for a request that names none
 SERVED, REFUSED, TIMED_OUT = range(3)  # in `RequestLog.outcomes`
-TIES_WORTH_A_WORD = 0.05  # the share of tied times from which the user is told of them
+NOTABLE_TIE_SHARE = 0.05  # the share of tied times from which they are reported
 
 
 @dataclass(frozen=True)
@@ -26,26 +27,25 @@ class Dropped:
 
 
 @dataclass
-class Reading:
+class LogReading:
     """What was read, guessed and left out. It holds no client identifier, so it may be published."""
 
-    file: str
-    format: str
+    file: str = ""
+    format: str = ""
     rows: int = 0
     columns: dict[str, str] = field(default_factory=dict)  # time, service and session: where each came from
     guessed: list[str] = field(default_factory=list)
     dropped: list[Dropped] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     # What the log shows of the system that wrote it
-    # whether a time marks a request's "start" or its "end"; None while unknown
-    stamp: str | None = None
+    stamp: str | None = None  # whether a time marks a request's "start" or its "end"; None while unknown
     pacing: str = "open"
     logged_servers: int | None = None
     logged_discipline: str = "fcfs"
     waiting_share: float | None = None  # of the logged time, which was taken out
     concluded: list[str] = field(default_factory=list)  # each with its reason
     names_year: bool = True  # if not, the year is made up, and so are the weekdays
-    refused: int = 0  # of the requests that are planned for, as is the next
+    refused: int = 0  # this and `timed_out` count only requests that are planned for
     timed_out: int = 0
     sampled: float | None = None  # the share of the traffic that the log holds, if that is not all
     tick: float = 0.0  # the step of the clock that wrote the times
@@ -58,9 +58,9 @@ class Reading:
         self.guessed[:] = [each for each in self.guessed if not each.startswith("sessions from")]
 
     def add_dropped(self, more: Dropped) -> None:
-        for place, each in enumerate(self.dropped):
+        for index, each in enumerate(self.dropped):
             if each.reason == more.reason:
-                self.dropped[place] = replace(each, rows=each.rows + more.rows)
+                self.dropped[index] = replace(each, rows=each.rows + more.rows)
                 return
         self.dropped.append(more)
 
@@ -92,14 +92,14 @@ class RequestLog:
     service: Floats | None
     responses: Floats | None  # how long each was in the logged system, where the log tells
     clients: Array | None  # 64-bit hashes, so no identifier outlives the reader
-    rows: Array  # for each request, the place of the row that gives its work, among all that were read
-    clock: Clock
-    reading: Reading
+    rows: Array  # for each request, the index of the row that gives its work, among all that were read
+    clock: LogClock
+    reading: LogReading
     outcomes: Array | None = None  # how each fared in the logged system; None if all were served
     weights: Floats | None = None  # in a sample, how many requests each one stands for
     # evaluates a formula over the columns, in seconds, for every row that was read
     formula: Callable[[str], Floats] | None = None
-    shaped: dict[Any, Any] = field(default_factory=dict, init=False)  # a cache of the recordings made from it
+    recordings: dict[float, Recording] = field(default_factory=dict, init=False)  # cached, by session timeout
 
     def __repr__(self) -> str:
         return self.reading.file

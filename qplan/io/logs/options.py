@@ -86,17 +86,19 @@ def sampled_share(options: LogOptions) -> float | None:
 def in_a_scenario(error: InputError, field: str) -> InputError:
     """An error in reading a log, restated for a scenario's `field`, with options spelt as fields."""
     fault = error.faults[0]
-    where = f"{os.path.basename(fault.file)}{f':{fault.line}' if fault.line else ''}: " if fault.file else ""
-    return InputError(as_fields(where + fault.message), as_fields(fault.hint), (field,))
+    place = os.path.basename(fault.file)
+    if place and fault.line:
+        place += f":{fault.line}"
+    message = f"{place}: {fault.message}" if place else fault.message
+    return InputError(as_fields(message), as_fields(fault.hint), (field,))
 
 
 def as_fields(text: str) -> str:
-    def spelt(option: re.Match[str]) -> str:
-        name = option[1].replace("-", "_")
-        return (
-            f"`{name}`"
-            if name in (*LogOptions.__optional_keys__, *OTHER_NAMES, "scale", "keep_gaps")
-            else option[0]
-        )
+    """The text with each log option, such as --time-unit, written as a scenario's field."""
+    fields = {*LogOptions.__optional_keys__, *OTHER_NAMES, "scale", "keep_gaps"}
 
-    return re.sub(r"--([a-z]+(?:-[a-z]+)*)", spelt, text)
+    def as_field(option: re.Match[str]) -> str:
+        name = option[1].replace("-", "_")
+        return f"`{name}`" if name in fields else option[0]
+
+    return re.sub(r"--([a-z]+(?:-[a-z]+)*)", as_field, text)

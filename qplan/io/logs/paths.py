@@ -12,7 +12,7 @@ MAX_FILES = 10_000
 
 
 def log_files(paths: LogPaths) -> list[str]:
-    """A folder stands for the files in it and below it, but for hidden ones."""
+    """A folder stands for the files in it and below it, except hidden ones."""
     named = [os.fspath(each) for each in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     files = [file for name in named for file in (_files_in(name) if os.path.isdir(name) else [name])]
     if not files:

@@ -1,8 +1,8 @@
-"""A sample of the traffic, with the rest made up so that it can be replayed.
+"""A sample of the traffic, filled up with synthetic requests so that it can be replayed.
 
 Speeding a sample up would shorten its bursts, and repeating it would make batches. Instead the log's time is
 halved again and again, and the missing requests are shared out between each two halves. At each scale they
-are split as unevenly as the sample's own are beyond chance, which random sampling does not change. This is
+are split as unevenly as the sample is, net of its Poisson noise; random sampling preserves that. This is
 the multiscale model of Timmermann and Nowak, "Multiscale Modeling and Estimation of Poisson Processes with
 Application to Photon-Limited Imaging", 1999.
 """
@@ -20,12 +20,12 @@ from qplan.core.fields.display import show
 from qplan.core.result import Unit
 from qplan.io.logs.log import RequestLog
 
-MAX_MADE_UP = 50_000_000
+MAX_UPSAMPLED = 50_000_000
 FEWEST_SAMPLED = 100
 
 _FEWEST_PAIRS = 50  # of sampled requests that share an interval, from which a scale is judged
-_LEAN = 0.5  # standard errors that are added to the unevenness, since missing a burst would plan too little
-_NEIGHBOURS = 250  # how many sampled requests away, typically, a made-up one takes its work from
+_SAFETY_MARGIN = 0.5  # standard errors added to the unevenness, since a missed burst would plan too little
+_NEIGHBOURS = 250  # how many sampled requests away, typically, a synthetic one takes its work from
 
 
 def account_for_sampling(log: RequestLog) -> None:
@@ -38,7 +38,7 @@ def account_for_sampling(log: RequestLog) -> None:
     )
 
 
-def with_the_rest_made_up(log: RequestLog) -> RequestLog:
+def upsampled(log: RequestLog) -> RequestLog:
     assert log.weights is not None
     missing, rng = log.weights - 1, np.random.default_rng(0)
     count = round(float(missing.sum()))
@@ -63,8 +63,8 @@ def _check_size(sampled: int, missing: int) -> None:
             f"a sample needs at least {FEWEST_SAMPLED} requests to stand for the rest, but has {sampled}"
         )
         raise InputError(message, "export a longer time; `inspect` gives its rate all the same")
-    if sampled + missing > MAX_MADE_UP:
-        message = f"the sample stands for {sampled + missing:,} requests, past the limit of {MAX_MADE_UP:,}"
+    if sampled + missing > MAX_UPSAMPLED:
+        message = f"the sample stands for {sampled + missing:,} requests, past the limit of {MAX_UPSAMPLED:,}"
         raise LimitError(message, "take the part that matters, with --busiest or --from and --to")
 
 
@@ -95,13 +95,13 @@ def _first_shares(first: Array, second: Array, squares: Array, rng: np.random.Ge
         return None
     # The mean of (2 share - 1)^2, from how many more pairs fall in one half than across the two.
     unevenness = ((first - second) ** 2 - squares).sum() / (2 * typical**2) / pairs
-    unevenness = np.clip(unevenness + _LEAN / math.sqrt(pairs), 1e-12, 0.99)
+    unevenness = np.clip(unevenness + _SAFETY_MARGIN / math.sqrt(pairs), 1e-12, 0.99)
     prior = (1 / unevenness - 1) / 2
     return np.asarray(rng.beta(prior + first / typical, prior + second / typical))
 
 
 def _donors(missing: Floats, count: int, rng: np.random.Generator) -> Integers:
-    """For each made-up request, in order of time, a sampled one from about that time."""
+    """For each synthetic request, in order of time, a sampled one from about that time."""
     steps = (np.arange(count) + 0.5) * (missing.sum() / max(count, 1))
     in_proportion = np.searchsorted(np.cumsum(missing), steps).clip(max=len(missing) - 1)
     return np.asarray(in_proportion[np.argsort(in_proportion + rng.normal(0, _NEIGHBOURS, count))])

@@ -48,7 +48,7 @@ def _cut(times: Floats, previous: Array, timeout: float) -> tuple[Array, Array, 
 
 
 def previous_requests(log: RequestLog) -> Array:
-    """For each request, the place of the same client's one before, or -1."""
+    """For each request, the index of the same client's previous one, or -1."""
     assert log.clients is not None
     previous, slots = np.full(len(log.times), -1, dtype=np.int32), _FIRST_SLOTS
     while not _link(log.clients, slots, previous):
@@ -67,11 +67,10 @@ def session_timeout(options: LogOptions) -> float:
 
 def recording_of(log: RequestLog, timeout: float) -> Recording:
     """A log without service times gets an empty `service`."""
-    if timeout not in log.shaped:
+    if timeout not in log.recordings:
         sessions, thinks = None if log.clients is None else form_sessions(log, timeout), None
         if sessions and log.reading.pacing == "closed" and log.responses is not None:
             thinks = np.maximum(log.times[sessions.following] - log.times - log.responses, 0.0)
         service = np.empty(0) if log.service is None else log.service
-        log.shaped[timeout] = Recording(log.times, service, sessions, 0.0, thinks, log.rows)
-    recording: Recording = log.shaped[timeout]
-    return recording
+        log.recordings[timeout] = Recording(log.times, service, sessions, 0.0, thinks, log.rows)
+    return log.recordings[timeout]

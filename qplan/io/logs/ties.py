@@ -16,7 +16,9 @@ _FINEST_TICK = 1e-6
 def tick_of(values: Floats) -> float:
     """The step of the clock that wrote these times or durations: the longest usual one that fits them."""
     sample = values[:2000][np.isfinite(values[:2000])]
-    for tick in _USUAL_TICKS if sample.any() else ():
+    if not sample.any():
+        return _FINEST_TICK
+    for tick in _USUAL_TICKS:
         if np.mean(np.abs(sample - tick * np.round(sample / tick)) < _FINEST_TICK / 2) >= 0.95:
             return tick
     return _FINEST_TICK
@@ -27,8 +29,8 @@ def spread(times: Floats, *, centred: bool = False) -> Floats:
     starts = np.flatnonzero(np.diff(times, prepend=-np.inf))
     sizes = np.diff(starts, append=len(times))
     ticks = np.minimum(np.diff(times[starts], append=np.inf), least_common_gap(times))
-    place = np.arange(len(times)) - np.repeat(starts, sizes) + centred / 2
-    return np.asarray(times + place * np.repeat(ticks / sizes, sizes))
+    rank = np.arange(len(times)) - np.repeat(starts, sizes) + (0.5 if centred else 0.0)
+    return np.asarray(times + rank * np.repeat(ticks / sizes, sizes))
 
 
 def spread_ties(log: RequestLog) -> RequestLog:

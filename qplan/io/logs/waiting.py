@@ -11,7 +11,7 @@ from qplan.core.compiled import compiled
 
 _FEWEST_OF_A_KIND = 20  # requests that waited, and requests that did not
 _CLEAR = 5.0  # the log odds, about 150 to 1, from which a number of servers counts as shown
-_STRAYS = 0.001  # the share of requests that may have gone round the servers, as a health check does
+_STRAYS = 0.001  # the share of requests that may have bypassed the servers, as a health check does
 _LIKE_THE_OTHERS = 0.7, 1.5  # bounds on the mean service of those who waited, over that of the rest
 _MOST_PRESENT = 20_000  # requests that are tracked at once, which bounds the cost of each insertion
 
@@ -45,15 +45,15 @@ def _overtaken(arrivals: Floats, responses: Floats, tolerance: float) -> Array:
     for row, arrival in enumerate(arrivals):
         while present and (ends[present - 1] <= arrival or present == _MOST_PRESENT):
             present -= 1
-        end, place = arrival + responses[row], present
-        while place and ends[place - 1] < end:
-            ends[place] = ends[place - 1]
-            place -= 1
-        ends[place] = end
+        end, index = arrival + responses[row], present
+        while index and ends[index - 1] < end:
+            ends[index] = ends[index - 1]
+            index -= 1
+        ends[index] = end
         present += 1
-        while place and ends[place - 1] <= end + tolerance:
-            place -= 1
-        counts[row] = place
+        while index and ends[index - 1] <= end + tolerance:
+            index -= 1
+        counts[row] = index
     return counts
 
 
@@ -66,9 +66,8 @@ def servers_shown(arrivals: Floats, responses: Floats, tolerance: float) -> int 
     """
     counts = np.bincount(_overtaken(arrivals, responses, tolerance))
     above = len(arrivals) - np.cumsum(counts)
-    servers = (
-        int(np.argmax((counts > 0) & (above <= np.minimum(_STRAYS * len(arrivals) + 3, counts / 5)))) + 1
-    )
+    is_the_most = (counts > 0) & (above <= np.minimum(_STRAYS * len(arrivals) + 3, counts / 5))
+    servers = int(np.argmax(is_the_most)) + 1
     waits, with_one_more = (first_come_waits(arrivals, responses, each) for each in (servers, servers + 1))
     waited, unhindered = waits > tolerance, np.sort(responses[waits == 0])
     if min(int(waited.sum()), len(unhindered)) < _FEWEST_OF_A_KIND:
@@ -90,13 +89,13 @@ def servers_shown(arrivals: Floats, responses: Floats, tolerance: float) -> int 
         variance = service.var() / len(service) + unhindered.var() / len(unhindered)
         return float((service.mean() - unhindered.mean()) ** 2 / (variance + tolerance**2) / 2)
 
-    if (
-        servers > 1
-        and counts[servers - 1] < overtakings(first_come_waits(arrivals, responses, servers - 1), waits) / 4
-    ):
-        return None
+    if servers > 1:
+        with_one_fewer = first_come_waits(arrivals, responses, servers - 1)
+        if counts[servers - 1] < overtakings(with_one_fewer, waits) / 4:
+            return None
     # The log odds against one more server. The mean service adds to them only if it fits N servers well,
     # since work that grows with the load could otherwise pass for waiting.
     odds = overtakings(waits, with_one_more) - 5 * above[servers - 1]
-    odds += max(surprise(with_one_more) - surprise(waits), 0.0) if surprise(waits) < 2 and odds > 1 else 0.0
+    if surprise(waits) < 2 and odds > 1:
+        odds += max(surprise(with_one_more) - surprise(waits), 0.0)
     return servers if odds >= _CLEAR else None

@@ -26,7 +26,9 @@ def _decimals(cells: Sequence[str], mark: str, other: str) -> int:
 def decimal_mark(cells: Sequence[str]) -> str | None:
     """`point` or `comma`, or None if no cell shows it."""
     commas, points = _decimals(cells, ",", "."), _decimals(cells, ".", ",")
-    return None if not (commas or points) else "comma" if commas > points else "point"
+    if not (commas or points):
+        return None
+    return "comma" if commas > points else "point"
 
 
 def two_readings(cell: str, column: str, hint: str) -> InputError:

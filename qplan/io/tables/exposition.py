@@ -24,7 +24,7 @@ _SIGN_OF_A_PAGE = re.compile(rf'(?m)^[ \t]*(# TYPE |{_NAME}[ \t]*\{{[^\n]*="|\{{
 _UNIT_IN_HELP = re.compile(r"(?i)(?:\bin |\()((?:nano|micro|milli)?seconds|[nuµm]s)\b")
 
 
-class Sample(NamedTuple):
+class MetricSample(NamedTuple):
     name: str
     labels: dict[str, str]
     value: str
@@ -67,7 +67,7 @@ def read_histograms(text: str, file: str) -> dict[str, Histogram]:
     return histograms
 
 
-def histograms_of(samples: Sequence[Sample]) -> dict[str, Histogram]:
+def histograms_of(samples: Sequence[MetricSample]) -> dict[str, Histogram]:
     """The samples that are buckets, by histogram."""
     histograms: dict[str, Histogram] = {}
     for sample in samples:
@@ -84,7 +84,7 @@ def histograms_of(samples: Sequence[Sample]) -> dict[str, Histogram]:
     return histograms
 
 
-def _sample(line: str) -> Sample | None:
+def _sample(line: str) -> MetricSample | None:
     parts = _SAMPLE.fullmatch(line)
     if parts is None:
         return None
@@ -97,7 +97,7 @@ def _sample(line: str) -> Sample | None:
     name = labels.pop("__name__", name)
     if not name or (name.endswith("_bucket") and not labels):
         return None
-    return Sample(name, labels, parts["value"])
+    return MetricSample(name, labels, parts["value"])
 
 
 def _unit_of(name: str) -> str | None:

@@ -21,14 +21,14 @@ def failed_cells(path: Path, sheet: str) -> Iterator[tuple[int, int, str]]:
             if _local(element.tag) == "row":
                 element.clear()
             elif _local(element.tag) == "c" and (error := _error_of(element)):
-                place = re.fullmatch(r"([A-Z]{1,3})([1-9]\d{0,7})", element.get("r", ""))
-                if place:
-                    yield int(place[2]) - 1, column_number(place[1]) - 1, error
+                address = re.fullmatch(r"([A-Z]{1,3})([1-9]\d{0,7})", element.get("r", ""))
+                if address:
+                    yield int(address[2]) - 1, column_number(address[1]) - 1, error
 
 
 def column_number(letters: str) -> int:
     """1 for A, and 27 for AA."""
-    return sum(26**place * (ord(letter) - ord("A") + 1) for place, letter in enumerate(reversed(letters)))
+    return sum(26**address * (ord(letter) - ord("A") + 1) for address, letter in enumerate(reversed(letters)))
 
 
 def _error_of(cell: ElementTree.Element) -> str | None:

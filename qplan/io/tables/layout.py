@@ -74,11 +74,13 @@ def _names_columns(first: list[str], *others: list[str]) -> bool:
     def kind(cell: str) -> str:
         if _PERCENT.fullmatch(cell):  # as Locust names its percentiles
             return "percent"
-        return "text" if not VALUE.match(cell) else "worded" if _is_worded(cell) else "value"
+        if not VALUE.match(cell):
+            return "text"
+        return "worded" if _is_worded(cell) else "value"
 
     columns = [
-        (kind(cell), {kind(row[place]) for row in others[:20] if row[place : place + 1] not in ([], [""])})
-        for place, cell in enumerate(first)
+        (kind(cell), {kind(row[index]) for row in others[:20] if row[index : index + 1] not in ([], [""])})
+        for index, cell in enumerate(first)
     ]
     stands_over_values = any(own != "value" and below in ({"value"}, {"percent"}) for own, below in columns)
     return stands_over_values and all(own not in below for own, below in columns if own != "text")
@@ -141,8 +143,9 @@ def _of_w3c(text: str, head: list[str]) -> TableLayout | None:
     if not named:
         return None
     row = head[first] if first < len(head) else ""
-    # CloudFront parts its names by spaces, and its cells by tabs.
-    separator = "\t" if "\t" in row else "," if "," in named[-1] else " "
+    separator = "," if "," in named[-1] else " "
+    if "\t" in row:  # CloudFront separates its names by spaces, and its cells by tabs
+        separator = "\t"
     lists = (
         re.split(r"[\s,]+", line[len("#Fields:") :].strip())
         for line in [named[-1], *_W3C_FIELDS.findall(text)]
@@ -195,20 +198,19 @@ def layout_with(known: Sequence[str], text: str) -> TableLayout:
 
 def under_one_header(rows: Iterable[list[str]], header: list[str]) -> Iterator[list[str]]:
     """The rows with their cells in the order of the first header. A later header becomes an empty row."""
-    names, places = [plain_name(name) for name in header], None
+    names, indices = [plain_name(name) for name in header], None
     known = {name for name in header if name}
+    fewest = max(len(known) / 2, min(len(known), 2))  # known names that make a row a header
     for row in rows:
         is_w3c = bool(row) and row[0].startswith("#Fields:")
         cells = " ".join(row).split()[1:] if is_w3c else row
-        if is_w3c or (
-            known and 2 * len(known.intersection(cells)) >= max(len(known), 2 * min(len(known), 2) - 1)
-        ):
+        if is_w3c or (known and len(known.intersection(cells)) >= fewest):
             own = [plain_name(cell.lstrip("\ufeff")) for cell in cells]
-            places = (
-                None if own == names else [own.index(name) if name in own else len(own) for name in names]
-            )
+            indices = None
+            if own != names:
+                indices = [own.index(name) if name in own else len(own) for name in names]
             yield []
-        elif places is None or not any(row) or re.match(COMMENT, row[0]):
+        elif indices is None or not any(row) or re.match(COMMENT, row[0]):
             yield row
         else:
-            yield [row[place] if place < len(row) else "" for place in places]
+            yield [row[index] if index < len(row) else "" for index in indices]

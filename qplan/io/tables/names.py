@@ -102,12 +102,9 @@ def matching_columns(name: str, columns: Sequence[str]) -> list[str]:
 
     An exact match comes first, then a match by `plain_name`, and then one that ignores a unit in brackets.
     """
+    bracketed = (column for column in columns if column.endswith((")", "]", "）")))
     return (
         [column for column in columns if column == name.strip()]
         or [column for column in columns if plain_name(column) == plain_name(name)]
-        or [
-            c
-            for c in columns
-            if c.endswith((")", "]", "）")) and plain_name(split_unit(c)[0]) == plain_name(name)
-        ]
+        or [column for column in bracketed if plain_name(split_unit(column)[0]) == plain_name(name)]
     )

@@ -164,7 +164,7 @@ def read_table(path: str | Path, known: Sequence[str] = ()) -> Table:
             numbered.pop()
     columns = list(layout.header)
     if not any(columns):
-        width = max((len(row) - [*map(bool, row[::-1]), True].index(True) for _, row in numbered), default=0)
+        width = max((n for _, row in numbered for n, cell in enumerate(row, 1) if cell), default=0)
         columns = [f"column_{position + 1}" for position in range(min(width, len(columns)))]
     while columns and not columns[-1]:
         columns.pop()

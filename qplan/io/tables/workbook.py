@@ -64,7 +64,7 @@ def sheet_as_csv(path: Path, sheet: str | None, with_errors: bool = False) -> st
                     rows[row][column] = failure
     except (CalamineError, OSError, OverflowError, ParseError, LookupError, *ZIP_ERRORS) as error:
         raise InputError(f"cannot be read as a workbook: {error}") from None
-    first = min((place for row in rows for place, cell in enumerate(row) if cell != ""), default=0)
+    first = min((index for row in rows for index, cell in enumerate(row) if cell != ""), default=0)
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([_as_text(cell) for cell in row[first:]] for row in rows)
     return text.getvalue()
@@ -89,11 +89,11 @@ def _check_size(path: Path) -> None:
 
     So could the entities of a DOCTYPE, which no spreadsheet writes.
     """
-    way_round = "save the part that matters as CSV"
+    workaround = "save the part that matters as CSV"
     with zipfile.ZipFile(path) as archive:
         if sum(each.file_size for each in archive.infolist()) > MAX_UNPACKED_BYTES:
             message = f"the workbook unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB"
-            raise LimitError(message, way_round)
+            raise LimitError(message, workaround)
         for member in archive.infolist():
             rows, column, carried = 0, b"A", b""
             with archive.open(member) as stream:  # reading it through also checks the size that it claims
@@ -105,7 +105,7 @@ def _check_size(path: Path) -> None:
                     column = max([column, *(each for each, _ in cells)], key=lambda each: (len(each), each))
                     carried = chunk[-500:]
             if rows * column_number(column.decode()) > MAX_CELLS:
-                raise LimitError(f"a sheet spans more than the limit of {MAX_CELLS:,} cells", way_round)
+                raise LimitError(f"a sheet spans more than the limit of {MAX_CELLS:,} cells", workaround)
 
 
 def _as_text(cell: Any) -> str:

@@ -17,7 +17,7 @@ from qplan.io.forecasts.amounts import zero_if_closed
 from qplan.io.forecasts.grid import read_grid
 from qplan.io.forecasts.query import read_query
 from qplan.io.forecasts.rows import read_rows
-from qplan.io.forecasts.terms import Columns, Demand, FileOptions
+from qplan.io.forecasts.terms import Columns, FileOptions, ForecastValues
 from qplan.io.tables.prometheus import is_answer, read_answer, text_of
 from qplan.io.tables.table import read_table
 from qplan.models.fields.matrices import check_length
@@ -93,7 +93,7 @@ class ForecastSpec(TypedSpec):
         except InputError as error:
             raise (error if error.faults[0].path else within("path", error)) from None
 
-    def _from_list(self) -> Demand:
+    def _from_list(self) -> ForecastValues:
         assert self.counts is not None
         for name in _OF_A_FILE:
             if getattr(self, name) is not None:
@@ -102,9 +102,9 @@ class ForecastSpec(TypedSpec):
             raise InputError("`counts` need the length of an interval", "add `interval: 30min`", ("counts",))
         if _as_columns(self.service_mean):
             raise InputError("there is no file for this column", "give a list of times", ("service_mean",))
-        return Demand(self.counts / self.interval, self.interval)
+        return ForecastValues(self.counts / self.interval, self.interval)
 
-    def _from_file(self, context: Context) -> Demand:
+    def _from_file(self, context: Context) -> ForecastValues:
         path, options = context.folder / str(self.path), self._options(context)
         text = text_of(path)
         if isinstance(self.count or self.rate, tuple):
@@ -133,7 +133,7 @@ class ForecastSpec(TypedSpec):
             service_unit=self.service_unit,
         )
 
-    def _arrivals(self, demand: Demand) -> Arrivals:
+    def _arrivals(self, demand: ForecastValues) -> Arrivals:
         rates, length, means, clock = demand
         if not rates.any():
             raise InputError("nobody arrives in any interval")

@@ -13,7 +13,7 @@ import zstandard
 
 from qplan.core.errors import InputError, LimitError
 from qplan.io.logs.options import Need
-from qplan.io.logs.reading import source
+from qplan.io.logs.reading import unpacking as source
 from qplan.io.logs.reading.reader import read_log
 from tests.packing import workbook, zipped
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings, strategies as st
 import qplan
 from qplan.core.errors import InputError, LimitError, QplanError
 from qplan.io.logs.options import Need
-from qplan.io.logs.reading import source
+from qplan.io.logs.reading import unpacking as source
 from qplan.io.logs.reading.programs import FORMATS
 from qplan.io.logs.reading.reader import read_log
 from tests.io.logs.programs import (
@@ -108,7 +108,7 @@ def test_apache_s_finest_time_is_used_for_its_own_end(read, told, written, marks
 
 def test_apache_s_whole_seconds_do_only_for_long_requests(log_file):
     def replayed(*seconds):
-        path = log_file("".join(f"171040320{place} {each}\n" for place, each in enumerate(seconds)))
+        path = log_file("".join(f"171040320{index} {each}\n" for index, each in enumerate(seconds)))
         return qplan.replay(path, log_format="%{sec}t %T", servers=9).metrics["sojourn_mean"]
 
     assert replayed(7, 9, 11) == 9.5
@@ -303,9 +303,9 @@ NOISE = st.sampled_from(
 @pytest.mark.parametrize("program", PROGRAMS)
 @settings(fuzz, max_examples=max(fuzz.max_examples // 10, 1))
 @given(st.integers(0, 400), st.integers(0, 12), NOISE, st.booleans())
-def test_any_damage_gives_a_log_or_a_clear_error(log_file, program, place, length, noise, everywhere):
+def test_any_damage_gives_a_log_or_a_clear_error(log_file, program, index, length, noise, everywhere):
     text = log_of(program)
-    old = text[place % len(text) :][: length + 1]
+    old = text[index % len(text) :][: length + 1]
     with suppress(QplanError):
         found = qplan.inspect(log_file(text.replace(old, noise, -1 if everywhere else 1)))
         assert found.log.rows == found.requests + sum(each.rows for each in found.log.dropped)
@@ -331,10 +331,10 @@ def _places(value):
 
 @fuzz
 @given(st.sampled_from(["otlp", "jaeger", "zipkin"]), st.integers(0, 99), JSON)
-def test_any_value_in_a_trace(log_file, program, place, value):
+def test_any_value_in_a_trace(log_file, program, index, value):
     first, *others = map(json.loads, log_of(program).splitlines())
-    places = list(_places(first))
-    owner, key = places[place % len(places)]
+    indices = list(_places(first))
+    owner, key = indices[index % len(indices)]
     owner[key] = value
     try:
         found = qplan.inspect(log_file("\n".join(map(json.dumps, [first, *others]))))

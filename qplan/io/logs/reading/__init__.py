@@ -1,1 +1,1 @@
-"""Bytes to requests: source, formats, columns, then numbers and times. `reader` runs the steps."""
+"""Bytes to requests: unpacking, formats, columns, then numbers and times. `reader` runs the steps."""

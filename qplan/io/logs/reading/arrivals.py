@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qplan.core.arrays import Array, Floats
-from qplan.io.logs.log import TIES_WORTH_A_WORD, Reading
+from qplan.io.logs.log import NOTABLE_TIE_SHARE, LogReading
 from qplan.io.logs.reading.rows import Rows
 from qplan.io.logs.ties import spread, tick_of
 
@@ -18,7 +18,7 @@ def is_a_duration(values: Floats) -> Array:
 
 
 def arrivals(
-    stamps: Floats, responses: Floats | None, kept: Array, reading: Reading, keep_ties: bool
+    stamps: Floats, responses: Floats | None, kept: Array, reading: LogReading, keep_ties: bool
 ) -> Floats:
     """The arrival times: the stamps, less the responses if the stamps mark ends.
 
@@ -27,17 +27,17 @@ def arrivals(
     if reading.stamp != "end" or responses is None:
         return stamps
     ends, sample = stamps, stamps[:100_000][kept[:100_000]]
-    has_ties = np.count_nonzero(sample[1:] == sample[:-1]) > TIES_WORTH_A_WORD * len(sample)
+    has_ties = np.count_nonzero(sample[1:] == sample[:-1]) > NOTABLE_TIE_SHARE * len(sample)
     if has_ties and not keep_ties:
         readable = np.flatnonzero(kept & (np.abs(stamps) < LONGEST))
         in_order = readable[np.argsort(stamps[readable], kind="stable")]
         ends = stamps.copy()
         ends[in_order] = spread(stamps[in_order], centred=True)
-    is_sound = is_a_duration(responses)
-    return np.asarray(ends - (responses if is_sound.all() else np.where(is_sound, responses, 0.0)))
+    is_valid = is_a_duration(responses)
+    return np.asarray(ends - (responses if is_valid.all() else np.where(is_valid, responses, 0.0)))
 
 
-def check_order(stamps: Floats, responses: Floats | None, rows: Rows, reading: Reading) -> None:
+def check_order(stamps: Floats, responses: Floats | None, rows: Rows, reading: LogReading) -> None:
     """Warns of rows that are out of order, unless they are in the order of their ends.
 
     That order shows that the stamps mark starts, and that each line was written when its request ended.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qplan.core.errors import InputError, blaming
-from qplan.io.logs.log import Reading
+from qplan.io.logs.log import LogReading
 from qplan.io.logs.options import LogOptions, Need, word
 from qplan.io.logs.reading.clients import choose_session
 from qplan.io.logs.reading.columns import usual_columns
@@ -29,7 +29,7 @@ class Choices:
     response: ServiceFormula | None  # the very object `service`, if the log has only one duration
     session: str | None
     where: Formula | None
-    # Where each row names its own fields: those of which a request has at least one
+    # Where each row names its own fields: a row with none of these is no request
     request_keys: list[str]
 
     @property
@@ -43,11 +43,13 @@ class Choices:
         return list(dict.fromkeys([*names, *self.request_keys, *filter(None, [self.session])]))
 
 
-def choose(raw: RawLog, options: LogOptions, reading: Reading, need: Need) -> Choices:
+def choose(raw: RawLog, options: LogOptions, reading: LogReading, need: Need) -> Choices:
     if raw.sample.is_empty():
         raise NoRowsError("the log has a header but no rows")
-    is_free_text = isinstance(raw, Delimited) and raw.is_free_text
-    time, service = (_in_free_text if is_free_text else _time_and_service)(raw, options, reading, need)
+    if isinstance(raw, Delimited) and raw.is_free_text:
+        time, service = _in_free_text(raw, options, reading, need)
+    else:
+        time, service = _time_and_service(raw, options, reading, need)
     response = choose_response(raw, options, service)
     named = options.get("session")
     session = choose_session(raw, named, reading) if named or not raw.is_traces else None
@@ -63,7 +65,7 @@ def choose(raw: RawLog, options: LogOptions, reading: Reading, need: Need) -> Ch
 
 
 def _time_and_service(
-    raw: RawLog, options: LogOptions, reading: Reading, need: Need
+    raw: RawLog, options: LogOptions, reading: LogReading, need: Need
 ) -> tuple[TimeColumns, ServiceFormula | None]:
     time = choose_time(raw, options, reading)
     try:
@@ -76,18 +78,18 @@ def _time_and_service(
 
 
 def _in_free_text(
-    raw: RawLog, options: LogOptions, reading: Reading, need: Need
+    raw: RawLog, options: LogOptions, reading: LogReading, need: Need
 ) -> tuple[TimeColumns, ServiceFormula | None]:
-    """If such a file cannot be read as a table, its format is to blame, and no option."""
+    """If such a file cannot be read as a table, the error blames its format, and not an option."""
     with suppress(InputError):
         time, service = _time_and_service(raw, options, reading, need)
-        stamps, _ = read_times(raw.sample, time, options, Reading("", ""))
+        stamps, _ = read_times(raw.sample, time, options, LogReading())
         if np.isfinite(stamps).mean() > 0.5:
             return time, service
     raise unknown_lines()
 
 
-def _known_stamp(raw: RawLog, time: TimeColumns, reading: Reading) -> str | None:
+def _known_stamp(raw: RawLog, time: TimeColumns, reading: LogReading) -> str | None:
     by_name = next((end for end in ("start", "end") if usual_columns(end, time.names)), None)
     known = raw.known
     applies = known and (known.time is None or matching_columns(known.time, time.names))

@@ -7,7 +7,7 @@ import polars as pl
 
 from qplan.core.arrays import Array
 from qplan.core.errors import blaming, quote
-from qplan.io.logs.log import NO_CLIENT, Reading
+from qplan.io.logs.log import NO_CLIENT, LogReading
 from qplan.io.logs.reading.columns import column_for, find_column, usual_columns
 from qplan.io.logs.reading.formats.raw import RawLog
 
@@ -16,7 +16,7 @@ _NOBODY = ["", "-", "null", "NULL", "None", "NaN", "n/a", "N/A"]
 _PLACEHOLDERS = ["0", "-1", "unknown", "Unknown", "anonymous", "guest", "0.0.0.0", "127.0.0.1", "::1"]
 
 
-def choose_session(raw: RawLog, given: str | None, reading: Reading) -> str | None:
+def choose_session(raw: RawLog, given: str | None, reading: LogReading) -> str | None:
     if given is None:
         known = raw.aliased("session")
         found = [known] if known else usual_columns("session", raw.columns)
@@ -31,7 +31,7 @@ def choose_session(raw: RawLog, given: str | None, reading: Reading) -> str | No
     return reading.columns["session"]
 
 
-def hash_clients(names: pl.Series, kept: Array, reading: Reading) -> Array:
+def hash_clients(names: pl.Series, kept: Array, reading: LogReading) -> Array:
     hashes = names.to_frame().lazy().select(pl.first().cast(pl.String).str.strip_chars().fill_null("").hash())
     nobody = pl.first().is_in(pl.Series(_NOBODY).hash().implode())
     hashes = hashes.select(pl.when(nobody).then(pl.lit(NO_CLIENT, pl.UInt64)).otherwise(pl.first()))

@@ -93,15 +93,16 @@ def usual_columns(role: str, columns: Sequence[str]) -> list[str]:
     if role not in _USUAL_NAMES:
         return []
     for last_part_only in (False, True):
-        words = {
-            column: without_unit(column).rpartition(".")[2] if last_part_only else without_unit(column)
-            for column in columns
-        }
-        for rank in _USUAL_NAMES[role]:
-            if matches := [
-                each
-                for each in columns
-                if re.sub(r"utc$|[^a-z0-9]", "", plain_name(words[each])) in rank.split()
-            ]:
+        keys = {column: _key(column, last_part_only) for column in columns}
+        for names in _USUAL_NAMES[role]:
+            if matches := [column for column in columns if keys[column] in names.split()]:
                 return matches
     return []
+
+
+def _key(column: str, last_part_only: bool) -> str:
+    """The name as `_USUAL_NAMES` would list it."""
+    name = without_unit(column)
+    if last_part_only:
+        name = name.rpartition(".")[2]
+    return re.sub(r"utc$|[^a-z0-9]", "", plain_name(name))

@@ -6,7 +6,6 @@ A log has few distinct ones, so each is read once, in plain Python.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from datetime import UTC, date, timedelta, timezone, tzinfo
 from itertools import pairwise
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -60,8 +59,10 @@ def _tidy(text: str) -> str:
 
 
 def _date(year: int, month: int, day: int) -> date | None:
+    if year < 100:
+        year += 1900 if year >= 70 else 2000
     try:
-        return date(year if year >= 100 else year + (1900 if year >= 70 else 2000), month, day)
+        return date(year, month, day)
     except ValueError:
         return None
 
@@ -92,8 +93,16 @@ def order_of(texts: list[str]) -> str | None:
     if six := [text for text in texts if _SIX_DIGITS.fullmatch(_tidy(text))]:
         fitting = [order for order in ORDERS if all(parse_date(text, order) for text in six)]
         return fitting[0] if len(fitting) == 1 else None
-    day_first = _is_day_first(texts)
-    return None if day_first is None else "dmy" if day_first else "mdy"
+    numeric = [parts for text in texts if (parts := _YEAR_LAST.fullmatch(_tidy(text)))]
+    day_first, month_first = (any(int(parts[group]) > 12 for parts in numeric) for group in (1, 3))
+    if day_first and month_first:
+        raise InputError("some dates have the day first and some the month", "write them all one way")
+    if month_first:
+        return "mdy"
+    # Dates with points have the day first, and in 03/03 the order does not matter.
+    if day_first or all(parts[2] == "." or int(parts[1]) == int(parts[3]) for parts in numeric):
+        return "dmy"
+    return None
 
 
 def in_successive_years(days: list[date]) -> list[date]:
@@ -109,17 +118,6 @@ def in_successive_years(days: list[date]) -> list[date]:
     )
     first = UNNAMED_YEAR + (1 - min(years) if leap is None else -leap)
     return [_date(first + year, day.month, day.day) or day for year, day in zip(years, days, strict=True)]
-
-
-def _is_day_first(texts: Iterable[str]) -> bool | None:
-    """Whether dates such as 01/02/2024 start with the day. None if they could go either way."""
-    numeric = [parts for text in texts if (parts := _YEAR_LAST.fullmatch(_tidy(text)))]
-    day_first, month_first = (any(int(parts[place]) > 12 for parts in numeric) for place in (1, 3))
-    if day_first and month_first:
-        raise InputError("some dates have the day first and some the month", "write them all one way")
-    if day_first or month_first:
-        return day_first
-    return True if all(parts[2] == "." or int(parts[1]) == int(parts[3]) for parts in numeric) else None
 
 
 def parse_offset(text: str) -> int | None:

@@ -63,7 +63,7 @@ def parse_condition(text: str, columns: Sequence[str]) -> Formula:
 
 
 def possible_at(text: str) -> pl.Expr:
-    """From the hour and the weekday alone: whether a condition can hold, for some values of the columns."""
+    """Whether a condition can hold at each hour and weekday, whatever the other columns hold."""
 
     def truth(term: Term) -> pl.Expr:
         if term.kind == "not":
@@ -168,7 +168,7 @@ def _with_weekdays_as_numbers(parts: Sequence[Term]) -> Sequence[Term]:
 
 
 def _extreme(name: str) -> Callable[[Sequence[pl.Series]], pl.Series]:
-    """Polars' own min and max skip a missing cell, which would pass a damaged row off as a sound one."""
+    """Polars' own min and max skip a missing cell, which would pass a damaged row off as a valid one."""
     return lambda columns: pl.Series(
         reduce(EXTREMES[name], (column.to_numpy() for column in columns)), nan_to_null=True
     )

@@ -11,7 +11,7 @@ import polars as pl
 
 from qplan.core.arrays import Array, Floats
 from qplan.core.errors import InputError
-from qplan.io.logs.clock import DAY, HOUR, QUARTER_HOUR, Clock, Cuts
+from qplan.io.logs.clock import DAY, HOUR, QUARTER_HOUR, Cuts, LogClock
 from qplan.io.logs.log import RequestLog
 from qplan.io.logs.reading.dates import WEEKDAYS
 from qplan.io.logs.reading.formulas import possible_at
@@ -20,7 +20,7 @@ _THURSDAY = 3  # days after a Monday: the first day of 1970
 _LONGEST = 20 * 366 * DAY  # since every quarter of an hour in the span is listed
 
 
-def clock_columns(times: Floats, clock: Clock) -> dict[str, pl.Series]:
+def clock_columns(times: Floats, clock: LogClock) -> dict[str, pl.Series]:
     if not clock.dated:
         raise InputError("--where: hour() and weekday() need times with dates", "use --from and --to")
     wall = clock.on_the_wall(times + 1e-4)  # the origin is rounded, and may be a hair before a whole hour

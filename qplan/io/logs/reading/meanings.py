@@ -9,15 +9,15 @@ from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.errors import InputError
 from qplan.core.fields.display import show
 from qplan.core.result import Unit
-from qplan.io.logs.log import REFUSED, SERVED, TIMED_OUT, Reading
+from qplan.io.logs.log import REFUSED, SERVED, TIMED_OUT, LogReading
 from qplan.io.logs.reading.formats.raw import RawLog
-from qplan.io.logs.reading.programs.format import STATUS, Rule, Verdict
+from qplan.io.logs.reading.programs.format import STATUS, RowKind, Rule
 from qplan.io.logs.reading.programs.http import RULES_OF_EVERY_FORMAT
 from qplan.io.logs.reading.rows import Rows
 
 MEANINGS = ("\0rule", "\0status", "\0operation", "\0share", "\0service")  # the columns that it adds
 _RULE, _STATUS, _OPERATION, _SHARE, _SERVICE = MEANINGS
-_OUTCOMES = {Verdict.REFUSED: REFUSED, Verdict.TIMED_OUT: TIMED_OUT}
+_OUTCOMES = {RowKind.REFUSED: REFUSED, RowKind.TIMED_OUT: TIMED_OUT}
 _VARYING = r"\?.*|(?-u:\b)[0-9a-f-]*[0-9][0-9a-f-]*(?-u:\b)"  # a query string, a number or an id
 _LEAST_SHARE = 1e-12
 _QUICK = 0.001  # seconds; a database that logs every query has some that take less
@@ -29,7 +29,7 @@ def _rules_of(raw: RawLog) -> list[Rule]:
 
 def meaning_columns(raw: RawLog) -> dict[str, pl.Expr]:
     """What `Meanings` needs. It is worked out as the file is read, so that the texts are never all held."""
-    tests = (pl.when(rule.test).then(pl.lit(place, pl.Int8)) for place, rule in enumerate(_rules_of(raw)))
+    tests = (pl.when(rule.test).then(pl.lit(index, pl.Int8)) for index, rule in enumerate(_rules_of(raw)))
     operation = pl.col("operation").str.replace_all(_VARYING, "").hash() ^ pl.col("method").hash(1)
     columns = {
         _RULE: pl.coalesce(*tests, pl.lit(-1, pl.Int8)),
@@ -44,35 +44,35 @@ def meaning_columns(raw: RawLog) -> dict[str, pl.Expr]:
 
 
 class Meanings:
-    def __init__(self, raw: RawLog, cells: pl.DataFrame, rows: Rows, reading: Reading) -> None:
+    def __init__(self, raw: RawLog, cells: pl.DataFrame, rows: Rows, reading: LogReading) -> None:
         self._raw, self._rows, self._reading = raw, rows, reading
         self._cells = cells.select(name for name in MEANINGS if name in cells.columns)
         self._rule_of_row: Array = cells[_RULE].to_numpy()
         rules, used = _rules_of(raw), cells[_RULE].unique().sort()
-        self._rules = {place: rules[place] for place in used if place >= 0}
+        self._rules = {index: rules[index] for index in used if index >= 0}
 
-    def _rows_with(self, *verdicts: Verdict) -> list[tuple[Rule, Array]]:
-        chosen = {place: rule for place, rule in self._rules.items() if rule.verdict in verdicts}
-        return [(rule, (self._rule_of_row == place) & self._rows.kept) for place, rule in chosen.items()]
+    def _rows_with(self, *kinds: RowKind) -> list[tuple[Rule, Array]]:
+        chosen = {index: rule for index, rule in self._rules.items() if rule.kind in kinds}
+        return [(rule, (self._rule_of_row == index) & self._rows.kept) for index, rule in chosen.items()]
 
     @property
-    def is_judged(self) -> Array:
-        """Which rows some rule knows."""
+    def is_matched(self) -> Array:
+        """The rows that some rule matches."""
         return np.asarray(self._rule_of_row >= 0)
 
     @property
     def operations(self) -> Array:
-        """A number for each row, which is the same for like requests."""
+        """A number for each row, which is the same for requests of one operation."""
         return self._cells[_OPERATION].to_numpy()
 
     def drop_what_is_no_request(self) -> None:
-        for rule, rows in self._rows_with(Verdict.NO_REQUEST):
+        for rule, rows in self._rows_with(RowKind.NO_REQUEST):
             self._rows.drop(rows, rule.what)
 
     def drop_what_is_no_work(self) -> None:
-        for rule, rows in self._rows_with(Verdict.NO_WORK, Verdict.DOUBTFUL):
+        for rule, rows in self._rows_with(RowKind.NO_WORK, RowKind.DOUBTFUL):
             count, advice = np.count_nonzero(rows), rule.advice and f"; {rule.advice}"
-            if count and rule.verdict is Verdict.NO_WORK:
+            if count and rule.kind is RowKind.NO_WORK:
                 self._rows.drop(rows, rule.what)
                 self._reading.warn("no-work", f"left out {rule.what} ({count:,} of the rows){advice}")
             elif count:
@@ -80,11 +80,11 @@ class Meanings:
                 self._reading.warn("doubtful-rows", message)
 
     def failures(self) -> tuple[Array | None, dict[str, Integers]]:
-        """The outcome of each row, if any failed; and the rows that did, under the words for their cause."""
+        """The outcome of each row, or None if none failed; and the failed rows by their cause."""
         outcomes, causes = np.full(len(self._rule_of_row), SERVED, dtype=np.int8), dict[str, Integers]()
         for rule, is_failed in self._rows_with(*_OUTCOMES):
             rows = np.flatnonzero(is_failed)
-            outcomes[rows] = _OUTCOMES[rule.verdict]
+            outcomes[rows] = _OUTCOMES[rule.kind]
             statuses = self._cells[_STATUS].gather(rows).fill_null(0).to_numpy()
             for status in np.unique(statuses):
                 cause = f"{rule.what} with the status {status}" if status >= 400 else rule.what

@@ -10,8 +10,8 @@ import polars as pl
 
 from qplan.core.arrays import Array, Integers
 from qplan.core.errors import InputError
-from qplan.io.logs.log import SERVED, Reading, RequestLog
-from qplan.io.logs.reading.one_file import Part
+from qplan.io.logs.log import SERVED, LogReading, RequestLog
+from qplan.io.logs.reading.one_file import FileRequests
 
 # What all the files must have, or none; and what to do if only some have it.
 _TRAITS: dict[str, tuple[Callable[[RequestLog], bool], str]] = {
@@ -25,7 +25,7 @@ _FEWEST_TO_COMPARE = 10  # requests, from which two files are not alike by chanc
 _LOGGED_TWICE = 0.9  # the share of a second format's requests that the first must have too
 
 
-def merged(parts: list[Part]) -> Part:
+def merged(parts: list[FileRequests]) -> FileRequests:
     """Their rows one after another, on the first one's clock and under its reading."""
     if len(parts) == 1:
         return parts[0]
@@ -60,13 +60,15 @@ def merged(parts: list[Part]) -> Part:
     )
     rows = first.rows.followed_by([part.rows for part in parts[1:]])
     operations = np.concatenate([part.operations for part in parts])
-    return Part(log, rows, operations, _failures(parts), first.reads_clock)
+    return FileRequests(log, rows, operations, _failures(parts), first.reads_clock)
 
 
-def without_copies(parts: list[Part]) -> list[Part]:
+def without_copies(parts: list[FileRequests]) -> list[FileRequests]:
     """A folder may hold a log and its packed copy, or the same log as text and as JSON."""
+    if len(parts) == 1:
+        return parts
     seen: dict[tuple[float, ...], str] = {}
-    for part in parts if len(parts) > 1 else ():
+    for part in parts:
         log, kept = part.log, part.rows.kept
         if log.service is None or np.count_nonzero(kept) < _FEWEST_TO_COMPARE:
             continue
@@ -79,7 +81,7 @@ def without_copies(parts: list[Part]) -> list[Part]:
     return parts
 
 
-def with_second_format(first: Part, second: Part) -> Part:
+def with_second_format(first: FileRequests, second: FileRequests) -> FileRequests:
     """A server may write each request in both formats. Then the second adds nothing."""
     if _share_in_both(first, second) >= _LOGGED_TWICE:
         second.rows.drop(second.rows.kept.copy(), "the same requests in a second format")
@@ -90,10 +92,10 @@ def with_second_format(first: Part, second: Part) -> Part:
     return merged([first, second])
 
 
-def _share_in_both(first: Part, second: Part) -> float:
-    """Of the second's requests: those with one in the first at the same time, that took as long."""
+def _share_in_both(first: FileRequests, second: FileRequests) -> float:
+    """The share of the second's requests that the first has too, with the same time and duration."""
 
-    def requests(part: Part) -> pl.DataFrame:
+    def requests(part: FileRequests) -> pl.DataFrame:
         log, kept = part.log, part.rows.kept
         took = np.zeros(len(kept)) if log.service is None else log.service.round(3)
         return pl.DataFrame({"at": (log.times + _shift(log, first.log))[kept], "took": took[kept]}).sort("at")
@@ -120,7 +122,7 @@ def _check_traits(logs: list[RequestLog]) -> None:
             raise InputError(f"{one.reading.file} has {what}, but {another.reading.file} does not", hint)
 
 
-def _failures(parts: list[Part]) -> dict[str, Integers]:
+def _failures(parts: list[FileRequests]) -> dict[str, Integers]:
     failures: dict[str, Integers] = {}
     before = 0
     for part in parts:
@@ -130,7 +132,7 @@ def _failures(parts: list[Part]) -> dict[str, Integers]:
     return failures
 
 
-def _add_up(whole: Reading, others: list[Reading]) -> None:
+def _add_up(whole: LogReading, others: list[LogReading]) -> None:
     for reading in others:
         whole.rows, whole.tick = whole.rows + reading.rows, max(whole.tick, reading.tick)
         whole.stamp = whole.stamp or reading.stamp

@@ -17,6 +17,11 @@ _MOST_SHAPES = 10_000
 _MOST_SPELT_TIMES = 500_000  # distinct cells such as `125ms`, which Python reads one by one
 
 
+def mostly_match(cells: pl.Series, pattern: str) -> bool:
+    """Whether more than half of the cells contain the pattern."""
+    return bool(2 * cells.str.contains(pattern).sum() > len(cells))
+
+
 def _looks_grouped(cells: pl.Series) -> bool:
     """Whether a column such as 110, 4.808, 7.430 more likely has points between thousands."""
     cells = cells.drop_nulls()
@@ -104,9 +109,12 @@ def names_units(column: pl.Series) -> bool:
     if column.dtype != pl.String:
         return isinstance(column.dtype, pl.Duration)
     cells = column.head(_SAMPLE).filter(column.head(_SAMPLE).str.strip_chars() != "")
-    return 2 * cells.str.contains(r"^\s*([\d.,]+([eE][+-]?\d+)?(\s*[^\W\d_eE]|:\d\d)|PT?\d)").sum() > len(
-        cells
-    )
+    return mostly_match(cells, r"^\s*([\d.,]+([eE][+-]?\d+)?(\s*[^\W\d_eE]|:\d\d)|PT?\d)")
+
+
+def to_amounts(column: pl.Series, decimal: str | None) -> pl.Series:
+    """Seconds where the cells name their units, and otherwise plain numbers."""
+    return to_seconds(column) if names_units(column) else to_numbers(column, decimal)
 
 
 def to_seconds(column: pl.Series, bare_clock: str = "mm:ss") -> pl.Series:

@@ -10,8 +10,8 @@ import polars as pl
 from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.errors import InputError
 from qplan.core.fields.display import counted
-from qplan.io.logs.clock import Clock
-from qplan.io.logs.log import SERVED, Reading, RequestLog
+from qplan.io.logs.clock import LogClock
+from qplan.io.logs.log import SERVED, LogReading, RequestLog
 from qplan.io.logs.options import LogOptions, Need, sampled_share
 from qplan.io.logs.reading.arrivals import LONGEST, arrivals, check_order, is_a_duration
 from qplan.io.logs.reading.choices import choose
@@ -21,22 +21,22 @@ from qplan.io.logs.reading.formats.raw import FIRST_CELL, OTHER_EVENT, SPILL, Ra
 from qplan.io.logs.reading.formulas import Formula
 from qplan.io.logs.reading.hours import clock_columns
 from qplan.io.logs.reading.meanings import MEANINGS, Meanings, meaning_columns
+from qplan.io.logs.reading.other_lines import drop_other_events
 from qplan.io.logs.reading.rows import Rows
 from qplan.io.logs.reading.series import refuse_a_series
 from qplan.io.logs.reading.service import evaluate, read_service
-from qplan.io.logs.reading.strays import drop_other_events
 from qplan.io.logs.reading.times import read_times
 from qplan.io.logs.ties import tick_of
 from qplan.io.tables.layout import COMMENT, TOTAL
 
 
 @dataclass(frozen=True)
-class Part:
+class FileRequests:
     """A request for every row of a file, and what else is known of the rows."""
 
     log: RequestLog
     rows: Rows  # which of them are truly requests
-    operations: Array  # the same number for like requests
+    operations: Array  # the same number for requests of one operation
     failures: dict[str, Integers]  # the rows that were not served, by the cause in words
     reads_clock: bool  # whether `--where` chose by the hour or the weekday
     rest: RawLog | None = None  # the file's lines in a second format, which are still to be read
@@ -45,13 +45,13 @@ class Part:
 class FileReader:
     """Chooses the columns when it is made, and reads them in `part`."""
 
-    def __init__(self, raw: RawLog, options: LogOptions, reading: Reading, need: Need) -> None:
+    def __init__(self, raw: RawLog, options: LogOptions, reading: LogReading, need: Need) -> None:
         options = {**options, "decimal": options.get("decimal") or raw.source.decimal}
         self._raw, self._options, self._reading = raw, options, reading
         self._sampled = sampled_share(options)
         self._chosen = choose(raw, options, reading, need)
 
-    def part(self) -> Part:
+    def part(self) -> FileRequests:
         raw, chosen, options, reading = self._raw, self._chosen, self._options, self._reading
         cells = raw.fetch(chosen.columns, derived=meaning_columns(raw))
         _check_line_count(raw, len(cells), reading)
@@ -73,7 +73,7 @@ class FileReader:
         used = [cells[name] for name in chosen.time.names]
         rows.drop_damaged(~(np.abs(stamps) < LONGEST), "no readable time", hint, used)
         outcomes, failures = meanings.failures()
-        service, responses = self._sound(service, responses, outcomes, cells, rows)
+        service, responses = self._valid_durations(service, responses, outcomes, cells, rows)
         weights = meanings.weights(self._sampled)
         clients = self._clients(cells, rows, is_a_sample=weights is not None)
         del cells
@@ -83,17 +83,17 @@ class FileReader:
         meanings.warn_of_several_services()
         if service is not None:
             meanings.warn_of_a_threshold(service)
-        places = np.arange(len(times), dtype=np.int32)
-        log = RequestLog(times, service, responses, clients, places, clock, reading, outcomes, weights)
+        indices = np.arange(len(times), dtype=np.int32)
+        log = RequestLog(times, service, responses, clients, indices, clock, reading, outcomes, weights)
         reads_clock = bool(chosen.where and chosen.where.reads_clock)
-        return Part(log, rows, meanings.operations, failures, reads_clock, rest)
+        return FileRequests(log, rows, meanings.operations, failures, reads_clock, rest)
 
     def _drop_what_is_no_request(self, cells: pl.DataFrame, meanings: Meanings, rows: Rows) -> RawLog | None:
         """Returns the lines that are requests in a second format."""
         is_bare = np.zeros(len(cells), dtype=bool)
         if keys := self._chosen.request_keys:
             has_no_key = cells.select(pl.all_horizontal(pl.col(keys).is_null())).to_series().to_numpy()
-            is_bare = has_no_key & ~meanings.is_judged
+            is_bare = has_no_key & ~meanings.is_matched
         rest = drop_other_events(self._raw, cells[OTHER_EVENT].to_numpy(), is_bare, rows)
         meanings.drop_what_is_no_request()
         hint = "quote any cell that holds the separator"
@@ -118,7 +118,7 @@ class FileReader:
             return service, service
         return service, read_service(cells, chosen.response, options) if chosen.response else None
 
-    def _sound(
+    def _valid_durations(
         self,
         service: Floats | None,
         responses: Floats | None,
@@ -141,18 +141,18 @@ class FileReader:
         responses = np.where(is_a_duration(responses), responses, service)
         return service, service if np.array_equal(responses, service, equal_nan=True) else responses
 
-    def _apply(self, where: Formula, cells: pl.DataFrame, rows: Rows, times: Floats, clock: Clock) -> None:
+    def _apply(self, where: Formula, cells: pl.DataFrame, rows: Rows, times: Floats, clock: LogClock) -> None:
         if "weekday" in where.reads_clock and not self._reading.names_year:
             raise InputError("--where: weekday() needs dates with a year", "use --from and --to")
         of_clock = clock_columns(times, clock) if where.reads_clock else {}
-        verdicts = evaluate(where, cells, self._options.get("decimal"), **of_clock)
-        rows.drop((~verdicts).fill_null(False).to_numpy(), "left out by --where")
-        judged = [cells[name] for name in where.numbers if name != self._chosen.session]
-        is_unjudged = verdicts.is_null().to_numpy() & ~(np.isnan(times) & bool(where.reads_clock))
-        rows.drop_damaged(is_unjudged, "no number for --where", "quote text: a == 'b'", judged)
+        is_wanted = evaluate(where, cells, self._options.get("decimal"), **of_clock)
+        rows.drop((~is_wanted).fill_null(False).to_numpy(), "left out by --where")
+        compared = [cells[name] for name in where.numbers if name != self._chosen.session]
+        is_undecided = is_wanted.is_null().to_numpy() & ~(np.isnan(times) & bool(where.reads_clock))
+        rows.drop_damaged(is_undecided, "no number for --where", "quote text: a == 'b'", compared)
 
 
-def _check_line_count(raw: RawLog, rows: int, reading: Reading) -> None:
+def _check_line_count(raw: RawLog, rows: int, reading: LogReading) -> None:
     swallowed = raw.source.lines - (raw.first_line - 1) - rows
     if isinstance(raw, Delimited) and swallowed > 0:
         reading.warn(

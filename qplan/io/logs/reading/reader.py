@@ -11,29 +11,29 @@ import numpy as np
 from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.errors import InputError, shorten
 from qplan.core.fields.display import counted
-from qplan.io.logs.conclusions import Told, concluded
+from qplan.io.logs.conclusions import SystemOptions, with_conclusions
 from qplan.io.logs.failures import in_words, with_drawn_work
 from qplan.io.logs.faults import warn_of_faults
-from qplan.io.logs.log import SERVED, Reading, RequestLog
+from qplan.io.logs.log import SERVED, LogReading, RequestLog
 from qplan.io.logs.options import LogOptions, LogPaths, Need, seconds, word
 from qplan.io.logs.paths import log_files
 from qplan.io.logs.reading.formats.raw import OTHER_EVENT, RawLog
 from qplan.io.logs.reading.hours import without_other_hours
 from qplan.io.logs.reading.merging import merged, with_second_format, without_copies
-from qplan.io.logs.reading.one_file import FileReader, Part
+from qplan.io.logs.reading.one_file import FileReader, FileRequests
+from qplan.io.logs.reading.other_lines import second_format, timed_lines
 from qplan.io.logs.reading.rows import Rows
 from qplan.io.logs.reading.selection import busiest, keep_window
 from qplan.io.logs.reading.service import formula_over, read_service
 from qplan.io.logs.reading.several_files import Files, blamed_on, read_each
-from qplan.io.logs.reading.strays import second_format, timed_lines
-from qplan.io.logs.sampling import account_for_sampling, with_the_rest_made_up
+from qplan.io.logs.sampling import account_for_sampling, upsampled
 from qplan.io.logs.ties import spread_ties
 
 _SHORTEST = 1e-12  # seconds; no clock tells nearer times apart
 
 
-def read_log(paths: LogPaths, options: LogOptions, *, need: Need, make_up: bool = True) -> RequestLog:
-    """If the log is a sample, the rest of the traffic is made up. Without `make_up`, it has `weights`."""
+def read_log(paths: LogPaths, options: LogOptions, *, need: Need, upsample: bool = True) -> RequestLog:
+    """A sampled log is filled up with synthetic requests if `upsample` is set, and has `weights` if not."""
     if unknown := options.keys() - LogOptions.__optional_keys__:
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
     options = {
@@ -42,11 +42,11 @@ def read_log(paths: LogPaths, options: LogOptions, *, need: Need, make_up: bool 
         "ties": word(options.get("ties"), "--ties", "keep", "spread"),
         "failed": word(options.get("failed"), "--failed", "draw", "omit", "keep"),
     }
-    files, told = log_files(paths), Told.by(options)
+    files, system = log_files(paths), SystemOptions.of(options)
     read = read_each(files, options.get("log_format"), partial(_read, options=options, need=need))
     with blamed_on(files[0]):
         whole, idle = _as_one(read), frozenset(read.idle)
-        del read
+        del read  # this and the next `del` free arrays as long as the log
         log, rows, operations, failures = whole.log, whole.rows, whole.operations, whole.failures
         reads_clock = whole.reads_clock
         del whole
@@ -62,21 +62,21 @@ def read_log(paths: LogPaths, options: LogOptions, *, need: Need, make_up: bool 
         if reads_clock:
             log = without_other_hours(log, str(options.get("where")))
         warn_of_faults(log)
-        log = concluded(spread_ties(log) if options["ties"] == "spread" else log, told)
+        log = with_conclusions(spread_ties(log) if options["ties"] == "spread" else log, system)
         if causes:
             log = with_drawn_work(log, operations[log.rows], causes, keep=options["failed"] == "keep")
         if log.weights is not None:
             account_for_sampling(log)
-            log = with_the_rest_made_up(log) if make_up else log
+            log = upsampled(log) if upsample else log
     return replace(log, formula=cache(partial(_formula, files, idle, options)))
 
 
-def _read(raw: RawLog, file: str, options: LogOptions, need: Need) -> Part:
-    part = FileReader(raw, options, Reading(os.path.basename(file), raw.name), need).part()
+def _read(raw: RawLog, file: str, options: LogOptions, need: Need) -> FileRequests:
+    part = FileReader(raw, options, LogReading(os.path.basename(file), raw.name), need).part()
     return with_second_format(part, _read(part.rest, file, options, need)) if part.rest else part
 
 
-def _as_one(files: Files[Part]) -> Part:
+def _as_one(files: Files[FileRequests]) -> FileRequests:
     whole = merged(without_copies(files.parts))
     if files.count > 1:
         whole.log.reading.file += f" and {files.count - 1} more"
@@ -122,10 +122,11 @@ def _in_order(unsorted: RequestLog, rows: Rows, options: LogOptions) -> RequestL
     times = unsorted.times[order]
     if (times[1:] < times[:-1]).any():
         by_time = np.argsort(times, kind="stable")
-        order, times = by_time if isinstance(order, slice) else order[by_time], times[by_time]
+        order = by_time if isinstance(order, slice) else order[by_time]
+        times = times[by_time]
     if (length := options.get("busiest")) is not None and len(times):
-        stretch = busiest(times, seconds(length, "--busiest"))
-        order, times = np.arange(len(rows.kept))[order][stretch], times[stretch]
+        window = busiest(times, seconds(length, "--busiest"))
+        order, times = np.arange(len(rows.kept))[order][window], times[window]
         outside = np.ones(len(rows.kept), dtype=bool)
         outside[order] = False
         rows.drop(outside, "left out by --busiest")

@@ -8,25 +8,25 @@ import polars as pl
 from qplan.core.arrays import Array
 from qplan.core.errors import Fault, InputError, quote
 from qplan.core.fields.display import counted
-from qplan.io.logs.log import Dropped, Reading
+from qplan.io.logs.log import Dropped, LogReading
 
 MOST_DAMAGED = 0.2  # past this share of unreadable rows, the log is being misread, not merely damaged
 
 
 class Rows:
-    def __init__(self, kept: Array, first_line: int, reading: Reading) -> None:
+    def __init__(self, kept: Array, first_line: int, reading: LogReading) -> None:
         self.kept, self._first_line, self._reading = kept, first_line, reading
 
     def followed_by(self, others: list[Rows]) -> Rows:
-        """Of several files. Lines are then counted on through all of them."""
+        """The rows of several files. Lines are then counted on through all of them."""
         return Rows(
             np.concatenate([self.kept, *(each.kept for each in others)]), self._first_line, self._reading
         )
 
-    def among(self, places: pl.Series) -> Array:
-        """A mask that marks the rows at these places."""
+    def among(self, indices: pl.Series) -> Array:
+        """A mask that marks the rows with these indices."""
         mask = np.zeros(len(self.kept), dtype=bool)
-        mask[places.to_numpy()] = True
+        mask[indices.to_numpy()] = True
         return mask
 
     def drop(self, rows: Array, reason: str) -> Array:

@@ -10,14 +10,14 @@ import polars as pl
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError, blaming, quote
 from qplan.core.fields.quantities import parse_number, parse_time
-from qplan.io.logs.clock import Clock
-from qplan.io.logs.log import Reading
+from qplan.io.logs.clock import LogClock
+from qplan.io.logs.log import LogReading
 from qplan.io.logs.options import LogOptions
 from qplan.io.logs.reading.rows import Rows
 from qplan.io.logs.reading.stamps import MICROS_IN_A_SECOND, read_stamps
 
 
-def time_in_log(value: str | float, clock: Clock, first: float, date_order: str | None) -> float:
+def time_in_log(value: str | float, clock: LogClock, first: float, date_order: str | None) -> float:
     """`--from` or `--to` in seconds from the clock's origin, where the log starts at `first`."""
     text = str(value).strip()
     with suppress(InputError):
@@ -28,7 +28,7 @@ def time_in_log(value: str | float, clock: Clock, first: float, date_order: str 
             return first + length if clock.dated else length - clock.origin
     today = f"{clock.moment(first):%Y-%m-%d} " if clock.dated else ""
     for spelling in (text, f"{text} 00:00", today + text):
-        stamps = read_stamps(pl.Series([spelling]), date_order, clock.zone, Reading("", ""))
+        stamps = read_stamps(pl.Series([spelling]), date_order, clock.zone, LogReading())
         if stamps.dated == clock.dated and stamps.micros[0] is not None:
             if stamps.zone and not clock.zone:
                 raise InputError(f"{quote(text)} names a zone, but the log's times do not", "add --zone")
@@ -40,13 +40,13 @@ def time_in_log(value: str | float, clock: Clock, first: float, date_order: str 
 
 
 def busiest(times: Floats, length: float) -> slice:
-    """The stretch of this length that holds the most requests, among sorted times."""
+    """The window of this length that holds the most requests, among sorted times."""
     ends = np.searchsorted(times, times + length)
     start = int(np.argmax(ends - np.arange(len(times))))
     return slice(start, max(int(ends[start]), start + 1))
 
 
-def keep_window(rows: Rows, times: Floats, clock: Clock, options: LogOptions) -> None:
+def keep_window(rows: Rows, times: Floats, clock: LogClock, options: LogOptions) -> None:
     start, end = options.get("start"), options.get("end")
     if (start is None and end is None) or not rows.kept.any():
         return

@@ -11,10 +11,11 @@ from qplan.core.arrays import Floats
 from qplan.core.errors import InputError, quote
 from qplan.core.fields.display import show
 from qplan.core.result import Unit
-from qplan.io.logs.log import Reading
+from qplan.io.logs.log import LogReading
 from qplan.io.logs.reading.columns import usual_columns
 from qplan.io.logs.reading.formats.raw import RawLog
 from qplan.io.logs.reading.formats.recognise import SERIES_HINT
+from qplan.io.logs.reading.numbers import mostly_match
 from qplan.io.tables.names import rate_unit_in_name
 
 _OF_AN_AMOUNT = re.compile(
@@ -25,7 +26,7 @@ _FEWEST_STEPS = 4
 _USUAL_STEP = 5.0  # seconds; dashboards seldom export a shorter step
 
 
-def refuse_a_series(raw: RawLog, used: list[str], stamps: Floats, reading: Reading) -> None:
+def refuse_a_series(raw: RawLog, used: list[str], stamps: Floats, reading: LogReading) -> None:
     """Raises if evenly spaced rows have a column that is named like a rate or a count.
 
     The columns that are `used` for the time and the service are not suspected.
@@ -34,10 +35,9 @@ def refuse_a_series(raw: RawLog, used: list[str], stamps: Floats, reading: Readi
         return
     times, repeats = np.unique(stamps[:2000][np.isfinite(stamps[:2000])], return_counts=True)
     steps = np.diff(times).round(6)
-    if (
-        len(steps) < _FEWEST_STEPS
-        or min(np.mean(steps == np.median(steps)), np.mean(repeats == repeats[0])) < 0.8
-    ):
+    if len(steps) < _FEWEST_STEPS:
+        return
+    if np.mean(steps == np.median(steps)) < 0.8 or np.mean(repeats == repeats[0]) < 0.8:
         return
     numeric = [name for name in raw.columns if name not in used and _holds_numbers(raw.sample[name])]
     step = show(float(np.median(steps)), Unit.TIME)
@@ -54,4 +54,4 @@ def refuse_a_series(raw: RawLog, used: list[str], stamps: Floats, reading: Readi
 
 
 def _holds_numbers(cells: pl.Series) -> bool:
-    return bool(2 * cells.cast(pl.String).str.contains(r"^\s*[\d.,]+\s*([A-Za-z/]+\s*)*$").sum() > len(cells))
+    return mostly_match(cells.cast(pl.String), r"^\s*[\d.,]+\s*([A-Za-z/]+\s*)*$")

@@ -11,12 +11,12 @@ import polars as pl
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError, blaming, quote
 from qplan.core.fields.quantities import SECONDS, parse_time_unit
-from qplan.io.logs.log import Reading
+from qplan.io.logs.log import LogReading
 from qplan.io.logs.options import LogOptions, Need
 from qplan.io.logs.reading.columns import find_column, usual_columns
 from qplan.io.logs.reading.formats.raw import RawLog
 from qplan.io.logs.reading.formulas import Formula, parse_amount
-from qplan.io.logs.reading.numbers import names_units, to_numbers, to_seconds
+from qplan.io.logs.reading.numbers import mostly_match, names_units, to_amounts, to_numbers
 from qplan.io.logs.reading.stamps import looks_like_stamps
 from qplan.io.logs.reading.times import TimeColumns, read_times
 from qplan.io.tables.names import plain_name, unit_in_name
@@ -39,7 +39,7 @@ class ServiceFormula:
 
 
 def choose_service(
-    raw: RawLog, options: LogOptions, taken: list[str], reading: Reading, need: Need
+    raw: RawLog, options: LogOptions, taken: list[str], reading: LogReading, need: Need
 ) -> ServiceFormula | None:
     given = options.get("service")
     try:
@@ -72,9 +72,9 @@ def choose_service(
 
 
 def _allowing_for_whole_seconds(
-    chosen: ServiceFormula, raw: RawLog, options: LogOptions, reading: Reading
+    chosen: ServiceFormula, raw: RawLog, options: LogOptions, reading: LogReading
 ) -> ServiceFormula:
-    """Apache's `%T` cuts a duration down to whole seconds. So, at random, do a start and an end."""
+    """Apache's `%T` rounds a duration down. A start and an end in whole seconds round it up or down."""
     is_cut = bool(raw.known and raw.known.duration == "duration_s")
     if not (is_cut or chosen.between):
         return chosen
@@ -94,7 +94,7 @@ def _allowing_for_whole_seconds(
 
 
 def _warn_of_doubtful_unit(
-    cells: pl.Series, chosen: ServiceFormula, options: LogOptions, raw: RawLog, reading: Reading
+    cells: pl.Series, chosen: ServiceFormula, options: LogOptions, raw: RawLog, reading: LogReading
 ) -> None:
     """Warn of a column that was taken in one of several units that it could have."""
     if names_units(cells):
@@ -120,19 +120,18 @@ def choose_response(
     It is the very object `service` if the log has no separate response time.
     """
     found = [raw.known.duration] if raw.known and raw.known.duration else _with_times(raw, "response", [])
-    own = service.formula if service else None
-    if (
-        service
-        and own
-        and (service.between or (len(own.columns) == 1 and not own.rescales and found in ([], own.columns)))
-    ):
-        return service
+    if service is not None:
+        own = service.formula
+        is_one_column = len(own.columns) == 1 and not own.rescales
+        if service.between or (is_one_column and not found):
+            return service
+        if len(found) == 1 and own.columns == found:  # as `duration`, or `duration / 1000`
+            return service
     if len(found) != 1:
         return None
-    if own and own.columns == found:  # as `duration / 1000`
-        return service
-    # `duration - queue_time` is in the unit of its parts.
-    unit = service.unit if service and own and found[0] in own.columns and not own.rescales else None
+    unit = None
+    if service and found[0] in service.formula.columns and not service.formula.rescales:
+        unit = service.unit  # `duration - queue_time` is in the unit of its parts
     try:
         return _parse(found[0], raw, {**options, "service_unit": unit}, guessed=True)
     except InputError:
@@ -148,10 +147,7 @@ def _with_times(raw: RawLog, role: str, taken: list[str]) -> list[str]:
     """The usual columns for this role, except those that hold words: `service` often holds a name."""
 
     def holds_words(cells: pl.Series) -> bool:
-        return (
-            cells.dtype == pl.String
-            and 2 * cells.str.contains(r"^\s*([^\W\dP]|P[^\dT])").sum() > cells.count()
-        )
+        return cells.dtype == pl.String and mostly_match(cells.drop_nulls(), r"^\s*([^\W\dP]|P[^\dT])")
 
     return usual_columns(
         role, [name for name in raw.columns if name not in taken and not holds_words(raw.sample[name])]
@@ -193,9 +189,9 @@ def _unit_of(name: str, raw: RawLog) -> str | None:
 def _between(text: str, raw: RawLog) -> tuple[str, str] | None:
     """For `end - start`, where those are times of day or epochs."""
     parts = re.fullmatch(r"\s*(?:`([^`]+)`|([\w.]+))\s*-\s*(?:`([^`]+)`|([\w.]+))\s*", text)
-    end, start = (
-        (find_column(parts[n] or parts[n + 1], raw.columns) for n in (1, 3)) if parts else (None, None)
-    )
+    if parts is None:
+        return None
+    end, start = (find_column(parts[n] or parts[n + 1], raw.columns) for n in (1, 3))
     if not (start and end):
         return None
     by_name = usual_columns("start", [start]) and usual_columns("end", [end])
@@ -248,10 +244,7 @@ def evaluate(formula: Formula, rows: pl.DataFrame, decimal: str | None, **clock:
         for name, alias in formula.texts.items()
     }
     for name, alias in formula.numbers.items():
-        cells = rows[name]
-        inputs[alias] = (to_seconds(cells) if names_units(cells) else to_numbers(cells, decimal)).cast(
-            pl.Float64
-        )
+        inputs[alias] = to_amounts(rows[name], decimal).cast(pl.Float64)
     values = pl.DataFrame(inputs | clock).select(formula.expression).to_series()
     return values if len(values) == len(rows) else values.new_from_index(0, len(rows))
 
@@ -260,7 +253,7 @@ def read_service(rows: pl.DataFrame, service: ServiceFormula, options: LogOption
     """Seconds; NaN where the formula has no value."""
     if service.between:
         (starts, first), (ends, last) = (
-            read_times(rows, TimeColumns([name], gaps=False), options, Reading("", ""))
+            read_times(rows, TimeColumns([name], gaps=False), options, LogReading())
             for name in service.between
         )
         return np.asarray((ends - starts + round(last.origin - first.origin, 6)).round(9))

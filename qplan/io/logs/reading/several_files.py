@@ -15,9 +15,9 @@ from qplan.io.logs.reading.formats.raw import RawLog
 from qplan.io.logs.reading.formats.recognise import recognise
 from qplan.io.logs.reading.formats.spans import Spans
 from qplan.io.logs.reading.formats.unknown import NoRequestsError, NoRowsError
+from qplan.io.logs.reading.other_lines import has_a_timed_line
 from qplan.io.logs.reading.programs.format import Format
-from qplan.io.logs.reading.source import Source, opened
-from qplan.io.logs.reading.strays import has_a_timed_line
+from qplan.io.logs.reading.unpacking import PlainFile, opened
 
 Read = TypeVar("Read")
 
@@ -32,11 +32,11 @@ class Files(Generic[Read]):
 
     parts: list[Read] = field(default_factory=list)
     count: int = 0  # of those that had anything in them
-    idle: dict[int, str] = field(default_factory=dict)  # by their number in that count: those with no request
+    idle: dict[int, str] = field(default_factory=dict)  # the names of those with no request, by their number
 
 
 def read_each(
-    files: list[str], told: str | None, read: Callable[[RawLog, str], Read], idle: Container[int] = ()
+    files: list[str], log_format: str | None, read: Callable[[RawLog, str], Read], idle: Container[int] = ()
 ) -> Files[Read]:
     """Among several files, one may be empty or have only a banner, since it may just have been rotated.
 
@@ -44,7 +44,7 @@ def read_each(
     """
     done, program = Files[Read](), None
     traces: tuple[Spans, str] | None = None
-    unread: dict[int, tuple[str, Source, NoRequestsError]] = {}
+    unread: dict[int, tuple[str, PlainFile, NoRequestsError]] = {}
     for file in files:
         with blamed_on(file), opened(file) as sources:
             is_alone = len(files) == len(sources) == 1
@@ -53,7 +53,7 @@ def read_each(
                 if done.count in idle:
                     continue
                 try:
-                    raw = recognise(source, told)
+                    raw = recognise(source, log_format)
                     if not isinstance(raw, Spans):
                         done.parts.append(read(raw, _name(file)))
                         program = program or raw.known
@@ -75,7 +75,9 @@ def read_each(
     return done
 
 
-def _require_idle(source: Source, program: Format | None, error: NoRequestsError, has_others: bool) -> None:
+def _require_idle(
+    source: PlainFile, program: Format | None, error: NoRequestsError, has_others: bool
+) -> None:
     """Only beside the logs of a known program is it clear what a request would look like."""
     if not has_others:
         raise error

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from qplan.core.errors import InputError, quote
-from qplan.io.logs.log import Reading
+from qplan.io.logs.log import LogReading
 from qplan.io.logs.reading.dates import (
     ORDERS,
     UNNAMED_YEAR,
@@ -66,7 +66,7 @@ def lacks_dates(cells: pl.Series) -> bool:
     )
 
 
-def read_stamps(cells: pl.Series, date_order: str | None, zone: tzinfo | None, reading: Reading) -> Stamps:
+def read_stamps(cells: pl.Series, date_order: str | None, zone: tzinfo | None, reading: LogReading) -> Stamps:
     if isinstance(cells.dtype, pl.Datetime):
         own = cells.drop_nulls()[0].tzinfo if cells.dtype.time_zone and cells.count() else None
         stamps = Stamps(cells.dt.epoch("us"), own)
@@ -87,8 +87,8 @@ def _read_iso(cells: pl.Series) -> Stamps | None:
     joint, zone = (first.str.extract(_ISO, group).first() for group in (1, 2))
     if joint is None:
         return None
-    ending = "" if zone is None else str(zone) if zone in ("Z", " UTC") else "%#z"
-    layout = f"%Y-%m-%d{joint!s}%H:%M:%S%.f{ending}"
+    ending = (zone or "") if zone in (None, "Z", " UTC") else "%#z"
+    layout = f"%Y-%m-%d{joint!s}%H:%M:%S%.f{ending!s}"
     parse = pl.first().str.to_datetime(layout, time_unit="us", strict=False, cache=False).dt.epoch("us")
     micros = cells.to_frame().lazy().select(parse).collect().to_series()
     if cells.filter(micros.is_null()).str.contains("[0-9]:[0-9]").any() or (micros < -1e16).any():
@@ -97,7 +97,7 @@ def _read_iso(cells: pl.Series) -> Stamps | None:
 
 
 def _read_each_once(
-    cells: pl.Series, date_order: str | None, zone: tzinfo | None, reading: Reading
+    cells: pl.Series, date_order: str | None, zone: tzinfo | None, reading: LogReading
 ) -> Stamps:
     """Parses each run of equal cells once, since a busy log in whole seconds repeats each time."""
     if len(cells) < _MANY or 2 * cells.head(_MANY).n_unique() > _MANY:
@@ -109,7 +109,7 @@ def _read_each_once(
     )
 
 
-def _read_any(cells: pl.Series, date_order: str | None, zone: tzinfo | None, reading: Reading) -> Stamps:
+def _read_any(cells: pl.Series, date_order: str | None, zone: tzinfo | None, reading: LogReading) -> Stamps:
     parts = cells.str.replace(_COMPACT, "$1 $2:$3:$4").str.extract_groups(_STAMP).struct.unnest()
     hour, half = pl.col("hour").cast(pl.Int64), pl.col("half").str.to_lowercase()
     hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p").cast(pl.Int64))
@@ -142,7 +142,7 @@ def _read_any(cells: pl.Series, date_order: str | None, zone: tzinfo | None, rea
     return Stamps(micros, fixed_zone(known[0]))
 
 
-def _days(dates: pl.Series, date_order: str | None, reading: Reading) -> pl.Series:
+def _days(dates: pl.Series, date_order: str | None, reading: LogReading) -> pl.Series:
     texts = dates.unique(maintain_order=True)[:_MOST_DATES].to_list()
     if (order := date_order or order_of(texts)) is None:
         doubtful = [text for text in texts if is_date(text)]
@@ -153,7 +153,8 @@ def _days(dates: pl.Series, date_order: str | None, reading: Reading) -> pl.Seri
         if len(doubtful) > 1:
             raise InputError(message, hint)
         reading.warn("date-order", f"{message}; on a single day, only labels depend on it ({hint})")
-        order = next((each for each in ORDERS[:: 1 if has_year else -1] if parse_date(example, each)), "dmy")
+        likeliest_first = ORDERS if has_year else ORDERS[::-1]
+        order = next((each for each in likeliest_first if parse_date(example, each)), "dmy")
     days = {text: day for text in texts if (day := parse_date(text, order))}
     if days and all(day.year == UNNAMED_YEAR and str(UNNAMED_YEAR) not in text for text, day in days.items()):
         days = dict(zip(days, in_successive_years(list(days.values())), strict=True))
@@ -162,11 +163,10 @@ def _days(dates: pl.Series, date_order: str | None, reading: Reading) -> pl.Seri
     return dates.replace_strict(numbers, default=None, return_dtype=pl.Int64)
 
 
-def _past_midnight(clock: pl.Series, reading: Reading) -> pl.Series:
+def _past_midnight(clock: pl.Series, reading: LogReading) -> pl.Series:
     steps = clock.forward_fill().diff().fill_null(0)
-    days = (steps < -0.75 * _MICROS_IN_A_DAY).cast(pl.Int64).cum_sum() - (
-        steps > 0.75 * _MICROS_IN_A_DAY
-    ).cast(pl.Int64).cum_sum()
+    jump = 0.75 * _MICROS_IN_A_DAY
+    days = ((steps < -jump).cast(pl.Int64) - (steps > jump).cast(pl.Int64)).cum_sum()
     if (days != 0).any():
         reading.warn(
             "midnight", "the times have no dates; a jump of over 18 hours was taken to cross midnight"
@@ -188,8 +188,9 @@ def to_utc(wall: pl.Series, zone: tzinfo) -> pl.Series:
     twice = (first != second).arg_true().to_numpy()
     shown, shift = wall.gather(twice).to_numpy(), (second - first).gather(twice).to_numpy()
     in_second_pass = np.zeros(len(wall), dtype=bool)
-    for night in np.unique((shown + _MICROS_IN_A_DAY // 2) // _MICROS_IN_A_DAY):
-        rows = np.flatnonzero((shown + _MICROS_IN_A_DAY // 2) // _MICROS_IN_A_DAY == night)
+    nights = (shown + _MICROS_IN_A_DAY // 2) // _MICROS_IN_A_DAY
+    for night in np.unique(nights):
+        rows = np.flatnonzero(nights == night)
         newest_first = bool(wall.drop_nulls()[0] > wall.drop_nulls()[-1])
         rows = rows[::-1] if newest_first else rows
         jumps = np.flatnonzero(np.diff(shown[rows]) < -shift[rows[0]] / 4)
@@ -198,15 +199,15 @@ def to_utc(wall: pl.Series, zone: tzinfo) -> pl.Series:
                 f"the clocks of {zone.key} went back during the log, and the rows are not in order",
                 "log in UTC, or cut that night out",
             )
-        in_second_pass[twice[rows[jumps[0] + 1 :]] if len(jumps) else []] = True
+        if len(jumps):
+            in_second_pass[twice[rows[jumps[0] + 1 :]]] = True
     return second.zip_with(pl.Series(in_second_pass), first)
 
 
-def _warn_of_clock_change(wall: pl.Series, reading: Reading) -> None:
+def _warn_of_clock_change(wall: pl.Series, reading: LogReading) -> None:
     """Clocks change by an hour, in the small hours of a Sunday in spring or autumn."""
-    jumps = wall.filter((wall.diff().abs() - _MICROS_IN_AN_HOUR).abs() < _MICROS_IN_AN_HOUR / 4).cast(
-        pl.Datetime("us")
-    )
+    is_a_jump = (wall.diff().abs() - _MICROS_IN_AN_HOUR).abs() < _MICROS_IN_AN_HOUR / 4
+    jumps = wall.filter(is_a_jump).cast(pl.Datetime("us"))
     jumps = jumps.filter(
         (jumps.dt.weekday() == 7) & (jumps.dt.hour() <= 4) & jumps.dt.month().is_in([3, 4, 9, 10, 11])
     )

@@ -11,14 +11,14 @@ import polars as pl
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError, blaming, quote
 from qplan.core.fields.quantities import SECONDS, parse_time_unit
-from qplan.io.logs.clock import Clock
-from qplan.io.logs.log import Reading
+from qplan.io.logs.clock import LogClock
+from qplan.io.logs.log import LogReading
 from qplan.io.logs.options import LogOptions, word
 from qplan.io.logs.reading.columns import column_for, find_column, usual_columns
 from qplan.io.logs.reading.dates import ORDERS, is_date, named_zone
 from qplan.io.logs.reading.formats.raw import RawLog
 from qplan.io.logs.reading.formats.unknown import unknown_table
-from qplan.io.logs.reading.numbers import names_units, to_numbers, to_seconds
+from qplan.io.logs.reading.numbers import names_units, to_amounts, to_numbers, to_seconds
 from qplan.io.logs.reading.stamps import MICROS_IN_A_SECOND, lacks_dates, looks_like_stamps, read_stamps
 from qplan.io.tables.names import unit_in_name
 
@@ -39,7 +39,7 @@ class TimeColumns:
         return [*self.names, self.fraction[0]] if self.fraction else self.names
 
 
-def choose_time(raw: RawLog, options: LogOptions, reading: Reading) -> TimeColumns:
+def choose_time(raw: RawLog, options: LogOptions, reading: LogReading) -> TimeColumns:
     given = options.get("time")
     if given is None and raw.known and raw.known.time:
         reading.columns["time"] = column = column_for(raw.known.time, raw.columns)
@@ -86,9 +86,9 @@ def _guess(raw: RawLog, options: LogOptions) -> str:
         stamped,
         named,
         as_gaps,
+        [name for name in usual_columns("time", others) if _may_be_times(raw, name)],
+        [name for name in raw.columns if raw.sample[name].count()],
     ]
-    ranks.append([name for name in usual_columns("time", others) if _may_be_times(raw, name)])
-    ranks.append([name for name in raw.columns if raw.sample[name].count()])
     found = next(filter(None, ranks), [])
     is_by_name = found is not ranks[-1]
     if len(found) == 1 and _may_be_times(raw, found[0]):
@@ -127,9 +127,7 @@ def _rises_and_falls(cells: pl.Series, decimal: str | None) -> bool:
     """Whether a bare list is of gaps: timestamps are epochs, or mostly run one way."""
     if looks_like_stamps(cells):
         return False
-    numbers = (
-        (to_seconds(cells) if names_units(cells) else to_numbers(cells, decimal)).drop_nulls().to_numpy()
-    )
+    numbers = to_amounts(cells, decimal).drop_nulls().to_numpy()
     if len(numbers) < 2 or np.median(numbers) > _EPOCHS[0]:
         return False
     up, down = (np.diff(numbers) > 0).sum(), (np.diff(numbers) < 0).sum()
@@ -137,8 +135,8 @@ def _rises_and_falls(cells: pl.Series, decimal: str | None) -> bool:
 
 
 def read_times(
-    rows: pl.DataFrame, columns: TimeColumns, options: LogOptions, reading: Reading
-) -> tuple[Floats, Clock]:
+    rows: pl.DataFrame, columns: TimeColumns, options: LogOptions, reading: LogReading
+) -> tuple[Floats, LogClock]:
     """Seconds from the clock's origin, in the order of the file; NaN where a cell is no time."""
     times, clock = _read_times(rows, columns, options, reading)
     if columns.fraction:
@@ -148,8 +146,8 @@ def read_times(
 
 
 def _read_times(
-    rows: pl.DataFrame, columns: TimeColumns, options: LogOptions, reading: Reading
-) -> tuple[Floats, Clock]:
+    rows: pl.DataFrame, columns: TimeColumns, options: LogOptions, reading: LogReading
+) -> tuple[Floats, LogClock]:
     cells = rows[columns.names[-1]]
     if len(columns.names) == 2:
         # A spreadsheet may give the date a time of day of its own, which is midnight.
@@ -161,30 +159,28 @@ def _read_times(
         order = word(options.get("date_order"), "--date-order", *ORDERS)
         stamps = read_stamps(cells, order, zone, reading)
         offsets, first = _from_first(stamps.micros)
-        return offsets / MICROS_IN_A_SECOND, Clock(first / MICROS_IN_A_SECOND, stamps.dated, stamps.zone)
-    spelt = names_units(cells)
-    # Only a gap may be mm:ss. A stamp such as 17:03.9 has lost its hour in a spreadsheet.
-    numbers = (
-        to_seconds(cells, "mm:ss" if columns.gaps else "")
-        if spelt
-        else to_numbers(cells, options.get("decimal"))
-    )
+        return offsets / MICROS_IN_A_SECOND, LogClock(first / MICROS_IN_A_SECOND, stamps.dated, stamps.zone)
+    if spelt := names_units(cells):
+        # Only a gap may be mm:ss. A stamp such as 17:03.9 has lost its hour in a spreadsheet.
+        numbers = to_seconds(cells, "mm:ss" if columns.gaps else "")
+    else:
+        numbers = to_numbers(cells, options.get("decimal"))
     if not numbers.count():
-        return np.full(len(cells), np.nan), Clock()
+        return np.full(len(cells), np.nan), LogClock()
     with blaming("--time-unit"):
         given = parse_time_unit(unit) if (unit := options.get("time_unit")) else None
     unit = "s" if spelt else given or unit_in_name(cells.name) or _guess_unit(numbers, columns.gaps, reading)
     if columns.gaps:
         gaps = numbers.cast(pl.Float64).to_numpy()
-        sound = gaps >= 0
-        return np.where(sound, np.cumsum(np.where(sound, gaps, 0.0)), np.nan) * SECONDS[unit], Clock()
+        valid = gaps >= 0
+        return np.where(valid, np.cumsum(np.where(valid, gaps, 0.0)), np.nan) * SECONDS[unit], LogClock()
     offsets, first = _from_first(numbers)
     # Dividing by 1000 is exact where multiplying by 0.001 is not.
     offsets = offsets / round(1 / SECONDS[unit]) if SECONDS[unit] < 1 else offsets * SECONDS[unit]
     if unit == "d" and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]:
-        return offsets.round(3), Clock(round((first - _SPREADSHEET_1970) * SECONDS["d"], 3), dated=True)
+        return offsets.round(3), LogClock(round((first - _SPREADSHEET_1970) * SECONDS["d"], 3), dated=True)
     dated = _EPOCHS[0] < first * SECONDS[unit] < _EPOCHS[1]
-    return offsets, Clock(first * SECONDS[unit], dated, (zone or UTC) if dated else None, SECONDS[unit])
+    return offsets, LogClock(first * SECONDS[unit], dated, (zone or UTC) if dated else None, SECONDS[unit])
 
 
 def _without_comments(cells: pl.Series) -> pl.Series:
@@ -197,7 +193,7 @@ def _from_first(values: pl.Series) -> tuple[Floats, float]:
     return (values - first).cast(pl.Float64).to_numpy(), first
 
 
-def _guess_unit(numbers: pl.Series, gaps: bool, reading: Reading) -> str:
+def _guess_unit(numbers: pl.Series, gaps: bool, reading: LogReading) -> str:
     sample = numbers.drop_nulls().gather_every(1 + len(numbers) // 10_000).cast(pl.Float64).to_numpy()
     typical, name = float(np.median(sample)), quote(numbers.name)
     if not gaps:

@@ -12,17 +12,18 @@ from typing import Literal
 import polars as pl
 
 from qplan.io.logs.reading.formats.raw import FIRST_CELL, SAMPLE_ROWS, SPILL, RawLog, literal
-from qplan.io.logs.reading.source import Source
+from qplan.io.logs.reading.numbers import mostly_match
+from qplan.io.logs.reading.unpacking import PlainFile
 from qplan.io.tables.layout import TableLayout, under_one_header
 
 _SENTENCE = r"\S(\s+\S+){6}|[A-Za-z]{4}.*\s\S+\s|\s\S+\s.*[A-Za-z]{4}"  # many words, or some with a long one
 
 _DATA = re.compile(r"\d:\d|\d\.\d|\d{5}|(\S+ ){6}")  # a time, an address, a number or a sentence
-_ALIKE = 10  # characters at the start of a line
+_ALIKE = 10  # characters that are compared at the start of each line
 
 
 def _has_data_for_a_header(layout: TableLayout, text: str) -> bool:
-    """In a log of free text, any line may pass for a header. But it starts as many of the others do."""
+    """In a log of free text, any line may pass for a header. But it starts like many of the other lines."""
     if not any(map(_DATA.search, layout.header)):
         return False
     lines = text.split("\n", layout.skipped + 100)[layout.skipped - 1 : -1]
@@ -31,21 +32,23 @@ def _has_data_for_a_header(layout: TableLayout, text: str) -> bool:
 
 
 class Delimited(RawLog):
-    def __init__(self, source: Source, layout: TableLayout) -> None:
+    def __init__(self, source: PlainFile, layout: TableLayout) -> None:
         super().__init__(source)
         if _has_data_for_a_header(layout, source.head):
             layout = TableLayout(layout.separator, [""] * len(layout.header), 0)
         self._layout, self._header_recurs = layout, False
         self.first_line = layout.skipped + 1
-        self.name = "a list" if len(self.written) == 1 else "TSV" if layout.separator == "\t" else "CSV"
+        if len(self.written) == 1:
+            self.name = "a list"
+        else:
+            self.name = "TSV" if layout.separator == "\t" else "CSV"
 
     @property
     def is_free_text(self) -> bool:
         """Whether these are lines of some other format, which were only taken for a table's rows."""
         if any(self._layout.header):
             return False
-        texts = (self.sample[name].drop_nulls() for name in self.written)
-        return any(2 * cells.str.contains(_SENTENCE).sum() > len(cells) for cells in texts)
+        return any(mostly_match(self.sample[name].drop_nulls(), _SENTENCE) for name in self.written)
 
     @cached_property
     def written(self) -> list[str]:

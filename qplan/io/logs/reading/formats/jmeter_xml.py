@@ -8,7 +8,7 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from qplan.core.errors import InputError
-from qplan.io.logs.reading.source import Source, check_rows, prepared
+from qplan.io.logs.reading.unpacking import PlainFile, check_rows, prepared
 
 _SAMPLES = ("httpSample", "sample")
 _COLUMNS = {
@@ -55,7 +55,7 @@ def _refuse_doctype(*_details: object) -> NoReturn:
     raise InputError("XML with a DOCTYPE is not read", "JMeter writes none, so remove it")
 
 
-def as_csv(source: Source) -> Source:
+def as_csv(source: PlainFile) -> PlainFile:
     path = source.scratch / "samples.csv"
     with source.path.open("rb") as xml, path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")

@@ -16,7 +16,7 @@ from qplan.core.errors import InputError
 from qplan.io.logs.reading.formats.lines import Lines
 from qplan.io.logs.reading.formats.raw import FIRST_CELL, OTHER_EVENT, RawLog, literal, unreadable
 from qplan.io.logs.reading.formats.unknown import unknown_json
-from qplan.io.logs.reading.source import check_rows
+from qplan.io.logs.reading.unpacking import check_rows
 
 _MAX_KEY_DEPTH = 4
 
@@ -126,9 +126,11 @@ class JsonArray(_Typed):
         try:
             return pl.read_json(self.source.path, infer_schema_length=None).lazy()
         except (pl.exceptions.PolarsError, RuntimeError) as error:
-            place = re.search(r"at character \d+", str(error))
+            position = re.search(r"at character \d+", str(error))
             message = (
-                f"the JSON is damaged or cut short, {place[0]}" if place else "the objects differ too much"
+                f"the JSON is damaged or cut short, {position[0]}"
+                if position
+                else "the objects differ too much"
             )
             raise InputError(message, "save one list of like objects, or one object a line") from None
 

@@ -12,9 +12,10 @@ import polars as pl
 from qplan.io.logs.reading.columns import usual_columns
 from qplan.io.logs.reading.formats.prefixes import BORROWED, Prefix
 from qplan.io.logs.reading.formats.raw import FIRST_CELL, OTHER_EVENT, SAMPLE_ROWS, RawLog
+from qplan.io.logs.reading.numbers import mostly_match
 from qplan.io.logs.reading.programs.format import Format
 from qplan.io.logs.reading.programs.http import AGENTS, COMMON, nginx_unit
-from qplan.io.logs.reading.source import Source
+from qplan.io.logs.reading.unpacking import PlainFile
 
 ACCESS_LINE = rf"{COMMON}(?:{AGENTS})?(?P<rest>.*)$"
 
@@ -35,7 +36,7 @@ _NUMBER = r"(?:-(?:, | : ))*\d+(?:\.\d+)?(?:[mµu]?s)?(?:(?:, | : )(?:\d+\.\d+|-
 _UNNAMED_NUMBER = rf'(?:^|\s)"?({_NUMBER})"?(?=\s|$)'
 
 
-def first_lines(source: Source, prefixes: Sequence[Prefix] = ()) -> pl.Series:
+def first_lines(source: PlainFile, prefixes: Sequence[Prefix] = ()) -> pl.Series:
     lines = pl.Series([line.strip() for line in source.head.split("\n") if line.strip()], dtype=pl.String)
     for prefix in prefixes:
         lines = lines.to_frame().select(prefix.removed(pl.first())).to_series()
@@ -45,7 +46,7 @@ def first_lines(source: Source, prefixes: Sequence[Prefix] = ()) -> pl.Series:
 class Lines(RawLog):
     """FIRST_CELL is the whole line, without its prefixes."""
 
-    def __init__(self, source: Source, prefixes: Sequence[Prefix] = ()) -> None:
+    def __init__(self, source: PlainFile, prefixes: Sequence[Prefix] = ()) -> None:
         super().__init__(source)
         self.prefixes, self.head = prefixes, first_lines(source, prefixes)
 
@@ -100,7 +101,7 @@ class Lines(RawLog):
 
 class Patterned(Lines):
     def __init__(
-        self, source: Source, prefixes: Sequence[Prefix], pattern: str, known: Format | None
+        self, source: PlainFile, prefixes: Sequence[Prefix], pattern: str, known: Format | None
     ) -> None:
         super().__init__(source, prefixes)
         self._pattern, self.known = pattern, known
@@ -118,8 +119,9 @@ class Patterned(Lines):
         sure = "time" if "time" in groups else _MATCHED  # a group that every match has
         kept = {*columns, sure, "rest"}
         frame = self._with_fields(self.lines(), kept).unnest(_FIELDS)
-        fills = [pl.col("bytes").replace("-", "0")] if "bytes" in kept.intersection(groups) else []
-        return frame.with_columns(*fills, pl.col(sure).is_null().alias(OTHER_EVENT))
+        if "bytes" in kept and "bytes" in groups:
+            frame = frame.with_columns(pl.col("bytes").replace("-", "0"))
+        return frame.with_columns(pl.col(sure).is_null().alias(OTHER_EVENT))
 
 
 class AccessLog(Patterned):
@@ -129,7 +131,7 @@ class AccessLog(Patterned):
     their order does not tell which it is.
     """
 
-    def __init__(self, source: Source, prefixes: Sequence[Prefix]) -> None:
+    def __init__(self, source: PlainFile, prefixes: Sequence[Prefix]) -> None:
         super().__init__(source, prefixes, ACCESS_LINE, None)
         rests = self.head.head(SAMPLE_ROWS).str.extract_groups(ACCESS_LINE).struct.field("rest").drop_nulls()
         fixed = super().own_columns
@@ -139,14 +141,15 @@ class AccessLog(Patterned):
         is_named = bool(usual_columns("service", self._keys))
         is_a_ratio = all(re.fullmatch(r"\d+\.\d\d", each) for numbers in unnamed for each in numbers)
         self._numbers = [f"number_{n + 1}" for n in range(count)]
-        if count > 1 and not is_named:
-            self.doubt = f"the lines end in {count} numbers that have no names"
-        elif count and not is_named and is_a_ratio and rests.str.contains(r'"\d+\.\d\d"').any():
-            self.doubt = "the lines end in a number with two decimals, as nginx's $gzip_ratio has"
-        elif count and not is_named:
-            self._numbers = ["duration"]
+        if count and not is_named:
+            if count > 1:
+                self.doubt = f"the lines end in {count} numbers that have no names"
+            elif is_a_ratio and rests.str.contains(r'"\d+\.\d\d"').any():
+                self.doubt = "the lines end in a number with two decimals, as nginx's $gzip_ratio has"
+            else:
+                self._numbers = ["duration"]
         # nginx writes seconds with three decimals, and stamps the end. Apache writes whole numbers.
-        if 2 * rests.str.contains(r"(?:^|[\s=\"])\d+\.\d{3}(?:$|[\s\",])").sum() > len(rests):
+        if mostly_match(rests, r"(?:^|[\s=\"])\d+\.\d{3}(?:$|[\s\",])"):
             self.known = Format("nginx", self.name, "end", unit=nginx_unit)
         elif count or is_named:
             self.known = Format("apache", self.name, "start")
@@ -167,9 +170,9 @@ class AccessLog(Patterned):
         more = [value_of(key, rest) for key in self._keys if key in columns]
         bare = (rest.str.replace_all(PAIR, "") if self._keys else rest) + " "
         skipped = r'(?:\s+(?:"[^"]*"|\S+))*?'
-        for place, name in enumerate(self._numbers):
+        for index, name in enumerate(self._numbers):
             if name in columns:
-                before = rf'{skipped}\s+"?{_NUMBER}"?' * place
+                before = rf'{skipped}\s+"?{_NUMBER}"?' * index
                 more.append(bare.str.extract(rf'^{before}{skipped}\s+"?({_NUMBER})"?\s').alias(name))
         return super()._scan(columns).with_columns(more)
 
@@ -213,7 +216,7 @@ class Ltsv(Lines):
 
 
 def _captured(line: pl.Expr, pattern: str, kept: set[str]) -> pl.Expr:
-    """Each group that is captured costs time, so only those that are wanted are."""
+    """Each captured group costs time, so only the groups in `kept` are captured."""
     fewer = _GROUP.sub(lambda group: group[0] if group[1] in kept else "(?:", pattern)
     return line.str.extract_groups(fewer).alias(_FIELDS)
 

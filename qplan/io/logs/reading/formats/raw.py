@@ -13,7 +13,7 @@ import polars as pl
 from qplan.core.errors import InputError, shorten
 from qplan.io.logs.reading.columns import usual_columns
 from qplan.io.logs.reading.programs.format import ROW, Format
-from qplan.io.logs.reading.source import Source
+from qplan.io.logs.reading.unpacking import PlainFile
 from qplan.io.tables.names import matching_columns
 
 # Columns that every fetch has besides those asked for. No cell of a header can hold these names.
@@ -38,13 +38,13 @@ class RawLog(ABC):
     has_keys = False  # whether each row names its own fields; a row without a duration is then another event
     doubt: str = ""  # why the duration cannot be told, though the log seems to have one
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: PlainFile) -> None:
         self.source = source
 
     @property
     @abstractmethod
     def written(self) -> list[str]:
-        """The columns that stand in the file."""
+        """The columns that the file itself has, as opposed to computed ones."""
 
     @property
     def columns(self) -> list[str]:
@@ -100,7 +100,7 @@ class RawLog(ABC):
             frame = scan(list(dict.fromkeys([*written, *filter(None, inputs.values())])))
             own = frame.collect_schema()
             frame = (frame if rows is None else frame.head(rows)).select(
-                # An expression's name for one column may be the own name of another, so those are set aside.
+                # An expression's name for one column may be the real name of another, so set those aside.
                 *(pl.col(name).alias(_ASIDE + name) for name in written),
                 *(_as_text(column).alias(name) for name, column in inputs.items()),
                 *(name if name in own else pl.lit(value).alias(name) for name, value in _MARKS.items()),

@@ -26,11 +26,12 @@ from qplan.io.logs.reading.formats.prefixes import PREFIXES, Prefix
 from qplan.io.logs.reading.formats.raw import RawLog, unreadable
 from qplan.io.logs.reading.formats.spans import Spans, holds_spans
 from qplan.io.logs.reading.formats.unknown import unknown_markup
+from qplan.io.logs.reading.numbers import mostly_match
 from qplan.io.logs.reading.programs import FORMATS
 from qplan.io.logs.reading.programs.format import Format
 from qplan.io.logs.reading.programs.format_strings import format_of
 from qplan.io.logs.reading.programs.traces import SPAN_KINDS, SPAN_TABLE
-from qplan.io.logs.reading.source import Source
+from qplan.io.logs.reading.unpacking import PlainFile
 from qplan.io.tables.layout import TableLayout, sniff_layout
 from qplan.io.tables.names import matching_columns
 
@@ -38,41 +39,40 @@ SERIES_HINT = "a series of rates belongs in a scenario, as `arrivals: {type: for
 
 # Names for --log-format that stand for a layout, and not for one entry of the table.
 _OF_LAYOUTS: dict[str, type[RawLog]] = {
-    "nginx": AccessLog,
-    "apache": AccessLog,
+    **dict.fromkeys(("nginx", "apache"), AccessLog),
+    **dict.fromkeys(("otlp", "jaeger", "zipkin"), Spans),
     "logfmt": Logfmt,
     "ltsv": Ltsv,
 }
-_OF_LAYOUTS |= dict.fromkeys(("otlp", "jaeger", "zipkin"), Spans)
 NAMES = tuple(sorted({*(each.name for each in FORMATS), *_OF_LAYOUTS, SPAN_TABLE.name}))
 
 # Tables that are often taken for logs: columns that mark each, what it is, and what to do with it
-_NO_LOGS = (
+_NOT_LOGS = (
     (("User Count", "Requests/s"), "Locust's history, which is a series", SERIES_HINT),
     (("Request Count", "Requests/s"), "Locust's summary", "read the log of the server that it tested"),
     (("Label", "# Samples"), "JMeter's summary", "read the results that `jmeter -l FILE` writes"),
 )
 
 _LINES_LOOKED_AT = 2000
-_NAMES_THAT_TELL = 4
+_DISTINCTIVE_NAME_COUNT = 4
 _APPLICATION_LOG = Format("", "", "end")  # its time is when the line was written
 
 
-def recognise(source: Source, told: str | None = None) -> RawLog:
-    """`told` is a format's name, or a format string."""
+def recognise(source: PlainFile, log_format: str | None = None) -> RawLog:
+    """`log_format` is a format's name, or a format string."""
     if source.is_parquet:
         return _with_known_format(Parquet(source), FORMATS)
     if not source.head.strip():
         raise InputError("the log is empty")
-    if told is None:
+    if log_format is None:
         return _by_content(source, FORMATS)
     with blaming("--log-format"):
-        if "$" in told or "%" in told:
-            return _by_string(source, format_of(told))
-        return _by_name(source, told.strip().lower())
+        if "$" in log_format or "%" in log_format:
+            return _by_string(source, format_of(log_format))
+        return _by_name(source, log_format.strip().lower())
 
 
-def _by_string(source: Source, known: Format) -> RawLog:
+def _by_string(source: PlainFile, known: Format) -> RawLog:
     for prefixes in reversed(_ways_to_strip(source)):
         lines = first_lines(source, prefixes).head(_LINES_LOOKED_AT)
         try:
@@ -85,7 +85,7 @@ def _by_string(source: Source, known: Format) -> RawLog:
     )
 
 
-def _by_name(source: Source, name: str) -> RawLog:
+def _by_name(source: PlainFile, name: str) -> RawLog:
     if name not in NAMES:
         raise InputError(f"{quote(name)} is no known format, nor a format string", suggest(name, NAMES))
     raw = _by_content(source, [each for each in FORMATS if each.name == name])
@@ -98,17 +98,17 @@ def _by_name(source: Source, name: str) -> RawLog:
     return raw
 
 
-def _ways_to_strip(source: Source) -> list[list[Prefix]]:
+def _ways_to_strip(source: PlainFile) -> list[list[Prefix]]:
     """No prefix, the outermost one, the outer two, and so on."""
     ways: list[list[Prefix]] = [[]]
     for prefix in PREFIXES:
         lines = first_lines(source, ways[-1]).head(_LINES_LOOKED_AT)
-        if 2 * lines.str.contains(prefix.pattern).sum() > len(lines):
+        if mostly_match(lines, prefix.pattern):
             ways.append([*ways[-1], prefix])
     return ways
 
 
-def _by_content(source: Source, formats: Sequence[Format]) -> RawLog:
+def _by_content(source: PlainFile, formats: Sequence[Format]) -> RawLog:
     start = source.head[:5000]
     if holds_spans(start):
         return Spans(source)
@@ -126,7 +126,7 @@ def _by_content(source: Source, formats: Sequence[Format]) -> RawLog:
     return _with_known_format(Delimited(source, _layout_of(source, formats)), formats)
 
 
-def _layout_of(source: Source, formats: Sequence[Format]) -> TableLayout:
+def _layout_of(source: PlainFile, formats: Sequence[Format]) -> TableLayout:
     """A program may leave its header out. Older versions have fewer columns, but the same first eight."""
     layout = sniff_layout(source.head)
     for known in formats:
@@ -137,7 +137,7 @@ def _layout_of(source: Source, formats: Sequence[Format]) -> TableLayout:
     return layout
 
 
-def _of_lines(source: Source, prefixes: list[Prefix], formats: Sequence[Format]) -> RawLog | None:
+def _of_lines(source: PlainFile, prefixes: list[Prefix], formats: Sequence[Format]) -> RawLog | None:
     head = first_lines(source, prefixes)
     lines = head.head(_LINES_LOOKED_AT)
 
@@ -149,13 +149,14 @@ def _of_lines(source: Source, prefixes: list[Prefix], formats: Sequence[Format])
         return matches > len(lines) / 2 or matches >= max(3, len(lines) / 50)
 
     def lines_of(known: Format) -> int:
-        """0 unless there are enough. One will do, of a format whose own words the file mentions."""
+        """How many lines have this format; 0 if too few. One is enough if the file `mentions` the format."""
         if known.mentions:
             is_mentioned = re.search(known.mentions, source.head)
             return int(head.str.contains(str(known.line)).sum()) if is_mentioned else 0
         matches = count(str(known.line))
         # Any table of numbers has some rows that look like pgbench's.
-        return matches if (matches > len(lines) / 2 if known.name == "pgbench" else is_usual(matches)) else 0
+        is_enough = matches > len(lines) / 2 if known.name == "pgbench" else is_usual(matches)
+        return matches if is_enough else 0
 
     objects, accesses = count(r'^\{\s*["}]'), count(ACCESS_LINE)
     counts = {known: lines_of(known) for known in formats if known.line}
@@ -167,9 +168,9 @@ def _of_lines(source: Source, prefixes: list[Prefix], formats: Sequence[Format])
         return AccessLog(source, prefixes)
     if is_usual(objects) or lines[0].startswith("{"):
         return _with_known_format(JsonLines(source, prefixes), formats)
-    if 2 * count(LABELLED) > len(lines) and not count(r"^\d+:"):
+    if mostly_match(lines, LABELLED) and not count(r"^\d+:"):
         return _with_known_format(Ltsv(source, prefixes), formats)
-    if 2 * count(f"^(?:[^,;\t]*\\s)?[\\w.-]+=.*{PAIR}") > len(lines):
+    if mostly_match(lines, f"^(?:[^,;\t]*\\s)?[\\w.-]+=.*{PAIR}"):
         return _with_known_format(Logfmt(source, prefixes), formats)
     return None
 
@@ -180,7 +181,7 @@ def _with_known_format(raw: RawLog, formats: Sequence[Format]) -> RawLog:
         if _has_all(known.has, raw.written) and re.search(known.mentions, raw.source.head):
             raw.known, raw.name = known, known.title
             return raw
-    for marks, what, hint in _NO_LOGS:
+    for marks, what, hint in _NOT_LOGS:
         if columns.issuperset(marks):
             raise InputError(f"this is {what}, and not a log of requests", hint)
     has_levels = bool({name.lower() for name in columns} & {"level", "severity", "lvl", "loglevel"})
@@ -193,7 +194,7 @@ def _with_known_format(raw: RawLog, formats: Sequence[Format]) -> RawLog:
 
 def _has_all(names: Sequence[str], columns: Sequence[str]) -> bool:
     """A few names must be spelt just as the program does, since a table of one's own may have them too."""
-    if len(names) >= _NAMES_THAT_TELL:
+    if len(names) >= _DISTINCTIVE_NAME_COUNT:
         return all(matching_columns(name, columns) for name in names)
     return bool(names) and set(names) <= set(columns)
 

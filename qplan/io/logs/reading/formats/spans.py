@@ -14,7 +14,7 @@ import polars as pl
 from qplan.core.errors import InputError, LimitError
 from qplan.io.logs.reading.formats.raw import RawLog
 from qplan.io.logs.reading.programs.traces import SPANS
-from qplan.io.logs.reading.source import Source
+from qplan.io.logs.reading.unpacking import PlainFile
 
 MAX_TRACE_BYTES = 1_000_000_000
 
@@ -71,7 +71,7 @@ class Spans(RawLog):
     name = "traces"
     known = SPANS
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: PlainFile) -> None:
         super().__init__(source)
         self._frames = [_read(source.path)]
 

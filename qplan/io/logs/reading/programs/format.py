@@ -8,10 +8,10 @@ from enum import Enum, auto
 
 import polars as pl
 
-ROW = "\0row"  # a column that expressions can use: the place of each row
+ROW = "\0row"  # a column that expressions can use: the index of each row
 
 
-class Verdict(Enum):
+class RowKind(Enum):
     """What a row is, if it is not a request that was served."""
 
     REFUSED = auto()
@@ -23,8 +23,8 @@ class Verdict(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    verdict: Verdict
-    what: str  # such rows in words, to follow their number
+    kind: RowKind
+    what: str  # what such rows are called in a message, after their count
     test: pl.Expr
     advice: str = ""
 
@@ -77,7 +77,7 @@ def status_is(*codes: int) -> pl.Expr:
 
 
 def neighbours(*group: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
-    """For each row, the places of the rows before and after it in its group, such as a connection."""
+    """For each row, the indices of the rows before and after it in its group, such as a connection."""
     return pl.col(ROW).shift(1).over(*group), pl.col(ROW).shift(-1).over(*group)
 
 
@@ -92,24 +92,24 @@ def after(value: pl.Expr) -> pl.Expr:
 
 
 def no_reply(test: pl.Expr) -> Rule:
-    return Rule(Verdict.REFUSED, "got no reply", test)
+    return Rule(RowKind.REFUSED, "got no reply", test)
 
 
 def other_events(test: pl.Expr) -> Rule:
-    return Rule(Verdict.NO_REQUEST, "other events", test)
+    return Rule(RowKind.NO_REQUEST, "other events", test)
 
 
 def never_connected(test: pl.Expr) -> Rule:
-    return Rule(Verdict.REFUSED, "could not connect", test)
+    return Rule(RowKind.REFUSED, "could not connect", test)
 
 
 def refused(test: pl.Expr) -> Rule:
-    return Rule(Verdict.REFUSED, "refused", test)
+    return Rule(RowKind.REFUSED, "refused", test)
 
 
 def timed_out(test: pl.Expr) -> Rule:
-    return Rule(Verdict.TIMED_OUT, "timed out", test)
+    return Rule(RowKind.TIMED_OUT, "timed out", test)
 
 
 def gave_up(test: pl.Expr) -> Rule:
-    return Rule(Verdict.TIMED_OUT, "given up by the client", test)
+    return Rule(RowKind.TIMED_OUT, "given up by the client", test)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import polars as pl
 
 from qplan.io.logs.reading.programs.format import (
+    RowKind,
     Rule,
-    Verdict,
     gave_up,
     matches,
     refused,
@@ -37,12 +37,12 @@ def nginx_unit(durations: pl.Series) -> str | None:
 
 
 def empty_connections(test: pl.Expr) -> Rule:
-    return Rule(Verdict.NO_WORK, "connections that sent no whole request", test)
+    return Rule(RowKind.NO_WORK, "connections that sent no whole request", test)
 
 
 def answered_by_the_proxy(test: pl.Expr) -> Rule:
     return Rule(
-        Verdict.NO_WORK,
+        RowKind.NO_WORK,
         "requests that the proxy answered itself",
         test & ~_IS_REFUSAL & ~_IS_ABANDONED & ~status_is(504),
     )
@@ -55,7 +55,7 @@ def _says(words: str) -> pl.Expr:
 
 RULES_OF_EVERY_FORMAT = (
     Rule(
-        Verdict.NO_WORK,
+        RowKind.NO_WORK,
         "WebSockets, with the status 101",
         status_is(101),
         "if each holds a worker for as long as it is open, plan for them apart",

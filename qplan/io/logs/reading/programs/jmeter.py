@@ -8,8 +8,8 @@ import polars as pl
 
 from qplan.io.logs.reading.programs.format import (
     Format,
+    RowKind,
     Rule,
-    Verdict,
     after,
     before,
     matches,
@@ -77,7 +77,7 @@ _HAS_NO_URL = pl.col("URL").eq_missing("null")
 _IS_AN_EXCEPTION = matches("status", "^Non HTTP")
 _RULES = (
     Rule(
-        Verdict.NO_REQUEST,
+        RowKind.NO_REQUEST,
         "sums of other rows",
         _HAS_NESTED_SAMPLES | _is_a_transaction_with_parts() | _has_subresults(),
     ),
@@ -85,7 +85,7 @@ _RULES = (
     timed_out(_IS_AN_EXCEPTION & matches("status", JAVA_TIMEOUT)),
     no_reply(_IS_AN_EXCEPTION),
     Rule(
-        Verdict.NO_WORK,
+        RowKind.NO_WORK,
         "samples with no URL, such as a Debug Sampler's",
         _HAS_NO_URL & ~_IS_A_TRANSACTION & ~(_HAS_NO_URL | _START.is_null()).all(),
     ),

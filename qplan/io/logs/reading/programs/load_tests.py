@@ -6,8 +6,8 @@ import polars as pl
 
 from qplan.io.logs.reading.programs.format import (
     Format,
+    RowKind,
     Rule,
-    Verdict,
     matches,
     never_connected,
     no_reply,
@@ -24,7 +24,7 @@ JAVA_TIMEOUT = r"(?i)timeout|timed out"
 
 def _skipped(test: pl.Expr) -> Rule:
     """A tester that is held up by slow replies does not send all that its schedule asks for."""
-    return Rule(Verdict.REFUSED, "skipped by the load tester", test)
+    return Rule(RowKind.REFUSED, "skipped by the load tester", test)
 
 
 # Before version 3.4 a request also names its user, and before 3.0 its scenario.
@@ -50,7 +50,7 @@ _PGBENCH = (
 )
 _PGBENCH_RULES = (
     _skipped(pl.col("result") == "skipped"),
-    Rule(Verdict.REFUSED, "rolled back", pl.col("result").is_not_null()),
+    Rule(RowKind.REFUSED, "rolled back", pl.col("result").is_not_null()),
 )
 
 _K6_METRIC = pl.col("metric_name")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from qplan.io.logs.reading.programs.format import Format, Rule, Verdict, number, other_events
+from qplan.io.logs.reading.programs.format import Format, RowKind, Rule, number, other_events
 
 _LINE = (
     r"^(?:# Time: +(?P<logged_at>\d.*)"
@@ -43,8 +43,8 @@ def _columns() -> dict[str, pl.Expr]:
 
 _RULES = (
     other_events(pl.col("query_time").is_null()),
-    Rule(Verdict.NO_REQUEST, "steps that were added to their query", pl.col("_command") == "Prepare"),
-    Rule(Verdict.NO_REQUEST, "commands such as Quit and Ping", pl.col("_command").ne("Execute")),
+    Rule(RowKind.NO_REQUEST, "steps that were added to their query", pl.col("_command") == "Prepare"),
+    Rule(RowKind.NO_REQUEST, "commands such as Quit and Ping", pl.col("_command").ne("Execute")),
 )
 
 FORMATS = (

@@ -13,8 +13,8 @@ import polars as pl
 from qplan.io.logs.reading.programs.format import (
     ROW,
     Format,
+    RowKind,
     Rule,
-    Verdict,
     after,
     before,
     matches,
@@ -143,17 +143,17 @@ _IS_A_PLAN = _STEP.eq_missing(_PLAN)
 _RULES = (
     timed_out(_STEP == _TIMED_OUT),
     refused(_STEP == _REFUSED),
-    Rule(Verdict.NO_WORK, "lines whose duration cannot be read", _STEP == _DAMAGED),
+    Rule(RowKind.NO_WORK, "lines whose duration cannot be read", _STEP == _DAMAGED),
     other_events(_OWN.is_null()),
-    Rule(Verdict.NO_REQUEST, "steps that were added to their query", pl.col("_goes_on")),
+    Rule(RowKind.NO_REQUEST, "steps that were added to their query", pl.col("_goes_on")),
     # Where `auto_explain` logs most of the durations, its plans are the requests.
     Rule(
-        Verdict.NO_WORK,
+        RowKind.NO_WORK,
         "plans, which repeat their query's time",
         _IS_A_PLAN & (2 * (_STEP == _LAST).sum() >= _IS_A_PLAN.sum()),
     ),
     Rule(
-        Verdict.DOUBTFUL,
+        RowKind.DOUBTFUL,
         "durations that name no statement",
         (_ALONE == _BARE) & ~_IS_ANNOUNCED,
         "with the extended protocol a query has three of them, so set log_min_duration_statement to 0",

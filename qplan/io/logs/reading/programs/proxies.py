@@ -6,8 +6,8 @@ import polars as pl
 
 from qplan.io.logs.reading.programs.format import (
     Format,
+    RowKind,
     Rule,
-    Verdict,
     gave_up,
     matches,
     never_connected,
@@ -42,7 +42,7 @@ _HAPROXY_TCP = _HAPROXY_START + r"(?P<Tw>-?\d+)/(?P<Tc>-?\d+)/\+?(?P<Tt>\d+) \+?
 _HAPROXY_RULES = (
     empty_connections(matches("state", "^[Cc]R")),
     answered_by_the_proxy(matches("state", "^(LR|PR|.T)")),
-    Rule(Verdict.TIMED_OUT, "timed out in the queue", matches("state", "^[scC]Q")),
+    Rule(RowKind.TIMED_OUT, "timed out in the queue", matches("state", "^[scC]Q")),
     never_connected(matches("state", "^.[QC]")),
     timed_out(matches("state", "^[sc]H")),
     gave_up(matches("state", "^CH")),
@@ -65,13 +65,13 @@ _ENVOY_ALIASES = {
 _HAS_A_METHOD = matches("method", "^[A-Z]")
 _ENVOY_RULES = (
     Rule(
-        Verdict.NO_WORK,
+        RowKind.NO_WORK,
         "outbound calls, in a sidecar's log that has inbound requests too",
         matches("upstream_cluster", "^(outbound|Passthrough)")
         & matches("upstream_cluster", "^inbound").any(),
     ),
     Rule(
-        Verdict.NO_WORK,
+        RowKind.NO_WORK,
         "TCP connections, among requests of HTTP",
         status_is(0) & ~_HAS_A_METHOD & _HAS_A_METHOD.any(),
     ),
@@ -107,7 +107,7 @@ def _alb_total_time() -> pl.Expr:
 
 def _cache_hits(column: str, pattern: str) -> Rule:
     advice = f"to plan the origin, leave them out with --where on `{column}`"
-    return Rule(Verdict.DOUBTFUL, "hits in the cache", matches(column, pattern), advice)
+    return Rule(RowKind.DOUBTFUL, "hits in the cache", matches(column, pattern), advice)
 
 
 def _cloudflare(duration: str, *has: str, mentions: str = "", unit: str | None = None) -> Format:

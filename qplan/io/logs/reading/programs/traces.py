@@ -9,8 +9,8 @@ import polars as pl
 
 from qplan.io.logs.reading.programs.format import (
     Format,
+    RowKind,
     Rule,
-    Verdict,
     gave_up,
     matches,
     number,
@@ -35,7 +35,7 @@ def _has_a_parent_among(spans: pl.Expr) -> pl.Expr:
     return ~_IS_ROOT & _key("parent_id").is_in(_key("span_id").filter(spans).implode())
 
 
-# Server spans are the requests. Where there are none, the next best kind is.
+# Server spans are the requests. Without any, the next best kind stands in.
 _IS_REQUEST = (
     pl.when(_IS_SERVER.any()).then(_IS_SERVER & ~_has_a_parent_among(_IS_SERVER))
     .when(_IS_CONSUMER.any()).then(_IS_CONSUMER & ~_has_a_parent_among(_IS_CONSUMER))
@@ -49,14 +49,14 @@ _IS_REPEAT = (
     & ~pl.struct("trace_id", "span_id", "kind", "service_name", "start", "time").is_first_distinct()
 )
 _RULES = (
-    Rule(Verdict.NO_REQUEST, "spans that were exported twice", _IS_REPEAT),
+    Rule(RowKind.NO_REQUEST, "spans that were exported twice", _IS_REPEAT),
     Rule(
-        Verdict.NO_WORK,
+        RowKind.NO_WORK,
         "spans of jobs or messages, beside the requests",
         ~_IS_REQUEST & ~_IS_CALL & (_IS_ROOT | (_IS_CONSUMER & _IS_SERVER.any())),
         "if the same workers do those too, they have more to do than is planned for",
     ),
-    Rule(Verdict.NO_REQUEST, "calls and steps within requests", ~_IS_REQUEST),
+    Rule(RowKind.NO_REQUEST, "calls and steps within requests", ~_IS_REQUEST),
     refused(number("grpc_status").is_in([8.0, 14.0])),  # RESOURCE_EXHAUSTED, UNAVAILABLE
     timed_out(number("grpc_status") == 4),  # DEADLINE_EXCEEDED
     gave_up(number("grpc_status") == 1),  # CANCELLED

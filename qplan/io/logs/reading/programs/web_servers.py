@@ -35,7 +35,9 @@ def _caddy_unit(durations: pl.Series) -> str | None:
     median = numbers.quantile(0.5) or 0.0
     if (numbers != numbers.round()).any():
         return "s" if median < 10 else None
-    return "ms" if median < 5_000 else "ns" if median > 20_000 else None
+    if median < 5_000:
+        return "ms"
+    return "ns" if median > 20_000 else None
 
 
 def _caddy(time: str, *has: str) -> Format:

@@ -1,4 +1,4 @@
-"""Whatever was handed over, as one plain file: unpacked and, if it is text, UTF-8 with line feeds."""
+"""Any input as one plain file: unpacked and, if it is text, UTF-8 with line feeds."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ MAX_LOG_BYTES = 8_000_000_000
 MAX_LOG_ROWS = 50_000_000
 MAX_LINE_BYTES = 1 << 24
 MAX_PACKING = 200  # a real log unpacks to about 20 times its size
-WAY_ROUND = "cut out the part that matters first, such as the busiest day"
+WORKAROUND = "cut out the part that matters first, such as the busiest day"
 
 _HEAD_BYTES = 1 << 20
 _ALWAYS_UNPACKED = 100_000_000  # bytes, up to which `MAX_PACKING` does not apply
@@ -55,7 +55,7 @@ _LONE_RETURN = re.compile(rb"\r[^\n]")
 
 
 @dataclass(frozen=True)
-class Source:
+class PlainFile:
     path: Path
     scratch: Path  # a folder that lasts as long as the source does
     is_parquet: bool = False
@@ -65,7 +65,7 @@ class Source:
 
 
 @contextmanager
-def opened(log: str) -> Iterator[list[Source]]:
+def opened(log: str) -> Iterator[list[PlainFile]]:
     """A zip archive may hold several. `FILE.xlsx#NAME` is one sheet of a workbook."""
     log, sheet = split_sheet(log)
     note_input(log)
@@ -87,7 +87,7 @@ def _as_a_file(log: str, scratch: Path) -> Path:
         return _copy(stream, scratch / "input")
 
 
-def _sources(path: Path, sheet: str | None, scratch: Path) -> list[Source]:
+def _sources(path: Path, sheet: str | None, scratch: Path) -> list[PlainFile]:
     if is_workbook(path):
         (scratch / "sheet.csv").write_text(sheet_as_csv(path, sheet), encoding="utf-8")
         return [replace(prepared(scratch / "sheet.csv", scratch), decimal="point")]
@@ -102,7 +102,7 @@ def _sources(path: Path, sheet: str | None, scratch: Path) -> list[Source]:
                 f"the archive has {len(members):,} files", f"it must have 1 to {_MOST_MEMBERS:,}"
             )
         _check_size(sum(each.file_size for each in members))
-        sources: list[Source] = []
+        sources: list[PlainFile] = []
         for number, member in enumerate(members):
             (folder := scratch / str(number)).mkdir()
             with archive.open(member) as stream:
@@ -111,7 +111,7 @@ def _sources(path: Path, sheet: str | None, scratch: Path) -> list[Source]:
     return sources
 
 
-def prepared(path: Path, scratch: Path) -> Source:
+def prepared(path: Path, scratch: Path) -> PlainFile:
     for mark, unpack in _UNPACKERS.items():
         if _head(path).startswith(mark):
             try:
@@ -129,7 +129,7 @@ def prepared(path: Path, scratch: Path) -> Source:
             "this is an archive inside another, or an old Excel workbook", "unpack it, or save it as .xlsx"
         )
     if head.startswith(b"PAR1"):
-        return Source(path, scratch, is_parquet=True)
+        return PlainFile(path, scratch, is_parquet=True)
     if _GATLING_BINARY.match(head):
         raise InputError(
             "this is Gatling's binary log, which only Gatling reads",
@@ -143,7 +143,7 @@ def prepared(path: Path, scratch: Path) -> Source:
         raise InputError("this is not a text file", "qplan reads CSV, JSON Lines, Parquet and access logs")
     whole_lines = head if len(head) < _HEAD_BYTES else head[: head.rfind(b"\n") + 1] or head
     text = whole_lines.decode(errors="replace").replace("\r\n", "\n")
-    return Source(path, scratch, head=text, lines=_count_lines(path))
+    return PlainFile(path, scratch, head=text, lines=_count_lines(path))
 
 
 def _head(path: Path) -> bytes:
@@ -181,12 +181,12 @@ class _Meter:
 
 def _check_size(size: int) -> None:
     if size > MAX_LOG_BYTES:
-        raise LimitError(f"the log is larger than the limit of {MAX_LOG_BYTES / 1e9:g} GB", WAY_ROUND)
+        raise LimitError(f"the log is larger than the limit of {MAX_LOG_BYTES / 1e9:g} GB", WORKAROUND)
 
 
 def check_rows(rows: int) -> None:
     if rows > MAX_LOG_ROWS:
-        raise LimitError(f"the log has more rows than the limit of {MAX_LOG_ROWS:,}", WAY_ROUND)
+        raise LimitError(f"the log has more rows than the limit of {MAX_LOG_ROWS:,}", WORKAROUND)
 
 
 def _copy(stream: IO[bytes], path: Path, packed_size: float = math.inf) -> Path:

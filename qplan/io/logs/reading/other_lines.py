@@ -1,4 +1,4 @@
-"""Lines that have a duration, but not the format of the rest. They are read apart, or else warned of."""
+"""Lines that have a duration, but not the format of the rest. They are read separately, or warned of."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from qplan.io.logs.reading.formats.raw import FIRST_CELL, RawLog
 from qplan.io.logs.reading.formats.recognise import recognise
 from qplan.io.logs.reading.programs.format import Format
 from qplan.io.logs.reading.rows import Rows
-from qplan.io.logs.reading.source import prepared
+from qplan.io.logs.reading.unpacking import prepared
 
 _LIKE_A_REQUEST = r'"[A-Z]+ \S+ HTTP/\d'
 _TIMED = (

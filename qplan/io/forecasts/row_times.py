@@ -1,4 +1,4 @@
-"""The moment that each row of a forecast stands for."""
+"""The time of each row of a forecast."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from qplan.core.errors import InputError, quote
 from qplan.core.fields.quantities import SECONDS, is_plain
 from qplan.core.fields.spec import Context
 from qplan.io.forecasts.days import DATES, Calendar, is_day, read_days, refuse_months
-from qplan.io.forecasts.plain_times import Origin, read_plain_times, usual_step
+from qplan.io.forecasts.plain_times import TimeOrigin, read_plain_times, usual_step
 from qplan.io.forecasts.terms import DAY
 from qplan.io.logs.reading.dates import parse_offset
 from qplan.io.tables.table import Table
 
 # A day, a time of day, and then the end of a range or a zone.
-_MOMENT = re.compile(
+_TIME = re.compile(
     r"(?:(?P<day>.*?\S),?[ T]+)??(?P<hour>\d{1,2})(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?"
     r"|(?= ?[ap]\.?m\b))(?: ?(?P<half>[ap])\.?m\b\.?)?(?P<rest>.*)",
     re.IGNORECASE,
@@ -29,14 +29,14 @@ _LONGEST_CELL = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class RowTimes:
     """`seconds` are as the file's own clock shows them, so they jump where the `offsets` from UTC change."""
 
     table: Table
     column: str
     cells: list[str]
     seconds: Floats
-    origin: Origin
+    origin: TimeOrigin
     calendar: Calendar | None = None
     offsets: Floats | float = 0.0
     are_ranges: bool = False  # such as 08:00-08:30, of which `seconds` has the starts
@@ -52,52 +52,52 @@ class _Cell(NamedTuple):
     is_range: bool = False
 
 
-def read_moments(
+def read_row_times(
     table: Table, column: str, day_column: str | None, length: float | None, context: Context
-) -> Moments:
+) -> RowTimes:
     """`length` is that of an interval in seconds, if the scenario gives it."""
-    moments = _read_column(table, column, length, context)
-    if moments.calendar:
-        return moments
+    row_times = _read_column(table, column, length, context)
+    if row_times.calendar:
+        return row_times
     if day_column:
-        return _on_days(moments, day_column, length)
-    if moments.origin is Origin.START:
-        return moments
-    return replace(moments, seconds=_past_midnight(moments.seconds, np.zeros(len(table.rows)), length))
+        return _on_days(row_times, day_column, length)
+    if row_times.origin is TimeOrigin.START:
+        return row_times
+    return replace(row_times, seconds=_past_midnight(row_times.seconds, np.zeros(len(table.rows)), length))
 
 
-def _read_column(table: Table, column: str, length: float | None, context: Context) -> Moments:
+def _read_column(table: Table, column: str, length: float | None, context: Context) -> RowTimes:
     cells = table.column(column, str)
     if all(map(is_plain, cells)):
         seconds, origin = read_plain_times(cells, table.full_name(column), length, context)
-        calendar = DATES if origin in (Origin.CALENDAR, Origin.UTC) else None
-        return Moments(table, column, cells, seconds, origin, calendar)
-    if is_plain(cells[0]) or not (is_day(cells[0]) or _MOMENT.fullmatch(cells[0][:_LONGEST_CELL])):
+        calendar = DATES if origin in (TimeOrigin.CALENDAR, TimeOrigin.UTC) else None
+        return RowTimes(table, column, cells, seconds, origin, calendar)
+    if is_plain(cells[0]) or not (is_day(cells[0]) or _TIME.fullmatch(cells[0][:_LONGEST_CELL])):
         return _from_the_start(table, column, context)
     parts = table.column(column, _read_cell)
-    moments = Moments(
+    row_times = RowTimes(
         table,
         column,
         cells,
         np.array([part.time_of_day for part in parts]),
-        Origin.MIDNIGHT,
+        TimeOrigin.MIDNIGHT,
         offsets=np.array([part.offset for part in parts]),
         are_ranges=all(part.is_range for part in parts),
     )
     for row, part in enumerate(parts):
         if bool(part.day) != bool(parts[0].day):
             message = f"only one of {quote(cells[0])} and {quote(cells[row])} names a day"
-            raise moments.fault(row, message, "write all the times in one way")
+            raise row_times.fault(row, message, "write all the times in one way")
     if not parts[0].day:
-        return moments
-    if not moments.seconds.any():
+        return row_times
+    if not row_times.seconds.any():
         refuse_months([part.day for part in parts])
     days, calendar = read_days([part.day for part in parts])
-    seconds = DAY * np.array(days) + moments.seconds
-    return replace(moments, seconds=seconds, origin=Origin.CALENDAR, calendar=calendar)
+    seconds = DAY * np.array(days) + row_times.seconds
+    return replace(row_times, seconds=seconds, origin=TimeOrigin.CALENDAR, calendar=calendar)
 
 
-def _from_the_start(table: Table, column: str, context: Context) -> Moments:
+def _from_the_start(table: Table, column: str, context: Context) -> RowTimes:
     """Times such as 0, 30min, 1h."""
     cells = table.column(column, str)
     times = table.times(column, None, context.time_unit)
@@ -105,11 +105,11 @@ def _from_the_start(table: Table, column: str, context: Context) -> Moments:
         if times[row] and is_plain(cell) and not table.unit_of(column):
             message = f"{column}: {quote(cell)} has no unit, though other times have"
             raise table.fault(row, message, "write all the times in one way")
-    return Moments(table, column, cells, np.array(times) * SECONDS[context.time_unit], Origin.START)
+    return RowTimes(table, column, cells, np.array(times) * SECONDS[context.time_unit], TimeOrigin.START)
 
 
 def _read_cell(cell: str) -> _Cell:
-    parts = _MOMENT.fullmatch(cell) if len(cell) <= _LONGEST_CELL else None
+    parts = _TIME.fullmatch(cell) if len(cell) <= _LONGEST_CELL else None
     if parts is None and is_day(cell):
         return _Cell(cell, 0.0)
     if parts and (parts["day"] is None or is_day(parts["day"])):
@@ -126,25 +126,25 @@ def _read_cell(cell: str) -> _Cell:
     raise InputError(f"{quote(cell)} is not a time", "write it like 08:30, or 2024-03-14 08:30")
 
 
-def _on_days(moments: Moments, column: str, length: float | None) -> Moments:
+def _on_days(row_times: RowTimes, column: str, length: float | None) -> RowTimes:
     """Times of day, with the days of another column. An empty cell there repeats the one above."""
-    texts = moments.table.column(column, _day_or_nothing)
+    texts = row_times.table.column(column, _day_or_nothing)
     if not texts[0]:
-        raise moments.table.fault(0, f"{column}: the first row names no day", "write it like 2025-03-14")
+        raise row_times.table.fault(0, f"{column}: the first row names no day", "write it like 2025-03-14")
     for row in range(1, len(texts)):
         texts[row] = texts[row] or texts[row - 1]
-    if moments.origin is Origin.START:
-        if len(set(texts)) == 1 or (np.diff(moments.seconds) > 0).all():
-            return moments
-        message = f"{quote(moments.cells[0])} is not a time of day, and so does not go with {quote(column)}"
-        raise moments.fault(0, message, "write it like 08:30")
+    if row_times.origin is TimeOrigin.START:
+        if len(set(texts)) == 1 or (np.diff(row_times.seconds) > 0).all():
+            return row_times
+        message = f"{quote(row_times.cells[0])} is not a time of day, and so does not go with {quote(column)}"
+        raise row_times.fault(0, message, "write it like 08:30")
     numbers, calendar = read_days(texts)
     days = np.array(numbers, dtype=float)
     return replace(
-        moments,
-        cells=[f"{text} {cell}" for text, cell in zip(texts, moments.cells, strict=True)],
-        seconds=DAY * days + _past_midnight(moments.seconds, days, length),
-        origin=Origin.CALENDAR,
+        row_times,
+        cells=[f"{text} {cell}" for text, cell in zip(texts, row_times.cells, strict=True)],
+        seconds=DAY * days + _past_midnight(row_times.seconds, days, length),
+        origin=TimeOrigin.CALENDAR,
         calendar=calendar,
     )
 
@@ -156,7 +156,7 @@ def _day_or_nothing(cell: str) -> str:
 
 
 def _past_midnight(times: Floats, days: Floats, length: float | None) -> Floats:
-    """Times of day that count on past 24:00, where the rows of one day run on through midnight."""
+    """Where the rows of one day run through midnight, count on past 24:00."""
     step, counted = length or usual_step(times), times.copy()
     for row in range(1, len(times)):
         if days[row] == days[row - 1]:
