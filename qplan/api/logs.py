@@ -102,15 +102,15 @@ def replay(
     one.
     """
     _require_libraries()
-    from qplan.inference.replay import Shaping, answer, count_or_range
+    from qplan.inference.replay import TrafficOptions, answer, count_or_range
     from qplan.io.logs.reading.reader import read_log
 
     given = {"servers": servers, "tokens": tokens}
     counts = {name: count_or_range(value, f"--{name}") for name, value in given.items() if value is not None}
     varied = {name: count for name, count in counts.items() if isinstance(count, range)}
     fixed = {name: count[0] if isinstance(count, range) else count for name, count in counts.items()}
-    shaping, share, targets = (
-        Shaping.of(options, linger, scale, keep_gaps),
+    traffic_options, share, targets = (
+        TrafficOptions.of(options, linger, scale, keep_gaps),
         confidence_of(confidence),
         names(targets),
     )
@@ -122,9 +122,9 @@ def replay(
     if share and not varied:
         raise InputError("--confidence needs a range to choose from", "write --servers 1..40")
     requests = read_log(log, options, need=Need.ALWAYS)
-    shaping.require_sessions(requests, tokens)
+    traffic_options.require_sessions(requests, tokens)
     count = fixed.get("servers") or requests.reading.logged_servers or 1
-    scenario = shaping.scenario(requests, count, fixed.get("tokens")).with_settings(
+    scenario = traffic_options.scenario(requests, count, fixed.get("tokens")).with_settings(
         {"answer_within": good_wait}
     )
     question = Question(names(metrics), if_cheap=("wait_p99",), distributions=distributions)
@@ -154,24 +154,27 @@ def fit(
     _require_libraries()
     from qplan.inference.fitting.fit import fit_log
     from qplan.inference.fitting.request import FitRequest
-    from qplan.inference.replay import Shaping
+    from qplan.inference.replay import TrafficOptions
     from qplan.io.logs.reading.reader import read_log
     from qplan.models.queue.metrics import METRICS as OF_QUEUE
     from qplan.models.replays import caveats
     from qplan.models.tokens.metrics import WITHOUT_ADMISSION as OF_TOKENS
 
-    shaping = Shaping.of(options, linger, scale, keep_gaps)
+    traffic_options = TrafficOptions.of(options, linger, scale, keep_gaps)
     server_count, token_count = _one_count(servers, "--servers"), _one_count(tokens, "--tokens")
     exact, work = word(method, "--method", "auto", "exact") == "exact", seconds(budget, "--budget")
     tolerance = None if max_error is None else _tolerance(max_error)
     requests = read_log(log, options, need=Need.ALWAYS)
-    shaping.require_sessions(requests, tokens)
+    traffic_options.require_sessions(requests, tokens)
     _targets(targets, OF_QUEUE if requests.clients is None else OF_TOKENS)
     server_count = server_count or requests.reading.logged_servers or 1
-    request = FitRequest(shaping, server_count, token_count, exact, work, tolerance, names(targets))
+    request = FitRequest(traffic_options, server_count, token_count, exact, work, tolerance, names(targets))
     fitted = fit_log(requests, request, progress)
     limit = token_count or (None if requests.clients is None else len(requests.times))
-    fitted.warnings[:0] = [*requests.reading.notices, *caveats(shaping.source(requests), server_count, limit)]
+    fitted.warnings[:0] = [
+        *requests.reading.notices,
+        *caveats(traffic_options.source(requests), server_count, limit),
+    ]
     return in_words(fitted)
 
 

@@ -38,7 +38,7 @@ def count_or_range(value: int | str | range, option: str) -> int | range:
 
 
 @dataclass(frozen=True)
-class Shaping:
+class TrafficOptions:
     """How a log's rows become traffic."""
 
     options: LogOptions
@@ -47,7 +47,9 @@ class Shaping:
     keep_gaps: bool
 
     @classmethod
-    def of(cls, options: LogOptions, linger: str | float, scale: str | float, keep_gaps: bool) -> Shaping:
+    def of(
+        cls, options: LogOptions, linger: str | float, scale: str | float, keep_gaps: bool
+    ) -> TrafficOptions:
         with blaming("--scale"):
             factor = parse_number(scale)
             if not 1e-12 <= factor <= 1e12:
@@ -60,8 +62,14 @@ class Shaping:
         return session_timeout(self.options)
 
     def source(self, log: RequestLog) -> LogSource:
-        is_given = {name: self.options.get(name) is not None for name in ("session_timeout", "ties")}
-        return LogSource(log, self.timeout, self.scale, self.keep_gaps, 1.0, *is_given.values())
+        return LogSource(
+            log,
+            self.timeout,
+            self.scale,
+            self.keep_gaps,
+            timeout_is_given=self.options.get("session_timeout") is not None,
+            ties_are_settled=self.options.get("ties") is not None,
+        )
 
     def recording(self, log: RequestLog) -> Recording:
         return replace(self.source(log).recording, linger=self.linger)

@@ -19,7 +19,7 @@ def fit_blocks(fit: Fit) -> list[Block]:
 
     how = "exact" if fit.half_width is None else f"simulated; its mean waits are good to {fit.half_width:.0%}"
     notes = [
-        "A load with * comes from stretching every service time, in the log and the model alike."
+        "A load with * comes from scaling every service time, in the log and the model alike."
         f" The model's figures are {how}.",
         about_service(fit.log),
     ]
@@ -39,21 +39,17 @@ def _cells(pair: Pair) -> list[str]:
 
 
 def _comparison(fit: Fit) -> Grid:
-    with_tokens = fit.model == "tokens"
-    rows = [
-        [
-            f"{row.utilization:.0%}{'*' * (row.service_factor != 1)}",
-            str(row.servers),
-            *[str(row.tokens)] * with_tokens,
-            *_cells(row.wait_mean),
-            *_cells(row.wait_p99),
-            *[f"{row.throughput.error:+z.0%}"] * with_tokens,
-        ]
-        for row in fit.comparison
-    ]
-    waits = [name for wait in ("Mean", "p99") for name in (f"{wait} wait: replay", "model", "error")]
-    columns = ["Load", "Servers", *(["Tokens", *waits, "Served: error"] if with_tokens else waits)]
-    return Grid(columns, rows, "l" + "r" * (len(columns) - 1))
+    columns = [name for wait in ("Mean", "p99") for name in (f"{wait} wait: replay", "model", "error")]
+    if fit.model == "tokens":
+        columns = ["Tokens", *columns, "Served: error"]
+    rows = []
+    for row in fit.comparison:
+        cells = [*_cells(row.wait_mean), *_cells(row.wait_p99)]
+        if fit.model == "tokens":
+            cells = [str(row.tokens), *cells, f"{row.throughput.error:+z.0%}"]
+        mark = "" if row.service_factor == 1 else "*"
+        rows.append([f"{row.utilization:.0%}{mark}", str(row.servers), *cells])
+    return Grid(["Load", "Servers", *columns], rows, "lr" + "r" * len(columns))
 
 
 def _candidates(fit: Fit) -> Grid:
@@ -62,7 +58,7 @@ def _candidates(fit: Fit) -> Grid:
             each.name,
             f"{each.error:.0%}" if each.error < 1 else f"{1 + each.error:.1f}-fold",
             "exact" if each.exact else "simulated",
-            "chosen" * (each.name == fit.candidate),
+            "chosen" if each.name == fit.candidate else "",
         ]
         for each in fit.candidates
     ]

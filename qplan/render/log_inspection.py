@@ -42,7 +42,7 @@ def inspection_blocks(found: Inspection) -> list[Block]:
         _over_time(found),
         *_bursts(found),
         _spreads({"Gap between requests": found.gap, "Service time": found.service}),
-        *([_sessions(found)] if found.sessions else []),
+        *_sessions(found),
         reading_note(found.log.to_dict()),
     ]
 
@@ -54,17 +54,12 @@ def _over_time(found: Inspection) -> Grid:
     rates = [float(np.mean(windows.rate[start : start + merged])) for start in starts]
     rows = []
     for start, rate in zip(starts, rates, strict=True):
-        loads = [np.mean(windows.utilization[start : start + merged])] if windows.utilization else []
-        shares = [show(float(load), Unit.SHARE, digits=3) for load in loads]
-        rows.append(
-            [
-                windows.start[start],
-                _rate(rate),
-                *shares,
-                "#" * round(_BAR * rate / (max(rates) or 1)),
-            ]
-        )
-    columns = ["From", "Rate", *(["Load"] if windows.utilization else []), ""]
+        row = [windows.start[start], _rate(rate)]
+        if windows.utilization:
+            load = float(np.mean(windows.utilization[start : start + merged]))
+            row.append(show(load, Unit.SHARE, digits=3))
+        rows.append([*row, "#" * round(_BAR * rate / (max(rates) or 1))])
+    columns = ["From", "Rate", "Load", ""] if windows.utilization else ["From", "Rate", ""]
     return Grid(columns, rows, "r" * (len(columns) - 1) + "l")
 
 
@@ -93,8 +88,10 @@ def _spreads(spreads: dict[str, Spread | None]) -> Grid:
     return Grid(["", "Mean", "CV", "p50", "p90", "p99", "Max"], rows, "lrrrrrr")
 
 
-def _sessions(found: Inspection) -> Grid:
+def _sessions(found: Inspection) -> list[Block]:
     shapes = found.sessions
+    if not shapes:
+        return []
     rows = [
         ["Sessions", *(f"{shape.sessions:,}" for shape in shapes)],
         ["Most open at once", *(f"{shape.most_open:,}" for shape in shapes)],
@@ -107,9 +104,8 @@ def _sessions(found: Inspection) -> Grid:
         for statistic in statistics:
             values = (show(getattr(spread, statistic, None), unit, digits=3) for spread in spreads)
             rows.append([f"{label}, {statistic}", *values])
-    return Grid(
-        ["With a timeout of", *(_time(shape.timeout) for shape in shapes)], rows, "l" + "r" * len(shapes)
-    )
+    columns = ["With a timeout of", *(_time(shape.timeout) for shape in shapes)]
+    return [Grid(columns, rows, "l" + "r" * len(shapes))]
 
 
 def inspection_records(found: Inspection) -> list[Record]:

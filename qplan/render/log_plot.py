@@ -29,8 +29,10 @@ _MOST_PANELS = 6
 
 def inspection_figure(found: Inspection) -> Figure:
     panels = [partial(_rate, found)]
-    panels += [partial(_load, found)] if found.windows.utilization else []
-    panels += [partial(_burstiness, found)] if any(scale.dispersion for scale in found.time_scales) else []
+    if found.windows.utilization:
+        panels.append(partial(_load, found))
+    if any(scale.dispersion for scale in found.time_scales):
+        panels.append(partial(_burstiness, found))
     panels += [partial(_tail, found, name) for name in _TAILS if found.tails.get(name, {}).get("values")]
     figure, axes = new_figure(min(len(panels), _MOST_PANELS))
     for draw, panel in zip(panels, axes, strict=False):

@@ -10,9 +10,9 @@ from qplan.inference.fitting.draft import Draft, DraftClass
 from qplan.inference.fitting.effort import Effort
 from qplan.inference.fitting.hidden_switch import likeliest_switch
 from qplan.inference.fitting.margin import with_margin
-from qplan.inference.fitting.processes import Modulated, Renewal, Switch, Windows
+from qplan.inference.fitting.processes import Modulated, PiecewiseRate, Renewal, Switch
+from qplan.inference.fitting.reference import Reference
 from qplan.inference.fitting.situations import Situation, measure
-from qplan.inference.fitting.yardstick import Yardstick
 from qplan.processes.recording import Recording
 from tests.oracles.servers import as_csv, clients, serve
 
@@ -22,9 +22,9 @@ TWO_WINDOWS = (1.0, np.array([0, 30.0, 90.0]), np.array([2, 0.5]), np.array([0.9
 DRAFTS = {
     "two switches": Draft(Modulated(1, (Switch(5, 0.2, 0.5, (1, 1)), Switch(40, 0.4, 0.6, (3, 2)))), SERVICE),
     "renewal": Draft(Renewal(1.2, GAP), SERVICE),
-    "windows with batches": Draft(Windows(*TWO_WINDOWS, clumping=0.5), SERVICE),
-    "regular windows": Draft(Windows(*TWO_WINDOWS, clumping=-1), SERVICE),
-    "ticks": Draft(Windows.on_ticks(1, 3), SERVICE),
+    "windows with batches": Draft(PiecewiseRate(*TWO_WINDOWS, clumping=0.5), SERVICE),
+    "regular windows": Draft(PiecewiseRate(*TWO_WINDOWS, clumping=-1), SERVICE),
+    "ticks": Draft(PiecewiseRate.on_ticks(1, 3), SERVICE),
     "closed pacing": Draft(Modulated(0.4), SERVICE, (DraftClass(1.0, 4, GAP),), closed=True, speed=0.9),
     "classes": Draft(
         Modulated(0.4),
@@ -39,10 +39,10 @@ DRAFTS = {
 def test_what_is_tuned_is_what_is_written(name):
     """The samples that tuning sees, against the simulator on the scenario's fields."""
     draft, situations = DRAFTS[name], [Situation(1, 3, 1.1)]
-    yardstick = Yardstick(Recording(np.ones(1), np.ones(1)), 1, 3, 1.0, np.empty(0))
+    reference = Reference(Recording(np.ones(1), np.ones(1)), 1, 3, 1.0, np.empty(0))
     sampled = measure(draft.sample(2_000_000, seed=0), situations)
     assert sampled == pytest.approx(
-        solving.solve(draft, yardstick, situations, 8_000_000, 0).figures, rel=0.05
+        solving.solve(draft, reference, situations, 8_000_000, 0).figures, rel=0.05
     )
 
 
@@ -211,9 +211,9 @@ def test_a_servers_log_is_fitted_closed_and_its_choice_holds_in_the_replay(log_f
 def test_a_draft_that_is_too_hopeful_is_slowed_until_it_misses_where_the_replay_does():
     """M/M/2 at a load of 60% has a mean wait of 0.5625, and at 0.9 of the speed one of 0.89."""
     draft = Draft(Modulated(1.2), {"type": "exponential", "mean": 1})
-    yardstick = Yardstick(draft.sample(1000, 0), 1, None, 1.0, np.empty(0), {"servers": 3})
+    reference = Reference(draft.sample(1000, 0), 1, None, 1.0, np.empty(0), {"servers": 3})
     targets = qplan.load(draft.fields(2, None)).with_targets("wait_mean <= 0.89").checked.targets
-    assert with_margin(draft, yardstick, targets, Effort.within(30, 1000, False, False)).speed in (
+    assert with_margin(draft, reference, targets, Effort.within(30, 1000, False, False)).speed in (
         0.88,
         0.89,
         0.9,

@@ -1,12 +1,12 @@
-"""From a log to a scenario, judged by how well it gives the waits of the replay where a planner will buy.
+"""From a log to a scenario, judged by how well it gives the replay's waits near the planner's decision.
 
 request.py      what is asked of a fit
-yardstick.py    the log's own waits in a few situations, and how far other waits are from them
+reference.py    the log's own waits in a few situations, and how far other waits are from them
 situations.py   which situations those are
 candidates.py   the kinds of scenario that are tried, from `arrival_shapes.py` and `session_shapes.py`
 draft.py        one scenario in the making, from `processes.py` and `laws.py`
 effort.py       how much work the time budget buys
-tuning.py       moves a candidate's knobs towards the yardstick
+tuning.py       fits a candidate's parameters to the reference
 search.py       tunes the candidates in turn, and ranks them
 margin.py       slows the best draft until it asks for no less capacity than the replay does
 solving.py      a draft's true waits, from the ordinary solvers
@@ -16,11 +16,11 @@ fit.py          all of that in order; `verdict.py` and `writing.py` put the outc
 
 These words are used throughout:
 
-candidate  a kind of scenario, with some parameters left free
-knobs      those parameters, each mapped so that any real number is a valid setting
-draft      a candidate at one setting of its knobs
-situation  servers, tokens and a stretch of the service times, under which a draft is compared with the log
-figures    an array of situations × 3: the mean wait, the p99 wait and the throughput
-misses     the weighted log ratios of a draft's figures to the log's, which tuning makes small
-score      the misses as one number, by which drafts are ranked
+candidate   a kind of scenario, with some parameters left free
+parameters  each is transformed so that any real number is valid
+draft       a candidate with values for its parameters
+situation   servers, tokens and a factor on the service times, under which a draft is compared with the log
+figures     an array of situations × 3: the mean wait, the p99 wait and the throughput
+residuals   the weighted log ratios of a draft's figures to the log's, which tuning makes small
+score       the residuals as one number, by which drafts are ranked
 """

@@ -9,14 +9,14 @@ from qplan.core.arrays import Floats
 from qplan.inference.fitting import laws
 from qplan.inference.fitting.arrival_shapes import ArrivalShape, ArrivalShapes
 from qplan.inference.fitting.draft import Draft
+from qplan.inference.fitting.reference import Reference
 from qplan.inference.fitting.session_shapes import SessionShape, SessionShapes
-from qplan.inference.fitting.yardstick import Yardstick
 
 _FEW_WINDOWS, _MANY_WINDOWS = 24, 100
 _PHASES_ALONE, _PHASES_SHARED = 8, 2  # of a service law that is solved exactly, on one server and on several
 _FEWEST_GAPS = 20  # within sessions; fewer show only their mean
-# Between these coefficients of variation of the gaps, both one speed of gaps and two are tried.
-_ONE_SPEED_UP_TO_CV, _TWO_SPEEDS_FROM_CV = 1.1, 1.5
+# Between these coefficients of variation of the gaps, both one phase and two are tried.
+_ONE_PHASE_UP_TO_CV, _TWO_PHASES_FROM_CV = 1.1, 1.5
 _OFTEN_TOGETHER = 1.5  # arrivals per instant, above which batches on a clock are tried
 
 # The stages of a quiet stay and of a busy one.
@@ -33,13 +33,14 @@ class Candidate:
 
     @property
     def name(self) -> str:
-        parts = (
-            self.arrivals.name,
-            self.sessions and self.sessions.name,
-            self.linger == "gap" and "lingering",
-            self.closed and "closed pacing",
-        )
-        return ", ".join(part for part in parts if part)
+        parts = [self.arrivals.name]
+        if self.sessions:
+            parts.append(self.sessions.name)
+        if self.linger == "gap":
+            parts.append("lingering")
+        if self.closed:
+            parts.append("closed pacing")
+        return ", ".join(parts)
 
     @property
     def steady(self) -> bool:
@@ -48,21 +49,19 @@ class Candidate:
 
     @property
     def starts(self) -> list[Sequence[float]]:
-        """Settings of all the knobs to begin from: those of the arrivals, then those of the sessions."""
-        return [
-            (*start, *[0.0] * (self.sessions.knob_count if self.sessions else 0))
-            for start in self.arrivals.starts
-        ]
+        """Starting values of all the parameters: those of the arrivals, then those of the sessions."""
+        of_sessions = [0.0] * self.sessions.parameter_count if self.sessions else []
+        return [(*start, *of_sessions) for start in self.arrivals.starts]
 
     @property
-    def has_knobs(self) -> bool:
+    def has_parameters(self) -> bool:
         return bool(self.starts[0])
 
-    def build(self, knobs: Floats) -> Draft:
+    def build(self, parameters: Floats) -> Draft:
         split = len(self.arrivals.starts[0])
-        classes = self.sessions.build(knobs[split:]) if self.sessions else ()
+        classes = self.sessions.build(parameters[split:]) if self.sessions else ()
         return Draft(
-            self.arrivals.build(knobs[:split]),
+            self.arrivals.build(parameters[:split]),
             self.arrivals.service or self.service,
             classes,
             self.linger,
@@ -70,22 +69,22 @@ class Candidate:
         )
 
 
-def propose(yardstick: Yardstick, exact: bool) -> list[Candidate]:
+def propose(reference: Reference, exact: bool) -> list[Candidate]:
     """With `exact`, there are no profiles, and larger Markov processes try to stand in for them."""
-    phases = _PHASES_ALONE if yardstick.servers == 1 else _PHASES_SHARED
-    service = laws.best_duration(yardstick.recording.service, phases if exact else None)
-    arrivals = ArrivalShapes(yardstick)
-    if yardstick.recording.sessions is None:
+    phases = _PHASES_ALONE if reference.servers == 1 else _PHASES_SHARED
+    service = laws.best_duration(reference.recording.service, phases if exact else None)
+    arrivals = ArrivalShapes(reference)
+    if reference.recording.sessions is None:
         return [Candidate(shape, service) for shape in _of_requests(arrivals, exact)]
-    held = float(yardstick.recording.linger)
+    held = float(reference.recording.linger)
     linger = laws.exponential(held) if held and exact else held
-    candidates, closed = [], yardstick.recording.thinks is not None
-    for shape, sessions in _of_sessions(arrivals, SessionShapes(yardstick), exact):
+    candidates, closed = [], reference.recording.thinks is not None
+    for shape, sessions in _of_sessions(arrivals, SessionShapes(reference), exact):
         # A log shows that sessions were turned away, but not how long the others kept their tokens.
-        if yardstick.turned_away.size and not held and shape.service is None:
+        if reference.turned_away.size and not held and shape.service is None:
             candidates.append(Candidate(shape, service, sessions, "gap", closed))
         candidates.append(Candidate(shape, service, sessions, linger, closed))
-    # A fit of two speeds of gaps can merge them into one, and so repeat an earlier candidate.
+    # A fit of two phases of gaps can merge them into one, and so repeat an earlier candidate.
     return list({each.name + str(each.starts): each for each in candidates}.values())
 
 
@@ -120,11 +119,11 @@ def _of_sessions(
         yield poisson, sessions.in_classes()
     yield arrivals.likeliest(), textbook
     variation = sessions.gaps.std() / sessions.gaps.mean()
-    if exact or variation < _TWO_SPEEDS_FROM_CV:
+    if exact or variation < _TWO_PHASES_FROM_CV:
         yield bursts, sessions.geometric(1, tuned=True)
     if exact:
         yield arrivals.modulated(_BURSTS, _SWINGS), sessions.geometric(1, tuned=True)
-    if variation > _ONE_SPEED_UP_TO_CV:
+    if variation > _ONE_PHASE_UP_TO_CV:
         yield bursts, sessions.geometric(2, tuned=True)
     if exact:
         yield arrivals.modulated(_SWINGS), sessions.geometric(2, tuned=True)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qplan.core.arrays import Floats
-from qplan.inference.fitting.laws import Fields, draw, draw_cached, draw_counts, mean_count, shares, stretched
-from qplan.inference.fitting.processes import Process, Windows
+from qplan.inference.fitting.laws import Fields, draw, draw_cached, draw_counts, mean_count, scaled_by, shares
+from qplan.inference.fitting.processes import Modulated, PiecewiseRate, Process, Switch
 from qplan.processes.recording import Recording, Sessions
 
 # Each purpose draws from a random stream of its own. `processes.py` has streams 1 and 2.
@@ -34,9 +34,14 @@ class Draft:
     closed: bool = False  # whether a gap starts at the reply
     speed: float = 1.0  # of the servers; below 1 where `margin.py` has slowed them
 
-    def fields(self, servers: int, tokens: int | None, stretch: float = 1.0) -> Fields:
-        common = {"service": stretched(self.service, stretch), "servers": servers}
-        common |= {} if self.speed == 1 else {"speed": self.speed}
+    @property
+    def switches(self) -> tuple[Switch, ...]:
+        return self.arrivals.switches if isinstance(self.arrivals, Modulated) else ()
+
+    def fields(self, servers: int, tokens: int | None, service_factor: float = 1.0) -> Fields:
+        common = {"service": scaled_by(self.service, service_factor), "servers": servers}
+        if self.speed != 1:
+            common["speed"] = self.speed
         pacing = {"pacing": "closed"} if self.closed else {}
         if not self.classes:
             return {"model": "queue", "arrivals": self.arrivals.fields(), **common}
@@ -67,18 +72,17 @@ class Draft:
         kinds = np.searchsorted(bounds, np.random.default_rng([seed, _CLASS_STREAM]).random(len(starts)))
         counts = [draw_counts(each.requests, len(starts), seed + _SIZE_SEED) for each in self.classes]
         sizes = np.choose(kinds, counts)
-        # `kinds`, `sizes` and `firsts` have an entry for each session; `number` and the rest, for each
-        # request.
+        # `kinds`, `sizes` and `firsts` are by session; `number` and the rest are by request.
         number = np.repeat(np.arange(len(starts), dtype=np.int32), sizes)
         firsts = np.cumsum(sizes) - sizes
-        # Each session reads its own stretch of the draws, so that a change in one disturbs no other.
+        # Each session reads its own run of the draws, so that a change in one disturbs no other.
         offsets = np.random.default_rng([seed, _OFFSET_STREAM]).integers(requests, size=len(starts))
         drawn = ((offsets - firsts)[number] + np.arange(len(number))) % requests
-        gaps = np.array([draw(each.gap, requests, seed + _GAP_SEED) for each in self.classes])[
-            kinds[number], drawn
-        ]
+        gaps_by_class = np.array([draw(each.gap, requests, seed + _GAP_SEED) for each in self.classes])
+        gaps = gaps_by_class[kinds[number], drawn]
         # With closed pacing these times only put the requests in order, and cut them off at the horizon.
-        elapsed = np.cumsum(gaps + self.closed * float(self.service.get("mean") or self.service["value"]))
+        reply = float(self.service.get("mean") or self.service["value"]) if self.closed else 0.0
+        elapsed = np.cumsum(gaps + reply)
         times = starts[number] + (elapsed - elapsed[firsts][number])
         is_first, is_last = np.zeros((2, len(number)), dtype=bool)
         is_first[firsts] = is_last[firsts + sizes - 1] = True
@@ -92,7 +96,7 @@ class Draft:
     def _scaled_service(self, service: Floats, times: Floats) -> Floats:
         """Drawn service times, scaled to exactly their law's mean, then by the speed and by any profile."""
         sized: Floats = service * (self.service.get("mean", service[0]) / service.mean() / self.speed)
-        if isinstance(self.arrivals, Windows):
+        if isinstance(self.arrivals, PiecewiseRate):
             sized *= self.arrivals.service_factors_at(times)
         return sized
 

@@ -12,8 +12,8 @@ _COST_OF_CLOSED_PACING = 3  # times that of open pacing, since its replay must r
 
 @dataclass(frozen=True)
 class Effort:
-    short: int  # requests in the sample that tuning steps on
-    long: int  # requests in the sample that ranks
+    short: int  # requests in the sample that guides the steps of tuning
+    long: int  # requests in the sample that ranks the drafts
     events: int  # of each simulation that is reported
     rounds: int
     thorough: bool  # with no profile to fall back on, the Markov candidates get more starts and exact solves

@@ -13,14 +13,14 @@ from qplan.inference.fitting import solving
 from qplan.inference.fitting.effort import Effort
 from qplan.inference.fitting.holdout import hold_out
 from qplan.inference.fitting.margin import with_margin
-from qplan.inference.fitting.outcome import Comparison, Fit, Pair, Ranked
+from qplan.inference.fitting.outcome import Fit, FitComparison, Pair, Ranked
+from qplan.inference.fitting.reference import Reference
 from qplan.inference.fitting.request import FitRequest
 from qplan.inference.fitting.search import Search, search
 from qplan.inference.fitting.situations import WAITS, utilization
 from qplan.inference.fitting.tuning import Tuned
 from qplan.inference.fitting.verdict import verdict
 from qplan.inference.fitting.writing import scenario_text
-from qplan.inference.fitting.yardstick import Yardstick
 from qplan.io.logs.log import RequestLog
 
 _TOO_HOPEFUL = Notice(
@@ -33,22 +33,22 @@ _FITTED_FIRST_COME = Notice(
 
 
 def fit_log(log: RequestLog, request: FitRequest, progress: Progress | None = None) -> Fit:
-    yardstick = request.yardstick(log)
+    reference = request.reference(log)
     effort = Effort.within(
-        request.budget, len(log.times), request.exact, yardstick.recording.thinks is not None
+        request.budget, len(log.times), request.exact, reference.recording.thinks is not None
     )
-    found = search(yardstick, request.exact, effort, progress)
-    chosen, solved, notices = _first_solvable(found.ranked, yardstick, effort, request, log)
-    errors = yardstick.errors(solved.figures, yardstick.replayed, yardstick.reported)
-    wait_errors, overloaded = np.abs(errors[:, WAITS]), yardstick.own_load >= 1
+    found = search(reference, request.exact, effort, progress)
+    chosen, solved, notices = _first_solvable(found.ranked, reference, effort, request, log)
+    errors = reference.errors(solved.figures, reference.replayed, reference.reported)
+    wait_errors, overloaded = np.abs(errors[:, WAITS]), reference.own_load >= 1
     is_close = bool(wait_errors.max() <= request.tolerance)
-    holdout = hold_out(log, request, yardstick, chosen.candidate.name, effort)
+    holdout = hold_out(log, request, reference, chosen.candidate.name, effort)
     if holdout is None:
         notices.append(
             Notice("no-holdout", "half of the log is too little to fit, so no forecast was tested")
         )
     steady = (
-        is_close if chosen.candidate.steady else _steady_is_close(found, yardstick, effort, request.tolerance)
+        is_close if chosen.candidate.steady else _steady_is_close(found, reference, effort, request.tolerance)
     )
     fit = Fit(
         model="tokens" if chosen.draft.classes else "queue",
@@ -59,16 +59,16 @@ def fit_log(log: RequestLog, request: FitRequest, progress: Progress | None = No
         median_error=float(np.median(wait_errors)),
         worst_error=float(wait_errors.max()),
         comparison=[
-            Comparison(
+            FitComparison(
                 situation.servers,
-                utilization(yardstick.recording, situation),
-                situation.stretch,
+                utilization(reference.recording, situation),
+                situation.service_factor,
                 situation.tokens,
                 *(Pair(*cell) for cell in cells),
             )
             for situation, cells in zip(
-                yardstick.reported,
-                np.dstack([yardstick.replayed, solved.figures, errors]).tolist(),
+                reference.reported,
+                np.dstack([reference.replayed, solved.figures, errors]).tolist(),
                 strict=True,
             )
         ],
@@ -83,14 +83,14 @@ def fit_log(log: RequestLog, request: FitRequest, progress: Progress | None = No
         warnings=notices,
     )
     by_chance = found.by_chance.candidate.name if found.by_chance else None
-    fit.summary = list(verdict(fit, yardstick, request.tolerance, by_chance))
+    fit.summary = list(verdict(fit, reference, request.tolerance, by_chance))
     simulate = not request.exact and chosen.exact_cost > solving.BEARABLE
-    fit.text = scenario_text(fit, chosen.draft, yardstick, request, simulate)
+    fit.text = scenario_text(fit, chosen.draft, reference, request, simulate)
     return fit
 
 
 def _first_solvable(
-    ranked: list[Tuned], yardstick: Yardstick, effort: Effort, request: FitRequest, log: RequestLog
+    ranked: list[Tuned], reference: Reference, effort: Effort, request: FitRequest, log: RequestLog
 ) -> tuple[Tuned, solving.Solved, list[Notice]]:
     """The best draft that the solvers can answer, with its margin and its figures.
 
@@ -98,13 +98,13 @@ def _first_solvable(
     """
     notices: list[Notice] = [_FITTED_FIRST_COME] if log.reading.logged_discipline == "sharing" else []
     most_cost = solving.BEARABLE if request.exact else solving.QUICK
-    replay = request.shaping.scenario(log, request.servers).with_targets(request.targets)
-    targets = replay.checked.targets if yardstick.chosen else []
+    replay = request.traffic_options.scenario(log, request.servers).with_targets(request.targets)
+    targets = replay.checked.targets if reference.chosen else []
     for tuned in ranked:
-        safe = with_margin(tuned.draft, yardstick, targets, effort)
+        safe = with_margin(tuned.draft, reference, targets, effort)
         try:
             draft = safe or tuned.draft
-            solved = solving.solve(draft, yardstick, yardstick.reported, effort.events, most_cost)
+            solved = solving.solve(draft, reference, reference.reported, effort.events, most_cost)
             return replace(tuned, draft=draft), solved, [*notices, *([] if safe else [_TOO_HOPEFUL])]
         except NoAnswerError as error:
             reason = error.faults[0].message
@@ -112,11 +112,11 @@ def _first_solvable(
     raise NoAnswerError(f"no fitted scenario could be solved: {reason}", "use replay, which needs no model")
 
 
-def _steady_is_close(found: Search, yardstick: Yardstick, effort: Effort, tolerance: float) -> bool:
+def _steady_is_close(found: Search, reference: Reference, effort: Effort, tolerance: float) -> bool:
     """Whether the best candidate without a profile is within the tolerance too."""
     best = min((each for each in found.ranked if each.candidate.steady), key=lambda each: each.score)
     figures = solving.measure_accurately(
-        best.draft, yardstick, yardstick.reported, effort, seed=solving.CHECKING_SEED
+        best.draft, reference, reference.reported, effort, seed=solving.CHECKING_SEED
     )
-    errors = yardstick.errors(figures, yardstick.replayed, yardstick.reported)
+    errors = reference.errors(figures, reference.replayed, reference.reported)
     return bool(np.abs(errors[:, WAITS]).max() <= tolerance)

@@ -49,11 +49,11 @@ def draw(law: Fields, size: int, seed: int) -> Floats:
 
 def draw_cached(law: Fields, size: int, seed: int) -> Floats:
     """`draw`, for a law that many drafts share. Callers must not change the array."""
-    return _remembered(json.dumps(law), size, seed)
+    return _draw_from_json(json.dumps(law), size, seed)
 
 
 @lru_cache(maxsize=4)
-def _remembered(law: str, size: int, seed: int) -> Floats:
+def _draw_from_json(law: str, size: int, seed: int) -> Floats:
     return draw(json.loads(law), size, seed)
 
 
@@ -76,7 +76,7 @@ def _mixture(
     """The weights and means of a mixture, starting from these `means`.
 
     This is the EM algorithm (Dempster, Laird and Rubin, "Maximum Likelihood from Incomplete Data via the EM
-    Algorithm", 1977), for parts whose likeliest mean is the mean of their values. `log_density` takes a
+    Algorithm", 1977), for parts whose mean is estimated by the sample mean. `log_density` takes a
     column of n values and the k means, and gives n × k.
     """
     bins = np.searchsorted(np.geomspace(values.min(), values.max(), _EM_BINS), values)
@@ -181,7 +181,7 @@ def best_duration(values: Floats, most_phases: int | None = None) -> Fields:
     )
 
 
-def stretched(law: Fields, factor: float) -> Fields:
+def scaled_by(law: Fields, factor: float) -> Fields:
     """A law from `best_duration`, with every duration multiplied by this."""
     key = "value" if "value" in law else "mean"
     return {**law, key: law[key] * factor}

@@ -10,8 +10,8 @@ import numpy as np
 from qplan.core.result import Verdict
 from qplan.inference.fitting.draft import Draft
 from qplan.inference.fitting.effort import Effort
+from qplan.inference.fitting.reference import Reference
 from qplan.inference.fitting.situations import Situation
-from qplan.inference.fitting.yardstick import Yardstick
 from qplan.processes.recording import Recording
 from qplan.scenario.targets import Target
 from qplan.simulation.replay.plain import PlainReplay, PlainSessionReplay
@@ -23,15 +23,18 @@ _STEP = 0.01  # of the speed
 
 
 def with_margin(
-    draft: Draft, yardstick: Yardstick, targets: Sequence[Target], effort: Effort
+    draft: Draft, reference: Reference, targets: Sequence[Target], effort: Effort
 ) -> Draft | None:
     """The draft, slowed until it misses the targets just past the replay's choice, as the replay does.
 
     Just past means with one server fewer, or one token more. None if even the slowest speed does not miss.
     """
-    own, chosen = yardstick.own, yardstick.chosen
-    failing = [replace(own, servers=chosen["servers"] - 1)] if chosen.get("servers", 1) > 1 else []
-    failing += [replace(own, tokens=chosen["tokens"] + 1)] if "tokens" in chosen else []
+    own, chosen = reference.own, reference.chosen
+    failing = []
+    if chosen.get("servers", 1) > 1:
+        failing.append(replace(own, servers=chosen["servers"] - 1))
+    if "tokens" in chosen:
+        failing.append(replace(own, tokens=chosen["tokens"] + 1))
     if not failing:
         return draft
     sample = draft.sample(effort.long, seed=_SEED)

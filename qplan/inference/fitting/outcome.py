@@ -22,7 +22,7 @@ class Pair:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class FitComparison:
     """Log and model on these servers and tokens, with every service time multiplied by `service_factor`."""
 
     servers: int
@@ -37,13 +37,13 @@ class Comparison:
 @dataclass(frozen=True)
 class Ranked:
     name: str
-    error: float  # its score: the typical relative miss of a wait, in the situations that it was tuned in
+    error: float  # its score: the typical relative error of a wait, in the situations that it was tuned in
     exact: bool
 
 
 @dataclass(frozen=True)
 class Holdout:
-    """The same kind of scenario, fitted to the first half of the log and held against the second."""
+    """The same kind of scenario, fitted to the first half of the log and tested on the second."""
 
     median_error: float
     worst_error: float
@@ -63,7 +63,7 @@ class Fit:
     steady_state: bool  # whether a steady-state scenario is within the tolerance, or off only by chance
     median_error: float
     worst_error: float
-    comparison: list[Comparison]
+    comparison: list[FitComparison]
     speed: float  # below 1 where a margin keeps the scenario from accepting what the replay misses
     half_width: float | None  # of the model's mean waits, where they were simulated
     holdout: Holdout | None

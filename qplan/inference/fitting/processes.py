@@ -39,8 +39,8 @@ class Process(Protocol):
 
 
 @lru_cache(maxsize=4)
-def _scattered(size: int, seed: int, clumping: float = 0.0) -> Floats:
-    """A stream on [0, 1]: Poisson at a `clumping` of 0, geometric batches above it, Weibull gaps below."""
+def _unit_points(size: int, seed: int, clumping: float = 0.0) -> Floats:
+    """Points on [0, 1]: Poisson at a `clumping` of 0, geometric batches above it, Weibull gaps below."""
     rng = np.random.default_rng([seed, _POINT_STREAM])
     gaps = rng.standard_exponential(size + 1) ** math.exp(min(clumping, 0.0))
     points: Floats = np.cumsum(gaps * (rng.random(size + 1) <= math.exp(-clumping)))
@@ -64,7 +64,7 @@ class Switch:
 
     @property
     def factors(self) -> Floats:
-        """On the mean rate: while quiet, and while busy."""
+        """Factors on the mean rate: while quiet, and while busy."""
         return np.array([(1 - self.busy_load) / (1 - self.busy_time), self.busy_load / self.busy_time])
 
     @property
@@ -113,7 +113,7 @@ class Modulated:
         factors = np.ones(len(edges) - 1)
         for switch, flips in zip(self.switches, changes, strict=True):
             factors *= switch.factors[np.searchsorted(flips, edges[:-1], side="right") % 2]
-        return ArrivalSample(_warped(edges, factors, _scattered(size, seed)), horizon)
+        return ArrivalSample(_warped(edges, factors, _unit_points(size, seed)), horizon)
 
 
 @dataclass(frozen=True)
@@ -130,17 +130,17 @@ class Renewal:
 
 
 @dataclass(frozen=True, eq=False)
-class Windows:
+class PiecewiseRate:
     """Arrivals whose rate, and whose requests' size, change from one window to the next, in a cycle."""
 
     rate: float
     edges: Floats  # n + 1, for n windows; the last is the period
     factors: Floats  # n: on the rate
     service_factors: Floats  # n: on the service times
-    clumping: float = 0.0  # as `_scattered` takes it
+    clumping: float = 0.0  # as `_unit_points` takes it
 
     @classmethod
-    def of(cls, rate: float, times: Floats, service: Floats, most: int) -> Windows:
+    def of(cls, rate: float, times: Floats, service: Floats, most: int) -> PiecewiseRate:
         """At most this many windows, placed where the requests' work departs most from a steady flow."""
         span = float(times[-1])
         decimals = 5 - math.floor(math.log10(span))
@@ -153,12 +153,12 @@ class Windows:
         return cls(rate, edges, counts / np.diff(edges), sizes)._normalised()
 
     @classmethod
-    def on_ticks(cls, rate: float, tick: float) -> Windows:
+    def on_ticks(cls, rate: float, tick: float) -> PiecewiseRate:
         """A steady stream that is held back until the next tick of a clock."""
         edges = rounded(tick) * np.array([0, 1e-3, 1])
         return cls(rate, np.array([rounded(edge) for edge in edges]), np.array([1e3, 0]), np.ones(2))
 
-    def reshaped(self, trend: Windows, trend_power: float, detail_power: float) -> Windows:
+    def reshaped(self, trend: PiecewiseRate, trend_power: float, detail_power: float) -> PiecewiseRate:
         """Splits the factors into a coarser `trend` and the detail around it, and raises each to a power."""
         within = trend.window_at(self.edges[:-1])
         factors, sizes = (
@@ -167,7 +167,7 @@ class Windows:
         )
         return replace(self, factors=factors, service_factors=sizes)._normalised()
 
-    def _normalised(self) -> Windows:
+    def _normalised(self) -> PiecewiseRate:
         """Scaled so that the mean rate and the mean service time are those that the scenario states."""
         shares = np.diff(self.edges) / self.edges[-1]
         factors = self.factors / (shares @ self.factors)
@@ -202,7 +202,7 @@ class Windows:
         period = float(self.edges[-1])
         cycles = max(round(size / (self.rate * period)), 1)
         edges = np.append(np.add.outer(period * np.arange(cycles), self.edges[:-1]), cycles * period)
-        points = _scattered(round(cycles * period * self.rate), seed, self.clumping)
+        points = _unit_points(round(cycles * period * self.rate), seed, self.clumping)
         return ArrivalSample(_warped(edges, np.tile(self.factors, cycles), points), cycles * period)
 
 

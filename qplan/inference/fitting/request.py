@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from qplan.core.errors import InputError, LimitError, QplanError
-from qplan.inference.fitting.yardstick import Yardstick
-from qplan.inference.replay import Shaping
+from qplan.inference.fitting.reference import Reference
+from qplan.inference.replay import TrafficOptions
 from qplan.io.logs.failures import without_refused_sessions
 from qplan.io.logs.log import RequestLog
 from qplan.planning.goal import Goal
@@ -24,7 +24,7 @@ _ROOM_TO_PILE_UP = 10  # times the log's peak of open sessions
 
 @dataclass(frozen=True)
 class FitRequest:
-    shaping: Shaping
+    traffic_options: TrafficOptions
     servers: int
     tokens: int | None
     exact: bool
@@ -36,7 +36,7 @@ class FitRequest:
     def tolerance(self) -> float:
         return self.max_error or USUAL_TOLERANCE
 
-    def yardstick(self, log: RequestLog) -> Yardstick:
+    def reference(self, log: RequestLog) -> Reference:
         """Raises if the log has too little, or too much, to fit."""
         log, turned_away = without_refused_sessions(log)
         size = len(log.times)
@@ -45,7 +45,7 @@ class FitRequest:
             raise LimitError(message, "fit the part that matters, with --busiest or --from and --to")
         if size < MIN_REQUESTS or not log.span:
             raise InputError(f"a fit needs at least {MIN_REQUESTS} requests, but has {size}", "use replay")
-        recording = self.shaping.recording(log)
+        recording = self.traffic_options.recording(log)
         if not recording.work:
             raise InputError("every service time is zero", "check --service")
         if recording.sessions and recording.sessions.count < MIN_SESSIONS:
@@ -55,9 +55,9 @@ class FitRequest:
         if recording.sessions and tokens is None:
             # With closed pacing, sessions last longer on fewer servers. The tokens must not limit them then.
             tokens = peak_sessions(recording) * (1 if recording.thinks is None else _ROOM_TO_PILE_UP)
-        tick = log.resolution / self.shaping.scale
-        return Yardstick(
-            recording, self.servers, tokens, tick, turned_away / self.shaping.scale, self._chosen(log)
+        tick = log.resolution / self.traffic_options.scale
+        return Reference(
+            recording, self.servers, tokens, tick, turned_away / self.traffic_options.scale, self._chosen(log)
         )
 
     def _chosen(self, log: RequestLog) -> dict[str, int]:
@@ -65,10 +65,12 @@ class FitRequest:
 
         A setting that the targets do not limit is left out.
         """
-        scenario = self.shaping.scenario(log, self.servers, self.tokens).with_targets(self.targets)
+        if not self.targets:
+            return {}
+        scenario = self.traffic_options.scenario(log, self.servers, self.tokens).with_targets(self.targets)
         scenario, chosen = scenario.with_settings({"discipline": "fcfs"}), {}
         settings = ["servers"] if log.clients is None else ["servers", "tokens"]
-        for setting in settings if self.targets else []:
+        for setting in settings:
             with suppress(QplanError):  # a target that a replay does not have
                 plan = optimize(scenario, Goal(((setting, None),), neighbours=0), Question(defaults=False))
                 # Only the first feasible span counts: more tokens, past a count that misses, are met by luck.

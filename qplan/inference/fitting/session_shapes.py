@@ -1,4 +1,4 @@
-"""Shapes that the sessions of a log may have, each with knobs that take any real number and start at 0."""
+"""Shapes that the sessions of a log may have, each with unconstrained parameters that start at 0."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 from qplan.core.arrays import Floats
 from qplan.inference.fitting import laws
 from qplan.inference.fitting.draft import DraftClass
-from qplan.inference.fitting.yardstick import Yardstick
+from qplan.inference.fitting.reference import Reference
 
-_GAP_KNOBS = 3  # that `_tuned_gaps` takes
+_GAP_PARAMETERS = 3  # that `_tuned_gaps` takes
 # By the phases that the log shows, which may be fewer than were tried.
 _GAP_NAMES = {1: "exponential gaps", 2: "two-phase gaps", 3: "three-phase gaps"}
 
@@ -21,33 +21,32 @@ _GAP_NAMES = {1: "exponential gaps", 2: "two-phase gaps", 3: "three-phase gaps"}
 class SessionShape:
     name: str
     build: Callable[[Floats], tuple[DraftClass, ...]]
-    knob_count: int = 0
+    parameter_count: int = 0
 
 
 class SessionShapes:
-    def __init__(self, yardstick: Yardstick) -> None:
-        sessions = yardstick.recording.sessions
+    def __init__(self, reference: Reference) -> None:
+        sessions = reference.recording.sessions
         assert sessions is not None
         self._sizes = sessions.sizes
-        gaps, self._session_of_gap = (
-            yardstick.recording.pauses[~sessions.is_last],
-            sessions.number[~sessions.is_last],
-        )
+        gaps = reference.recording.pauses[~sessions.is_last]
+        self._session_of_gap = sessions.number[~sessions.is_last]
         # A scenario cannot have a gap of zero. Two times within one tick are on average a third of it apart.
-        self.gaps = np.where(gaps > 0, gaps, yardstick.tick / 3)
+        self.gaps = np.where(gaps > 0, gaps, reference.tick / 3)
 
-    def geometric(self, speeds: int, tuned: bool = False) -> SessionShape:
-        """Geometric sizes, and gaps that are a mixture of this many exponential `speeds`.
+    def geometric(self, phases: int, tuned: bool = False) -> SessionShape:
+        """Geometric sizes, and hyperexponential gaps with this many phases.
 
-        The exact solvers take these. Each further speed multiplies their states by about the number of
+        The exact solvers take these. Each further phase multiplies their states by about the number of
         tokens.
         """
-        gap = laws.exponential_mixture(self.gaps if len(self.gaps) else np.ones(1), speeds)
+        gap = laws.exponential_mixture(self.gaps if len(self.gaps) else np.ones(1), phases)
         requests = laws.geometric(self._sizes)
+        count = 1 if phases == 1 else _GAP_PARAMETERS
         return SessionShape(
             _GAP_NAMES[len(gap[0])],
-            lambda knobs: (DraftClass(1.0, requests, _tuned_gaps(*gap, knobs)),),
-            (1 if speeds == 1 else _GAP_KNOBS) if tuned else 0,
+            lambda parameters: (DraftClass(1.0, requests, _tuned_gaps(*gap, parameters)),),
+            count if tuned else 0,
         )
 
     def as_measured(self) -> SessionShape:
@@ -55,7 +54,7 @@ class SessionShapes:
         return SessionShape("sessions as measured", lambda _: (only,))
 
     def damped(self) -> SessionShape:
-        """Sessions to go with a profile. A last knob narrows the spread of their sizes.
+        """Sessions to go with a profile. A last parameter narrows the spread of their sizes.
 
         The profile's peaks already include the largest sessions, which would otherwise count twice.
         """
@@ -63,11 +62,13 @@ class SessionShapes:
         mean, variance = float(self._sizes.mean()), float(self._sizes.var())
         start = min(variance, mean * (mean - 1)) / 4
 
-        def build(knobs: Floats) -> tuple[DraftClass, ...]:
-            requests = laws.count_with(mean, min(start * np.exp(knobs[_GAP_KNOBS]), variance))
-            return (DraftClass(1.0, requests, _tuned_gaps(*gap, knobs)),)
+        def build(parameters: Floats) -> tuple[DraftClass, ...]:
+            requests = laws.count_with(mean, min(start * np.exp(parameters[_GAP_PARAMETERS]), variance))
+            return (DraftClass(1.0, requests, _tuned_gaps(*gap, parameters)),)
 
-        return SessionShape(f"{_GAP_NAMES[len(gap[0])]}, narrowed sizes", build, knob_count=_GAP_KNOBS + 1)
+        return SessionShape(
+            f"{_GAP_NAMES[len(gap[0])]}, narrowed sizes", build, parameter_count=_GAP_PARAMETERS + 1
+        )
 
     def in_classes(self) -> SessionShape:
         """The short sessions and the long ones, which have half of the gaps each."""
@@ -84,12 +85,14 @@ class SessionShapes:
         return SessionShape("session classes", lambda _: classes)
 
 
-def _tuned_gaps(weights: Floats, means: Floats, knobs: Floats) -> laws.Fields:
-    """A law of gaps. The knobs scale its mean, the length of its quick parts, and its slowest part's weight.
+def _tuned_gaps(weights: Floats, means: Floats, parameters: Floats) -> laws.Fields:
+    """A law of gaps. The parameters scale its mean, its quick phases' means and its slowest phase's weight.
 
-    A knob that is left out counts as 0, which changes nothing.
+    A parameter that is left out counts as 0, which changes nothing.
     """
-    whole, quick, common = np.exp(2 * np.tanh(np.append(knobs, [0.0] * _GAP_KNOBS)[:_GAP_KNOBS] / [12, 3, 3]))
+    whole, quick, common = np.exp(
+        2 * np.tanh(np.append(parameters, [0.0] * _GAP_PARAMETERS)[:_GAP_PARAMETERS] / [12, 3, 3])
+    )
     mean = float(weights @ means) * whole
     weights = np.append(weights[:-1], weights[-1] * common)
     weights /= weights.sum()

@@ -1,4 +1,4 @@
-"""The situations in which a fit is tuned and checked: those near which a planner would buy."""
+"""The situations in which a fit is tuned and checked: those near a planner's decision."""
 
 from __future__ import annotations
 
@@ -21,34 +21,34 @@ MEAN_WAIT, P99_WAIT = 0, 1
 WAITS = slice(2)
 
 _HIGHEST_LOAD = 0.97  # above this, a log is too short to show what waits would settle at
-_UNBEARABLE = 60  # mean service times: a p99 wait that nobody plans for
+_EXTREME_WAIT = 60  # mean service times: a p99 wait that nobody plans for
 _FEWEST_WAITS = 100  # where fewer requests waited, the replay's figures are mostly chance
 # The weights of situations, against 1 for the rest. The fit matters most where the user will decide.
-_CHOICE_WEIGHT, _OWN_WEIGHT, _UNBEARABLE_OWN_WEIGHT = 2.0, 1.5, 0.3
+_CHOICE_WEIGHT, _OWN_WEIGHT, _EXTREME_OWN_WEIGHT = 2.0, 1.5, 0.3
 _NEAR = 0.06  # the step from a chosen count to its neighbours, as a share of that count
 
 
 @dataclass(frozen=True)
 class Situation:
-    """The log on these servers and under these tokens, with every service time multiplied by `stretch`."""
+    """The log on these servers and under these tokens, with every service time multiplied by a factor."""
 
     servers: int
     tokens: int | None
-    stretch: float = 1.0
-    weight: float = 1.0  # of its misses, in tuning
+    service_factor: float = 1.0
+    weight: float = 1.0  # of its residuals, in tuning
 
 
-class Reach(NamedTuple):
-    """How far from the user's own system the situations reach."""
+class Coverage(NamedTuple):
+    """The range of situations around the user's own system."""
 
     p99_waits: Sequence[float]  # in mean service times: the fewest servers that keep to each
-    loads: Sequence[float]  # of the user's own servers, by stretching the service times
+    loads: Sequence[float]  # of the user's own servers, by scaling the service times
     losses: Sequence[float]  # of sessions, by limiting the tokens
 
 
 # The report uses other situations than tuning does, so that it tests the fit where it was not tuned.
-TUNED = Reach((12, 4, 1.2, 0.4), (0.4, 0.6, 0.78, 0.88), (0.08, 0.28, 0.55))
-REPORTED = Reach((7, 2, 0.7), (0.5, 0.7, 0.85), (0.15, 0.4))
+TUNED = Coverage((12, 4, 1.2, 0.4), (0.4, 0.6, 0.78, 0.88), (0.08, 0.28, 0.55))
+REPORTED = Coverage((7, 2, 0.7), (0.5, 0.7, 0.85), (0.15, 0.4))
 
 
 def measure(recording: Recording, situations: Sequence[Situation]) -> Floats:
@@ -64,20 +64,20 @@ def measure(recording: Recording, situations: Sequence[Situation]) -> Floats:
     figures = []
     for each in situations:
         if recording.thinks is None:  # then who is let in does not depend on the servers
-            waits, span = serve(*let_in(each.tokens), each.servers, each.stretch), recording.span
+            waits, span = serve(*let_in(each.tokens), each.servers, each.service_factor), recording.span
         else:
-            _, _, waits, span = served(recording, each.servers, each.tokens, each.stretch)
+            _, _, waits, span = served(recording, each.servers, each.tokens, each.service_factor)
         figures.append((waits.mean(), percentile(waits, 0.99), len(waits) / span))
     return np.array(figures)
 
 
 def utilization(recording: Recording, situation: Situation) -> float:
-    rows, _, _, span = served(recording, situation.servers, situation.tokens, situation.stretch)
-    return float(recording.service[rows].sum() * situation.stretch / (situation.servers * span))
+    rows, _, _, span = served(recording, situation.servers, situation.tokens, situation.service_factor)
+    return float(recording.service[rows].sum() * situation.service_factor / (situation.servers * span))
 
 
 def around(
-    recording: Recording, own: Situation, chosen: dict[str, int], reach: Reach, may_limit: bool
+    recording: Recording, own: Situation, chosen: dict[str, int], coverage: Coverage, may_limit: bool
 ) -> list[Situation]:
     """The situations to compare in, with the user's `own` first.
 
@@ -88,39 +88,37 @@ def around(
 
     @cache
     def p99_wait(situation: Situation) -> float:
-        return float(measure(recording, [situation])[0, P99_WAIT]) / (service * situation.stretch)
+        return float(measure(recording, [situation])[0, P99_WAIT]) / (service * situation.service_factor)
 
-    def is_telling(situation: Situation) -> bool:
-        waits = served(recording, situation.servers, situation.tokens, situation.stretch).waits
-        return int(np.count_nonzero(waits)) >= _FEWEST_WAITS and 0 < p99_wait(situation) <= _UNBEARABLE
+    def is_informative(situation: Situation) -> bool:
+        waits = served(recording, situation.servers, situation.tokens, situation.service_factor).waits
+        return int(np.count_nonzero(waits)) >= _FEWEST_WAITS and 0 < p99_wait(situation) <= _EXTREME_WAIT
 
     def fewest_servers(most_wait: float) -> Situation:
         def is_enough(servers: int) -> bool:
             return p99_wait(replace(own, servers=servers)) <= most_wait
 
         most = next(1 << power for power in range(64) if is_enough(1 << power))
-        return replace(
-            own, servers=bisect_left(range(most), True, lo=most // 2 + 1, key=is_enough) if most > 1 else 1
-        )
+        return replace(own, servers=bisect_left(range(most), True, lo=most // 2 + 1, key=is_enough))
 
     offered = recording.work / (own.servers * recording.span)
     own_load = offered if recording.thinks is not None else utilization(recording, own)
     others = [
-        *map(fewest_servers, reach.p99_waits),
-        *(replace(own, stretch=load / own_load) for load in reach.loads),
+        *map(fewest_servers, coverage.p99_waits),
+        *(replace(own, service_factor=load / own_load) for load in coverage.loads),
     ]
     if recording.sessions and may_limit:
-        others += [replace(own, tokens=_tokens_losing(recording, loss)) for loss in reach.losses]
+        others += [replace(own, tokens=_tokens_losing(recording, loss)) for loss in coverage.losses]
     near_choices = list(_near_the_choices(own, chosen))
-    weights = dict.fromkeys(filter(is_telling, others), 1.0) | dict.fromkeys(near_choices, _CHOICE_WEIGHT)
-    own_weight = _OWN_WEIGHT if p99_wait(own) <= _UNBEARABLE else _UNBEARABLE_OWN_WEIGHT
+    weights = dict.fromkeys(filter(is_informative, others), 1.0) | dict.fromkeys(near_choices, _CHOICE_WEIGHT)
+    own_weight = _OWN_WEIGHT if p99_wait(own) <= _EXTREME_WAIT else _EXTREME_OWN_WEIGHT
     weights = {own: max(weights.pop(own, 0.0), own_weight)} | weights
     kept = [
         replace(each, weight=weight)
         for each, weight in weights.items()
         if utilization(recording, each) < _HIGHEST_LOAD
     ]
-    return kept or [replace(own, stretch=reach.loads[0] / own_load)]
+    return kept or [replace(own, service_factor=coverage.loads[0] / own_load)]
 
 
 def _near_the_choices(own: Situation, chosen: dict[str, int]) -> Iterator[Situation]:

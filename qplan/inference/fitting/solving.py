@@ -16,8 +16,8 @@ from qplan.core.result import Result
 from qplan.inference.fitting.draft import Draft
 from qplan.inference.fitting.effort import Effort
 from qplan.inference.fitting.laws import Fields
+from qplan.inference.fitting.reference import Reference
 from qplan.inference.fitting.situations import MEAN_WAIT, Situation, measure
-from qplan.inference.fitting.yardstick import Yardstick
 from qplan.scenario.evaluation import Question, evaluate
 from qplan.scenario.scenario import scenario_of
 from qplan.simulation.options import DEFAULT_BUDGET, Sampling
@@ -46,14 +46,15 @@ def exact_cost(draft: Draft, situation: Situation) -> float:
 
 
 def solve(
-    draft: Draft, yardstick: Yardstick, situations: Sequence[Situation], events: int, most_cost: float
+    draft: Draft, reference: Reference, situations: Sequence[Situation], events: int, most_cost: float
 ) -> Solved:
     """What `qplan solve` gives: exactly up to this cost, and else from about this many events."""
     rows, widths = [], []
-    for situation, floor in zip(situations, yardstick.floors(situations)[:, MEAN_WAIT], strict=True):
+    for situation, floor in zip(situations, reference.floors(situations)[:, MEAN_WAIT], strict=True):
         is_exact = exact_cost(draft, situation) <= most_cost
         result = _evaluate(
-            draft.fields(situation.servers, situation.tokens, situation.stretch), None if is_exact else events
+            draft.fields(situation.servers, situation.tokens, situation.service_factor),
+            None if is_exact else events,
         )
         rows.append([math.inf if (value := result.metrics[name]) is None else value for name in _METRICS])
         if not is_exact:
@@ -75,16 +76,18 @@ def _evaluate(fields: Fields, events: int | None) -> Result:
 
 
 def measure_accurately(
-    draft: Draft, yardstick: Yardstick, situations: Sequence[Situation], effort: Effort, seed: int
+    draft: Draft, reference: Reference, situations: Sequence[Situation], effort: Effort, seed: int
 ) -> Floats:
     """For tuning and ranking: exactly in the situations where that is quick, and else on a long sample."""
-    most_cost = QUICK if effort.thorough else 0 if draft.classes else INSTANT
+    most_cost = 0 if draft.classes else INSTANT
+    if effort.thorough:
+        most_cost = QUICK
     is_quick = np.array([exact_cost(draft, each) <= most_cost for each in situations])
     figures = np.full((len(situations), len(_METRICS)), math.inf)
     if is_quick.any():
         with suppress(NoAnswerError):
             figures[is_quick] = solve(
-                draft, yardstick, list(compress(situations, is_quick)), 0, most_cost
+                draft, reference, list(compress(situations, is_quick)), 0, most_cost
             ).figures
     if (is_left := ~np.isfinite(figures).all(axis=1)).any():
         figures[is_left] = measure(draft.sample(effort.long, seed), list(compress(situations, is_left)))

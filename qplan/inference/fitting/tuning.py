@@ -1,6 +1,6 @@
-"""Turning a candidate's knobs until its waits are those of the replay.
+"""Adjusting a candidate's parameters until its waits are those of the replay.
 
-A short sample is quick, but has a sampling error that changes little between nearby settings of the knobs. So
+A short sample is quick, but has a sampling error that changes little between nearby parameters. So
 each round measures one draft accurately, takes the difference from the short sample as that error, and
 corrects the short sample by it while stepping.
 
@@ -21,15 +21,17 @@ from qplan.core.arrays import Floats
 from qplan.inference.fitting.candidates import Candidate
 from qplan.inference.fitting.draft import Draft
 from qplan.inference.fitting.effort import Effort
+from qplan.inference.fitting.reference import Reference
 from qplan.inference.fitting.situations import measure
 from qplan.inference.fitting.solving import TUNING_SEED, exact_cost, measure_accurately
-from qplan.inference.fitting.yardstick import Yardstick
 
 _STEPS_A_ROUND = 2
-_PROBE = 0.3  # the step of a finite difference: wide enough to see the slope through a sample's noise
-_FINE_PROBE = 0.05  # the same, where the figures are exact
-_LONGEST_STEP = 1.5  # of any one knob
-_PULL = 0.03  # towards the start, so that knobs that the waits do not settle stay near what was measured
+_DIFFERENCE_STEP = (
+    0.3  # the step of a finite difference: wide enough to see the slope through a sample's noise
+)
+_FINE_DIFFERENCE_STEP = 0.05  # the same, where the figures are exact
+_LONGEST_STEP = 1.5  # of any one parameter
+_RIDGE = 0.03  # towards the start, so that parameters that the waits leave open stay near their estimates
 _DAMPINGS = (0.003, 0.05, 0.5, 3.0)  # tried in turn, until a step lowers the loss
 _CLOSE_ENOUGH = 0.03  # a score at which tuning stops
 
@@ -40,31 +42,31 @@ class Tuned:
     draft: Draft
     score: float
     exact_cost: float  # operations, to solve the draft exactly
-    knobs: Floats
+    parameters: Floats
 
 
 @dataclass(frozen=True)
-class _Measured:
-    knobs: Floats
-    start: Floats  # the knobs that its descent began from
-    misses: Floats  # flattened
+class _Point:
+    parameters: Floats
+    start: Floats  # where its descent began
+    residuals: Floats  # flattened
     score: float
 
 
-def tune(candidate: Candidate, yardstick: Yardstick, effort: Effort) -> Tuned:
+def tune(candidate: Candidate, reference: Reference, effort: Effort) -> Tuned:
     @cache
-    def rough(*knobs: float) -> Floats:
-        traffic = candidate.build(np.array(knobs)).sample(effort.short, seed=0)
-        return yardstick.misses(measure(traffic, yardstick.tuned)).ravel()
+    def rough(*parameters: float) -> Floats:
+        traffic = candidate.build(np.array(parameters)).sample(effort.short, seed=0)
+        return reference.residuals(measure(traffic, reference.tuned)).ravel()
 
-    def corrected(correction: Floats | float, start: Floats, knobs: Floats) -> Floats:
-        return np.append(rough(*knobs) + correction, _PULL * (knobs - start))
+    def corrected(correction: Floats | float, start: Floats, parameters: Floats) -> Floats:
+        return np.append(rough(*parameters) + correction, _RIDGE * (parameters - start))
 
-    def measured(knobs: Floats, start: Floats) -> _Measured:
+    def measured(parameters: Floats, start: Floats) -> _Point:
         figures = measure_accurately(
-            candidate.build(knobs), yardstick, yardstick.tuned, effort, seed=TUNING_SEED
+            candidate.build(parameters), reference, reference.tuned, effort, seed=TUNING_SEED
         )
-        return _Measured(knobs, start, yardstick.misses(figures).ravel(), yardstick.score(figures))
+        return _Point(parameters, start, reference.residuals(figures).ravel(), reference.score(figures))
 
     starts = [np.array(start, dtype=float) for start in candidate.starts]
     if len(starts) > 1:
@@ -72,62 +74,73 @@ def tune(candidate: Candidate, yardstick: Yardstick, effort: Effort) -> Tuned:
         tried = [measured(_descend(partial(corrected, 0.0, x), x, _LONGEST_STEP), x) for x in starts]
     else:
         tried = [measured(starts[0], starts[0])]
-    best, longest_step = min(tried, key=lambda each: _loss(each.misses)), _LONGEST_STEP
-    for _ in range(effort.rounds if len(best.knobs) else 0):
+    best, longest_step = min(tried, key=lambda each: _loss(each.residuals)), _LONGEST_STEP
+    for _ in range(effort.rounds if len(best.parameters) else 0):
         if best.score < _CLOSE_ENOUGH:
             break
-        correction = best.misses - rough(*best.knobs)
-        knobs = _descend(partial(corrected, correction, best.start), best.knobs, longest_step)
-        if knobs is best.knobs:
+        correction = best.residuals - rough(*best.parameters)
+        parameters = _descend(partial(corrected, correction, best.start), best.parameters, longest_step)
+        if parameters is best.parameters:
             break
-        tried.append(measured(knobs, best.start))
-        if _loss(tried[-1].misses) < _loss(best.misses):
+        tried.append(measured(parameters, best.start))
+        if _loss(tried[-1].residuals) < _loss(best.residuals):
             best = tried[-1]
         else:  # the correction did not hold over so long a step
-            longest_step = min(longest_step, float(np.abs(knobs - best.knobs).max())) / 4
+            longest_step = min(longest_step, float(np.abs(parameters - best.parameters).max())) / 4
     best = min(tried, key=lambda each: each.score)
-    draft = candidate.build(best.knobs)
-    return Tuned(candidate, draft, best.score, exact_cost(draft, yardstick.own), best.knobs)
+    draft = candidate.build(best.parameters)
+    return Tuned(candidate, draft, best.score, exact_cost(draft, reference.own), best.parameters)
 
 
-def polish(tuned: Tuned, yardstick: Yardstick, effort: Effort) -> Tuned:
+def polish(tuned: Tuned, reference: Reference, effort: Effort) -> Tuned:
     """Further steps on the exact figures themselves, for a draft that is very cheap to solve."""
 
     @cache
-    def figures(*knobs: float) -> Floats:
+    def figures(*parameters: float) -> Floats:
         return measure_accurately(
-            tuned.candidate.build(np.array(knobs)), yardstick, yardstick.tuned, effort, seed=TUNING_SEED
+            tuned.candidate.build(np.array(parameters)), reference, reference.tuned, effort, seed=TUNING_SEED
         )
 
     best = tuned
-    for _ in range(effort.rounds // 2 if len(tuned.knobs) else 0):
-        knobs = _descend(
-            lambda at: yardstick.misses(figures(*at)).ravel(), best.knobs, _LONGEST_STEP, _FINE_PROBE
+    for _ in range(effort.rounds // 2 if len(tuned.parameters) else 0):
+        parameters = _descend(
+            lambda at: reference.residuals(figures(*at)).ravel(),
+            best.parameters,
+            _LONGEST_STEP,
+            _FINE_DIFFERENCE_STEP,
         )
-        if (score := yardstick.score(figures(*knobs))) >= best.score:
+        if (score := reference.score(figures(*parameters))) >= best.score:
             break
-        best = replace(tuned, draft=tuned.candidate.build(knobs), score=score, knobs=knobs)
+        best = replace(tuned, draft=tuned.candidate.build(parameters), score=score, parameters=parameters)
     return best
 
 
-def _loss(misses: Floats) -> float:
-    return float(misses @ misses)
+def _loss(residuals: Floats) -> float:
+    return float(residuals @ residuals)
 
 
 def _descend(
-    misses_at: Callable[[Floats], Floats], knobs: Floats, longest_step: float, probe: float = _PROBE
+    residuals_at: Callable[[Floats], Floats],
+    parameters: Floats,
+    longest_step: float,
+    difference_step: float = _DIFFERENCE_STEP,
 ) -> Floats:
-    """The knobs after a few Levenberg-Marquardt steps. The very same array if no step helped."""
-    identity = np.eye(len(knobs))
+    """The parameters after a few Levenberg-Marquardt steps. The very same array if no step helped."""
+    identity = np.eye(len(parameters))
     for _ in range(_STEPS_A_ROUND):
-        misses = misses_at(knobs)
-        slopes = np.column_stack([(misses_at(knobs + probe * unit) - misses) / probe for unit in identity])
-        steps = (
-            np.linalg.solve(slopes.T @ slopes + each * identity, -slopes.T @ misses) for each in _DAMPINGS
+        residuals = residuals_at(parameters)
+        slopes = np.column_stack(
+            [
+                (residuals_at(parameters + difference_step * unit) - residuals) / difference_step
+                for unit in identity
+            ]
         )
-        moved = (knobs + step * longest_step / max(np.abs(step).max(), longest_step) for step in steps)
-        better = next((each for each in moved if _loss(misses_at(each)) < _loss(misses)), None)
+        steps = (
+            np.linalg.solve(slopes.T @ slopes + each * identity, -slopes.T @ residuals) for each in _DAMPINGS
+        )
+        moved = (parameters + step * longest_step / max(np.abs(step).max(), longest_step) for step in steps)
+        better = next((each for each in moved if _loss(residuals_at(each)) < _loss(residuals)), None)
         if better is None:
             break
-        knobs = better
-    return knobs
+        parameters = better
+    return parameters

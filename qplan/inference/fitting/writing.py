@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -13,9 +12,9 @@ from qplan.core.fields.display import counted, show
 from qplan.core.result import Unit
 from qplan.inference.fitting.draft import Draft
 from qplan.inference.fitting.outcome import Fit, about_service
-from qplan.inference.fitting.processes import Modulated, Windows
+from qplan.inference.fitting.processes import PiecewiseRate
+from qplan.inference.fitting.reference import Reference
 from qplan.inference.fitting.request import FitRequest
-from qplan.inference.fitting.yardstick import Yardstick
 from qplan.io.logs.log import LogReading
 from qplan.simulation.replay.recursions import peak_sessions
 
@@ -23,36 +22,34 @@ _WIDTH = 100
 _WORST_WRITTEN = 99.0  # stands for the infinite error of a scenario that is unstable where the replay is not
 
 
-def scenario_text(fit: Fit, draft: Draft, yardstick: Yardstick, request: FitRequest, simulate: bool) -> str:
-    traffic, shaping, targets = yardstick.recording, request.shaping, request.targets
-    scaled = f", at {shaping.scale:g} times their load" if shaping.scale != 1 else ""
-    source = f"{counted(len(traffic.times), 'request')} over {show(traffic.span * shaping.scale, Unit.TIME)}"
-    fields = {
-        "name": f"Fitted to {fit.log.file}",
-        **draft.fields(yardstick.servers, yardstick.tokens),
-        **({"method": "simulate"} if simulate else {}),
-        "fitted": _checked_range(fit, yardstick, request),
-        **({"targets": list(targets)} if targets else {}),
-    }
+def scenario_text(fit: Fit, draft: Draft, reference: Reference, request: FitRequest, simulate: bool) -> str:
+    traffic, options, targets = reference.recording, request.traffic_options, request.targets
+    scaled = f", at {options.scale:g} times their load" if options.scale != 1 else ""
+    source = f"{counted(len(traffic.times), 'request')} over {show(traffic.span * options.scale, Unit.TIME)}"
+    fields = {"name": f"Fitted to {fit.log.file}", **draft.fields(reference.servers, reference.tokens)}
+    if simulate:
+        fields["method"] = "simulate"
+    fields["fitted"] = _checked_range(fit, reference, request)
+    if targets:
+        fields["targets"] = list(targets)
     notes = {
         "name": [f"Written by `qplan fit` from {source}{scaled}. Times are in seconds.", *fit.summary],
         "arrivals": [*_about_the_demand(fit.log), *_about_arrivals(draft)],
-        "sessions": list(_about_sessions(draft, shaping.timeout)),
+        "sessions": list(_about_sessions(draft, options.timeout)),
         "service": [about_service(fit.log)],
         "speed": ["A margin. With it, the scenario misses your targets wherever the log's replay does."],
         "fitted": [
             "Where its waits were checked against the log's replay. Answers from this file repeat it."
         ],
-        "tokens": [f"The log had up to {peak_sessions(traffic)} sessions open at once."]
-        if draft.classes
-        else [],
         "method": ["No exact solver takes this scenario, or none in a short time."],
     }
+    if draft.classes:
+        notes["tokens"] = [f"The log had up to {peak_sessions(traffic)} sessions open at once."]
     lines = []
     for key, value in fields.items():
         for note in notes.get(key, ()):
             lines += textwrap.wrap(note, _WIDTH, initial_indent="# ", subsequent_indent="# ")
-        lines += _lines(key, value, "")
+        lines.append(_as_yaml(key, value))
     if not targets:
         lines += ["# To choose by, as in `qplan optimize`:", "# targets: [wait_p99 <= 2s]"]
     return "\n".join(lines) + "\n"
@@ -66,7 +63,7 @@ def _about_the_demand(log: LogReading) -> Iterator[str]:
         yield f"They stand for all the traffic. The log had {share} of it, and may have missed bursts."
 
 
-def _checked_range(fit: Fit, yardstick: Yardstick, request: FitRequest) -> dict[str, str]:
+def _checked_range(fit: Fit, reference: Reference, request: FitRequest) -> dict[str, str]:
     def span(values: Iterable[float], form: str = "") -> str:
         listed = list(values)
         return f"{min(listed):{form}}..{max(listed):{form}}"
@@ -77,19 +74,19 @@ def _checked_range(fit: Fit, yardstick: Yardstick, request: FitRequest) -> dict[
         "servers": span(row.servers for row in rows),
         "utilization": span((row.utilization for row in rows), ".0%"),
         "error": span(errors, "z.0%"),
-        **({"sampled": f"{100 * fit.log.sampled:.3g}%"} if fit.log.sampled else {}),
     }
-    if yardstick.tokens:
+    if fit.log.sampled:
+        checked["sampled"] = f"{100 * fit.log.sampled:.3g}%"
+    if reference.tokens:
         tokens = [row.tokens or 1 for row in rows]
         checked["tokens"] = span(tokens) if request.tokens else f"{min(tokens)}..unlimited"
     return checked
 
 
 def _about_arrivals(draft: Draft) -> Iterator[str]:
-    arrivals = draft.arrivals
-    if isinstance(arrivals, Windows):
+    if isinstance(draft.arrivals, PiecewiseRate):
         yield "`arrivals.scale` adds load within the same windows; `replay --scale` also shortens them."
-    for switch in arrivals.switches if isinstance(arrivals, Modulated) else ():
+    for switch in draft.switches:
         quiet, busy = (
             f"{factor:.2g} times the mean for about {show(stay, Unit.TIME, digits=2)}"
             for factor, stay in zip(switch.factors, switch.stays, strict=True)
@@ -99,9 +96,7 @@ def _about_arrivals(draft: Draft) -> Iterator[str]:
 
 def _about_sessions(draft: Draft, timeout: float) -> Iterator[str]:
     yield f"A session ends after {show(timeout, Unit.TIME)} of silence."
-    if isinstance(draft.arrivals, Windows) or (
-        isinstance(draft.arrivals, Modulated) and draft.arrivals.switches
-    ):
+    if isinstance(draft.arrivals, PiecewiseRate) or draft.switches:
         yield "These laws are tuned to give the log's waits; `qplan inspect` shows its sessions as they are."
     if draft.closed:
         yield "Clients wait for each reply, so a gap is the time that they think."
@@ -109,9 +104,11 @@ def _about_sessions(draft: Draft, timeout: float) -> Iterator[str]:
         yield "An exponential linger stands in for the constant one, which has no exact solver."
 
 
-def _inline_yaml(value: Any) -> str:
-    text = yaml.safe_dump([_with_integers(value)], default_flow_style=True, sort_keys=False, width=math.inf)
-    return text.strip()[1:-1]
+def _as_yaml(key: str, value: Any) -> str:
+    """The innermost lists and mappings are written inline, and the others as blocks."""
+    flow_style = None if isinstance(value, dict | list) else False
+    field = {key: _with_integers(value)}
+    return yaml.safe_dump(field, default_flow_style=flow_style, sort_keys=False, width=_WIDTH).rstrip()
 
 
 def _with_integers(value: Any) -> Any:
@@ -123,26 +120,3 @@ def _with_integers(value: Any) -> Any:
     if isinstance(value, float):
         return int(value) if value.is_integer() and abs(value) < 1e9 else float(value)
     return value
-
-
-def _lines(key: object, value: Any, indent: str) -> list[str]:
-    """One line where that fits. Otherwise a line for each field or row, with long lists wrapped."""
-    line = f"{indent}{key}: {_inline_yaml(value)}"
-    if len(line) <= _WIDTH or not isinstance(value, dict | list):
-        return [line]
-    if isinstance(value, dict):
-        return [
-            f"{indent}{key}:",
-            *(each for name, field in value.items() for each in _lines(name, field, indent + "  ")),
-        ]
-    if isinstance(value[0], dict):
-        lines = [f"{indent}{key}:"]
-        for item in value:
-            first, *rest = (
-                each for name, field in item.items() for each in _lines(name, field, indent + "    ")
-            )
-            lines += [f"{indent}  - {first.lstrip()}", *rest]
-        return lines
-    if isinstance(value[0], list | str):
-        return [f"{indent}{key}:", *(f"{indent}  - {_inline_yaml(row)}" for row in value)]
-    return textwrap.wrap(line, _WIDTH, subsequent_indent=indent + "  ", break_on_hyphens=False)

@@ -18,14 +18,18 @@ def forecast_text(windows: LogWindows) -> str:
     if not all(start[_CLOCK].count(":") == 2 for start in windows.start):
         raise InputError("a forecast by time of day needs a log whose times have a date or a clock")
     counts, work = defaultdict(list), defaultdict[str, float](float)
-    for place, (start, rate) in enumerate(zip(windows.start, windows.rate, strict=True)):
+    for index, (start, rate) in enumerate(zip(windows.start, windows.rate, strict=True)):
         counts[start[_CLOCK]].append(count := round(rate * windows.length))
-        work[start[_CLOCK]] += count * ((windows.service_mean and windows.service_mean[place]) or 0.0)
+        work[start[_CLOCK]] += count * ((windows.service_mean and windows.service_mean[index]) or 0.0)
     # Less than a day is kept in its own order, since it may pass midnight.
     times = sorted(counts) if len(counts) < len(windows.start) else list(counts)
-    lines = ["time,count,highest_count,days" + ",service_mean (s)" * bool(windows.service_mean)]
+    lines = ["time,count,highest_count,days"]
+    if windows.service_mean:
+        lines[0] += ",service_mean (s)"
     for time in times:
         total, days = sum(counts[time]), len(counts[time])
-        service = [f"{work[time] / total:.6g}" if total else ""] * bool(windows.service_mean)
-        lines.append(",".join([time, f"{total / days:.8g}", str(max(counts[time])), str(days), *service]))
+        cells = [time, f"{total / days:.8g}", str(max(counts[time])), str(days)]
+        if windows.service_mean:
+            cells.append(f"{work[time] / total:.6g}" if total else "")
+        lines.append(",".join(cells))
     return "\n".join(lines) + "\n"

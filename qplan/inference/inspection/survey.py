@@ -11,6 +11,7 @@ from qplan.core.arrays import Floats
 from qplan.core.errors import InputError
 from qplan.core.findings import Finding
 from qplan.core.result import JSON_SCHEMA_VERSION, Notice, json_ready
+from qplan.io.logs.clock import DAY, HOUR
 from qplan.io.logs.log import NO_CLIENT, NOTABLE_TIE_SHARE, LogReading, RequestLog
 from qplan.io.logs.reading.selection import busiest
 from qplan.io.logs.sessions import form_sessions
@@ -18,13 +19,13 @@ from qplan.processes.recording import Recording
 from qplan.simulation.replay.observed import percentile
 from qplan.simulation.replay.recursions import peak_sessions
 
-_MINUTE, _HOUR, _DAY = 60, 3600, 86400
+_MINUTE = 60
 _ROUND_LENGTHS = (
     *(step * 10.0**power for power in range(-9, 1) for step in (1, 2, 5)),
     *(10, 20, 30, _MINUTE, 2 * _MINUTE, 5 * _MINUTE, 10 * _MINUTE, 15 * _MINUTE, 30 * _MINUTE),
-    *(_HOUR, 2 * _HOUR, 6 * _HOUR, 12 * _HOUR, _DAY, 7 * _DAY, 28 * _DAY, 364 * _DAY),
+    *(HOUR, 2 * HOUR, 6 * HOUR, 12 * HOUR, DAY, 7 * DAY, 28 * DAY, 364 * DAY),
 )
-_TIME_SCALES = (*(10.0**power for power in range(-9, 2)), _MINUTE, 10 * _MINUTE, _HOUR, _DAY)
+_TIME_SCALES = (*(10.0**power for power in range(-9, 2)), _MINUTE, 10 * _MINUTE, HOUR, DAY)
 _TIMEOUTS = (10, _MINUTE, 5 * _MINUTE, 30 * _MINUTE)  # of sessions, shown beside the user's own
 _MOST_WINDOWS, MOST_ASKED_WINDOWS = 120, 100_000
 _REQUESTS_A_WINDOW = 20  # at the least, on average, so that a window's rate is more than noise
@@ -113,13 +114,16 @@ def survey(log: RequestLog, servers: int, timeout: float, window: float | None =
     is_whole = log.weights is None  # a sample shows neither the gaps nor the bursts of the whole
     gaps = np.diff(log.times) if is_whole else np.empty(0)
     count = len(log.times) if log.weights is None else float(log.weights.sum())
-    tails = {"gap": _tail(gaps)} | ({} if log.service is None else {"service": _tail(log.service)})
+    tails = {"gap": _tail(gaps)}
+    if log.service is not None:
+        tails["service"] = _tail(log.service)
     summaries = []
     if log.clients is not None:
         for each in sorted({timeout, *(each for each in _TIMEOUTS if each < log.span)}):
             summary, own_tails = _session_summary(log, each)
             summaries.append(summary)
-            tails |= own_tails if each == timeout else {}
+            if each == timeout:
+                tails |= own_tails
     return Inspection(
         log=log.reading,
         requests=len(log.times),
@@ -141,7 +145,7 @@ def survey(log: RequestLog, servers: int, timeout: float, window: float | None =
 
 
 def _work(log: RequestLog) -> Floats:
-    """That each request stands for."""
+    """The work that each request stands for."""
     assert log.service is not None
     return log.service if log.weights is None else log.service * log.weights
 
@@ -169,25 +173,21 @@ def _windows(log: RequestLog, servers: int, asked: float | None) -> LogWindows:
     length = asked or min(next((each for each in _ROUND_LENGTHS if each >= least), least), log.span)
     times = _on_the_clock(log, length) if asked else length * np.arange(int(log.span / length))
     # A time on an edge belongs to the later window, however it was rounded.
-    first, last = (
-        np.searchsorted(log.times, edges - 1e-9 * length - 1e-6 * bool(asked))
-        for edges in (times, times + length)
-    )
+    rounding = 1e-9 * length + (1e-6 if asked else 0.0)
+    first, last = (np.searchsorted(log.times, edges - rounding) for edges in (times, times + length))
 
     def in_each(values: Floats) -> Floats:
         before = np.append(0.0, np.cumsum(values))
         return np.asarray(before[last] - before[first])
 
     counts = last - first if log.weights is None else in_each(log.weights)
-    starts = list(map(log.clock.label, times))
-    placing = float(times[0]), bool(asked)
-    if log.service is None:
-        return LogWindows(length, starts, (counts / length).tolist(), None, None, *placing)
-    work = in_each(_work(log))
-    means = [float(total / count) if count else None for total, count in zip(work, counts, strict=True)]
-    return LogWindows(
-        length, starts, (counts / length).tolist(), means, (work / (servers * length)).tolist(), *placing
-    )
+    means = loads = None
+    if log.service is not None:
+        work = in_each(_work(log))
+        means = [float(total / count) if count else None for total, count in zip(work, counts, strict=True)]
+        loads = (work / (servers * length)).tolist()
+    starts, rates = list(map(log.clock.label, times)), (counts / length).tolist()
+    return LogWindows(length, starts, rates, means, loads, float(times[0]), bool(asked))
 
 
 def _time_scales(log: RequestLog) -> list[TimeScale]:
@@ -195,27 +195,21 @@ def _time_scales(log: RequestLog) -> list[TimeScale]:
     least = max(mean_gap / 10, log.resolution * (1 - 1e-6) if log.tied_share >= NOTABLE_TIE_SHARE else 0.0)
     scales = []
     for length in (each for each in _TIME_SCALES if least <= each <= log.span / 2):
-        stretch = busiest(log.times, length * (1 - 1e-9))
+        window = busiest(log.times, length * (1 - 1e-9))
         windows = int(log.span / length)
-        _, counts = np.unique(
-            (log.times[: _requests_in_whole_windows(log, length)] / length + 1e-9).astype(int),
-            return_counts=True,
-        )
+        in_whole_windows = log.times[: np.searchsorted(log.times, length * (windows - 1e-9))]
+        _, counts = np.unique((in_whole_windows / length + 1e-9).astype(int), return_counts=True)
         mean = counts.sum() / windows
         variance = (counts.astype(float) @ counts - windows * mean**2) / (windows - 1)
         scales.append(
             TimeScale(
                 length,
-                log.clock.label(float(log.times[stretch.start])),
-                (stretch.stop - stretch.start) / length,
+                log.clock.label(float(log.times[window.start])),
+                (window.stop - window.start) / length,
                 float(variance / mean) if windows >= 10 else None,
             )
         )
     return scales
-
-
-def _requests_in_whole_windows(log: RequestLog, length: float) -> int:
-    return int(np.searchsorted(log.times, length * (int(log.span / length) - 1e-9)))
 
 
 def _session_summary(
@@ -230,7 +224,7 @@ def _session_summary(
 
 
 def _tail(values: Floats) -> dict[str, list[float]]:
-    """The share of values at or above each of a few, spaced evenly on a log scale."""
+    """The empirical survival function, at points that are spaced evenly on a log scale."""
     ordered = np.sort(values)
     positive = ordered[ordered > 0]
     if not len(positive):

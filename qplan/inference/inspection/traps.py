@@ -20,10 +20,13 @@ _TRIAL_LOAD = 0.7  # high enough for requests to wait, and well short of overloa
 
 def find_traps(log: RequestLog, found: Inspection, options: LogOptions) -> list[Notice]:
     checks = [_drift, _overload, _fast_client]
-    checks += [_size_moves_with_load] if log.weights is None else []
+    if log.weights is None:
+        checks.append(_size_moves_with_load)
     # What the user has already settled needs no warning.
-    checks += [_ties] if options.get("ties") is None else []
-    checks += [_timeout] if options.get("session_timeout") is None else []
+    if options.get("ties") is None:
+        checks.append(_ties)
+    if options.get("session_timeout") is None:
+        checks.append(_timeout)
     return [notice for check in checks for notice in check(log, found)]
 
 
@@ -66,10 +69,10 @@ def _size_moves_with_load(log: RequestLog, found: Inspection) -> Iterator[Notice
     if log.service is None or not found.utilization or len(log.times) < 100:
         return
     times, service = log.times[:_MOST_SHUFFLED], log.service[:_MOST_SHUFFLED]
-    stretch = _TRIAL_LOAD / found.utilization
+    service_factor = _TRIAL_LOAD / found.utilization
     rng = np.random.default_rng(0)
     orders = (service, *(rng.permutation(service) for _ in range(_SHUFFLES)))
-    own, *shuffled = (float(serve(times, each, found.servers, stretch).mean()) for each in orders)
+    own, *shuffled = (float(serve(times, each, found.servers, service_factor).mean()) for each in orders)
     if min(own, *shuffled) > 0 and not min(shuffled) / 1.25 <= own <= 1.25 * max(shuffled):
         yield Notice(
             "size-moves-with-load",
@@ -95,10 +98,10 @@ def _fast_client(log: RequestLog, found: Inspection) -> Iterator[Notice]:
 
 
 def _timeout(log: RequestLog, found: Inspection) -> Iterator[Notice]:
-    if (
-        found.sessions
-        and (longest := found.sessions[-1]).most_open > 1.5 * (shortest := found.sessions[0]).most_open + 2
-    ):
+    if not found.sessions:
+        return
+    shortest, longest = found.sessions[0], found.sessions[-1]
+    if longest.most_open > 1.5 * shortest.most_open + 2:
         short, long = (show(shape.timeout, Unit.TIME) for shape in (shortest, longest))
         yield Notice(
             "session-timeout",
