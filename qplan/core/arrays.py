@@ -13,5 +13,15 @@ Sparse: TypeAlias = Any  # a scipy.sparse array; SciPy ships no types
 EPSILON = float(np.finfo(float).eps)
 
 
+def tail_sums(values: Floats) -> Floats:
+    """The sum from each entry on. It runs from the far end, so that a small tail keeps its digits."""
+    return np.cumsum(values[::-1])[::-1]
+
+
+def sums_after(values: Floats) -> Floats:
+    """The sum of the entries after each one. For a law, that is P(X > n)."""
+    return np.append(tail_sums(values[1:]), 0.0)
+
+
 def first_true(mask: Array) -> int | None:
     return int(mask.argmax()) if mask.any() else None

@@ -105,3 +105,7 @@ def over_time(levers: Mapping[str, Lever]) -> dict[str, Lever]:
             lever = replace(lever, rises=(*lever.rises, *rises), falls=(*lever.falls, *falls))
         kept[path] = replace(lever, proved=(), collapses=False)
     return kept
+
+
+def when(condition: bool, *metrics: str) -> tuple[str, ...]:
+    return metrics if condition else ()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qplan.core.arrays import EPSILON, Floats
+from qplan.core.arrays import EPSILON, Floats, tail_sums
 
 _LOG_TINY = -745.0  # the exponential of anything lower underflows to zero
 
@@ -18,7 +18,7 @@ def log_weights(log_ratios: Floats) -> Floats:
     mode = int(np.argmax(logs))
     logs[mode] = 0.0
     logs[mode + 1 :] = np.cumsum(log_ratios[mode:])
-    logs[:mode] = -np.cumsum(log_ratios[:mode][::-1])[::-1]
+    logs[:mode] = -tail_sums(log_ratios[:mode])
     return logs
 
 

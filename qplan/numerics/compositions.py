@@ -1,4 +1,4 @@
-"""The ways to spread like items over bins: sessions over their phases, servers over theirs."""
+"""Compositions: the ways to put identical items in bins, such as sessions or servers in their phases."""
 
 from __future__ import annotations
 
@@ -11,15 +11,15 @@ from scipy import sparse
 from qplan.core.arrays import Floats, Integers, Sparse
 
 
-def count_spreads(bins: int, most: int) -> int:
+def count_compositions(bins: int, most: int) -> int:
     """How many ways there are with at most `most` items."""
     return math.comb(most + bins, bins) if most >= 0 else 0
 
 
-class Spreads:
+class Compositions:
     """Every vector of `bins` counts with a total of at most `most`, ordered by total.
 
-    `counts` has a row for each vector. Because of the order, `Spreads(bins, most - 1)` is a prefix of it.
+    `counts` has a row for each vector. In this order, `Compositions(bins, most - 1)` is a prefix of it.
     """
 
     def __init__(self, bins: int, most: int) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from qplan.core.arrays import EPSILON, Array, Floats
-from qplan.numerics.legendre import Rule
+from qplan.numerics.legendre import GaussRule
 
 # Takes angles and the absolute error that is wanted. Returns 1 - φ at each angle, and its absolute error.
 Complement = Callable[[Floats, float], tuple[Array, Floats]]
@@ -24,7 +24,7 @@ Complement = Callable[[Floats, float], tuple[Array, Floats]]
 _TOLERANCE = 1e-14  # the absolute error of a tail that the fit aims at
 _SHRINK = 4  # the ratio of a panel's two ends, before any split
 _NARROWEST = 1e-9  # relative to a panel's middle; splitting a narrower panel would only fit rounding noise
-_RULE = Rule(32)
+_RULE = GaussRule(32)
 
 
 class _Panel(NamedTuple):

@@ -22,9 +22,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from qplan.core.arrays import Array, Floats
-from qplan.numerics.legendre import Rule
+from qplan.numerics.legendre import GaussRule
 
-_RULE = Rule(24)
+_RULE = GaussRule(24)
 _RATIO = 4.0  # of one panel's ends. Fixed ends let several functions share their evaluations.
 _CYCLES = 100.0  # the least ωt at which to cut off
 # Offsets in time, in units of 1 / top, that span about a wave of the coarser cut-off.
@@ -94,9 +94,9 @@ class FourierTable:
         high = self._top
         for _ in range(_DEEPEST):
             panel = self._fit(0.0, high)
-            miss = abs(legendre.legval(-1.0, _RULE.series(panel.values)) - area)
-            hidden = high * (miss if math.isfinite(area) else 10 * np.abs(panel.values).max())
-            is_whole = math.isfinite(area) and miss <= max(1e-9, 10 * self._noise) * size
+            residual = abs(legendre.legval(-1.0, _RULE.series(panel.values)) - area)
+            hidden = high * (residual if math.isfinite(area) else 10 * np.abs(panel.values).max())
+            is_whole = math.isfinite(area) and residual <= max(1e-9, 10 * self._noise) * size
             if (is_whole or hidden <= self._tolerance) and self._converged(panel):
                 break
             self._cover(high / _RATIO, high)
@@ -137,11 +137,11 @@ class FourierTable:
         while True:
             while self._top < top:
                 self._grow()
-            cut, lacking = self._error(top, time)
-            if cut + lacking < best[1]:
-                best = top, cut + lacking
+            cut, misfit = self._error(top, time)
+            if cut + misfit < best[1]:
+                best = top, cut + misfit
             spent = top == self._top and self._calls_left <= 0
-            if cut <= max(self._tolerance, lacking) or spent or top * time > 1e13:
+            if cut <= max(self._tolerance, misfit) or spent or top * time > 1e13:
                 return best
             top *= _RATIO
 

@@ -12,7 +12,7 @@ from scipy.special import spherical_jn
 from qplan.core.arrays import Array, Floats
 
 
-class Rule:
+class GaussRule:
     """The Gauss-Legendre rule with `order` nodes. Values at the nodes fix a series of as many terms."""
 
     def __init__(self, order: int) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qplan.core.arrays import EPSILON, Floats
+from qplan.core.arrays import EPSILON, Floats, tail_sums
 from qplan.core.errors import SolverLimitError
 
 MAX_STATES = 10_000_000
@@ -52,7 +52,7 @@ def log_weight_errors(logs: Floats, ratio_errors: Floats) -> Floats:
     """A bound on the error of each of the `logs` from `log_weights`, given the error of each log ratio."""
     mode = int(np.argmax(logs))
     steps = ratio_errors + EPSILON * np.maximum(-logs[1:], -logs[:-1]) / 2
-    return np.concatenate([np.cumsum(steps[:mode][::-1])[::-1], [0.0], np.cumsum(steps[mode:])])
+    return np.concatenate([tail_sums(steps[:mode]), [0.0], np.cumsum(steps[mode:])])
 
 
 def log_sum(logs: Floats) -> float:

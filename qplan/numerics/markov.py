@@ -21,8 +21,7 @@ def gth(rates: Floats) -> Floats:
     x = np.ones(len(a))
     for k in range(1, len(a)):
         x[k] = x[:k] @ a[:k, k]
-    result: Floats = x / x.sum()
-    return result
+    return np.asarray(x / x.sum())
 
 
 def reachable(rates: Array) -> Array:
@@ -30,8 +29,7 @@ def reachable(rates: Array) -> Array:
     reach = (rates > 0) | np.eye(len(rates), dtype=bool)
     while not np.array_equal(reach, wider := reach.astype(np.float32) @ reach.astype(np.float32) > 0):
         reach = wider
-    result: Array = reach
-    return result
+    return np.asarray(reach)
 
 
 def with_diagonal(rates: Floats, leak: Floats | float = 0.0) -> Floats:

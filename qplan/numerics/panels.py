@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from qplan.core.arrays import Floats, Integers
-from qplan.numerics.legendre import Rule
+from qplan.core.arrays import Floats, Integers, sums_after
+from qplan.numerics.legendre import GaussRule
 
 _ORDER = 32  # nodes in each panel
 _RESOLVED = 20  # a panel's series must converge within this many terms, which leaves room for products
-_RULE = Rule(_ORDER)
+_RULE = GaussRule(_ORDER)
 _AT_ENDS = legendre.legvander(np.array([-1.0, 1.0]), _ORDER - 1).T
 _MOST_SPLITS = 20_000  # bounds the work on a noisy function; what stays rough is counted in the error
 _NARROWEST = 1e-13  # relative to a panel's upper end; in a narrower panel, the nodes nearly coincide
@@ -53,11 +53,11 @@ class Panels:
             found = function(points.ravel()).reshape(points.shape)
             at_ends, at_nodes = found[:, :2], found[:, 2:]
             series = _RULE.series(at_nodes)
-            miss_at_ends = np.abs(series @ _AT_ENDS - at_ends).max(axis=1) / _ORDER
-            miss = np.maximum(np.abs(series[:, _RESOLVED:]).max(axis=1), miss_at_ends)
-            rough = (miss > tolerance * found.max(axis=1)) & (miss * (high - low) > floor)
+            residual_at_ends = np.abs(series @ _AT_ENDS - at_ends).max(axis=1) / _ORDER
+            residual = np.maximum(np.abs(series[:, _RESOLVED:]).max(axis=1), residual_at_ends)
+            rough = (residual > tolerance * found.max(axis=1)) & (residual * (high - low) > floor)
             split = rough & (high - low > _NARROWEST * high) & (splits < _MOST_SPLITS)
-            error += _ORDER * float((miss * (high - low))[rough & ~split].sum())
+            error += _ORDER * float((residual * (high - low))[rough & ~split].sum())
             kept.append((low[~split], at_nodes[~split]))
             middle, splits = (low + high)[split] / 2, splits + int(split.sum())
             low, high = np.append(low[split], middle), np.append(middle, high[split])
@@ -90,8 +90,8 @@ class Panels:
         """The panel of each point, and the value there of that panel's series."""
         panel = np.clip(np.searchsorted(self.edges, points, side="right") - 1, 0, len(self.areas) - 1)
         low, high = self.edges[panel], self.edges[panel + 1]
-        place = np.clip(2 * (points - low) / (high - low) - 1, -1, 1)
-        return panel, np.maximum(legendre.legval(place, series[:, panel], tensor=False), 0.0)
+        position = np.clip(2 * (points - low) / (high - low) - 1, -1, 1)
+        return panel, np.maximum(legendre.legval(position, series[:, panel], tensor=False), 0.0)
 
     def at(self, points: Floats) -> Floats:
         _, values = self._within(self._series, points)
@@ -111,7 +111,7 @@ class Panels:
     @cached_property
     def _from_the_right(self) -> tuple[Floats, Floats]:
         series = -legendre.legint(self._series, lbnd=1) * np.diff(self.edges) / 2
-        return series, np.append(np.cumsum(self.areas[:0:-1])[::-1], 0.0)
+        return series, sums_after(self.areas)
 
     def beyond(self, points: Floats) -> Floats:
         """The integral from each point to the last edge. A small tail keeps its digits."""

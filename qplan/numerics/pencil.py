@@ -80,9 +80,9 @@ class Pencil:
     @cached_property
     def _bands(self) -> Floats:
         """The transpose of each matrix in LAPACK's band storage, tilted, as one row."""
-        places = self._left + self._right + self._columns - self._rows
+        band_rows = self._left + self._right + self._columns - self._rows
         bands = np.zeros((len(self._values), self.order, len(self._tilt)))
-        bands[:, self._rows, places] = self._values * self._tilt[places]
+        bands[:, self._rows, band_rows] = self._values * self._tilt[band_rows]
         return bands.reshape(len(bands), -1)
 
     def _banded(self, weights: Array) -> Solver:
@@ -103,7 +103,7 @@ class Pencil:
         lu, pivots, singular = factor(from_row(0), below, above, overwrite_ab=True)
         swapped = (pivots != np.arange(len(pivots))).any()
         if singular:
-            raise _singular()
+            raise singular_rates()
         if swapped and diagonal <= _WIDEST_BAND:
             return self._sparse(weights)  # the tilt was not enough, and the swaps cannot be untilted
         if swapped:
@@ -135,12 +135,12 @@ def sparse_lu(matrix: Sparse, ordering: str = "MMD_AT_PLUS_A") -> Any:
         )
     except (RuntimeError, MemoryError, SystemError) as error:
         if "singular" in str(error):
-            raise _singular() from None
+            raise singular_rates() from None
         message = (
             f"factoring a chain of {matrix.shape[0]:,} states reached the limit of this machine's memory"
         )
         raise SolverLimitError(message, "use fewer phases or places, or --method simulate") from None
 
 
-def _singular() -> AccuracyError:
+def singular_rates() -> AccuracyError:
     return AccuracyError("the rates lie too far apart to be solved in double precision")

@@ -29,9 +29,8 @@ class PowerSeries:
 
     def log_sum(self, points: Floats) -> Floats:
         sums = []
-        for chunk in np.array_split(
-            points, 1 + int(len(points) * 20 * math.sqrt(self.terms)) // _MOST_AT_ONCE
-        ):
+        chunks = 1 + int(len(points) * 20 * math.sqrt(self.terms)) // _MOST_AT_ONCE
+        for chunk in np.array_split(points, chunks):
             _, logs = self._significant(chunk)
             top = logs.max(axis=1)
             sums.append(top + np.log(np.exp(logs - top[:, None]).sum(axis=1)))

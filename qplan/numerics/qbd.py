@@ -24,6 +24,7 @@ from scipy import sparse
 from qplan.core.arrays import Array, Floats, Sparse
 from qplan.core.errors import AccuracyError
 from qplan.numerics.markov import gth, reachable
+from qplan.numerics.pencil import singular_rates
 from qplan.numerics.sparse_chain import stationary
 
 _DOUBLINGS = 60  # 2^60 levels are more than any load that double precision can tell from 100% needs
@@ -61,7 +62,7 @@ def sojourn_times(rates: Array, leaving: Array) -> Array:
     try:
         return _flushed(np.linalg.inv(negated.T).T)
     except np.linalg.LinAlgError:
-        raise AccuracyError("the rates lie too far apart to be solved in double precision") from None
+        raise singular_rates() from None
 
 
 def excursions(level: Level, leak: Array) -> tuple[Array, Array]:

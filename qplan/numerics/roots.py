@@ -1,4 +1,8 @@
-"""Where a falling function crosses a level. Importing SciPy's root finders would slow every start."""
+"""Where a falling function crosses zero.
+
+SciPy's `brentq` would do for a smooth function, but importing it slows every start. It also returns a point
+on either side of a jump, where a percentile needs the least point past it.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +11,12 @@ from collections.abc import Callable
 
 from qplan.core.errors import AccuracyError
 
+_TOLERANCE = 1e-13  # relative
 _STEPS = 300  # bounds both loops; 300 triplings of the guess span 143 orders of magnitude
 
 
-def crossing(falling: Callable[[float], float], guess: float, tolerance: float = 1e-13) -> float:
-    """The least x > 0 with falling(x) <= 0, to a relative tolerance. The function may jump.
+def crossing(falling: Callable[[float], float], guess: float) -> float:
+    """The least x > 0 with falling(x) <= 0. The function may jump.
 
     The Illinois form of false position (Dowell and Jarratt, "A Modified Regula Falsi Method for Computing the
     Root of an Equation", 1971), with a bisection whenever three steps fail to halve the bracket.
@@ -31,12 +36,14 @@ def crossing(falling: Callable[[float], float], guess: float, tolerance: float =
         raise AccuracyError("a percentile lies outside the range that can be searched")
     last_moved, checkpoint = None, high - low
     for step in range(1, _STEPS):
-        if high - low <= tolerance * high:
+        if high - low <= _TOLERANCE * high:
             break
         share = at_low / (at_low - at_high)
         if step % 3 == 0:
-            share, checkpoint = share if high - low < checkpoint / 2 else 0.5, high - low
-        margin = tolerance * high / (high - low) / 2
+            if high - low >= checkpoint / 2:
+                share = 0.5
+            checkpoint = high - low
+        margin = _TOLERANCE * high / (high - low) / 2
         x = low + (high - low) * min(max(share if math.isfinite(share) else 0.5, margin), 1 - margin)
         # When the same end moves twice running, the value at the other end is halved.
         if (value := falling(x)) > 0:

@@ -40,7 +40,7 @@ class SparseChain:
         leaving = self._leaving.astype(float)
         self.generator = self.rates - sparse.diags_array(leaving)
         scale = sparse.diags_array(np.where(leaving > 0, leaving, 1.0))
-        # A leak at an unlikely state would overflow, so a slightly leaky chain scouts for a likely one.
+        # A leak at an unlikely state would overflow, so a slightly leaky chain first finds a likely one.
         scout = Pencil([self.generator, scale]).factor(np.array([[-1.0, _SCOUTING_LEAK]]))
         pin = int(np.argmax(scout(np.ones(len(leaving)))[0] * scale.diagonal()))
         leak = sparse.coo_array(([scale.diagonal()[pin]], ([pin], [pin])), shape=self.rates.shape)

@@ -68,9 +68,6 @@ class MarkovStream(Stream):
             self, bmap=self.bmap.intensified(factor) if self.modulated else self.bmap.sped_up(factor)
         )
 
-    def at(self, time: float) -> Bmap:
-        return self.scaled(float(self.profile.factor(time))).bmap if self.profile else self.bmap
-
 
 @dataclass(frozen=True, eq=False)
 class ScheduledStream(Stream):
@@ -205,11 +202,12 @@ class Arrivals:
 
     def for_service(self, mean: float) -> Arrivals:
         """Where a forecast gives mean service times, they become factors on a service of this mean."""
-        return (
-            Arrivals((replace(self.streams[0], profile=self.forecast.for_service(mean)),))
-            if self.forecast
-            else self
-        )
+        if self.forecast is None:
+            return self
+        return Arrivals((replace(self.streams[0], profile=self.forecast.for_service(mean)),))
+
+    def scaled(self, factor: float) -> Arrivals:
+        return Arrivals(tuple(stream.scaled(factor) for stream in self.streams))
 
     @property
     def logged(self) -> LoggedArrivals | None:
@@ -228,12 +226,9 @@ class Arrivals:
 
     def rate_with(self, present: Floats) -> Floats:
         """The mean rate while this many are in the system. Only a finite source depends on that."""
-        source = self.finite_source
-        return (
-            (source.sources - present) * (self.rate / source.sources)
-            if source
-            else np.full(len(present), self.rate)
-        )
+        if source := self.finite_source:
+            return (source.sources - present) * (self.rate / source.sources)
+        return np.full(len(present), self.rate)
 
     @property
     def most_present(self) -> float:

@@ -51,7 +51,7 @@ class NegativeBinomial(Count):
     def probabilities(self, length: int) -> Floats:
         n = np.arange(1, max(length, 1))
         logs = np.concatenate([[0.0], np.cumsum(np.log((self.shape + n - 1) / n * self.theta))])
-        return _shifted(np.exp(logs - self.shape * math.log1p(self.odds)), self.shift, length, 0.0)
+        return _shifted(np.exp(logs - self.shape * math.log1p(self.odds)), self.shift, length)
 
     def above(self, counts: Array) -> Floats:
         from scipy.special import betainc
@@ -109,7 +109,7 @@ class Poisson(Count):
         from scipy.special import gammaln
 
         n = np.arange(length)
-        return _shifted(np.exp(n * math.log(self.rate) - self.rate - gammaln(n + 1)), self.shift, length, 0.0)
+        return _shifted(np.exp(n * math.log(self.rate) - self.rate - gammaln(n + 1)), self.shift, length)
 
     def above(self, counts: Array) -> Floats:
         from scipy.special import gammainc
@@ -167,7 +167,7 @@ class Zeta(Count):
     def probabilities(self, length: int) -> Floats:
         from scipy.special import zeta
 
-        return _shifted(np.arange(1.0, length) ** -self.exponent / zeta(self.exponent, 1), 1, length, 0.0)
+        return _shifted(np.arange(1.0, length) ** -self.exponent / zeta(self.exponent, 1), 1, length)
 
     def above(self, counts: Array) -> Floats:
         # SciPy's Hurwitz function gives NaN, not 0, once its terms underflow.
@@ -234,5 +234,5 @@ class Mixture(Count):
         return Stages(initial, block_diag(*(part.moves for part in parts)), stops)
 
 
-def _shifted(values: Floats, shift: int, length: int, fill: float) -> Floats:
-    return np.concatenate([np.full(min(shift, length), fill), values])[:length]
+def _shifted(values: Floats, shift: int, length: int) -> Floats:
+    return np.concatenate([np.zeros(min(shift, length)), values])[:length]

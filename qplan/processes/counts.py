@@ -1,4 +1,4 @@
-"""The contract of a count, such as requests in a session or packets in a slot, and the plain table."""
+"""The base class of a count's law, such as requests in a session, and the laws given by a table."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.core.arrays import Array, Floats, Integers
+from qplan.core.arrays import Array, Floats, Integers, sums_after
 
 NEGLIGIBLE_TAIL = 1e-20  # a chance that is far below the rounding of a sum of probabilities
 
@@ -120,7 +120,7 @@ class Tabulated(Count):
 
     @cached_property
     def _tails(self) -> Floats:
-        return np.concatenate([[1.0], np.cumsum(self.weights[:0:-1])[::-1], [0.0]])
+        return np.append(1.0, sums_after(self.weights))
 
     def above(self, counts: Array) -> Floats:
         return np.asarray(self._tails[np.searchsorted(self.values, counts, side="right")])

@@ -58,10 +58,8 @@ class Crowding:
         """
         logs = np.append(0.0, np.cumsum(self.log_loads))
         if (point := self.tipping_point) is None:
-            point, leaving = (
-                0,
-                arriving(np.arange(float(self.likeliest))) / np.exp(self.log_loads[: self.likeliest]),
-            )
+            point, mode = 0, self.likeliest
+            leaving = arriving(np.arange(float(mode))) / np.exp(self.log_loads[:mode])
             if not len(leaving) or leaving[-1] > _COLLAPSED_RATE * leaving.max():
                 return None
         if logs[point:].max() - logs[point] < _LEAST_DEPTH:

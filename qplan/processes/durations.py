@@ -1,4 +1,4 @@
-"""The contract of a duration law, and the laws made of exponential phases."""
+"""The base class of a duration's law, and the laws made of exponential phases."""
 
 from __future__ import annotations
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.core.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats, sums_after
 from qplan.numerics.breaks import Breaks
 from qplan.processes.durations import Duration
 from qplan.processes.transforms import (
@@ -51,7 +51,7 @@ class Discrete(Duration):
 
     @cached_property
     def _above(self) -> Floats:
-        return np.concatenate([[1.0], np.cumsum(self.weights[:0:-1])[::-1], [0.0]])
+        return np.append(1.0, sums_after(self.weights))
 
     def moment(self, order: int) -> float:
         return float(self.weights @ self.values**order)
@@ -204,7 +204,8 @@ class Pareto(Duration):
         plain, tail, excess = of_exponentials(s, rates, weights / weights.sum())
         # With a shape near 1, a part of the mean lies in rates that are slower than the rule's slowest.
         unseen = self.least / (self.shape - 1) - (weights / rates).sum() / weights.sum()
-        excess += unseen / s if unseen > 1e-13 * self.mean else 0.0
+        if unseen > 1e-13 * self.mean:
+            excess += unseen / s
         return of_constant(s, self.least).plus(Transforms(plain, tail, excess))
 
     def stretched(self, factor: float) -> Pareto:

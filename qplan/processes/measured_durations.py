@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from qplan.core.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats, tail_sums
 from qplan.numerics.breaks import Breaks
 from qplan.processes.durations import Duration
 from qplan.processes.general_durations import Discrete, Uniform
@@ -54,7 +54,7 @@ class Buckets(Duration):
         return sum(weight * part.moment(order) for weight, part in self.parts)
 
     def survival(self, times: Floats) -> Floats:
-        return np.asarray(np.interp(times, self.edges, np.append(np.cumsum(self.weights[::-1])[::-1], 0.0)))
+        return np.asarray(np.interp(times, self.edges, np.append(tail_sums(self.weights), 0.0)))
 
     def transforms(self, s: Array) -> Transforms:
         return Transforms(
@@ -133,13 +133,11 @@ class Percentiles(Duration):
             dip = min(1.5, math.pi / 4 / sigma)
             start, end = max(low, -_FAR), min(high, _FAR + 2 * sigma)
             depths = -1j * dip * np.append(0.0, 3.0 ** np.arange(-13, 1))
-            path = np.concatenate(
-                [
-                    start + depths[: -1 if low > -_FAR else 0],
-                    np.linspace(start, end, math.ceil((end - start) / dip) + 1) - 1j * dip,
-                    end + depths[-2::-1][: None if high < math.inf else 0],
-                ]
-            )
+            path = np.linspace(start, end, math.ceil((end - start) / dip) + 1) - 1j * dip
+            if low > -_FAR:
+                path = np.append(start + depths[:-1], path)
+            if high < math.inf:
+                path = np.append(path, end + depths[-2::-1])
             halves = np.diff(path)[:, None] / 2
             z = (path[:-1, None] + halves * (1 + _NODES)).ravel()
             points.append(np.exp(mu + sigma * z))

@@ -175,11 +175,11 @@ class Sinusoid(Profile):
         times = areas - within + np.interp(within, self.integral(cycle), cycle)
         # Newton's method, kept inside a bracket because the slope may touch zero.
         for _ in range(_BISECTIONS):
-            miss = self.integral(times) - areas
-            if np.all(np.abs(miss) <= 1e-14 * (np.abs(areas) + self.period)):
+            residual = self.integral(times) - areas
+            if np.all(np.abs(residual) <= 1e-14 * (np.abs(areas) + self.period)):
                 break
-            low, high = np.where(miss < 0, times, low), np.where(miss > 0, times, high)
-            step = times - miss / np.maximum(self.factor(times), 1e-12)
+            low, high = np.where(residual < 0, times, low), np.where(residual > 0, times, high)
+            step = times - residual / np.maximum(self.factor(times), 1e-12)
             times = np.where((step >= low) & (step <= high), step, (low + high) / 2)
         return times
 
@@ -187,9 +187,8 @@ class Sinusoid(Profile):
         return np.empty(0)
 
     def cycle(self) -> tuple[Floats, Floats]:
-        return np.arange(_CYCLE_POINTS) * (self.period / _CYCLE_POINTS), np.full(
-            _CYCLE_POINTS, 1 / _CYCLE_POINTS
-        )
+        times = np.arange(_CYCLE_POINTS) * (self.period / _CYCLE_POINTS)
+        return times, np.full(_CYCLE_POINTS, 1 / _CYCLE_POINTS)
 
     @property
     def peak(self) -> float:
@@ -212,7 +211,7 @@ class Forecast(Piecewise):
     clock: Clock | None = None
 
     def for_service(self, mean: float) -> Forecast:
-        """The forecast with service factors that stretch this mean to each interval's own mean."""
+        """The forecast with service factors that turn this mean into each interval's own mean."""
         if self.service_means is None:
             return self
         return replace(self, service_factors=np.nan_to_num(self.service_means / mean, nan=1.0))

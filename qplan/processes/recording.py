@@ -36,15 +36,14 @@ class Sessions:
         ends[self.number[self.is_last]] = times[self.is_last]
         return ends - times[self.is_first]
 
-    def gaps(self, times: Floats) -> tuple[Floats, Array]:
-        """Every gap within a session, and the session that it belongs to."""
+    def gaps(self, times: Floats) -> Floats:
+        """Every gap within a session."""
         order = np.argsort(self.number, kind="stable")
-        inside = ~self.is_first[order][1:]
-        return np.diff(times[order])[inside], self.number[order][1:][inside]
+        return np.diff(times[order])[~self.is_first[order][1:]]
 
     @cached_property
     def following(self) -> Array:
-        """For each request, the place of its session's next; or its own place, if it is the last."""
+        """For each request, the index of its session's next; or its own, if it is the last."""
         return _following(self.number, self.count)
 
     def reordered(self, order: Array) -> Sessions:

@@ -78,12 +78,15 @@ class Station:
     def work_rate_under_backlog(self) -> float:
         """What `work_rate` tends to as ever more are present."""
         rate = float(self.work_rate(np.array([_VAST]))[0])
-        return 0.0 if rate < _VAST**-0.5 else math.inf if rate > _VAST**0.5 else rate
+        if rate < _VAST**-0.5:
+            return 0.0
+        return math.inf if rate > _VAST**0.5 else rate
 
     def load(self, request_rate: float) -> float:
         """The work that these requests bring, over what the servers do under a backlog."""
-        rate = self.work_rate_under_backlog
-        return request_rate * self.service.mean / rate if rate > 0 else math.inf if request_rate else 0.0
+        if (rate := self.work_rate_under_backlog) > 0:
+            return request_rate * self.service.mean / rate
+        return math.inf if request_rate else 0.0
 
     @property
     def harmless_from(self) -> float:

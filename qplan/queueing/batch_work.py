@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qplan.core.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats, sums_after
 from qplan.core.errors import SolverLimitError
 from qplan.numerics.breaks import Breaks
 from qplan.processes.counts import Count
@@ -20,10 +20,10 @@ MAX_BATCH = 20_000
 _MOST_SUMMED = 500  # the breaks of a sum of more services than this are left to the numerical inversion
 
 
-def batch_reach(size: Count, limit: int = MAX_BATCH) -> int:
-    reach = size.reach(limit)
+def batch_reach(size: Count) -> int:
+    reach = size.reach(MAX_BATCH)
     if reach is None:
-        message = f"batches can be larger than the limit of {limit:,}"
+        message = f"batches can be larger than the limit of {MAX_BATCH:,}"
         raise SolverLimitError(message, "use a batch law with a shorter tail", ("arrivals", "batch"))
     return reach
 
@@ -63,7 +63,7 @@ class BatchWork:
     @cached_property
     def _further(self) -> Floats:
         """Σ_(k > n) P(size > k)."""
-        return np.append(np.cumsum(self.above[:0:-1])[::-1], 0.0)
+        return sums_after(self.above)
 
     def _choose(self, k: int) -> float:
         """E[size (size - 1) ... (size - k + 1)], for k of 2 or 3."""

@@ -20,7 +20,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln, pdtrc, xlogy
 
-from qplan.core.arrays import EPSILON, Array, Floats
+from qplan.core.arrays import EPSILON, Array, Floats, tail_sums
 from qplan.core.errors import check_limits
 from qplan.core.metrics.estimate import UNDERFLOW, Estimate
 from qplan.core.metrics.laws import CountLaw, CountWithMoments, TabulatedCount
@@ -69,7 +69,7 @@ class ConstantService:
 
     @cached_property
     def _at_least(self) -> Floats:
-        return np.append(np.cumsum(self._line[::-1])[::-1], 0.0)
+        return np.append(tail_sums(self._line), 0.0)
 
     def _wait_tail(self, time: float) -> float:
         if time < 0:

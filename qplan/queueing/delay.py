@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from qplan.numerics.contour import Circle
 from qplan.numerics.fourier import FourierTable
 from qplan.numerics.roots import crossing
 from qplan.processes.durations import Duration, PhaseType
+from qplan.queueing.known_tail import PERCENTILE_MARGINS
 
 _TOLERANCE = 1e-11  # the absolute error of a tail that the inversion aims at, per unit of P(W > 0)
 _TOLERANCE_WITH_KINKS = 1e-9  # the inversion converges slowly near a kink
@@ -25,9 +26,7 @@ _WORK_ALLOWED = 3e6  # in units of `cost`, for one table
 _ROUNDS = 25  # the most times that the search for a percentile refines the inversion at its latest guess
 _QUICK = 3e4  # the highest `cost` at which percentiles take no more than a few seconds
 _MOST_NODES = 2000  # of a contour rule
-_FAINTEST = 1e-200  # a rarer wait counts as none, since products with it would underflow
-# The relative errors that are tried for a percentile, smallest first.
-_MARGINS = 10.0 ** np.arange(-12, -0.9, 0.5)
+_RAREST = 1e-200  # a rarer wait counts as none, since products with it would underflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,8 +144,8 @@ class Delay(DurationLaw):
         level, slack = 1 - share, self.positive.error
         if self._past_start <= level + slack:
             # On the very edge of the atom, the percentile could lie a little past it.
-            doubt = 1e3 * slack * self._scale if self._past_start > level - slack else 0.0
-            return Estimate(self._start, doubt, floor=self._scale)
+            uncertainty = 1e3 * slack * self._scale if self._past_start > level - slack else 0.0
+            return Estimate(self._start, uncertainty, floor=self._scale)
 
         def excess(survival: Callable[[Floats], Floats], time: float) -> float:
             return math.log(max(float(survival(np.array([time]))[0]), 1e-300) / level)
@@ -161,7 +160,7 @@ class Delay(DurationLaw):
         else:
             raise AccuracyError("the search for a percentile did not settle")
         error = max(error, self._near(time)[1] if self.kinked else 0.0) + EPSILON
-        margins = _MARGINS * time
+        margins = PERCENTILE_MARGINS * time
         before, after = survival(np.concatenate([time - margins, time + margins])).reshape(2, -1)
         if (certain := (before - error > level) & (after + error <= level)).any():
             return Estimate(self._start + time, float(margins[certain][0]), floor=1e-3 * self._scale)
@@ -210,26 +209,26 @@ def from_tail(
     transform's value and slope at 0, with no subtraction (Squire and Trapp, "Using Complex Variables to
     Estimate Derivatives of Real Functions", 1998).
     """
-    if positive.value < _FAINTEST:
-        positive = Estimate(
-            0.0, positive.value + positive.error, max(positive.floor, 1e12 * _FAINTEST * bool(positive.value))
-        )
+    if positive.value < _RAREST:
+        floor = max(positive.floor, 1e12 * _RAREST) if positive.value else positive.floor
+        positive = Estimate(0.0, positive.value + positive.error, floor)
     step = 1e-25 / scale
-    at_zero: list[complex] = []
     slack = positive.floor / positive.value if positive.value else 0.0
 
+    @cache
+    def at_zero() -> complex:
+        return complex(tail(np.array([1j * step]))[0])
+
     def moment(order: int) -> Estimate:
-        if not at_zero:
-            at_zero.append(complex(tail(np.array([1j * step]))[0]))
-        value = at_zero[0].real if order == 1 else -2 * at_zero[0].imag / step
         if positive.value == 0:
             return Estimate(0.0, positive.error * scale**order, positive.floor * scale**order)
+        value = at_zero().real if order == 1 else -2 * at_zero().imag / step
         return Estimate(value, value * (order * error + positive.error / positive.value), value * slack)
 
     return Delay(positive, moment, tail, error, cost, fastest=1 / scale)
 
 
-def remembering(transform: Callable[[Array], Array]) -> Callable[[Array], Array]:
+def cached(transform: Callable[[Array], Array]) -> Callable[[Array], Array]:
     """The same transform with a cache, since the tables of related delays ask for the same points."""
     known: dict[bytes, Array] = {}
 

@@ -21,11 +21,11 @@ from qplan.numerics.qbd import Powers
 from qplan.processes.station import Station
 from qplan.queueing.bounded import BoundedStation
 from qplan.queueing.delay import Delay, from_tail
-from qplan.queueing.followed_birth_death import FollowedBirthDeath
 from qplan.queueing.geometric_count import GeometricCount
-from qplan.queueing.passage import FollowedDelay, only_the_mean
+from qplan.queueing.passage import TaggedDelay, only_the_mean
 from qplan.queueing.solved import SolvedStation
-from qplan.queueing.station_chain import Sightings
+from qplan.queueing.station_chain import SeenOnArrival
+from qplan.queueing.tagged_birth_death import TaggedBirthDeath
 
 MAX_STATES = 20_000_000
 
@@ -75,22 +75,22 @@ class BirthDeath(BoundedStation):
         leaving = self._finishing + np.maximum(present - self._slots, 0) * impatience
         self.masses, self.error = birth_death_law(np.log(offered[:-1] / leaving[1:]))
 
-    def _sightings(self, mark: str) -> Sightings:
+    def _seen_on_arrival(self, mark: str) -> SeenOnArrival:
         flows = (self.masses * self._offered)[:-1]
-        return Sightings(float(flows[: self._slots].sum()), flows[self._slots :, None])
+        return SeenOnArrival(float(flows[: self._slots].sum()), flows[self._slots :, None])
 
     @property
     def _while_busy(self) -> tuple[Floats, Floats]:
         rate = self._finishing[self._slots]
         return np.array([[-rate]]), np.array([[rate]])
 
-    def paced_sojourn(self) -> FollowedDelay:
+    def paced_sojourn(self) -> TaggedDelay:
         """The stay of those who are served, at a station whose pace depends on the number present."""
         mean = self.paced_sojourn_mean(self._slots)
         if self._station.service.order != 1:
             return only_the_mean(mean, "with this law", "use exponential service", ("service",))
         arriving = np.append(self._offered[:-1], 0.0)
-        chain = FollowedBirthDeath(
+        chain = TaggedBirthDeath(
             self.masses * arriving, arriving, self._finishing, self._slots, self.error, self._impatience
         )
         return chain.sojourn(mean)

@@ -13,11 +13,11 @@ from qplan.core.arrays import Floats
 from qplan.processes.station import Station
 from qplan.queueing.bounded import BoundedStation
 from qplan.queueing.servers import Servers
-from qplan.queueing.station_chain import Sightings, StationChain
+from qplan.queueing.station_chain import SeenOnArrival, StationChain
 
 Solved = TypeVar("Solved")
 
-FIRST_CUT = 64  # places in the first shortened line that `cut_off` is asked to try
+FIRST_TRUNCATION = 64  # places in the first truncated line that `solve_truncated` is asked to try
 _NEGLIGIBLE = 1e-16  # the share of a line's mass that may lie in its last quarter
 
 
@@ -41,11 +41,11 @@ class FiniteStation(BoundedStation):
         servers: Servers,
         law: Floats,
         error: float,
-        sightings: Callable[[str], Sightings],
+        seen_on_arrival: Callable[[str], SeenOnArrival],
         impatience: float = 0.0,
     ) -> None:
         self.chain, self.servers, self.law, self.error = chain, servers, law, error
-        self._find_sightings, self._impatience = cache(sightings), impatience
+        self._find_seen, self._impatience = cache(seen_on_arrival), impatience
         self._levels = chain.by_level(law)
         self.masses = np.array([level.sum() for level in self._levels])
 
@@ -53,22 +53,22 @@ class FiniteStation(BoundedStation):
         """P(this many present, senders' state)."""
         return np.asarray(self._levels[present].sum(axis=1))
 
-    def _sightings(self, mark: str) -> Sightings:
-        return self._find_sightings(mark)
+    def _seen_on_arrival(self, mark: str) -> SeenOnArrival:
+        return self._find_seen(mark)
 
     @property
     def _while_busy(self) -> tuple[Floats, Floats]:
         return self.servers.while_busy
 
 
-def cut_off(
+def solve_truncated(
     solve: Callable[[int], tuple[Solved, Floats]], first: int, most: float = math.inf
 ) -> tuple[Solved, float]:
-    """Solve a line of `most` places as a shorter one, whose last quarter is practically never reached.
+    """Solve a line of `most` places as a truncated one, whose last quarter is practically never reached.
 
     `solve` takes a number of places. It returns a solution, and the masses of the line's lengths from 0 on.
-    The first try has `first` places. Returns the solution, and the mass that it may lack, which is 0 if the
-    line was not cut.
+    The first try has `first` places. Returns the solution, and the mass that was truncated, which is 0 if the
+    line is whole.
     """
     places = first
     while places < most:

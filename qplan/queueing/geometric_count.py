@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qplan.core.arrays import EPSILON, Floats
+from qplan.core.arrays import EPSILON, Floats, tail_sums
 from qplan.core.errors import LimitError
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import LISTED_TAIL, CountLaw, count_between
@@ -50,7 +50,7 @@ class GeometricCount(CountLaw):
 
     def _first_with_tail_below(self, level: float) -> int:
         ones = self.series.sum(axis=1)
-        from_here = self.start @ ones + np.cumsum(np.append(self.below, 0.0)[:0:-1])[::-1]
+        from_here = self.start @ ones + tail_sums(np.append(self.below, 0.0)[1:])
         if from_here[-1] <= level:
             return int(np.argmax(from_here <= level))
         return len(self.below) + self.powers.first_below(self.start @ self.powers.matrix, ones, level)

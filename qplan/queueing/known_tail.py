@@ -15,7 +15,7 @@ from qplan.core.metrics.laws import DurationLaw
 from qplan.numerics.roots import crossing
 
 # The relative errors that are tried for a percentile, smallest first.
-_MARGINS = 10.0 ** np.arange(-12, -0.9, 0.5)
+PERCENTILE_MARGINS = 10.0 ** np.arange(-12, -0.9, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +47,12 @@ class KnownTail(DurationLaw):
             if positive <= level - slack:
                 return Estimate(0.0)
             # On the very edge of the atom at zero, the percentile could lie a little past it.
-            return Estimate(
-                0.0, 1e3 * slack * self.mean().value / positive, floor=self.mean().value / positive
-            )
+            mean = self.mean().value
+            return Estimate(0.0, 1e3 * slack * mean / positive, floor=mean / positive)
         typical = self.mean().value / positive
         time = crossing(lambda time: math.log(max(at(time), 1e-300) / level), typical)
         time = float(next(iter(self.atoms[np.abs(self.atoms - time) <= 1e-12 * time]), time))
-        for margin in _MARGINS * time:
+        for margin in PERCENTILE_MARGINS * time:
             if at(time - margin) > level + slack and at(time + margin) <= level - slack:
                 return Estimate(time, float(margin), floor=1e-3 * typical)
         raise AccuracyError(f"the tail is known only to {slack:.1g}, which is too rough for this percentile")

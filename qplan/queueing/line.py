@@ -13,11 +13,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qplan.core.arrays import Array, Floats
+from qplan.core.arrays import Array, Floats, tail_sums
 from qplan.core.metrics.estimate import Estimate
 from qplan.numerics.pencil import Pencil, Solver
 from qplan.numerics.qbd import Powers
-from qplan.queueing.delay import Delay, from_tail, remembering
+from qplan.queueing.delay import Delay, cached, from_tail
 
 _NEGLIGIBLE = 1e-22  # the share of the waiting requests, at the far end of the line, that is left out
 _WALKING_COST = 500  # of one place in `Line`, in units of the multiplications that `Powers.sandwich` makes
@@ -40,7 +40,7 @@ class Line:
 
     @cached_property
     def _length(self) -> int:
-        left = np.cumsum(self.seen.sum(axis=1)[::-1])[::-1]
+        left = tail_sums(self.seen.sum(axis=1))
         return int(np.count_nonzero(left > _NEGLIGIBLE * left[0])) if len(left) else 0
 
     @cached_property
@@ -110,7 +110,7 @@ class Line:
         chance = Estimate.chance((self.served if among_served else self.seen.sum()) / share, error, floor)
         return from_tail(
             chance if len(self.seen) else Estimate(0.0),
-            remembering(lambda s: self._tail(s, among_served is not None) / share),
+            cached(lambda s: self._tail(s, among_served is not None) / share),
             scale=1 / (float(np.abs(self.silent).max()) + self.impatience),
             error=error + 1e-15 * self._length**0.5,
             cost=1 + self._length * (0.03 if len(self.silent) == 1 else 2 + 0.1 * len(self.silent)),
@@ -149,14 +149,12 @@ class GeometricLine:
             return np.asarray((ahead * (inverse * self.timed).sum(axis=2)).sum(axis=1))
 
         positive = Estimate.chance(float((self.total @ self.seeing).sum()), error, floor)
-        return from_tail(
-            positive, remembering(tail), 1 / float(np.abs(self.silent).max()), error, 10 + cost / 300
-        )
+        return from_tail(positive, cached(tail), 1 / float(np.abs(self.silent).max()), error, 10 + cost / 300)
 
 
 def _in_stages(s: Array, rates: Floats, chances: Floats) -> Array:
     """The tail transform of a sum of exponential times: those at rates[0..i], with chance chances[i]."""
-    reached = np.cumsum(chances[::-1])[::-1]
+    reached = tail_sums(chances)
     tails = []
     for chunk in np.array_split(s, 1 + len(s) * len(rates) // 1_000_000):
         passed = np.cumprod(rates / np.add.outer(chunk, rates), axis=1)

@@ -97,9 +97,11 @@ class MatrixGeometric(SolvedStation):
         count, work = self.servers.count, self.traffic.rate * service_mean
         phases = sum(map(self._by_phase, self.vectors[:-1]), self._by_phase(self._all_busy))
         spare = sum((count - present) * vector.sum() for present, vector in enumerate(self.vectors))
-        misses = np.abs(phases - self.traffic.chain.law).sum() + abs(spare / (count - work) - 1)
+        residuals = np.abs(phases - self.traffic.chain.law).sum() + abs(spare / (count - work) - 1)
         conditioning = self._all_busy @ self._series.sum(axis=1) / max(self._all_busy.sum(), 1e-300)
-        return float(10 * misses + EPSILON * (20 * conditioning + 8 * count + 100 * count / (count - work)))
+        return float(
+            10 * residuals + EPSILON * (20 * conditioning + 8 * count + 100 * count / (count - work))
+        )
 
     @property
     def idle(self) -> Estimate:

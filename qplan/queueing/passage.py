@@ -1,4 +1,4 @@
-"""The time until a large, sparse Markov chain is left: the stay of one request that is followed through it.
+"""The time until a large, sparse Markov chain is left: the stay of one tagged request.
 
 Moments come from a sparse factorization. The tail comes from uniformization (Jensen, "Markoff Chains as an
 Aid in the Study of Markoff Processes", 1953), which adds only positive terms.
@@ -63,18 +63,20 @@ class Passage:
     def work_until(self, time: float) -> float:
         return self._fastest * time * (int(self._one_step.nnz) + _STEP_OVERHEAD)
 
-    def law(self, start: Floats, error: float, lacking: float = 0.0, share: float = 1.0) -> KnownTail:
+    def law(self, start: Floats, error: float, truncated_mass: float = 0.0, share: float = 1.0) -> KnownTail:
         """The law of the time to finish, for requests that enter each state at the rates `start`.
 
-        `error` is the relative error of `start`. `lacking` is the share that the chain may lack, because it
-        was cut off. `share` is the share of all requests that enter the chain; the others' delay is zero.
+        `error` is the relative error of `start`. `truncated_mass` is the probability that truncating the
+        chain left out. `share` is the share of all requests that enter the chain; the others' delay is zero.
         """
         start = start * (share / (start @ self._moments[0]))
         error = 2 * error + self._rounding
         state, remaining = self._moments[0], [share]  # the share that is still there after each step
 
         def moment(order: int) -> Estimate:
-            return Estimate.within(order * float(start @ self._moments[order]), order * error + 1e4 * lacking)
+            return Estimate.within(
+                order * float(start @ self._moments[order]), order * error + 1e4 * truncated_mass
+            )
 
         def tail_at(time: float) -> float:
             nonlocal state
@@ -92,11 +94,11 @@ class Passage:
             return float(chances[: len(known)] @ known / chances.sum())
 
         return KnownTail(
-            np.vectorize(tail_at, otypes=[float]), moment, 10 * error, 10 * lacking + _NEGLIGIBLE
+            np.vectorize(tail_at, otypes=[float]), moment, 10 * error, 10 * truncated_mass + _NEGLIGIBLE
         )
 
 
-class FollowedDelay(DurationLaw):
+class TaggedDelay(DurationLaw):
     """A delay whose law takes a `Passage` of about `states` states, which is built only when it is needed.
 
     `follow` gives that passage and the law. It raises NoExactMethodError where there is no such chain.
@@ -112,11 +114,6 @@ class FollowedDelay(DurationLaw):
         return self._follow()
 
     @property
-    def _passage(self) -> Passage:
-        passage, _ = self._followed
-        return passage
-
-    @property
     def _law(self) -> KnownTail:
         _, law = self._followed
         return law
@@ -129,11 +126,11 @@ class FollowedDelay(DurationLaw):
     @property
     def is_quick(self) -> bool:
         """Whether percentiles are exact, and take no more than a second or two."""
+        if self._states > _QUICK_STATES:
+            return False
         try:
-            return (
-                self._states <= _QUICK_STATES
-                and self._passage.work_until(15 * self.mean().value) <= _QUICK_WORK
-            )
+            passage, _ = self._followed
+            return passage.work_until(15 * self.mean().value) <= _QUICK_WORK
         except NoExactMethodError:
             return False
 
@@ -152,11 +149,11 @@ class FollowedDelay(DurationLaw):
 
 def only_the_mean(
     mean: Estimate | None, where: str, nearest: str, blamed: FieldPath, law: str = "sojourn"
-) -> FollowedDelay:
+) -> TaggedDelay:
     """A delay of which no more than the mean is exact, and perhaps not even that."""
 
     def refuse() -> tuple[Passage, KnownTail]:
         known = f"only the mean of {law} is" if mean else f"{law} is not"
         raise NoExactMethodError(f"{known} exact {where}", f"{nearest}; or use --method simulate", blamed)
 
-    return FollowedDelay(refuse, math.inf, mean)
+    return TaggedDelay(refuse, math.inf, mean)

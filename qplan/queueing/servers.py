@@ -14,15 +14,18 @@ import numpy as np
 from scipy import sparse
 
 from qplan.core.arrays import Floats, Sparse
-from qplan.numerics.compositions import Spreads, count_spreads
+from qplan.numerics.compositions import Compositions, count_compositions
 from qplan.numerics.kronecker import identity, kron
+from qplan.numerics.markov import with_diagonal
 from qplan.processes.durations import PhaseType
 
 _SMALL = 600  # states on all levels together, up to which `dense_levels` is worth using
 
 
 def count_states(servers: int, order: int, present: int, kinds: int = 1) -> int:
-    return count_spreads(order * kinds - 1, min(present, servers)) * int(kinds ** max(present - servers, 0))
+    return count_compositions(order * kinds - 1, min(present, servers)) * int(
+        kinds ** max(present - servers, 0)
+    )
 
 
 class ServerBlocks(ABC):
@@ -58,11 +61,11 @@ class Servers(ServerBlocks):
         self, count: int, service: PhaseType, kinds: int = 1, pace: Callable[[int], float] = lambda _: 1.0
     ) -> None:
         self.count, self.service, self.kinds, self.pace = count, service, kinds, pace
-        self._spreads = Spreads(service.order * kinds, count)
+        self._compositions = Compositions(service.order * kinds, count)
         units = np.eye(kinds)
-        self._starting = [self._spreads.adding(np.kron(unit, service.initial)) for unit in units]
-        self._finishing = [self._spreads.removing(np.kron(unit, service.exits)) for unit in units]
-        self._moving = self._spreads.moving(np.kron(units, np.maximum(service.generator, 0)))
+        self._starting = [self._compositions.adding(np.kron(unit, service.initial)) for unit in units]
+        self._finishing = [self._compositions.removing(np.kron(unit, service.exits)) for unit in units]
+        self._moving = self._compositions.moving(np.kron(units, np.maximum(service.generator, 0)))
         self._block = cache(self._make_block)
 
     def size(self, present: int) -> int:
@@ -70,7 +73,7 @@ class Servers(ServerBlocks):
 
     def _part(self, matrix: Sparse, busy: int, change: int) -> Sparse:
         """The block of `matrix` that leads from `busy` busy servers to `busy + change`."""
-        return matrix[self._spreads.with_total(busy), self._spreads.with_total(busy + change)]
+        return matrix[self._compositions.with_total(busy), self._compositions.with_total(busy + change)]
 
     def like(self, present: int) -> int:
         """With one kind, all levels that have a line look alike."""
@@ -113,7 +116,7 @@ class Servers(ServerBlocks):
 
     @property
     def is_small(self) -> bool:
-        return self.kinds == 1 and len(self._spreads) <= _SMALL
+        return self.kinds == 1 and len(self._compositions) <= _SMALL
 
     def dense_levels(self) -> Iterator[tuple[Floats, Floats, Floats]]:
         """The blocks (joining, local, leaving) for 0 to count + 1 present, as dense arrays.
@@ -134,6 +137,5 @@ class Servers(ServerBlocks):
         """Completions as a MAP (S0, S1) while every server stays busy. Kinds do not change its timing."""
         finishing = sum(map(self.finishing, range(self.kinds)))
         completing = (finishing @ self._part(self._starting[0], self.count - 1, 1)).toarray()
-        silent = self._part(self._moving, self.count, 0).toarray()
-        np.fill_diagonal(silent, -silent.sum(axis=1) - completing.sum(axis=1))
+        silent = with_diagonal(self._part(self._moving, self.count, 0).toarray(), completing.sum(axis=1))
         return silent * self.pace(self.count), completing * self.pace(self.count)

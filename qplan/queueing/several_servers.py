@@ -33,7 +33,7 @@ from qplan.queueing.workload import Workload
 MAX_LOWER_STATES = 1_500_000  # phases × servers
 MAX_LOWER_FLOPS = 1e11  # states × the smallest cut through them, squared
 
-_FAINTEST = 1e-150  # a rarer wait counts as none
+_RAREST = 1e-150  # a rarer wait counts as none
 
 
 class SeveralServers(Workload):
@@ -64,7 +64,7 @@ class SeveralServers(Workload):
         self._solve_levels = Pencil([system]).factor(np.ones((1, 1)))
         self._events, self._top_rate = traffic.events, leaving[-1]
         self._from_below = self._levels(traffic.chain.law @ traffic.events, 0)[:, -1]
-        self._is_faint = self._from_below.sum() < _FAINTEST
+        self._is_too_rare = self._from_below.sum() < _RAREST
         # `_added_flows` is often asked twice for the same r, so it keeps its latest answer.
         self._latest_r: Floats | None = None
         self._latest_flows: Floats = self._from_below
@@ -86,16 +86,18 @@ class SeveralServers(Workload):
         return np.asarray(self._from_below @ self._events + self._added_flows(r))
 
     def _solve(self) -> tuple[Floats, Floats]:
-        return (np.zeros(len(self._law)),) * 2 if self._is_faint else super()._solve()
+        return (np.zeros(len(self._law)),) * 2 if self._is_too_rare else super()._solve()
 
     def _wait(self, mark: str) -> Delay:
-        lacking = Estimate.negligible(1e3 * self._traffic.dropped + _FAINTEST * self._is_faint)
-        wait = no_delay(self._service.mean) if self._is_faint else super()._wait(mark)
+        truncated_mass = Estimate.negligible(
+            1e3 * self._traffic.dropped + (_RAREST if self._is_too_rare else 0.0)
+        )
+        wait = no_delay(self._service.mean) if self._is_too_rare else super()._wait(mark)
         return replace(
             wait,
-            positive=wait.positive + lacking,
+            positive=wait.positive + truncated_mass,
             moment=lambda order: (
-                wait.moment(order) + lacking * (self._own_service.mean / (1 - self._load)) ** order
+                wait.moment(order) + truncated_mass * (self._own_service.mean / (1 - self._load)) ** order
             ),
         )
 
@@ -108,9 +110,8 @@ class SeveralServers(Workload):
         )
         size = self._levels(self._top_rate * (np.abs(at_the_top) + np.abs(self._best)), -1)[:, 0].sum()
         error = 2 * abs(best - rough) + (self._rounding + 100 * EPSILON) * size
-        return (Estimate(best, error, floor=1e-9) + Estimate.negligible(1e3 * self._traffic.dropped)).clipped(
-            0, 1
-        )
+        idle = Estimate(best, error, floor=1e-9) + Estimate.negligible(1e3 * self._traffic.dropped)
+        return idle.clipped(0, 1)
 
     @property
     def present(self) -> CountLaw:

@@ -58,7 +58,7 @@ class Senders(ABC):
         return identity(self.local(present).shape[0])
 
 
-class Sightings(NamedTuple):
+class SeenOnArrival(NamedTuple):
     """What arriving requests find, as flows.
 
     `at_once` is the flow of those who find a free server. `waiting[i, j]` is the flow of those who find i
@@ -129,9 +129,10 @@ class StationChain:
         Those who have to wait change no server's phase, so all batches that overfill the servers share a
         block.
         """
-        if count == 1 or present + count > self.servers.count + 1:
-            fewer = max(1, self.servers.count + 1 - present)
-            return self.servers.joining(present, kind) if count == 1 else self._joining(present, kind, fewer)
+        if count == 1:
+            return self.servers.joining(present, kind)
+        if present + count > self.servers.count + 1:
+            return self._joining(present, kind, max(1, self.servers.count + 1 - present))
         return sparse.coo_array(
             self._joining(present, kind, count - 1) @ self.servers.joining(present + count - 1)
         )
@@ -179,15 +180,15 @@ class StationChain:
     def _nobody_waiting(self) -> Floats:
         return np.zeros((max(self.top - self.servers.count, 0), self.servers.size(self.servers.count)))
 
-    def seen_by(self, flows: Floats) -> Sightings:
+    def seen_by(self, flows: Floats) -> SeenOnArrival:
         """What single requests find, if each state sends this flow. None enters at the top."""
         count, waiting = self.servers.count, self._nobody_waiting()
         found = [level.sum(axis=0) for level in self.by_level(flows)[:-1]]
         for ahead, flow in enumerate(found[count:]):
             waiting[ahead] = flow.reshape(waiting.shape[1], -1).sum(axis=1)  # kinds in the line do not matter
-        return Sightings(float(sum(flow.sum() for flow in found[:count])), waiting)
+        return SeenOnArrival(float(sum(flow.sum() for flow in found[:count])), waiting)
 
-    def seen_by_senders(self, law: Floats) -> Sightings:
+    def seen_by_senders(self, law: Floats) -> SeenOnArrival:
         """What the senders' requests find, batches included. They must be of one kind."""
         count, tables = self.servers.count, self.by_level(law)
         at_once, waiting = 0.0, self._nobody_waiting()
@@ -200,7 +201,7 @@ class StationChain:
                 if join.size > free:  # each further member of a batch finds the line one longer
                     found = flows @ self._joining(n, 0, free) if free else flows
                     _add_repeatedly(waiting[n + free - count :], found, join.size - free)
-        return Sightings(at_once, waiting)
+        return SeenOnArrival(at_once, waiting)
 
 
 def _add_repeatedly(total: Floats, rows: Floats, times: int) -> None:

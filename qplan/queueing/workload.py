@@ -50,7 +50,7 @@ _WORTH_STORING = 1e8  # bytes, for a rule that may be solved only once
 _KRYLOV_STEPS = 300  # the most steps of GMRES, which is never restarted
 
 
-class _Rule:
+class _ContourRule:
     """A contour rule, with a solver for T at its nodes. Unless `is_factored`, each solve factors T anew."""
 
     def __init__(self, circle: Circle, solve: Solver, excesses: Array, is_factored: bool) -> None:
@@ -121,11 +121,11 @@ class Workload(SolvedStation):
     def _bytes_per_node(self) -> float:
         return 48 * self._traffic.order * min(self._pencil.bandwidth + 1, 50)
 
-    def _rule(self, circle: Circle, *, is_coarse: bool = False) -> _Rule:
+    def _rule(self, circle: Circle, *, is_coarse: bool = False) -> _ContourRule:
         weights, _, excesses = self._at(circle.nodes()[0])
         if is_coarse or circle.size * self._bytes_per_node <= _WORTH_STORING:
-            return _Rule(circle, self._pencil.factor(weights), excesses, is_factored=True)
-        return _Rule(circle, partial(self._pencil.solve_once, weights), excesses, is_factored=False)
+            return _ContourRule(circle, self._pencil.factor(weights), excesses, is_factored=True)
+        return _ContourRule(circle, partial(self._pencil.solve_once, weights), excesses, is_factored=False)
 
     def _first_circle(self) -> Circle:
         by_phase = self._moments(1) @ self._rates
@@ -139,7 +139,7 @@ class Workload(SolvedStation):
         )
         return Circle.spanning(slowest * (2 if self._service.order else 0.02), self._fastest)
 
-    def _correction(self, rule: _Rule, residual: Floats, tolerance: float) -> Floats:
+    def _correction(self, rule: _ContourRule, residual: Floats, tolerance: float) -> Floats:
         """What to add to r to cancel a residual of the contour integral.
 
         A multiple of x in the residual comes from the pole at s = 0, and is ignored.
@@ -152,7 +152,7 @@ class Workload(SolvedStation):
         size = len(residual)
         operator = LinearOperator((size, size), apply, dtype=float)
         side = residual - residual.sum() * self._law
-        misses: list[float] = [0.0]
+        residuals: list[float] = [0.0]
         steps = min(size, _KRYLOV_STEPS)
         change, _ = gmres(
             operator,
@@ -160,10 +160,10 @@ class Workload(SolvedStation):
             rtol=tolerance,
             restart=steps,
             maxiter=1,
-            callback=misses.append,
+            callback=residuals.append,
             callback_type="pr_norm",
         )
-        if misses[-1] > 0.1:
+        if residuals[-1] > 0.1:
             raise AccuracyError(f"the workload equations did not converge in {steps} steps")
         return np.asarray(change - change.sum() * self._law)
 
@@ -188,10 +188,8 @@ class Workload(SolvedStation):
             circle = circle.finer() if self._service.order else circle.finer(deeper=8)
             before, rule = rule, self._rule(circle)
             tolerance = 3e-2 if changes[-1] < 2500 * goal else 1e-4
-            rough, best = (
-                best,
-                best + self._correction(coarse, rule.integral(best, self._flows(best)), tolerance),
-            )
+            rough = best
+            best = rough + self._correction(coarse, rule.integral(rough, self._flows(rough)), tolerance)
             changes.append(self._change(rough, best))
             stalled = len(changes) > 3 and changes[-2] < 2 * changes[-1] < 1e-6
             if changes[-1] < goal or stalled or 1.5 * circle.size > most:
@@ -200,7 +198,7 @@ class Workload(SolvedStation):
             if changes[-1] > changes[-2] / 10:
                 coarse = rule if rule.is_factored else self._rule(circle, is_coarse=True)
 
-    def _remember_nodes(self, r: Floats, *rules: _Rule) -> None:
+    def _remember_nodes(self, r: Floats, *rules: _ContourRule) -> None:
         """Keep the tail transforms at these rules' nodes, where `Delay.overlap` can use them at little cost.
 
         A rule that is not factored is not solved again. Its values are from before the last correction of r,
@@ -244,9 +242,8 @@ class Workload(SolvedStation):
     def _seen_by(self) -> dict[str, Floats]:
         """For each mark and kind of batch: the rate by phase, over the mark's whole rate."""
         sizes = np.array([[size.mean] for _, size in self._traffic.batches])
-        rows = {mark: rates[None, :] for mark, rates in self._traffic.marks.items()} | {
-            ALL: self._rates * sizes
-        }
+        rows = {mark: rates[None, :] for mark, rates in self._traffic.marks.items()}
+        rows[ALL] = self._rates * sizes
         return {mark: rates / total for mark, rates in rows.items() if (total := (rates @ self._law).sum())}
 
     def _seen(self, s: Array, rows: Array, r: Floats) -> Array:
@@ -303,25 +300,21 @@ class Workload(SolvedStation):
             if self._traffic.single:
                 return np.asarray(found[:, : len(kinds)].sum(axis=1))
             own = self._service.transforms(s)
-            ahead = [work.ahead(own) for _, _, work in kinds]
-            return sum(
-                (
-                    found[:, j] * ahead[j].plain + share * ahead[j].tail
-                    for j, (_, share, _) in enumerate(kinds)
-                ),
-                np.zeros_like(s),
-            )
+            total = np.zeros_like(s)
+            for j, (_, share, work) in enumerate(kinds):
+                ahead = work.ahead(own)
+                total += found[:, j] * ahead.plain + share * ahead.tail
+            return total
 
-        order, band = self._traffic.order, self._pencil.bandwidth
+        cost = 2 + self._traffic.order * (0.2 + self._pencil.bandwidth / 30) + len(self._service.kinks) / 30
+        if not self._service.order:
+            cost += 30
         return Delay(
             moment(0).clipped(0, 1),
             moment,
             tail,
             error=2 * self._change(self._rough, self._best) + self._rounding,
-            cost=2
-            + order * (0.2 + band / 30)
-            + len(self._service.kinks) / 30
-            + 30 * (not self._service.order),
+            cost=cost,
             fastest=self._fastest,
             circles=self._circles,
             breaks=cache(partial(self._breaks, kinds)) if len(self._service.kinks) else None,

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 from qplan.numerics.birth_death import birth_death_law
-from qplan.numerics.compositions import Spreads, count_spreads
+from qplan.numerics.compositions import Compositions, count_compositions
 from qplan.numerics.contour import Circle
 from qplan.numerics.fourier import FourierTable
 from qplan.numerics.markov import gth
@@ -15,8 +15,8 @@ from qplan.numerics.sparse_chain import SparseChain
 
 
 def test_spreads_are_ranked_in_the_order_in_which_they_are_listed():
-    spreads = Spreads(3, 7)
-    assert len({tuple(row) for row in spreads.counts}) == len(spreads) == count_spreads(3, 7)
+    spreads = Compositions(3, 7)
+    assert len({tuple(row) for row in spreads.counts}) == len(spreads) == count_compositions(3, 7)
     assert spreads.rank(spreads.counts).tolist() == list(range(len(spreads)))
 
 
@@ -35,7 +35,7 @@ def test_a_sparse_chain_agrees_with_gth_when_rates_lie_far_apart(seed):
 
 def test_far_tails_keep_their_digits_in_both_solvers():
     """With rates that round, row swaps in the factorization would ruin these."""
-    load, spreads = 9900.000000000002, Spreads(1, 10_000)
+    load, spreads = 9900.000000000002, Compositions(1, 10_000)
     chain = SparseChain(spreads.adding(np.array([0.2 * load])) + spreads.removing(np.array([0.2])))
     law, error = birth_death_law(np.log(load / np.arange(1, 10_001)))
     with mpmath.workdps(40):

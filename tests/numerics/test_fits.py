@@ -9,19 +9,19 @@ from scipy import integrate, special, stats
 from qplan.core.arrays import EPSILON
 from qplan.numerics.breaks import Breaks, BrokenCurve
 from qplan.numerics.count_tails import CountTails
-from qplan.numerics.legendre import Rule
+from qplan.numerics.legendre import GaussRule
 from qplan.numerics.panels import Panels
 from qplan.numerics.romberg import Tableau
 from qplan.numerics.spectrum import sample_spectrum
 
 
 def test_a_cube_has_its_known_legendre_series():
-    rule = Rule(6)
+    rule = GaussRule(6)
     assert rule.series(rule.nodes**3) == pytest.approx([0, 3 / 5, 0, 2 / 5, 0, 0], abs=1e-14)
 
 
 def test_panels_are_integrated_against_a_wave_of_any_frequency():
-    rule, middle, half = Rule(24), np.array([0.5, 2.5]), np.array([0.5, 1.5])
+    rule, middle, half = GaussRule(24), np.array([0.5, 2.5]), np.array([0.5, 1.5])
     frequencies = np.array([0.0, 0.7, 40.0, 1e6])
     series = rule.series(np.exp(-(middle[:, None] + half[:, None] * rule.nodes)))
     exponent = 1j * frequencies[:, None] - 1

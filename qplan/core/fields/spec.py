@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -237,9 +238,15 @@ class Choice:
         return Reader(self.read, self.schema)
 
 
-def within(name: str | int, error: InputError) -> InputError:
-    """The same faults, blamed on the field `name`."""
-    return InputError.of(fault.under(name) for fault in error.faults)
+@contextmanager
+def in_field(name: str | int, *, unless_placed: bool = False) -> Iterator[None]:
+    """Blame any fault on the field `name`. With `unless_placed`, one that names its own field keeps that."""
+    try:
+        yield
+    except InputError as error:
+        if unless_placed and error.faults[0].path:
+            raise
+        raise InputError.of(fault.under(name) for fault in error.faults) from None
 
 
 def _inlined(node: Any, definitions: dict[str, Any] | None = None) -> Any:

@@ -216,7 +216,7 @@ def _session_summary(
     log: RequestLog, timeout: float
 ) -> tuple[SessionSummary, dict[str, dict[str, list[float]]]]:
     sessions = form_sessions(log, timeout)
-    sizes, gaps = sessions.sizes.astype(float), sessions.gaps(log.times)[0]
+    sizes, gaps = sessions.sizes.astype(float), sessions.gaps(log.times)
     most_open = peak_sessions(Recording(log.times, np.empty(0), sessions))
     spreads = (Spread.of(values) for values in (sizes, gaps, sessions.lengths(log.times)))
     tails = {"session_requests": _tail(sizes), "session_gap": _tail(gaps)}

@@ -11,7 +11,7 @@ import numpy as np
 from qplan.core.arrays import Floats, first_true
 from qplan.core.errors import InputError, quote
 from qplan.core.fields.display import joined
-from qplan.core.fields.spec import Context, within
+from qplan.core.fields.spec import Context, in_field
 from qplan.core.result import Notice
 from qplan.io.forecasts.amounts import rates_from_counts, read_rates
 from qplan.io.forecasts.days import Calendar, as_written, is_day, read_days
@@ -107,10 +107,8 @@ def _service_means(times: RowTimes, rates: list[Floats], options: FileOptions, c
     """From one column for all days, from a column for each day, or from a second grid."""
     table, named = times.table, options.service_mean
     if len(named) == 1 and table.find(named[0]) is None:
-        try:
+        with in_field("service_mean"):
             return _from_second_grid(context.folder / named[0], times, rates, options, context)
-        except InputError as error:
-            raise within("service_mean", error) from None
     if len(named) not in (1, len(rates)):
         message = f"there are {len(named)} columns here, for {len(rates)} days"
         raise InputError(message, "name one for each day", ("service_mean",))

@@ -189,12 +189,10 @@ class ScheduleSpec(ArrivalsSpec):
             if pieces and piece.bmap.order != pieces[0].bmap.order:
                 raise InputError("must have as many phases as the first", path=("of", index))
             pieces.append(piece)
-        initial = (
-            pieces[0].initial if self.initial is None else _initial(self.initial, pieces[0].bmap, context)
-        )
-        return [
-            ScheduledStream(None, checked_steps(self.times, self.period, context), tuple(pieces), initial)
-        ]
+        first = pieces[0]
+        initial = first.initial if self.initial is None else _initial(self.initial, first.bmap, context)
+        steps = checked_steps(self.times, self.period, context)
+        return [ScheduledStream(None, steps, tuple(pieces), initial)]
 
 
 class FiniteSourceSpec(ArrivalsSpec):

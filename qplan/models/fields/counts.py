@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
 
-from qplan.core.errors import InputError, LimitError, quote
+from qplan.core.errors import InputError, LimitError
 from qplan.core.fields.spec import Choice, Context, Reader, TypedSpec, fold
 from qplan.core.fields.types import SHARE, Positive, Quantity, Share, ShareBelowOne, Shares, read_each
 from qplan.core.result import Unit
-from qplan.models.fields.matrices import ROUNDING, check_length, normalised
+from qplan.models.fields.mappings import read_mapping
+from qplan.models.fields.matrices import check_length, normalised, snapped
 from qplan.numerics.birth_death import birth_death_law
 from qplan.processes.count_laws import Mixture, NegativeBinomial, Poisson, Zeta
 from qplan.processes.counts import Count, Tabulated, constant
@@ -92,9 +92,7 @@ class NegativeBinomialSpec(TypedSpec):
             raise InputError(f"must be above the mean less `min`, which is {mean:g}", hint, ("variance",))
         odds = self.variance / mean - 1
         shape = mean / odds
-        return NegativeBinomial(
-            round(shape) if math.isclose(shape, round(shape), rel_tol=ROUNDING) else shape, odds, self.min
-        )
+        return NegativeBinomial(snapped(shape), odds, self.min)
 
 
 class UniformCountSpec(TypedSpec):
@@ -119,20 +117,9 @@ class ZetaSpec(TypedSpec):
 
 
 def _read_table(data: object, context: Context) -> dict[int, float]:
-    if not isinstance(data, Mapping) or not data:
-        raise InputError(
-            f"expected counts with their chances, but found {quote(data)}", "write {1: 0.7, 5: 0.3}"
-        )
-    table = {}
-    for key, chance in data.items():
-        try:
-            count = _SIZE.read(key, context)
-            if count in table:
-                raise InputError(f"the count {count} is given twice", "keep one of them")
-            table[count] = SHARE.read(chance, context)
-        except InputError as error:
-            raise InputError.of(fault.under(str(key)) for fault in error.faults) from None
-    return table
+    return read_mapping(
+        data, _SIZE.read, SHARE.read, context, "counts with their chances", "{1: 0.7, 5: 0.3}"
+    )
 
 
 class TableCountSpec(TypedSpec):
@@ -177,9 +164,9 @@ COUNTS = Choice(
 
 
 def _read_any(data: object, context: Context) -> Count:
-    law: Count = (
-        COUNTS.read(data, context) if isinstance(data, Mapping) else constant(_SIZE.read(data, context))
-    )
+    if not isinstance(data, Mapping):
+        return constant(_SIZE.read(data, context))
+    law: Count = COUNTS.read(data, context)
     return law
 
 

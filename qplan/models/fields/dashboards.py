@@ -11,11 +11,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from qplan.core.errors import InputError, quote
-from qplan.core.fields.spec import Context, Reader, TypedSpec, within
+from qplan.core.errors import InputError
+from qplan.core.fields.spec import Context, Reader, TypedSpec, in_field
 from qplan.core.fields.types import NON_NEGATIVE, TIME, Flag, Text, Time
 from qplan.core.result import Notice
 from qplan.io.histograms import Counts, read_bound, read_buckets
+from qplan.models.fields.mappings import read_mapping
 from qplan.processes.durations import Duration
 from qplan.processes.general_durations import Lognormal
 from qplan.processes.measured_durations import Buckets, Percentiles
@@ -34,19 +35,8 @@ LowLoad = Annotated[Flag, Field(description="It was measured at low load, so it 
 
 
 def _read_inline(data: object, context: Context) -> Counts:
-    if not isinstance(data, Mapping) or not data:
-        raise InputError(
-            f"expected counts by upper bound, but found {quote(data)}", "write {50ms: 5, 100ms: 10}"
-        )
-    counts: Counts = {}
-    for key, value in data.items():
-        try:
-            if (bound := read_bound(key, context)) in counts:
-                raise InputError("this bound is given twice", "keep one of them")
-            counts[bound] = NON_NEGATIVE.read(value, context)
-        except InputError as error:
-            raise within(str(key), error) from None
-    return counts
+    expected, example = "counts by upper bound", "{50ms: 5, 100ms: 10}"
+    return read_mapping(data, read_bound, NON_NEGATIVE.read, context, expected, example)
 
 
 class HistogramSpec(TypedSpec):
@@ -61,11 +51,9 @@ class HistogramSpec(TypedSpec):
 
     def build(self, context: Context) -> Duration:
         field = self.one_of("buckets", "path")
-        try:
+        with in_field(field, unless_placed=True):
             path = context.folder / str(self.path)
             law = self._law(self.buckets or read_buckets(path, self.metric, self.unit, context))
-        except InputError as error:
-            raise (error if error.faults[0].path else within(field, error)) from None
         _note_waiting(self.low_load, context)
         return law
 
@@ -91,18 +79,21 @@ class HistogramSpec(TypedSpec):
         return Buckets(np.append(0.0, bounds[kept]), weights / weights.sum())
 
 
-class PercentilesSpec(TypedSpec):
+class WithPercentiles(TypedSpec):
     """Any percentiles may be given; those named here are for editors."""
 
     p50: Time | None = None
     p90: Time | None = None
     p95: Time | None = None
     p99: Time | None = None
-    low_load: LowLoad = False
 
     @classmethod
     def model_json_schema(cls, *args: Any, **kwargs: Any) -> dict[str, Any]:
         return {**super().model_json_schema(), "patternProperties": {r"^p\d+(\.\d+)?$": TIME.schema()}}
+
+
+class PercentilesSpec(WithPercentiles):
+    low_load: LowLoad = False
 
     @classmethod
     def make(cls, data: Mapping[Any, Any], context: Context) -> Any:
@@ -124,14 +115,11 @@ def percentile_keys(data: Mapping[Any, Any]) -> list[str]:
 def through_percentiles(data: Mapping[str, Any], context: Context) -> Duration:
     keys, logs = sorted(data, key=lambda key: float(key[1:])), []
     for key in keys:
-        try:
+        with in_field(key):
             logs.append(math.log(TIME.read(data[key], context)))
-        except InputError as error:
-            raise within(key, error) from None
     scores = [NormalDist().inv_cdf(float(key[1:]) / 100) for key in keys]
-    for place, key in enumerate(keys[1:]):
-        apart = scores[place + 1] - scores[place]
-        sigma = (logs[place + 1] - logs[place]) / apart if apart else 0.0
+    for key, apart, rise in zip(keys[1:], np.diff(scores).tolist(), np.diff(logs).tolist(), strict=True):
+        sigma = rise / apart if apart else 0.0
         if sigma < 1e-3:
             raise InputError("the higher percentile must be the longer time", path=(key,))
         if sigma > _MAX_SIGMA:

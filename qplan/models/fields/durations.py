@@ -9,10 +9,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from qplan.core.errors import InputError, quote
-from qplan.core.fields.spec import Choice, Context, Reader, TypedSpec, within
+from qplan.core.fields.spec import Choice, Context, Reader, TypedSpec, in_field
 from qplan.core.fields.types import (
     LARGEST,
-    TIME,
     TIME_OR_ZERO,
     Natural,
     Quantity,
@@ -33,10 +32,18 @@ from qplan.io.tables.table import read_table
 from qplan.models.fields.dashboards import (
     HistogramSpec,
     PercentilesSpec,
+    WithPercentiles,
     percentile_keys,
     through_percentiles,
 )
-from qplan.models.fields.matrices import ROUNDING, check_length, check_row_sums, check_signs, normalised
+from qplan.models.fields.matrices import (
+    ROUNDING,
+    check_length,
+    check_row_sums,
+    check_signs,
+    normalised,
+    snapped,
+)
 from qplan.numerics.markov import reachable, with_diagonal
 from qplan.processes.durations import Duration, Gamma, Hyperexponential, PhaseType, exponential
 from qplan.processes.general_durations import Discrete, Lognormal, Pareto, Uniform, Weibull
@@ -50,8 +57,8 @@ class ExponentialSpec(TypedSpec):
     rate: Rate | None = None
 
     def build(self, context: Context) -> Duration:
-        given = self.one_of("mean", "rate")
-        return exponential(getattr(self, given) ** (-1 if given == "mean" else 1))
+        self.one_of("mean", "rate")
+        return exponential(self.rate or (self.mean or 1) ** -1)
 
 
 class ErlangSpec(TypedSpec):
@@ -124,8 +131,7 @@ class GammaSpec(TypedSpec):
     cv: Variation
 
     def build(self, context: Context) -> Duration:
-        shape = self.cv**-2
-        shape = round(shape) if math.isclose(shape, round(shape), rel_tol=ROUNDING) else shape
+        shape = snapped(self.cv**-2)
         return Gamma(shape, shape / self.mean)
 
 
@@ -142,32 +148,21 @@ class WeibullSpec(GammaSpec):
         return Weibull(self.mean / math.gamma(1 + inverse), 1 / inverse)
 
 
-class LognormalSpec(TypedSpec):
+class LognormalSpec(WithPercentiles):
     """Any two percentiles may stand in for the two fields; those named here are for editors."""
 
     mean: Time | None = None
     cv: Variation | None = None
-    p50: Time | None = None
-    p90: Time | None = None
-    p95: Time | None = None
-    p99: Time | None = None
-
-    @classmethod
-    def model_json_schema(cls, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        return {**super().model_json_schema(), "patternProperties": {r"^p\d+(\.\d+)?$": TIME.schema()}}
-
-    def build(self, context: Context) -> Duration:
-        if self.mean is None or self.cv is None:
-            raise InputError("give `mean` with `cv`, or `p50` with another percentile such as `p99`")
-        return Lognormal(self.mean / math.hypot(1, self.cv), math.sqrt(math.log1p(self.cv**2)))
 
     @classmethod
     def make(cls, data: Mapping[Any, Any], context: Context) -> Any:
         keys = percentile_keys(data)
-        if len(keys) != 2 or len(data) != 2:
-            spec = cls.read({key: value for key, value in data.items() if key not in keys}, context)
-            return (cls.read({}) if keys else spec).build(context)
-        return through_percentiles(data, context)
+        if len(keys) == len(data) == 2:
+            return through_percentiles(data, context)
+        spec = cls.read({key: value for key, value in data.items() if key not in keys}, context)
+        if keys or spec.mean is None or spec.cv is None:
+            raise InputError("give `mean` with `cv`, or `p50` with another percentile such as `p99`")
+        return Lognormal(spec.mean / math.hypot(1, spec.cv), math.sqrt(math.log1p(spec.cv**2)))
 
 
 class UniformSpec(TypedSpec):
@@ -200,11 +195,9 @@ class SamplesSpec(TypedSpec):
             if self.column or self.unit:
                 raise InputError("`column` and `unit` describe a file", "give each value its own unit")
             return Discrete.of(self.values)
-        try:
+        with in_field("path"):
             table = read_table(context.folder / str(self.path))
             return Discrete.of(table.times(self.column, self.unit, context.time_unit))
-        except InputError as error:
-            raise within("path", error) from None
 
 
 class LoggedSpec(TypedSpec):

@@ -11,7 +11,7 @@ from pydantic import Field
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError, quote
 from qplan.core.fields.quantities import SECONDS
-from qplan.core.fields.spec import Context, Probe, Reader, TypedSpec, within
+from qplan.core.fields.spec import Context, Probe, Reader, TypedSpec, in_field
 from qplan.core.fields.types import NON_NEGATIVE, TIME, Flag, Positive, Text, Time, keyword, read_each
 from qplan.io.forecasts.amounts import zero_if_closed
 from qplan.io.forecasts.grid import read_grid
@@ -88,10 +88,8 @@ class ForecastSpec(TypedSpec):
     def build(self, context: Context) -> Arrivals:
         if self.one_of("counts", "path") == "counts":
             return self._arrivals(self._from_list())
-        try:
+        with in_field("path", unless_placed=True):
             return self._arrivals(self._from_file(context))
-        except InputError as error:
-            raise (error if error.faults[0].path else within("path", error)) from None
 
     def _from_list(self) -> ForecastValues:
         assert self.counts is not None

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from qplan.core.arrays import Floats
@@ -10,12 +12,12 @@ from qplan.core.fields.spec import Context
 from qplan.core.result import Notice
 from qplan.numerics.markov import reachable
 
-REPAIRABLE = 1e-3  # the largest miss of a sum that is repaired, relative to the diagonal entry or to 1
-ROUNDING = 1e-12  # a smaller relative miss is floating-point noise, and gets no warning
+REPAIRABLE = 1e-3  # the largest error in a sum that is repaired, relative to the diagonal entry or to 1
+ROUNDING = 1e-12  # a smaller relative error is floating-point noise, and gets no warning
 
 
 def normalised(weights: Floats, field: str, context: Context) -> Floats:
-    """Probabilities that sum to 1. A miss that rounding explains is repaired, with a warning."""
+    """Probabilities that sum to 1. An error that rounding explains is repaired, with a warning."""
     total = float(weights.sum())
     if abs(total - 1) > REPAIRABLE * (1 + ROUNDING):
         raise InputError(
@@ -24,6 +26,11 @@ def normalised(weights: Floats, field: str, context: Context) -> Floats:
     if abs(total - 1) > ROUNDING:
         context.notices.append(Notice("repaired", f"`{field}` sums to {total:.10g}, and was scaled to 1"))
     return weights / total
+
+
+def snapped(shape: float) -> float:
+    """A shape that is whole but for rounding is made whole, since exact solvers need that."""
+    return round(shape) if math.isclose(shape, round(shape), rel_tol=ROUNDING) else shape
 
 
 def check_length(values: Floats, length: int, field: str, what: str) -> None:

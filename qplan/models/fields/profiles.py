@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from qplan.core.arrays import Floats
+from qplan.core.arrays import Floats, first_true
 from qplan.core.errors import InputError
 from qplan.core.fields.quantities import is_plain, parse_time
-from qplan.core.fields.spec import Choice, Context, Reader, TypedSpec, fold, within
+from qplan.core.fields.spec import Choice, Context, Reader, TypedSpec, fold, in_field
 from qplan.core.fields.types import NON_NEGATIVE, POSITIVE, Factors, Quantity, Text, Time, TimesOrZero
 from qplan.core.fields.units import cycle_notices
 from qplan.core.result import Unit
@@ -27,8 +27,7 @@ _TIME_OF_DAY = re.compile(r"(\d{1,2}):([0-5]\d)")
 def checked_steps(times: Floats, period: float | None, context: Context) -> Steps:
     if times[0] != 0:
         raise InputError("the first time must be 0", "say what holds from time 0 on", ("times",))
-    if (np.diff(times) <= 0).any():
-        entry = int(np.argmax(np.diff(times) <= 0)) + 1
+    if (entry := first_true(np.diff(times, prepend=-np.inf) <= 0)) is not None:
         raise InputError(f"entry {entry + 1} is not later than the one before", "sort them", ("times", entry))
     if period is not None and period <= times[-1]:
         raise InputError("must be later than the last of the times", path=("period",))
@@ -76,7 +75,7 @@ class TableSpec(TypedSpec):
     unit: Text | None = None
 
     def build(self, context: Context) -> Profile:
-        try:
+        with in_field("path"):
             table = read_table(context.folder / self.path)
             time, factor = self._columns(table)
             factors = np.array(table.numbers(factor, NON_NEGATIVE, context))
@@ -85,22 +84,16 @@ class TableSpec(TypedSpec):
                 service = np.array(table.numbers("service_factor", POSITIVE, context))
             times = self._times(table, time, context)
             order = np.argsort(times, kind="stable")
-            return _piecewise(
-                times[order],
-                factors[order],
-                None if service is None else service[order],
-                self.period,
-                context,
-            )
-        except InputError as error:
-            raise within("path", error) from None
+            service = None if service is None else service[order]
+            return _piecewise(times[order], factors[order], service, self.period, context)
 
     @staticmethod
     def _columns(table: Table) -> tuple[str, str]:
         """The names of the columns of times and of factors. Of two columns, either implies the other."""
         time, factor = table.find("time", "times", "start"), table.find("factor", "factors", "scale")
         if len(table.columns) == 2:
-            time = time if time is not None else 1 - factor if factor is not None else 0
+            if time is None:
+                time = 0 if factor is None else 1 - factor
             factor = 1 - time
         return (
             "time" if time is None else table.columns[time],

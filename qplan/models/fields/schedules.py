@@ -8,8 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from qplan.core.arrays import Floats
-from qplan.core.errors import InputError
-from qplan.core.fields.spec import Context, Reader, Spec, within
+from qplan.core.fields.spec import Context, Reader, Spec, in_field
 from qplan.core.fields.types import NATURAL, WHOLE, Quantity, Text, TimesOrZero
 from qplan.core.result import Unit
 from qplan.io.tables.table import read_table
@@ -55,11 +54,9 @@ def _read_schedule(data: object, context: Context) -> Scheduled:
         return Scheduled.of(WHOLE.vector().read(data, context))
     if "path" in map(str.lower, map(str, data)):
         spec = _InAFile.read(data, context)
-        try:
+        with in_field("path"):
             table = read_table(context.folder / spec.path)
             return Scheduled.of(np.array(table.numbers(spec.column, WHOLE, context), dtype=float))
-        except InputError as error:
-            raise within("path", error) from None
     timed = _ByTimes.read(data, context)
     checked_steps(timed.times, None, context)
     check_length(timed.values, len(timed.times), "values", "time")

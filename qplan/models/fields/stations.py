@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Annotated, Protocol
 
 import numpy as np
 from pydantic import Field
 
 from qplan.core.arrays import Floats
-from qplan.core.errors import FieldPath, InputError, quote
-from qplan.core.fields.display import show_number
-from qplan.core.fields.spec import Context, Reader, Spec, within
+from qplan.core.errors import FieldPath, InputError
+from qplan.core.fields.spec import Context, Reader, Spec
 from qplan.core.fields.types import POSITIVE, Positive, Quantity, keyword
 from qplan.core.result import Notice, Unit
+from qplan.models.fields.mappings import read_mapping
 from qplan.processes.durations import Duration
 from qplan.processes.logged import Logged
 from qplan.processes.slowdowns import Slowdown, SlowdownTable, UniversalScalability
@@ -40,19 +39,8 @@ def read_by_concurrency(
     data: object, values: Quantity, context: Context, example: str
 ) -> tuple[Floats, Floats]:
     """A mapping from concurrency to a value, as two columns in order of concurrency."""
-    if not isinstance(data, Mapping) or not data:
-        what = "throughput" if values.unit is Unit.RATE else "a factor"
-        raise InputError(f"expected {what} by concurrency, but found {quote(data)}", f"write {example}")
-    table: dict[float, float] = {}
-    for key, value in data.items():
-        try:
-            concurrency = POSITIVE.read(key, context)
-            if concurrency in table:
-                message = f"the concurrency {show_number(concurrency, 8)} is given twice"
-                raise InputError(message, "keep one of them")
-            table[concurrency] = values.read(value, context)
-        except InputError as error:
-            raise within(str(key), error) from None
+    what = "throughput" if values.unit is Unit.RATE else "a factor"
+    table = read_mapping(data, POSITIVE.read, values.read, context, f"{what} by concurrency", example)
     first, second = np.array(sorted(table.items()), dtype=float).T
     return first, second
 

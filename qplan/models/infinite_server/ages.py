@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from qplan.core.arrays import Floats
+from qplan.core.arrays import Floats, tail_sums
 from qplan.processes.durations import Duration, PhaseType
 from qplan.processes.general_durations import Discrete
 
@@ -35,7 +35,7 @@ class Ages:
         areas = np.diff(self.edges) * (self._fits @ _AREAS)
         unseen = service.mean - float(areas.sum())
         beyond = unseen if unseen > 100 * TOLERANCE * service.mean else 0.0
-        self._remaining = np.append(np.cumsum(areas[::-1])[::-1], 0.0) + beyond
+        self._remaining = np.append(tail_sums(areas), 0.0) + beyond
 
     def _last_age(self) -> float:
         age = self.service.mean
@@ -73,8 +73,8 @@ class Ages:
             return self.service.survival(ages)
         # The fit stands in for a matrix exponential at every age.
         panel = np.clip(np.searchsorted(self.edges, ages, side="right") - 1, 0, len(self._fits) - 1)
-        place = np.minimum(2 * (ages - self.edges[panel]) / np.diff(self.edges)[panel] - 1, 1.0)
-        fitted = chebyshev.chebval(place, np.moveaxis(self._fits[panel], -1, 0), tensor=False)
+        position = np.minimum(2 * (ages - self.edges[panel]) / np.diff(self.edges)[panel] - 1, 1.0)
+        fitted = chebyshev.chebval(position, np.moveaxis(self._fits[panel], -1, 0), tensor=False)
         return np.where(ages < self.edges[-1], np.clip(fitted, 0.0, 1.0), 0.0)
 
     def remaining(self, ages: Floats) -> Floats:

@@ -13,7 +13,6 @@ from qplan.models.fields.schedules import Scheduled
 from qplan.models.fields.stations import check_positive, servers_of
 from qplan.models.network.fields import AttemptFields, FlowSpec, StationSpec, StepSpec
 from qplan.models.network.system import Flow, Node, Step, System
-from qplan.processes.arrivals import Arrivals
 from qplan.processes.durations import exponential
 
 MAX_STATIONS = MAX_FLOWS = 100
@@ -34,7 +33,7 @@ class Builder:
         scale: float,
         hit: Collection[FieldPath],
     ) -> None:
-        """`hit` has the settings that incidents change."""
+        """`hit` holds the settings that incidents change."""
         self._hit = hit
         _check_limit(len(stations), MAX_STATIONS, "stations", ("stations",))
         _check_limit(len(flows), MAX_FLOWS, "flows", ("flows",))
@@ -95,10 +94,8 @@ class Builder:
         if spec.arrivals and (source := spec.arrivals.finite_source):
             flow = replace(flow, users=source.sources, think=exponential(source.rate))
         elif spec.arrivals:
-            streams = (
-                each if self._scale == 1 else each.scaled(self._scale) for each in spec.arrivals.streams
-            )
-            return replace(flow, arrivals=Arrivals(tuple(streams)).for_service(_work_of(request) or 1.0))
+            arrivals = spec.arrivals if self._scale == 1 else spec.arrivals.scaled(self._scale)
+            return replace(flow, arrivals=arrivals.for_service(_work_of(request) or 1.0))
         if flow.think and not flow.think.mean and _can_end_at_once(request):
             message = "a request can end at once, and its user would then send without pause for ever"
             self._fault(message, "give a think time above 0", (*path, "think"))
@@ -119,7 +116,9 @@ class Builder:
         if spec.name:
             self._claim(spec.name, path)
         at = self._visited(spec.at, (*path, "at"), inside) if spec.at else None
-        inside, service = (*inside, at) if at else inside, spec.service
+        if at:
+            inside = (*inside, at)
+        service = spec.service
         if service and not inside:
             hint = "add `at` with a station; or use `delay`, which takes no server"
             self._fault("this work has no station to run on", hint, (*path, "service"))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import chdtrc, kolmogorov
 
-from qplan.core.arrays import EPSILON, Floats
+from qplan.core.arrays import EPSILON, Floats, tail_sums
 from qplan.core.metrics.estimate import Estimate
 from qplan.models.server_groups.fields import ObservedSpec
 from qplan.models.server_groups.system import System
@@ -22,12 +22,12 @@ Measure = Callable[[Statistic], Estimate]
 class GoodnessOfFit:
     """Kolmogorov-Smirnov and chi-square tests of `law` against the observed frequencies.
 
-    `doubt` is the relative error of a computed law. For a simulated law, it is a function that estimates a
+    `error` is the relative error of a computed law. For a simulated law, it is a function that estimates a
     statistic with its interval.
     """
 
-    def __init__(self, observed: ObservedSpec, pool: System, law: Floats, doubt: float | Measure) -> None:
-        self._samples, self._law, self._doubt = observed.samples, law, doubt
+    def __init__(self, observed: ObservedSpec, pool: System, law: Floats, error: float | Measure) -> None:
+        self._samples, self._law, self._error = observed.samples, law, error
         self._size = max(len(observed.busy), len(law))
         self._observed = self._shares(observed.busy)
         self._impossible = np.flatnonzero(observed.busy)[-1] > pool.most_busy
@@ -46,9 +46,9 @@ class GoodnessOfFit:
         return np.asarray(self._samples * ((seen - expected) ** 2 / expected).sum(axis=-1))
 
     def _estimate(self, statistic: Statistic, sensitivity: float) -> Estimate:
-        if callable(self._doubt):
-            return self._doubt(statistic)
-        return Estimate(float(statistic(self._law)), sensitivity * self._doubt, floor=1e-3)
+        if callable(self._error):
+            return self._error(statistic)
+        return Estimate(float(statistic(self._law)), sensitivity * self._error, floor=1e-3)
 
     @property
     def ks(self) -> Estimate:
@@ -82,7 +82,7 @@ def _cell_starts(expected: Floats, listed: int) -> list[int]:
 
     Neighbouring counts share a cell until it expects enough observations. The last cell takes the whole tail.
     """
-    ahead = np.cumsum(expected[::-1])[::-1]
+    ahead = tail_sums(expected)
     starts = [0]
     for count in range(1, listed):
         if min(ahead[starts[-1]] - ahead[count], ahead[count]) >= _LEAST_EXPECTED:

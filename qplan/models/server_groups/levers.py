@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from qplan.models.levers import Lever
+from qplan.models.levers import Lever, when
 from qplan.models.server_groups.system import OVERFLOW, RANDOM_FREE, System, sources_of
 
 _SHOWN = ("loss", "busy_mean")
@@ -42,10 +42,6 @@ def levers_of(pool: System, markovian: bool) -> dict[str, Lever]:
     return levers
 
 
-def _when(condition: bool, *metrics: str) -> tuple[str, ...]:
-    return metrics if condition else ()
-
-
 def _congestion(name: str) -> tuple[str, ...]:
     return f"{name}.loss", f"{name}.time_congestion"
 
@@ -67,7 +63,9 @@ def _untouched(pool: System, index: int) -> tuple[str, ...]:
     """The metrics of the groups that never feel what happens in this one."""
     if pool.table or math.isfinite(pool.shared_limit) or sources_of(pool.routed) < math.inf:
         return ()
-    others = pool.groups[:index] if pool.routing == OVERFLOW else () if pool.routed else pool.groups
+    if pool.routing == RANDOM_FREE:
+        return ()
+    others = pool.groups[:index] if pool.routing == OVERFLOW else pool.groups
     return tuple(f"{group.name}.*" for group in others if group is not pool.groups[index])
 
 
@@ -76,20 +74,20 @@ def _load(pool: System) -> Lever:
     apart = len(pool.groups) == 1 or not (math.isfinite(pool.shared_limit) or pool.routed or pool.table)
     if apart or _is_orderly(pool):
         rises = ("loss", *_congestion("*"), *_BUSY, "utilization")
-        rises += _when(not (pool.routed or pool.table), "offered_traffic")
-        rises += _when(apart or math.isinf(pool.shared_limit), *_busy("*"))
-        rises += _when(_is_orderly(pool) and apart, "throughput")
+        rises += when(not (pool.routed or pool.table), "offered_traffic")
+        rises += when(apart or math.isinf(pool.shared_limit), *_busy("*"))
+        rises += when(_is_orderly(pool) and apart, "throughput")
     elif not pool.table and all(group.peaked_factor <= 2 for group in pool.groups):
         widest = [group.name for group in pool.groups if group.width == pool.widths.max() and not pool.routed]
         rises = ("loss", *(metric for name in widest for metric in _congestion(name)))
-    return Lever("", "most", rises, _when(not pool.table, "idle_probability"), shown=_SHOWN)
+    return Lever("", "most", rises, when(not pool.table, "idle_probability"), shown=_SHOWN)
 
 
 def _own_load(pool: System, index: int) -> Lever:
     name, rises = pool.groups[index].name, tuple[str, ...]()
     if not pool.routed and not pool.table:
-        rises = _busy(name) + _when(_is_orderly(pool), *_congestion(name), "utilization")
-        rises += _when(len(pool.groups) == 1, "loss", *_BUSY, *_congestion(name))
+        rises = _busy(name) + when(_is_orderly(pool), *_congestion(name), "utilization")
+        rises += when(len(pool.groups) == 1, "loss", *_BUSY, *_congestion(name))
     return Lever("", "most", rises, flat=_untouched(pool, index), shown=(f"{name}.loss", *_SHOWN))
 
 
@@ -100,15 +98,13 @@ def _servers(pool: System, index: int) -> Lever:
     if pool.routed:
         # An extra server that slows its group down can draw customers away from faster ones.
         helps = alone and all(each.peaked_factor <= 1 for each in pool.groups)
-        falls = _when(helps, "loss") + _when(helps and pool.routing == OVERFLOW, *_congestion(group.name))
-        rises = _when(helps and _all_sources_endless(pool), "throughput")
-        rises += _when(alone and pool.routing == OVERFLOW, *_busy(group.name))
+        falls = when(helps, "loss") + when(helps and pool.routing == OVERFLOW, *_congestion(group.name))
+        rises = when(helps and _all_sources_endless(pool), "throughput")
+        rises += when(alone and pool.routing == OVERFLOW, *_busy(group.name))
     elif not pool.table:
         helps = group.peaked_factor <= 2 and (alone or _is_orderly(pool))
-        falls = (
-            _when(helps, *_congestion(group.name)) + _when(helps and alone, "loss") + ("idle_probability",)
-        )
-        rises = _busy(group.name) + _when(alone, *_BUSY) + _when(helps and alone, "throughput")
+        falls = when(helps, *_congestion(group.name)) + when(helps and alone, "loss") + ("idle_probability",)
+        rises = _busy(group.name) + when(alone, *_BUSY) + when(helps and alone, "throughput")
     high = pool.shared_limit // group.width if math.isfinite(pool.shared_limit) else math.inf
     high = math.inf if pool.routing == RANDOM_FREE else min(high, sources_of(group.arrivals) + 1)
     start = max(1, round(min(group.arrivals.rate * group.holding, high, 1e6))) if group.arrivals else None
@@ -136,9 +132,9 @@ def _shared_limit(pool: System) -> Lever:
     return Lever(
         "shared place",
         "least",
-        _when(orderly, *_BUSY, *_busy("*"), "throughput"),
-        _when(orderly, "*.loss", "*.time_congestion", "idle_probability")
-        + _when(orderly and steady_mix, "loss"),
+        when(orderly, *_BUSY, *_busy("*"), "throughput"),
+        when(orderly, "*.loss", "*.time_congestion", "idle_probability")
+        + when(orderly and steady_mix, "loss"),
         low=int(pool.widths.max()),
         saturates_at=most if math.isfinite(most) else None,
         shown=_SHOWN,

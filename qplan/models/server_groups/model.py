@@ -77,11 +77,7 @@ class ServerGroups(Model):
         ]
         if faults:
             raise InputError.of(faults)
-        self._build_and_check_rates()
-
-    def _build_and_check_rates(self) -> System:
-        """Build the system, which raises if a state that can be reached has no valid arrival rates."""
-        return self.system
+        _ = self.system  # building it raises if a state that can be reached has no valid arrival rates
 
     def _traffic_faults(self) -> list[Fault]:
         if self.arrivals and self.arrival_rates is not None:
@@ -140,12 +136,9 @@ class ServerGroups(Model):
         return faults
 
     def _streams(self) -> dict[FieldPath, Arrivals]:
-        paths: list[FieldPath] = [
-            ("arrivals",),
-            *(("groups", i, "arrivals") for i in range(len(self.groups))),
-        ]
-        given = [self.arrivals, *(group.arrivals for group in self.groups)]
-        return {path: arrivals for path, arrivals in zip(paths, given, strict=True) if arrivals}
+        given: dict[FieldPath, Arrivals | None] = {("arrivals",): self.arrivals}
+        given |= {("groups", index, "arrivals"): group.arrivals for index, group in enumerate(self.groups)}
+        return {path: arrivals for path, arrivals in given.items() if arrivals}
 
     @cached_property
     def system(self) -> System:
@@ -157,7 +150,7 @@ class ServerGroups(Model):
                 spec.units,
                 spec.service,
                 spec.peaked_factor,
-                self._scaled(spec.arrivals or self.arrivals),
+                arrivals.scaled(self.scale) if (arrivals := spec.arrivals or self.arrivals) else None,
             )
             for spec in self.groups
         )
@@ -168,9 +161,6 @@ class ServerGroups(Model):
             return pool
         table = reachable_rates(self.arrival_rates, pool)
         return replace(pool, table={state: self.scale * rates for state, rates in table.items()})
-
-    def _scaled(self, arrivals: Arrivals | None) -> Arrivals | None:
-        return Arrivals(tuple(stream.scaled(self.scale) for stream in arrivals.streams)) if arrivals else None
 
     def catalog(self) -> Catalog:
         names, endless = (group.name for group in self.groups), math.isinf(self.system.most_busy)

@@ -20,7 +20,7 @@ from qplan.models.server_groups.system import System
 MAX_STATES = 300_000
 
 _DEPTH = 70.0  # in logs: the law has died out when it is this far below its peak
-_FIRST_END = 16  # the count at which each group is first cut off; it grows until the law dies out
+_FIRST_END = 16  # the count at which each group is first truncated; it grows until the law dies out
 _FAR_COUNTS = np.unique(np.geomspace(1, 1e9, 400).astype(np.int64))  # probed for a rate that rises again
 
 
@@ -75,9 +75,8 @@ class RateFormulas:
         far = np.tile(states[np.argmax(rates[:, index] * (states[:, index] == end))], (len(_FAR_COUNTS), 1))
         far[:, index] = _FAR_COUNTS
         far = far[(end <= _FAR_COUNTS) & (self._pool.ceilings[index] > _FAR_COUNTS)]
-        rises = np.log(np.maximum(self._rates(index, far), 1e-300)) >= group.log_departure_rates(
-            far[:, index] + 1.0
-        )
+        log_rates = np.log(np.maximum(self._rates(index, far), 1e-300))
+        rises = log_rates >= group.log_departure_rates(far[:, index] + 1.0)
         return bool(logs[-1] < max(logs.max(), 0.0) - _DEPTH and not rises.any())
 
     def table(self) -> dict[tuple[int, ...], Floats]:

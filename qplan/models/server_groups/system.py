@@ -102,8 +102,11 @@ class System:
             return float(self.table_states.sum(axis=1).max())
         most, spare = 0.0, self.shared_limit
         for width, ceiling in sorted(zip(self.widths, self.ceilings, strict=True)):
-            count = min(ceiling, spare // width) if math.isfinite(spare) else ceiling
-            most, spare = most + count, spare - count * width if math.isfinite(spare) else spare
+            count = ceiling
+            if math.isfinite(spare):
+                count = min(ceiling, spare // width)
+                spare -= count * width
+            most += count
         return min(most, sources_of(self.routed))
 
     @property

@@ -24,9 +24,9 @@ from qplan.simulation.window import WARM_UP
 
 MAX_SIMULATED_CONTENT = 2_000_000
 
-_STRETCH = 1 << 15  # slots that are drawn at once
+_CHUNK = 1 << 15  # slots that are drawn at once
 _RELAXATIONS = 40  # the shortest run is this many times as long as the buffer takes to settle
-_DRAWS_PER_PLACE = 16  # a stretch may draw this many times `MAX_SIMULATED_CONTENT` counts of packets
+_DRAWS_PER_PLACE = 16  # a chunk may draw this many times `MAX_SIMULATED_CONTENT` counts of packets
 # A heavy tail has no time scale, so the warm-up is planned for counts up to this.
 _LONGEST_REMEMBERED = 10_000
 
@@ -123,9 +123,9 @@ class BufferSimulator(RestartingSimulator):
         seen: Array = np.zeros(1)
         warm_up = int(WARM_UP * replication.events)
         for length, counted in ((warm_up, False), (replication.events - warm_up, True)):
-            for done in range(0, length, _STRETCH):
+            for done in range(0, length, _CHUNK):
                 replication.checkpoint()
-                packets, pending = zip(*(t.send(min(_STRETCH, length - done)) for t in types), strict=True)
+                packets, pending = zip(*(t.send(min(_CHUNK, length - done)) for t in types), strict=True)
                 arrivals = np.sum(packets, axis=0)
                 contents, state, chances = _drain(rng, thresholds, line.success, arrivals, state, content)
                 content = int(contents[-1])
@@ -139,7 +139,11 @@ class BufferSimulator(RestartingSimulator):
         return {**sums, "seen": seen}
 
     def solution(self, sample: Sample) -> SimulatedSolution:
-        return _Measured(sample, self._system) if self._system.stable else _Overloaded(sample, self._system)
+        return (
+            _SimulatedBuffer(sample, self._system)
+            if self._system.stable
+            else _Overloaded(sample, self._system)
+        )
 
 
 class _Overloaded(SimulatedSolution):
@@ -161,7 +165,7 @@ class _Overloaded(SimulatedSolution):
         return self._known.scalar(name)
 
 
-class _Measured(SimulatedSolution):
+class _SimulatedBuffer(SimulatedSolution):
     def __init__(self, sample: Sample, system: System) -> None:
         super().__init__(sample)
         self._system = system

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from qplan.core.errors import InputError, quote
 from qplan.core.fields.display import show_number
-from qplan.core.fields.spec import Context, Reader, Spec, fold, within
+from qplan.core.fields.spec import Context, Reader, Spec, fold, in_field
 from qplan.core.fields.types import POSITIVE, RATE, Positive, Text
 from qplan.io.tables.table import read_table
 from qplan.models.fields.stations import Usl, read_by_concurrency
@@ -86,10 +86,8 @@ class LoadTestFile(Spec):
 def _read_load_test(data: object, context: Context) -> LoadTest:
     if isinstance(data, Mapping) and any(fold(key) in LoadTestFile.model_fields for key in data):
         spec = LoadTestFile.read(data, context)
-        try:
+        with in_field("path"):
             test = spec.load(context)
-        except InputError as error:
-            raise within("path", error) from None
     else:
         test = LoadTest(*read_by_concurrency(data, RATE, context, "{1: 50/s, 8: 320/s}, or {path: test.csv}"))
     if test.concurrency.max() < 1:

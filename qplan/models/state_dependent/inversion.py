@@ -19,7 +19,7 @@ import numpy as np
 
 from qplan.core.arrays import EPSILON, Floats
 from qplan.core.errors import AccuracyError, LimitError
-from qplan.models.state_dependent.system import Doubt
+from qplan.models.state_dependent.system import LoadError
 from qplan.numerics.birth_death import log_weights
 from qplan.numerics.log_laws import MAX_STATES
 
@@ -29,7 +29,7 @@ _REACH = 70  # in deviations; a law with positive curvature has no weight that m
 class Inversion(NamedTuple):
     log_intensity: float
     peaked_factor: float
-    doubt: Doubt
+    load_error: LoadError
 
 
 def peakedness_range(traffic: float, sources: float) -> tuple[float, float]:
@@ -89,18 +89,20 @@ class _Family:
         coupling = law @ (score * self._offsets) / variance
         sensitivity = abs(law @ ((score - coupling * self._offsets) * (squares - variance)))
         noise = EPSILON * (16 + abs(self._tilt) + abs(curvature))
-        mean_doubt = abs(law @ self._offsets) + noise * (law @ np.abs(self._offsets)) + EPSILON * self._mean
+        mean_error = abs(law @ self._offsets) + noise * (law @ np.abs(self._offsets)) + EPSILON * self._mean
         skew = abs(law @ self._offsets**3) / variance
-        variance_doubt = abs(law @ squares - variance) + noise * variance + skew * mean_doubt
-        if not variance_doubt < 1e-3 * sensitivity:
+        variance_error = abs(law @ squares - variance) + noise * variance + skew * mean_error
+        if not variance_error < 1e-3 * sensitivity:
             raise AccuracyError(
                 "the peakedness is too near the end of its range to fix the peaked factor",
                 "give `arrivals` and `peaked_factor` instead",
                 ("intended", "peakedness"),
             )
-        factor_error = variance_doubt / sensitivity + EPSILON * (2 + abs(curvature))
-        doubt = Doubt(float(mean_doubt / variance), float(factor_error), float(self._log_centre - coupling))
-        return Inversion(self._tilt + curvature * self._log_centre, 2 - curvature, doubt)
+        factor_error = variance_error / sensitivity + EPSILON * (2 + abs(curvature))
+        load_error = LoadError(
+            float(mean_error / variance), float(factor_error), float(self._log_centre - coupling)
+        )
+        return Inversion(self._tilt + curvature * self._log_centre, 2 - curvature, load_error)
 
 
 def _rising_root(function: Callable[[float], float], guess: float) -> float:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from qplan.models.levers import Lever
+from qplan.models.levers import Lever, when
 from qplan.models.state_dependent.speeds import PowerLaw, Speed
 from qplan.models.state_dependent.system import System
 
@@ -35,24 +35,18 @@ def levers_of(system: System, solved_exactly: bool, from_intended: bool) -> dict
     return {path: _with_percentiles(lever) for path, lever in levers.items()}
 
 
-def _when(condition: bool, *metrics: str) -> tuple[str, ...]:
-    return metrics if condition else ()
-
-
 def _delays(speed: Speed) -> tuple[str, ...]:
     """The mean times that grow with the number present."""
     factor = speed.peaked_factor if isinstance(speed, PowerLaw) else 1.0
-    return (*_when(factor >= 0, "wait_mean"), *_when(speed.never_gains, "sojourn_mean", "holding_mean"))
+    return (*when(factor >= 0, "wait_mean"), *when(speed.never_gains, "sojourn_mean", "holding_mean"))
 
 
 def _with_percentiles(lever: Lever) -> Lever:
     """A delay's percentiles are taken to go the way of its mean. That is not proved."""
 
     def widened(names: tuple[str, ...]) -> tuple[str, ...]:
-        return (
-            *names,
-            *(name.replace("mean", "p*") for name in names if name in ("wait_mean", "sojourn_mean")),
-        )
+        means = (name for name in names if name in ("wait_mean", "sojourn_mean"))
+        return *names, *(name.replace("mean", "p*") for name in means)
 
     return replace(lever, rises=widened(lever.rises), falls=widened(lever.falls), flat=widened(lever.flat))
 
@@ -61,14 +55,14 @@ def _servers(system: System) -> Lever:
     speed, room = system.speed, system.waiting_room
     highest = speed.highest if math.isfinite(speed.highest) else None
     more_is_faster = speed.never_drops_from(highest or math.inf, highest or math.inf) == 1
-    falls = _when(more_is_faster, "loss", "time_congestion", "wait_mean")
-    rises = _when(more_is_faster, "throughput")
+    falls = when(more_is_faster, "loss", "time_congestion", "wait_mean")
+    rises = when(more_is_faster, "throughput")
     if not room:
-        falls += ("traffic_congestion", "idle_probability", *_when(more_is_faster, "call_congestion"))
+        falls += ("traffic_congestion", "idle_probability", *when(more_is_faster, "call_congestion"))
         rises += (*_PRESENT, "carried_traffic", *_delays(speed))
     elif math.isinf(room):
-        falls += _when(more_is_faster, *_PRESENT, "sojourn_mean", "utilization")
-    flat = _TRAFFIC + _when(not room, "wait_mean") + _when(math.isinf(room), *_LOSSES)
+        falls += when(more_is_faster, *_PRESENT, "sojourn_mean", "utilization")
+    flat = _TRAFFIC + when(not room, "wait_mean") + when(math.isinf(room), *_LOSSES)
     collapses = not more_is_faster and math.isinf(system.users)
     return Lever(
         "server", "least", rises, falls, flat, start=_likely_busy(system), shown=_SHOWN, collapses=collapses
@@ -84,8 +78,8 @@ def _likely_busy(system: System) -> float | None:
 
 def _waiting_room(system: System) -> Lever:
     never_drops = system.speed.never_drops_from(system.servers, math.inf) == 1
-    rises = (*_OCCUPANCY, *_delays(system.speed), *_when(never_drops, "throughput"))
-    falls = ("idle_probability", "traffic_congestion", *_when(never_drops, *_LOSSES))
+    rises = (*_OCCUPANCY, *_delays(system.speed), *when(never_drops, "throughput"))
+    falls = ("idle_probability", "traffic_congestion", *when(never_drops, *_LOSSES))
     collapses = not never_drops and isinstance(system.speed, PowerLaw) and math.isinf(system.users)
     return Lever("waiting place", "least", rises, falls, _TRAFFIC, shown=_SHOWN, collapses=collapses)
 
@@ -93,7 +87,7 @@ def _waiting_room(system: System) -> Lever:
 def _loads(system: System) -> dict[str, Lever]:
     crowding = (*_LOSSES, *_OCCUPANCY, "intended_traffic", "offered_traffic")
     delays, idle = _delays(system.speed), ("idle_probability",)
-    keeps_pace = _when(system.never_drops_from == 1 or math.isinf(system.most_present), "throughput")
+    keeps_pace = when(system.never_drops_from == 1 or math.isinf(system.most_present), "throughput")
     load = (*crowding, *delays, "traffic_intensity")
     more_arrivals = Lever("", "most", load + keeps_pace, idle, ("peaked_factor",), shown=_SHOWN)
     slower = Lever("", "most", load, (*idle, "throughput"), ("peaked_factor",), shown=_SHOWN)

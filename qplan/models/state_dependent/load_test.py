@@ -47,7 +47,7 @@ class LoadTest:
         return worst if worst and not 1 / AGREEMENT <= worst.ratio <= AGREEMENT else None
 
     def least_percentile(self, share: float) -> float:
-        """What this percentile was at the least in every row, down to one request at a time; or else 0."""
+        """A lower bound on this percentile, if the test goes down to one request at a time; or else 0."""
         columns = [each for each in self.latencies if each.has_unit and 0 < each.share <= share]
         is_alone = self.concurrency <= 1
         return max(
@@ -82,42 +82,42 @@ class LoadTest:
 
         n, scale = self.concurrency, self.throughput.max()
         seen = self.throughput / scale
-        terms = np.column_stack([np.ones(len(n)), n - 1, n * (n - 1)][: 2 + with_coherency])
+        terms = np.column_stack([np.ones(len(n)), n - 1, n * (n - 1)])[:, : 3 if with_coherency else 2]
         sizes = np.abs(terms).max(axis=0)
         terms = terms / sizes
 
-        def misses(unknowns: Floats) -> Floats:
+        def residuals(unknowns: Floats) -> Floats:
             return np.asarray(n / (terms @ unknowns) - seen)
 
-        def slopes(unknowns: Floats) -> Floats:
+        def jacobian(unknowns: Floats) -> Floats:
             return np.asarray(-terms * (n / (terms @ unknowns) ** 2)[:, None])
 
         # Two starting points: the linearized fit, and a constant time per request, which is always positive.
         linear = np.linalg.lstsq(terms * (seen**2 / n)[:, None], seen)[0]
-        starts = [
-            start
-            for start in (linear, np.eye(len(sizes))[0] * (n / seen).mean())
-            if (terms @ start > 0).all()
+        constant = np.eye(len(sizes))[0] * (n / seen).mean()
+        starts = [start for start in (linear, constant) if (terms @ start > 0).all()]
+        runs = [
+            least_squares(residuals, start, jacobian, xtol=1e-15, ftol=None, gtol=1e-15) for start in starts
         ]
-        runs = [least_squares(misses, start, slopes, xtol=1e-15, ftol=None, gtol=1e-15) for start in starts]
         best = min(runs, key=lambda run: run.cost).x
-        step = np.linalg.lstsq(slopes(best), -misses(best))[0]
-        if (doubt := float(np.abs(step).max() / np.abs(best).max())) > 1e-6 or (terms @ best <= 0).any():
+        step = np.linalg.lstsq(jacobian(best), -residuals(best))[0]
+        if (uncertainty := float(np.abs(step).max() / np.abs(best).max())) > 1e-6 or (
+            terms @ best <= 0
+        ).any():
             raise AccuracyError(
                 "the fit did not settle", "leave out `usl: fit`, to use the test as it is", ("load_test",)
             )
         alone, contention, coherency = (*(best / sizes), 0.0)[:3]
-        # An error of `doubt` in each scaled unknown is this much in each coefficient.
-        errors = (doubt + 1e-14) * np.abs(best).max() / abs(alone) * 4 / np.append(sizes, 1.0)[1:3]
+        # An error of `uncertainty` in each scaled unknown is this much in each coefficient.
+        errors = (uncertainty + 1e-14) * np.abs(best).max() / abs(alone) * 4 / np.append(sizes, 1.0)[1:3]
         law = UniversalScalability(float(contention / alone), float(coherency / alone))
-        return ScalabilityFit(
-            self, float(scale / alone), law, float(errors[0]), float(errors[1]) * with_coherency
-        )
+        coherency_error = float(errors[1]) if with_coherency else 0.0
+        return ScalabilityFit(self, float(scale / alone), law, float(errors[0]), coherency_error)
 
 
 @dataclass(frozen=True, eq=False)
 class ScalabilityFit:
-    """The errors are those of the arithmetic. How well the law describes the test is `worst_miss`."""
+    """The errors are those of the arithmetic. How well the law describes the test is `worst_residual`."""
 
     test: LoadTest
     rate_alone: float
@@ -129,7 +129,7 @@ class ScalabilityFit:
         return self.rate_alone * concurrency / self.law.factor(concurrency)
 
     @property
-    def worst_miss(self) -> float:
+    def worst_residual(self) -> float:
         """As a share of the measured throughput."""
         measured = self.test.measured
         return float(np.abs(self.throughput(measured.concurrency) / measured.throughput - 1).max())

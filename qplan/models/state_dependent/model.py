@@ -88,7 +88,8 @@ class StateDependent(Model):
                 "there is no load test to fit", "add `load_test`, in place of `service`", ("usl",)
             )
         if any(law is not None for law in (self.peaked_factor, self.usl, self.load_test)):
-            self.one_of("intended", "peaked_factor", *(() if self.usl == FIT else ("usl",)), "load_test")
+            usl = () if self.usl == FIT else ("usl",)
+            self.one_of("intended", "peaked_factor", *usl, "load_test")
         if self.intended:
             self.intended.check_against(_limit(self.sources))
         self._check_arrivals()
@@ -137,8 +138,10 @@ class StateDependent(Model):
         servers, sources, mean = _limit(self.servers), _limit(self.sources), self._work.mean
         room = _limit(self.waiting_room) if self.servers else 0
         if self.intended:
-            log_intensity, factor, doubt = invert(self.intended.traffic, self.intended.peakedness, sources)
-            return System(log_intensity, mean, PowerLaw(factor), servers, room, sources, doubt)
+            log_intensity, factor, load_error = invert(
+                self.intended.traffic, self.intended.peakedness, sources
+            )
+            return System(log_intensity, mean, PowerLaw(factor), servers, room, sources, load_error)
         assert self.arrivals
         log_intensity, users = math.log(self.arrivals.rate * mean), self.arrivals.most_present
         return System(
@@ -164,7 +167,8 @@ class StateDependent(Model):
     def catalog(self) -> Catalog:
         measured = bool(self.usl or self.load_test)
         unusual: tuple[str, ...] = ("peaked_factor",) if measured else ()
-        unusual += () if self._fit else USL_METRICS
+        if not self._fit:
+            unusual += USL_METRICS
         if (measured and not self.sources) or (not self.intended and without_intended_law(self.system)):
             unusual += INTENDED_METRICS
         return catalog_of(

@@ -28,9 +28,9 @@ class ScalabilitySolution(Solution):
     _system: System
 
     def estimate(self, metric: Metric) -> Estimate:
-        """What the load test does not bear out decides no target."""
+        """What the load test does not support gets an unbounded interval, so it decides no target."""
         test = self._system.test
-        if test and test.contradiction and self._rests_on_the_law(metric):
+        if test and test.contradiction and self._depends_on_service_law(metric):
             return self._contradicted(metric, test, test.contradiction)
         estimate = super().estimate(metric)
         if (metric.law or metric.name in _OF_THE_SPEED) and estimate.exists and self._is_beyond_the_test:
@@ -42,15 +42,15 @@ class ScalabilitySolution(Solution):
 
     @cached_property
     def _is_beyond_the_test(self) -> bool:
-        """Whether it is often at a concurrency that was not tested, or where the law is too hopeful."""
+        """Whether the system often runs at an untested concurrency, or where the law is optimistic."""
         if (fit := self._system.fit) is None or not self.stable:
             return False
         tested = fit.test.measured
-        is_hopeful = fit.throughput(tested.concurrency) > (1 + _POOR_FIT) * tested.throughput
-        sound_up_to = np.append(0.0, tested.concurrency)[np.argmax(np.append(is_hopeful, True))]
+        is_optimistic = fit.throughput(tested.concurrency) > (1 + _POOR_FIT) * tested.throughput
+        supported_up_to = np.append(0.0, tested.concurrency)[np.argmax(np.append(is_optimistic, True))]
         return bool(
-            self._system.most_busy > sound_up_to
-            and self.law("requests").percentile(_USUALLY).value > sound_up_to
+            self._system.most_busy > supported_up_to
+            and self.law("requests").percentile(_USUALLY).value > supported_up_to
         )
 
     def _contradicted(self, metric: Metric, test: LoadTest, found: Contradiction) -> Estimate:
@@ -63,8 +63,8 @@ class ScalabilitySolution(Solution):
         notice = Notice("contradicted", message)
         return Estimate(least or math.nan, math.inf, interval=(least, math.inf), notice=notice)
 
-    def _rests_on_the_law(self, metric: Metric) -> bool:
-        """Means do not, unless requests wait. Where none waits, only the mean of the service time matters."""
+    def _depends_on_service_law(self, metric: Metric) -> bool:
+        """Whether more than the mean service time matters. For a mean, it does only if requests wait."""
         if metric.law == "sojourn" and metric.statistic != "mean":
             return True
         if not self._system.can_wait or not (
@@ -105,7 +105,7 @@ class ScalabilitySolution(Solution):
             else "has no peak"
         )
         return [
-            f"The fitted law is within {show(fit.worst_miss, Unit.SHARE, digits=2)} of each of the"
+            f"The fitted law is within {show(fit.worst_residual, Unit.SHARE, digits=2)} of each of the"
             f" {len(fit.test.measured.concurrency)} measured throughputs, and {peak}."
         ]
 
@@ -113,8 +113,8 @@ class ScalabilitySolution(Solution):
         if (fit := self._system.fit) is None:
             return []
         notices, tested = [], fit.test.measured.concurrency
-        if fit.worst_miss > _POOR_FIT:
-            miss = show(fit.worst_miss, Unit.SHARE, digits=2)
+        if fit.worst_residual > _POOR_FIT:
+            miss = show(fit.worst_residual, Unit.SHARE, digits=2)
             message = (
                 f"the law misses the load test by up to {miss}; leave out `usl: fit` to use the test as it is"
             )

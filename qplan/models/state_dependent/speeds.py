@@ -60,7 +60,8 @@ class PowerLaw(Speed):
         return constant if self.peaked_factor == level else (level - self.peaked_factor) * math.inf
 
     def never_drops_from(self, servers: float, capacity: float) -> float:
-        return 1 if self.peaked_factor <= (1 if capacity > servers else 2) else capacity
+        highest_harmless = 1 if capacity > servers else 2
+        return 1 if self.peaked_factor <= highest_harmless else capacity
 
     @property
     def never_gains(self) -> bool:

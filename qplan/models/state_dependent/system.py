@@ -18,7 +18,7 @@ from qplan.processes.crowding import LOG_CRITICAL, Crowding
 LOG_LARGEST = 690.0  # the exponential of this is a little short of overflow
 
 
-class Doubt(NamedTuple):
+class LoadError(NamedTuple):
     """The errors that `inversion.py` leaves in the intensity and the peaked factor.
 
     With j present, the log load may be off by shift + factor × |log j - pivot|.
@@ -29,7 +29,7 @@ class Doubt(NamedTuple):
     pivot: float
 
 
-NO_DOUBT = Doubt(0.0, 0.0, 0.0)
+NO_LOAD_ERROR = LoadError(0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class System:
     servers: float
     waiting_room: float
     sources: float
-    doubt: Doubt = NO_DOUBT
+    load_error: LoadError = NO_LOAD_ERROR
     users: float = math.inf  # of a finite source; the intensity is then that with all of them idle
     fit: ScalabilityFit | None = None  # from which the speed and the service time come
     test: LoadTest | None = None  # likewise, with or without a fit
@@ -91,13 +91,15 @@ class System:
 
     def log_load_errors(self, present: Floats) -> Floats:
         busy = np.minimum(present, self.servers)
-        sizes = (
-            np.log(busy)
-            + np.abs(self.speed.log(present, busy))
-            + math.log(self.users if self.users < math.inf else 1)
-        )
+        sizes = np.log(busy) + np.abs(self.speed.log(present, busy))
+        if math.isfinite(self.users):
+            sizes += math.log(self.users)
         rounding: Floats = EPSILON * (4 + abs(self.log_intensity) + 2 * sizes)
-        return rounding + self.doubt.shift + self.doubt.factor * np.abs(np.log(present) - self.doubt.pivot)
+        return (
+            rounding
+            + self.load_error.shift
+            + self.load_error.factor * np.abs(np.log(present) - self.load_error.pivot)
+        )
 
     @property
     def log_intensity_error(self) -> float:
@@ -128,7 +130,7 @@ class System:
     def peaked_factor(self) -> Estimate:
         if not isinstance(self.speed, PowerLaw):
             return Estimate.undefined("the speed does not follow a power law")
-        return Estimate(self.speed.peaked_factor, self.doubt.factor, floor=1.0)
+        return Estimate(self.speed.peaked_factor, self.load_error.factor, floor=1.0)
 
     def collapse_point(self) -> int | None:
         """The number present past which a system that had been keeping up falls behind, if there is one."""

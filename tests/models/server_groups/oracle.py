@@ -105,12 +105,12 @@ def _moves(data, state):
 def stationary(data):
     """By state: for each group, the units that its customers have left."""
     states = [((),) * len(data["groups"])]
-    places, rates = {states[0]: 0}, defaultdict(float)
+    offsets, rates = {states[0]: 0}, defaultdict(float)
     for state in states:
         for goal, rate in _moves(data, state):
-            if places.setdefault(goal, len(states)) == len(states):
+            if offsets.setdefault(goal, len(states)) == len(states):
                 states.append(goal)
-            rates[places[state], places[goal]] += rate
+            rates[offsets[state], offsets[goal]] += rate
     matrix = np.zeros((len(states),) * 2)
     matrix[tuple(zip(*rates, strict=True))] = list(rates.values())
     return dict(zip(states, gth(matrix), strict=True))

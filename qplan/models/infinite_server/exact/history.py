@@ -13,15 +13,15 @@ from scipy.special import erfc
 from qplan.core.arrays import EPSILON, Floats
 from qplan.core.errors import NoExactMethodError
 from qplan.models.infinite_server.ages import TOLERANCE, Ages
-from qplan.models.infinite_server.exact.flow import CountedStream
-from qplan.models.infinite_server.exact.limits import Meter, check_panels
+from qplan.models.infinite_server.exact.counted_stream import CountedStream
+from qplan.models.infinite_server.exact.limits import WorkMeter, check_panels
 from qplan.models.infinite_server.exact.phases import Phases
 from qplan.processes.profiles import Piecewise
 
 BUSY, SERVED = 0, 1  # the positions of the two counts
 
-_FADE_CYCLES = 16  # the fade is this slow, so that it averages over the load's cycle
-_FADE_ERROR = 1e-8  # the relative error allowed for the fade
+_TAPER_CYCLES = 16  # the taper is this slow, so that it averages over the load's cycle
+_TAPER_ERROR = 1e-8  # the relative error allowed for the taper
 _MEMORIES = 30  # multiples of the phase's memory, after which the phase is forgotten
 _NODES, _WEIGHTS = leggauss(96)
 
@@ -29,11 +29,11 @@ _NODES, _WEIGHTS = leggauss(96)
 class History:
     """A periodic start has an endless past, which matters when service has a long tail.
 
-    Far enough back, those who are left are so few and far between that they are a Poisson count, whatever
-    the stream. So the stream is faded out over some cycles, and `ancient` counts those whom that leaves out.
+    The customers who remain from far enough back are so sparse that their count is Poisson, whatever the
+    stream. So the stream is tapered off over some cycles, and `truncated_mean` accounts for the rest.
     """
 
-    def __init__(self, phases: Phases, ages: Ages, periodic: bool, span: float, meter: Meter) -> None:
+    def __init__(self, phases: Phases, ages: Ages, periodic: bool, span: float, meter: WorkMeter) -> None:
         self.phases, self._ages, self._meter = phases, ages, meter
         profile = phases.profile
         self._scaling = profile if profile and profile.scales_service else None
@@ -43,48 +43,48 @@ class History:
                 "use a piecewise profile, or a smooth service law such as gamma",
                 ("arrivals", "profile"),
             )
-        self._longest = float(np.max(self._stretch(profile.cycle()[0]))) if profile else 1.0
+        self._longest = float(np.max(self._service_factor(profile.cycle()[0]))) if profile else 1.0
         self._reach = self._longest * ages.reach(TOLERANCE * min(ages.service.mean, span))
-        self._fade_start, self._past = self._plan_past() if periodic else (math.inf, 0.0)
+        self._taper_start, self._past = self._plan_past() if periodic else (math.inf, 0.0)
         self._load = phases.peak_rate * self._longest * min(ages.service.mean, span)
 
     def _plan_past(self) -> tuple[float, float]:
-        """How long before time 0 the fade begins, and how long before it the stream does."""
+        """How long before time 0 the taper begins, and how long before it the stream does."""
         start = self._longest * max([0.0, *self._ages.service.kinks[-1:]])
         if not self.phases.poisson:
-            pairs = self._longest * self._ages.reach_of_pairs(_FADE_ERROR / 10)
+            pairs = self._longest * self._ages.reach_of_pairs(_TAPER_ERROR / 10)
             start = max(start, pairs, _MEMORIES * self.phases.memory)
-        length = _FADE_CYCLES * self.phases.period if self.phases.period else 0.0
-        # Far from age 0, the survival function is smooth over the length of the fade.
+        length = _TAPER_CYCLES * self.phases.period if self.phases.period else 0.0
+        # Far from age 0, the survival function is smooth over the length of the taper.
         start = max(start, length / 4)
         length = length or start or self._ages.service.mean
         return (start, start + length) if start + length < self._reach else (math.inf, self._reach)
 
     @property
     def relative_error(self) -> float:
-        """The relative error that the fade adds to a mean or a variance."""
-        return _FADE_ERROR if math.isfinite(self._fade_start) else 0.0
+        """The relative error that the taper adds to a mean or a variance."""
+        return _TAPER_ERROR if math.isfinite(self._taper_start) else 0.0
 
-    def slack(self, time: float) -> float:
-        """The error in a mean count that comes from cutting off the service tail and rounding the clock."""
+    def absolute_error(self, time: float) -> float:
+        """The error in a mean count from truncating the service tail and rounding the clock."""
         return 4 * TOLERANCE * self._load + 2 * EPSILON * time * self.phases.peak_rate
 
-    def _stretch(self, times: Floats) -> Floats | float:
+    def _service_factor(self, times: Floats) -> Floats | float:
         """The factor on the service time of a customer who arrives at each of these times."""
         return np.maximum(self._scaling.service_factor(times), 1e-12) if self._scaling else 1.0
 
     def _kept(self, before: Floats) -> Floats | float:
         """The share of the stream that is followed exactly, this long before time 0."""
-        if math.isinf(self._fade_start):
+        if math.isinf(self._taper_start):
             return 1.0
         return np.asarray(
-            erfc(12 * ((before - self._fade_start) / (self._past - self._fade_start) - 0.5)) / 2
+            erfc(12 * ((before - self._taper_start) / (self._past - self._taper_start) - 0.5)) / 2
         )
 
     def _edges(self, time: float, oldest: float, marks: Floats) -> Floats:
         edges = np.concatenate([[0.0, oldest], marks, time - self.phases.cuts(time - oldest, time)])
-        if math.isfinite(self._fade_start):
-            edges = np.append(edges, time + np.linspace(self._fade_start, self._past, 7))
+        if math.isfinite(self._taper_start):
+            edges = np.append(edges, time + np.linspace(self._taper_start, self._past, 7))
         edges = np.unique(edges[(edges >= 0) & (edges <= oldest)])
         check_panels(len(edges))
         return edges
@@ -92,26 +92,26 @@ class History:
     def _service_edges(self, time: float) -> Floats:
         """The ages at `time` at which a customer passes from one panel of the service law to the next."""
         if not isinstance(self._scaling, Piecewise):
-            return np.asarray(self._ages.edges * self._stretch(np.array(time)))
+            return np.asarray(self._ages.edges * self._service_factor(np.array(time)))
         factors = np.unique(self._scaling.service_factors)[:, None]
         check_panels(len(factors) * len(self._ages.edges) / 100)
         edges = factors * self._ages.edges
         return np.asarray(edges[self._scaling.service_factor(time - edges) == factors])
 
-    def _flow(
+    def _counted(
         self, time: float, oldest: float, marks: Floats, chances: Callable[[Floats], Floats]
     ) -> CountedStream:
         return CountedStream(self.phases, time, self._edges(time, oldest, marks), chances, self._meter)
 
     def _staying(self, time: float, ages: Floats, earlier: float = 0.0) -> Floats:
         """The chance that a customer with this age at `time` had not yet left at `time - earlier`."""
-        survival = self._ages.survival(np.maximum(ages - earlier, 0.0) / self._stretch(time - ages))
+        survival = self._ages.survival(np.maximum(ages - earlier, 0.0) / self._service_factor(time - ages))
         return np.asarray(np.where(ages < earlier, 1.0, survival) * self._kept(ages - time))
 
     def busy(self, time: float) -> CountedStream:
         """The count of those in service. With an empty start, `time` must be above 0."""
         oldest = min(time + self._past, self._reach)
-        return self._flow(
+        return self._counted(
             time, oldest, self._service_edges(time), lambda a: self._staying(time, a)[..., None]
         )
 
@@ -144,11 +144,11 @@ class History:
             return np.stack([busy, self._staying(time, ages, earlier=time) - busy], axis=-1)
 
         marks = np.append(self._service_edges(time), time + np.append(self._service_edges(0.0), 0.0))
-        return self._flow(time, time + self._past, marks, chances)
+        return self._counted(time, time + self._past, marks, chances)
 
     def arrivals(self, start: float, end: float) -> float:
         """The mean number who arrive between two times."""
-        everyone = self._flow(end, end - start, np.empty(0), lambda ages: np.ones((*ages.shape, 1)))
+        everyone = self._counted(end, end - start, np.empty(0), lambda ages: np.ones((*ages.shape, 1)))
         return everyone.cumulant(1, np.ones(1))[0]
 
     @cached_property
@@ -159,18 +159,16 @@ class History:
         if not self._scaling:
             return np.ones(1), np.array([rate])
         times, shares = self._scaling.cycle()
-        return np.asarray(self._stretch(times)), rate * shares * self._scaling.factor(
-            times
-        ) / self._scaling.mean
+        rates = rate * shares * self._scaling.factor(times) / self._scaling.mean
+        return np.asarray(self._service_factor(times)), rates
 
-    def ancient(self, time: float) -> float:
-        """The mean number in service at `time` of those whom the fade left out."""
-        if math.isinf(self._fade_start):
+    def truncated_mean(self, time: float) -> float:
+        """The mean in service at `time` among the arrivals that the taper excludes."""
+        if math.isinf(self._taper_start):
             return 0.0
         factors, rates = self._cycle
-        half = (self._past - self._fade_start) / 2
-        before = self._fade_start + half * (1 + _NODES)
-        fading = self._ages.survival((time + before) / factors[:, None]) @ (
-            _WEIGHTS * (1 - self._kept(before))
-        )
-        return float(rates @ (half * fading + factors * self._ages.remaining((time + self._past) / factors)))
+        half = (self._past - self._taper_start) / 2
+        before = self._taper_start + half * (1 + _NODES)
+        excluded = _WEIGHTS * (1 - self._kept(before))
+        tapered = self._ages.survival((time + before) / factors[:, None]) @ excluded
+        return float(rates @ (half * tapered + factors * self._ages.remaining((time + self._past) / factors)))

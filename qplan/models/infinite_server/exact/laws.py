@@ -20,11 +20,11 @@ _ROUGHEST_TAIL = 5e-4  # a percentile with a smaller tail than this needs the fi
 _LISTED_ERROR, _WORST_LISTED_ERROR = 1e-10, 1e-4  # of a listed law: the error aimed at, and the most accepted
 
 
-class Headcount(CountLaw):
-    """The law of the count at position `count`. `freshest` is a customer's best chance to be counted."""
+class PopulationLaw(CountLaw):
+    """The law of the count at position `count`. `peak_chance` is the highest chance of being counted."""
 
-    def __init__(self, population: Population, count: int, freshest: float) -> None:
-        self._population, self._count, self._freshest = population, count, freshest
+    def __init__(self, population: Population, count: int, peak_chance: float) -> None:
+        self._population, self._count, self._peak_chance = population, count, peak_chance
 
     def mean(self) -> Estimate:
         return self._population.means[self._count]
@@ -35,8 +35,8 @@ class Headcount(CountLaw):
     def _window(self, tolerance: float, variance_error: float) -> CountWindow:
         if not self._population.bursty:
             return PoissonWindow(self.mean())
-        population, variance_error = self._population.without_the_old(variance_error)
-        return FourierWindow(population, self._count, self._freshest, tolerance, variance_error)
+        population, variance_error = self._population.truncated(variance_error)
+        return FourierWindow(population, self._count, self._peak_chance, tolerance, variance_error)
 
     @cached_property
     def _rough(self) -> CountWindow:
@@ -47,13 +47,13 @@ class Headcount(CountLaw):
     def _fine(self) -> CountWindow:
         return self._window(_FINE, _FINE * self.mean().value)
 
-    def percentile(self, share: float, doubt: int = 0) -> Estimate:
-        """The percentile, refined only until it is known to within `doubt` customers."""
+    def percentile(self, share: float, tolerance: int = 0) -> Estimate:
+        """The percentile, refined only until it is known to within `tolerance` customers."""
         if min(share, 1 - share) >= _ROUGHEST_TAIL:
-            found = _percentile(self._rough, share, doubt)
-            if found and found.error <= doubt:
+            found = _percentile(self._rough, share, tolerance)
+            if found and found.error <= tolerance:
                 return found
-        if found := _percentile(self._fine, share, doubt):
+        if found := _percentile(self._fine, share, tolerance):
             return found
         raise AccuracyError(
             f"the law is not known as far out as {min(share, 1 - share):.1g}",
@@ -73,7 +73,7 @@ class Headcount(CountLaw):
         return np.append(np.zeros(window.first), table)
 
 
-def _percentile(window: CountWindow, share: float, doubt: int) -> Estimate | None:
+def _percentile(window: CountWindow, share: float, tolerance: int) -> Estimate | None:
     """None if the window's errors are as large as the tail that is asked for."""
     tail = 1 - share
     while True:
@@ -83,5 +83,5 @@ def _percentile(window: CountWindow, share: float, doubt: int) -> Estimate | Non
         )
         low, value, high = (window.first + int(np.argmax(each)) for each in (maybe, likely, surely))
         known = surely.any() and window.errors[value - window.first] < share
-        if (known and max(high - value, value - low) <= doubt) or not window.refine():
+        if (known and max(high - value, value - low) <= tolerance) or not window.refine():
             return count_between(value, low, high) if known else None

@@ -9,7 +9,7 @@ MAX_PANELS = 200_000  # smooth stretches of time that one count depends on
 MAX_WINDOW = 1 << 22  # values over which a law spreads
 MAX_LISTED = 10_000_000  # entries in a listed law
 MAX_JOINT_CELLS = 1_000_000
-MAX_WORK = 300_000_000  # in the units of `Meter`
+MAX_WORK = 300_000_000  # in the units of `WorkMeter`
 MAX_REFINEMENT = 10_000_000  # work on one halving of the steps; past it, the error reached is reported
 MAX_HALVINGS = 12
 
@@ -23,7 +23,7 @@ def check_panels(panels: float) -> None:
         )
 
 
-class Meter:
+class WorkMeter:
     """Counts work before it is done. The unit is one step of a two-phase stream at one frequency."""
 
     def __init__(self) -> None:

@@ -131,7 +131,7 @@ class Phases:
         Customers who come in groups of about size / n make a peak at frequency n, however small the function
         is on both sides of it. `chance` is that of a customer being counted.
         """
-        groups = range(2, 0 if self.modulated else self.order + 1)
+        groups = () if self.modulated else range(2, self.order + 1)
         found = [np.round(np.arange(1, group) * size / group).astype(np.int64) for group in groups]
         if any(batch.smooth_from > 1 for batch, _ in self.batches):
             w = -chance * np.expm1(2j * math.pi / size * np.arange(size // 2 + 1))

@@ -12,8 +12,8 @@ import numpy as np
 from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.errors import AccuracyError, LimitError
 from qplan.core.metrics.estimate import Estimate
-from qplan.models.infinite_server.exact.flow import CountedStream
-from qplan.models.infinite_server.exact.limits import MAX_JOINT_CELLS, Meter
+from qplan.models.infinite_server.exact.counted_stream import CountedStream
+from qplan.models.infinite_server.exact.limits import MAX_JOINT_CELLS, WorkMeter
 from qplan.numerics.romberg import Tableau
 
 _NEGLIGIBLE = 1e-18  # a transform this small need not be multiplied by those of further streams
@@ -21,7 +21,7 @@ _JOINT_TOLERANCE = 1e-10  # the error aimed at, in each cell of a joint law
 _WORST_JOINT_ERROR = 1e-6
 _INFINITE_VARIANCE = "`batch` has a zeta law with an exponent of 3 or less"
 
-# Given the error allowed in the variance: the age past which a flow counts as Poisson, and the error made.
+# Given the error allowed in the variance: the age past which a stream counts as Poisson, and the error made.
 Cutoff = Callable[[float], tuple[float, float]]
 
 
@@ -29,48 +29,49 @@ Cutoff = Callable[[float], tuple[float, float]]
 class Population:
     """The streams are independent, so cumulants add and transforms multiply."""
 
-    flows: list[CountedStream]
-    ancient: Floats  # for each count, the mean of a further Poisson part
-    slack: float  # the error of any mean, besides that of integration
-    relative_error: float  # the same, in proportion
-    meter: Meter
-    cutoffs: list[Cutoff]  # one for each flow, or none if every age must be followed
+    streams: list[CountedStream]
+    truncated_means: Floats  # for each count, the mean of the Poisson part that `streams` leave out
+    absolute_error: float  # the error of any mean, besides that of integration
+    relative_error: float  # a further error, relative to the value
+    meter: WorkMeter
+    cutoffs: list[Cutoff]  # one for each stream, or none if every age must be followed
 
-    def _cumulant(self, flows: list[CountedStream], order: int, mix: Floats) -> Estimate:
-        parts = np.array([(0.0, 0.0), *(flow.cumulant(order, mix) for flow in flows)])
+    def _cumulant(self, streams: list[CountedStream], order: int, mix: Floats) -> Estimate:
+        parts = np.array([(0.0, 0.0), *(stream.cumulant(order, mix) for stream in streams)])
         value, error = parts.sum(axis=0)
-        value += self.ancient @ mix if order == 1 else 0.0
+        if order == 1:
+            value += self.truncated_means @ mix
         return Estimate(float(value), float(error + self.relative_error * abs(value)))
 
-    def _mean_of(self, flows: list[CountedStream], count: int) -> Estimate:
-        mean = self._cumulant(flows, 1, self.only(count))
-        return (mean + Estimate(0.0, self.slack, floor=1e7 * self.slack)).clipped()
+    def _mean_of(self, streams: list[CountedStream], count: int) -> Estimate:
+        mean = self._cumulant(streams, 1, self.only(count))
+        return (mean + Estimate(0.0, self.absolute_error, floor=1e7 * self.absolute_error)).clipped()
 
     def only(self, count: int) -> Floats:
         """The mix that takes this count alone."""
-        return np.asarray(np.eye(len(self.ancient))[count])
+        return np.asarray(np.eye(len(self.truncated_means))[count])
 
     @cached_property
     def bursty(self) -> list[CountedStream]:
-        """The flows whose counts are not Poisson."""
-        return [flow for flow in self.flows if not flow.phases.poisson]
+        """The streams whose counts are not Poisson."""
+        return [stream for stream in self.streams if not stream.phases.poisson]
 
     @cached_property
     def means(self) -> list[Estimate]:
-        return [self._mean_of(self.flows, count) for count in range(len(self.ancient))]
+        return [self._mean_of(self.streams, count) for count in range(len(self.truncated_means))]
 
     @cached_property
     def poisson_means(self) -> Floats:
-        calm = [flow for flow in self.flows if flow.phases.poisson]
-        return np.array([self._mean_of(calm, count).value for count in range(len(self.ancient))])
+        poisson = [stream for stream in self.streams if stream.phases.poisson]
+        return np.array([self._mean_of(poisson, count).value for count in range(len(self.truncated_means))])
 
     def spread(self, count: int) -> float:
         """Roughly the deviation, without any infinite part."""
-        excess = sum(flow.coarse(2, self.only(count)) for flow in self.bursty)
+        excess = sum(stream.coarse(2, self.only(count)) for stream in self.bursty)
         return math.sqrt(max(self.means[count].value + excess, 0.0))
 
     def std(self, count: int) -> Estimate:
-        if any(flow.has_infinite_pairs(count, count) for flow in self.bursty):
+        if any(stream.has_infinite_pairs(count, count) for stream in self.bursty):
             return Estimate.infinite(_INFINITE_VARIANCE)
         variance = self.means[count] + self._cumulant(self.bursty, 2, self.only(count))
         # The root magnifies the error of a variance that is all but zero.
@@ -78,7 +79,7 @@ class Population:
 
     def covariance(self) -> Estimate:
         """The covariance of the two counts, from the second cumulants of their sum and their difference."""
-        if any(flow.has_infinite_pairs(0, 1) for flow in self.bursty):
+        if any(stream.has_infinite_pairs(0, 1) for stream in self.bursty):
             return Estimate.infinite(_INFINITE_VARIANCE)
         spreads = np.array([self.spread(0), self.spread(1)])
         if not (self.bursty and spreads.all()):
@@ -88,56 +89,57 @@ class Population:
         # A correlation near zero is judged as a correlation, not by its own digits.
         return Estimate(correlation.value, correlation.error, floor=1e-2) * float(spreads.prod())
 
-    def without_the_old(self, allowed: float) -> tuple[Population, float]:
+    def truncated(self, allowed: float) -> tuple[Population, float]:
         """A cheaper population with the same means, and the error in its variance.
 
         Old customers are moved into the Poisson part, which leaves less of the past to integrate over.
         """
         if not self.cutoffs:
             return self, 0.0
-        pairs = zip(self.flows, self.cutoffs, strict=True)
-        cuts = [(flow, *cutoff(allowed)) for flow, cutoff in pairs if not flow.phases.poisson]
+        pairs = zip(self.streams, self.cutoffs, strict=True)
+        cuts = [(stream, *cutoff(allowed)) for stream, cutoff in pairs if not stream.phases.poisson]
         young = replace(
-            self, flows=[flow.younger_than(age) for flow, age, _ in cuts], ancient=0 * self.ancient
+            self,
+            streams=[stream.younger_than(age) for stream, age, _ in cuts],
+            truncated_means=0 * self.truncated_means,
         )
         old = [
             max(whole.value - part.value, 0.0) for whole, part in zip(self.means, young.means, strict=True)
         ]
-        return replace(young, ancient=np.array(old), cutoffs=[]), sum(error for _, _, error in cuts)
+        return replace(young, truncated_means=np.array(old), cutoffs=[]), sum(error for _, _, error in cuts)
 
     def coarse_mean(self, count: int) -> float:
         """The mean that `transform` has at level 0."""
         return float(self.poisson_means[count]) + sum(
-            flow.coarse(1, self.only(count)) for flow in self.bursty
+            stream.coarse(1, self.only(count)) for stream in self.bursty
         )
 
     def load_range(self, count: int) -> tuple[float, float]:
         """The lowest and highest mean, if the count is a mixture of Poisson counts; else 0 and infinity."""
-        if not all(flow.phases.mixed_poisson for flow in self.bursty):
+        if not all(stream.phases.mixed_poisson for stream in self.bursty):
             return 0.0, math.inf
-        ranges = [flow.load_range(self.only(count)) for flow in self.bursty]
+        ranges = [stream.load_range(self.only(count)) for stream in self.bursty]
         low, high = np.sum(ranges, axis=0) + self.poisson_means[count]
         return float(low), float(high)
 
     def transform(self, w: Array, level: int) -> Array:
         """E Π (1 - w)^count for each row of `w`, with the steps halved `level` times."""
         values = np.exp(-w @ self.poisson_means)
-        for flow in self.bursty:
+        for stream in self.bursty:
             if (seen := np.abs(values) > _NEGLIGIBLE).any():
-                values[seen] *= flow.transform(w[seen], level)
+                values[seen] *= stream.transform(w[seen], level)
         return np.asarray(values)
 
     def _transform_by_phase(self, w: Array, level: int) -> Array:
         """`transform`, with a column for each combination of phases. The last stream's changes fastest."""
         values = np.exp(-w @ self.poisson_means)[:, None]
-        for flow in self.bursty:
-            values = (values[:, :, None] * flow.transform(w, level, by_phase=True)[:, None]).reshape(
-                len(w), -1
-            )
+        for stream in self.bursty:
+            own = stream.transform(w, level, by_phase=True)
+            values = (values[:, :, None] * own[:, None]).reshape(len(w), -1)
         return np.asarray(values)
 
     def resonances(self, size: int, chance: float) -> Integers:
-        found = (flow.phases.resonances(size, chance) for flow in self.bursty)
+        found = (stream.phases.resonances(size, chance) for stream in self.bursty)
         return np.concatenate([np.empty(0, dtype=np.int64), *found])
 
     def joint(self, rows: int, columns: int, by_phase: bool = False) -> Floats:
@@ -145,7 +147,7 @@ class Population:
 
         The counts must hardly ever reach `rows` and `columns`, because mass past them wraps round.
         """
-        phases = math.prod(flow.phases.order for flow in self.bursty) if by_phase else 1
+        phases = math.prod(stream.phases.order for stream in self.bursty) if by_phase else 1
         if (cells := rows * columns * phases) > MAX_JOINT_CELLS:
             message = f"the joint law has {cells:,} cells, past the limit of {MAX_JOINT_CELLS:,}"
             raise LimitError(message, "shorten the horizon, or use served_busy_covariance")

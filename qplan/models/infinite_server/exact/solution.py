@@ -1,7 +1,7 @@
 """The exact answer for an infinite-server system.
 
 Each stream has a `History`, which gives a `CountedStream` for any time. A `Population` joins the streams, and
-a `Headcount` inverts their generating function. `flow.py` has the equation and its source.
+a `PopulationLaw` inverts their transform. `counted_stream.py` has the equation and its source.
 """
 
 from __future__ import annotations
@@ -23,10 +23,10 @@ from qplan.core.metrics.over_time import extreme_of
 from qplan.core.metrics.solution import Series, Solution, statistic
 from qplan.core.result import Notice
 from qplan.models.infinite_server.ages import Ages
-from qplan.models.infinite_server.exact.flow import CountedStream
+from qplan.models.infinite_server.exact.counted_stream import CountedStream
 from qplan.models.infinite_server.exact.history import BUSY, SERVED, History
-from qplan.models.infinite_server.exact.laws import Headcount
-from qplan.models.infinite_server.exact.limits import MAX_WORK, Meter
+from qplan.models.infinite_server.exact.laws import PopulationLaw
+from qplan.models.infinite_server.exact.limits import MAX_WORK, WorkMeter
 from qplan.models.infinite_server.exact.phases import Phases
 from qplan.models.infinite_server.exact.population import Cutoff, Population
 from qplan.models.infinite_server.metrics import METRICS, column_name, joint_order
@@ -40,11 +40,11 @@ _JOINT_AXES = ("busy", "served", "phase")
 
 class TransientSolution(Solution):
     def __init__(self, system: System) -> None:
-        self._times, self._periodic, self._meter = system.times, system.periodic, Meter()
+        self._times, self._periodic, self._meter = system.times, system.periodic, WorkMeter()
         self._horizon = float(self._times[-1])
         span = math.inf if system.periodic else self._horizon
         ages = Ages(system.service, span)
-        self._freshest = float(system.service.survival(np.zeros(1))[0])
+        self._peak_chance = float(system.service.survival(np.zeros(1))[0])
         self._histories = [
             History(Phases(_markov(stream), system.periodic), ages, system.periodic, span, self._meter)
             for stream in system.arrivals.streams
@@ -58,33 +58,37 @@ class TransientSolution(Solution):
         return "generating function, integrated over arrival times"
 
     def _population(
-        self, time: float, flows: list[CountedStream], ancient: list[float], cutoffs: list[Cutoff]
+        self, time: float, streams: list[CountedStream], truncated_mean: list[float], cutoffs: list[Cutoff]
     ) -> Population:
-        slack = sum(history.slack(time) for history in self._histories) if flows else 0.0
+        absolute_error = sum(history.absolute_error(time) for history in self._histories) if streams else 0.0
         relative = max(history.relative_error for history in self._histories)
-        return Population(flows, np.array(ancient), slack, relative, self._meter, cutoffs)
+        return Population(streams, np.array(truncated_mean), absolute_error, relative, self._meter, cutoffs)
 
-    def _ancient(self, time: float) -> float:
-        return sum(history.ancient(time) for history in self._histories)
+    def _truncated_mean(self, time: float) -> float:
+        return sum(history.truncated_mean(time) for history in self._histories)
 
-    def _busy_at(self, time: float) -> Headcount:
-        flows = [history.busy(time) for history in self._histories if time or self._periodic]
+    def _busy_at(self, time: float) -> PopulationLaw:
+        streams = [history.busy(time) for history in self._histories if time or self._periodic]
         cutoffs: list[Cutoff] = [history.poisson_beyond for history in self._histories]
-        return Headcount(self._population(time, flows, [self._ancient(time)], cutoffs), BUSY, self._freshest)
+        return PopulationLaw(
+            self._population(time, streams, [self._truncated_mean(time)], cutoffs), BUSY, self._peak_chance
+        )
 
     @cached_property
     def _both(self) -> Population:
-        flows = [history.busy_and_served(self._horizon) for history in self._histories]
-        staying = self._ancient(self._horizon)
-        return self._population(self._horizon, flows, [staying, max(self._ancient(0.0) - staying, 0.0)], [])
+        streams = [history.busy_and_served(self._horizon) for history in self._histories]
+        staying = self._truncated_mean(self._horizon)
+        return self._population(
+            self._horizon, streams, [staying, max(self._truncated_mean(0.0) - staying, 0.0)], []
+        )
 
     @cached_property
-    def busy(self) -> Headcount:
+    def busy(self) -> PopulationLaw:
         return self._busy_at(self._horizon)
 
     @cached_property
-    def served(self) -> Headcount:
-        return Headcount(self._both, SERVED, 1.0)
+    def served(self) -> PopulationLaw:
+        return PopulationLaw(self._both, SERVED, 1.0)
 
     @property
     def served_busy_covariance(self) -> Estimate:
@@ -178,22 +182,19 @@ class TransientSolution(Solution):
         )
         table = table.sum(axis=tuple(range(len(axes), table.ndim)))
         order = np.argsort(-table, axis=None, kind="stable")[: np.count_nonzero(table > LISTED_TAIL)]
-        return zip(
-            np.transpose(np.unravel_index(order, table.shape)).tolist(),
-            table.ravel()[order].tolist(),
-            strict=True,
-        )
+        states = np.transpose(np.unravel_index(order, table.shape))
+        return zip(states.tolist(), table.ravel()[order].tolist(), strict=True)
 
     def notices(self) -> list[Notice]:
         return list(self._notices)
 
 
-def _plotted(law: Headcount, share: float) -> Estimate:
+def _plotted(law: PopulationLaw, share: float) -> Estimate:
     """A percentile for the series, which may be off by one for each thousand in the mean.
 
     `estimate` refines the highest one further.
     """
-    return law.percentile(share, doubt=int(law.mean().value / 1000))
+    return law.percentile(share, tolerance=int(law.mean().value / 1000))
 
 
 def _markov(stream: Stream) -> MarkovStream | ScheduledStream:

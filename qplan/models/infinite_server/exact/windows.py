@@ -9,7 +9,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len
 from scipy.ndimage import maximum_filter1d
 
-from qplan.core.arrays import EPSILON, Array, Floats
+from qplan.core.arrays import EPSILON, Array, Floats, sums_after
 from qplan.core.errors import SolverLimitError
 from qplan.core.metrics.estimate import Estimate
 from qplan.models.infinite_server.exact.limits import MAX_WINDOW
@@ -39,7 +39,7 @@ class PoissonWindow(CountWindow):
         self.first, size = _span(*_poisson_span(mean.value, mean.value))
         ratios = max(mean.value, 1e-300) / np.arange(self.first + 1, self.first + size)
         table, _ = birth_death_law(np.log(ratios))
-        self.above = _above(table)
+        self.above = sums_after(table)
         self.errors = table * mean.error + 8 * EPSILON * math.sqrt(size) * self.above
 
     def refine(self) -> bool:
@@ -51,14 +51,14 @@ class FourierWindow(CountWindow):
 
     The error is judged count by count, since a spike near zero can be far harder to get than the upper tail.
     `tolerance` is for the errors that halving the steps cannot mend, and `variance_error` is the one that
-    `population` already has. `freshest` is a customer's best chance to be counted, which sets where batches
-    resonate.
+    `population` already has. `peak_chance` is the highest chance of being counted, which sets where
+    batches resonate.
     """
 
     def __init__(
-        self, population: Population, count: int, freshest: float, tolerance: float, variance_error: float
+        self, population: Population, count: int, peak_chance: float, tolerance: float, variance_error: float
     ) -> None:
-        self._population, self._count, self._freshest = population, count, freshest
+        self._population, self._count, self._peak_chance = population, count, peak_chance
         self._tolerance, self._variance_error = tolerance, variance_error
         self._mean = population.means[count]
         least, most = _poisson_span(*population.load_range(count))
@@ -66,7 +66,7 @@ class FourierWindow(CountWindow):
         narrow = most - least <= _NARROW * math.sqrt(1 + self._mean.value)
         self._spread = (most - least) / 8 if narrow else population.spread(count)
         self._rounding = 8 * EPSILON * (1 + math.sqrt(self._mean.value))
-        self._rounding += sum(flow.rounding for flow in population.bursty)
+        self._rounding += sum(stream.rounding for stream in population.bursty)
         self._widen(least, most)
         self._halve()
 
@@ -79,7 +79,7 @@ class FourierWindow(CountWindow):
         while True:
             self.first, self._size = _span(max(mean - reach, least), min(mean + 2 * reach, most))
             self._last, self._since = self._size // 2, self._population.meter.spent
-            self._peaks = self._population.resonances(self._size, self._freshest)
+            self._peaks = self._population.resonances(self._size, self._peak_chance)
             self._tableau = Tableau(self._invert(0))
             if mean - reach <= least and most <= mean + 2 * reach:
                 self._wrapped = 0.0
@@ -88,13 +88,19 @@ class FourierWindow(CountWindow):
             coarse_mean = self._population.coarse_mean(self._count)
             self._wrapped = abs(self.first + float(above.sum()) - coarse_mean) / self._size
             if self.first:
-                self._wrapped += abs(1 - above[guard]) * (mean - reach > least)
-                self._wrapped += abs(above[-guard]) * (mean + 2 * reach < most)
+                if mean - reach > least:
+                    self._wrapped += abs(1 - above[guard])
+                if mean + 2 * reach < most:
+                    self._wrapped += abs(above[-guard])
             noise = 3 * self._fit_error + self._mean.error / self._size
             if self._wrapped <= self._tolerance + noise or (not self.first and mean + 8 * reach > MAX_WINDOW):
                 return
-            far_off = self._wrapped > 100 * self._tolerance and mean + 32 * reach < MAX_WINDOW
-            reach *= 2 if self.first else 12 if far_off else 4
+            if self.first:
+                reach *= 2
+            elif self._wrapped > 100 * self._tolerance and mean + 32 * reach < MAX_WINDOW:
+                reach *= 12
+            else:
+                reach *= 4
 
     def _invert(self, level: int) -> Floats:
         population, size = self._population, self._size
@@ -112,7 +118,7 @@ class FourierWindow(CountWindow):
             # The damping of high frequencies hardly depends on the steps, so finer levels skip the dead ones.
             alive = int(np.flatnonzero(np.abs(values) > tolerance / 1000)[-1])
             self._last = min(self._last, alive + alive // 8 + 2)
-        return _above(np.roll(irfft(values.conj() / values[0].real, size), -(self.first % size)))
+        return sums_after(np.roll(irfft(values.conj() / values[0].real, size), -(self.first % size)))
 
     def _halve(self) -> None:
         self._since = self._population.meter.spent
@@ -132,12 +138,8 @@ class FourierWindow(CountWindow):
         return bool(worth_it)
 
 
-def _above(table: Floats) -> Floats:
-    return np.append(np.cumsum(table[:0:-1])[::-1], 0.0)
-
-
 def _poisson_span(low: float, high: float) -> tuple[float, float]:
-    """The counts outside which no Poisson law with a mean between these has any mass to speak of."""
+    """The counts outside which no Poisson law with a mean between these has more than negligible mass."""
     return low - 8.5 * math.sqrt(low), high + 8.5 * math.sqrt(high) + 20
 
 

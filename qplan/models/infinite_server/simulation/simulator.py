@@ -58,7 +58,7 @@ def _first_in(index: float, bits: int) -> float:
 
 
 def _counted(table: Floats, rows: Array, columns: Array) -> Floats:
-    """The table with one more sighting in each of these cells, grown to hold them."""
+    """The table with one more observation in each of these cells, grown to hold them."""
     grow = [
         max(0, int(np.max(at, initial=0)) + 1 - size)
         for at, size in zip((rows, columns), table.shape, strict=True)
@@ -105,7 +105,7 @@ class TransientSimulator(RestartingSimulator):
         return {"paths": paths, "sums": sums, **tables}
 
     def solution(self, sample: Sample) -> SimulatedSolution:
-        return _Measured(sample, self._system, self._bits)
+        return _SimulatedTransient(sample, self._system, self._bits)
 
 
 class _Binned(CountLaw):
@@ -158,7 +158,7 @@ def _covariance(paths: Floats, first: Floats, second: Floats, products: Floats) 
     return np.asarray((products - first * second / paths) / (paths - 1))
 
 
-class _Measured(SimulatedSolution):
+class _SimulatedTransient(SimulatedSolution):
     def __init__(self, sample: Sample, system: System, bits: int) -> None:
         super().__init__(sample)
         self._system, self._times, self._bits = system, system.times, bits
@@ -233,11 +233,8 @@ class _Measured(SimulatedSolution):
         totals = self.sample["sums"].sum(axis=0) / self.sample["paths"].sum()
         columns = {"time": self._times, "busy_mean": totals[_BUSY]}
         for metric in sorted(metrics, key=lambda metric: metric.share):
-            if (
-                metric.law == "busy"
-                and (metric.share or metric.extreme)
-                and column_name(metric) not in columns
-            ):
+            is_shown = metric.law == "busy" and (metric.share or metric.extreme)
+            if is_shown and column_name(metric) not in columns:
                 columns[column_name(metric)] = np.array([each.value for each in self._column(metric)])
         return Series(columns | {"served_mean": totals[_SERVED]})
 

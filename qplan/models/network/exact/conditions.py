@@ -15,7 +15,7 @@ from qplan.models.network.system import Node
 
 
 def require_product_form(demand: OfferedWork) -> None:
-    for obstacle in _obstacles(demand):
+    if obstacle := next(_obstacles(demand), None):
         raise NoExactMethodError(f"{obstacle}, which no exact method covers", "use --method simulate")
 
 

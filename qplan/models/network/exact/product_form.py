@@ -61,7 +61,8 @@ class ProductForm:
 
 
 def lattice_size(users: Sequence[int]) -> int:
-    return math.prod(2 * count + 1 if flow else count + 1 for flow, count in enumerate(users))
+    """The entries that `_convolved` works on. It widens every axis but the first."""
+    return math.prod(2 * count + 1 if axis else count + 1 for axis, count in enumerate(users))
 
 
 def solve(centres: Sequence[Centre], users: Sequence[int], time_alone: Floats) -> ProductForm:
@@ -70,12 +71,8 @@ def solve(centres: Sequence[Centre], users: Sequence[int], time_alone: Floats) -
     counts = np.indices([count + 1 for count in users]).reshape(len(users), math.prod(n + 1 for n in users))
     shape, totals = tuple(count + 1 for count in users) or (1,), counts.sum(axis=0)
     # Time is counted in units that keep the weights near each other, which makes a convolution cheap.
-    units = np.maximum.reduce(
-        [
-            time_alone / users,
-            *(each.closed_work / min(each.station.servers, sum(users) or 1) for each in centres),
-        ]
-    )
+    per_server = (each.closed_work / min(each.station.servers, sum(users) or 1) for each in centres)
+    units = np.maximum.reduce([time_alone / users, *per_server])
 
     def spread(work: Floats) -> Floats:
         return np.asarray((xlogy(counts, (work / units)[:, None]) - gammaln(counts + 1)).sum(axis=0))

@@ -73,11 +73,10 @@ class ExactNetwork(NetworkSolution):
         for node, centre, found in zip(nodes, centres, form.occupancies, strict=True):
             work = np.append(form.throughputs * centre.closed_work, centre.open_work)
             for flow in flows:
-                if work[kind := self._closed.index(flow) if flow.users else -1]:
-                    self._stretch[flow, node] = _Stretch(
-                        found.present[kind] / work[kind],
-                        found.waiting[kind] / work[kind],
-                    )
+                kind = self._closed.index(flow) if flow.users else -1
+                if work[kind]:
+                    whole, waiting = found.present[kind], found.waiting[kind]
+                    self._stretch[flow, node] = _Stretch(whole / work[kind], waiting / work[kind])
 
     @property
     def method(self) -> str:
@@ -182,9 +181,8 @@ class ExactNetwork(NetworkSolution):
             if call.flow is flow and step.service and step.within:
                 whole, waiting = self._stretch[flow, step.within]
                 slowed = 0.0 if step.within.serving.is_steady else max(whole - waiting - 1, 0.0)
-                for name, share in zip(
-                    service_parts(step.within), (waiting, whole - waiting - slowed, slowed), strict=True
-                ):
+                shares = waiting, whole - waiting - slowed, slowed
+                for name, share in zip(service_parts(step.within), shares, strict=True):
                     parts[name] += own * share
             elif call.flow is flow and step.delay:
                 parts[delay_part(step)] += own

@@ -54,9 +54,8 @@ class AnyPatienceSolution(ExactQueue):
     def loss(self) -> Estimate:
         if not self._system.can_lose:
             return Estimate(0.0)
-        lost = self._queue.full * float(
-            self._system.arrivals.rate_with(np.array([self._station.capacity]))[0]
-        )
+        rate_when_full = self._system.arrivals.rate_with(np.array([self._station.capacity]))[0]
+        lost = self._queue.full * float(rate_when_full)
         return lost / (lost + self._queue.admitted)
 
     def _share_of_admitted(self, flow: Estimate) -> Estimate:

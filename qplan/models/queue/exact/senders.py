@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from qplan.core.arrays import Floats, Sparse
+from qplan.core.arrays import Floats, Sparse, tail_sums
 from qplan.processes.arrivals import FiniteSource
 from qplan.processes.bmap import Bmap
 from qplan.queueing.finite import FiniteStation
@@ -50,7 +50,7 @@ class BmapSenders(Senders):
             reach = batch.size.reach(10 * MAX_LEVELS)
             above = batch.size.survival(reach or self._top + 1)
             # E(size - room)+, summed from the far end where that is known, so that small losses keep digits.
-            beyond = np.cumsum(above[::-1])[::-1] + (0.0 if reach else batch.size.mean - above.sum())
+            beyond = tail_sums(above) + (0.0 if reach else batch.size.mean - above.sum())
             for room, excess in enumerate(beyond[: self._top + 1]):
                 total += float(station.senders_at(self._top - room) @ batch.rates.sum(axis=1) * excess)
         return total

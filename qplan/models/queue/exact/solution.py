@@ -18,7 +18,7 @@ from qplan.models.queue.system import System
 from qplan.queueing.delay import Delay, no_delay
 from qplan.queueing.erlang import ErlangC
 from qplan.queueing.open_queue import OpenQueue
-from qplan.queueing.passage import PERCENTILES_ON_REQUEST, FollowedDelay
+from qplan.queueing.passage import PERCENTILES_ON_REQUEST, TaggedDelay
 from qplan.queueing.solved import SolvedStation
 from qplan.queueing.traffic import MarkedTraffic
 
@@ -142,7 +142,7 @@ class QueueSolution(ExactQueue):
         return self._solved.wait() if self._system.can_wait else no_delay(self._station.service.mean)
 
     @cached_property
-    def sojourn(self) -> Delay | FollowedDelay:
+    def sojourn(self) -> Delay | TaggedDelay:
         station = self._station
         if not station.is_steady:
             return self._bounded.paced_sojourn()

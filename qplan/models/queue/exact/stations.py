@@ -19,13 +19,13 @@ from qplan.queueing import passage, station_chain
 from qplan.queueing.batch_work import batch_reach
 from qplan.queueing.bounded import BoundedStation
 from qplan.queueing.erlang import BirthDeath, counts_up_to, poisson_reach
-from qplan.queueing.finite import FIRST_CUT, FiniteStation, cut_off, servers_of
-from qplan.queueing.followed_servers import FollowedServers
+from qplan.queueing.finite import FIRST_TRUNCATION, FiniteStation, servers_of, solve_truncated
 from qplan.queueing.known_tail import KnownTail
 from qplan.queueing.open_queue import require_phases
-from qplan.queueing.passage import FollowedDelay, Passage, only_the_mean
+from qplan.queueing.passage import Passage, TaggedDelay, only_the_mean
 from qplan.queueing.servers import count_states
 from qplan.queueing.station_chain import Senders, StationChain
+from qplan.queueing.tagged_servers import TaggedServers
 
 MAX_JOINS = 1_500_000  # levels × batch sizes
 
@@ -35,7 +35,7 @@ _UNDERFLOW = 750  # exp(-750) is zero in floating point
 class Bounded(NamedTuple):
     station: BoundedStation
     lost: float  # requests per unit of time
-    paced_sojourn: Callable[[], FollowedDelay]  # for a station whose pace varies
+    paced_sojourn: Callable[[], TaggedDelay]  # for a station whose pace varies
 
 
 def bounded_station(system: System) -> Bounded:
@@ -44,13 +44,17 @@ def bounded_station(system: System) -> Bounded:
         system.arrivals.require_markov()
     if (source or system.arrivals.poisson) and (station.service.order == 1 or not system.can_wait):
         return _birth_death(system, impatience)
-    where = "for this metric" if system.can_overload else "with a finite room, patience or a finite source"
-    where = "with several servers" if station.servers > 1 else where
-    require_phases(
-        station.service, ("service",), where if station.is_steady else "with this traffic and pace"
-    )
+    if not station.is_steady:
+        where = "with this traffic and pace"
+    elif station.servers > 1:
+        where = "with several servers"
+    else:
+        where = (
+            "for this metric" if system.can_overload else "with a finite room, patience or a finite source"
+        )
+    require_phases(station.service, ("service",), where)
     if math.isinf(system.most_present):
-        return _cut_off(system, impatience)
+        return _truncated(system, impatience)
     return _chain(system, int(system.most_present), impatience, ("waiting_room",))
 
 
@@ -81,7 +85,7 @@ def _last_that_matters(system: System, impatience: float) -> float:
     reach = poisson_reach(rate / min(1 / station.service.mean, impatience or math.inf))
     if system.offered_load < 1:
         line = math.ceil(_UNDERFLOW / -math.log(system.offered_load))
-        top = min(top, station.servers + line, *([reach] if reach < station.servers else []))
+        top = min(top, reach if reach < station.servers else station.servers + line)
     if impatience:
         surplus = max(0.0, rate - station.servers / station.service.mean) / impatience
         top = min(top, station.servers + surplus + poisson_reach(rate / impatience) - rate / impatience)
@@ -127,34 +131,32 @@ def _chain(system: System, top: int, impatience: float, blamed: FieldPath) -> Bo
     return Bounded(solved, senders.lost(solved), partial(_paced_sojourn, system, solved, senders, impatience))
 
 
-def _cut_off(system: System, impatience: float) -> Bounded:
+def _truncated(system: System, impatience: float) -> Bounded:
     station, arrivals = system.station, system.arrivals.steady()
     load = math.ceil(arrivals.rate * station.service.mean)
     servers = int(min(station.servers, math.inf if station.can_wait else load))
 
     def solve(places: int) -> tuple[Bounded, Floats]:
         bounded = _chain(system, servers + places, impatience, ("waiting_room",))
-        return bounded, bounded.station.masses[servers * station.can_wait :]
+        return bounded, bounded.station.masses[servers if station.can_wait else 0 :]
 
-    first = max(FIRST_CUT, *(2 * batch_reach(batch.size) for batch in arrivals.batches))
-    bounded, lacking = cut_off(solve, max(first, 2 * (int(station.harmless_from) - servers)))
-    bounded.station.cut = lacking
+    first = max(FIRST_TRUNCATION, *(2 * batch_reach(batch.size) for batch in arrivals.batches))
+    bounded, truncated_mass = solve_truncated(solve, max(first, 2 * (int(station.harmless_from) - servers)))
+    bounded.station.truncated_mass = truncated_mass
     return bounded._replace(lost=0.0)
 
 
-def _paced_sojourn(
-    system: System, solved: FiniteStation, senders: Senders, impatience: float
-) -> FollowedDelay:
+def _paced_sojourn(system: System, solved: FiniteStation, senders: Senders, impatience: float) -> TaggedDelay:
     mean = solved.paced_sojourn_mean(system.station.slots)
     if not system.arrivals.single:
         return only_the_mean(mean, "for batches at a pace that varies", "remove the batches", ("arrivals",))
-    servers = FollowedServers(solved.servers, impatience)
+    servers = TaggedServers(solved.servers, impatience)
     chain = StationChain(senders, servers, solved.chain.top)
 
     def follow() -> tuple[Passage, KnownTail]:
         passage.check_size(chain.size)
         stay = Passage(chain.rates(), chain.of_servers(servers.finishing), chain.of_servers(servers.quitting))
         start = solved.law @ solved.chain.joins_into(chain, senders, servers.beginning)
-        return stay, stay.law(start, solved.error, solved.cut)
+        return stay, stay.law(start, solved.error, solved.truncated_mass)
 
-    return FollowedDelay(follow, chain.size, mean)
+    return TaggedDelay(follow, chain.size, mean)

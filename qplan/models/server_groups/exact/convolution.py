@@ -14,15 +14,14 @@ from itertools import accumulate
 import numpy as np
 
 from qplan.core.arrays import Floats
-from qplan.core.errors import LimitError
 from qplan.core.metrics.estimate import Estimate
-from qplan.models.server_groups.exact.mixed_widths import HeadCount
+from qplan.models.server_groups.exact.mixed_widths import MixedWidthLaw
 from qplan.models.server_groups.exact.occupancy import (
-    MAX_JOINT_CELLS,
     Accuracy,
     AttemptRates,
     JointSide,
     PoolOccupancy,
+    check_joint_size,
 )
 from qplan.models.server_groups.exact.states import ListedStates, StateSpace
 from qplan.models.server_groups.exact.weights import weights_of
@@ -79,19 +78,19 @@ class Convolution(PoolOccupancy):
         return np.asarray(np.exp(self._all + self._closing - self._log_norm))
 
     @cached_property
-    def _head_count(self) -> HeadCount | None:
-        return HeadCount(self._weights) if self._weights.widths.max() > 1 else None
+    def _mixed_widths(self) -> MixedWidthLaw | None:
+        return MixedWidthLaw(self._weights) if self._weights.widths.max() > 1 else None
 
     def group_law(self, index: int) -> Floats:
         room, full = self._splits[index]
         return room + full
 
     def total_law(self) -> Floats:
-        return self._head_count.law if self._head_count else self._taken
+        return self._mixed_widths.law if self._mixed_widths else self._taken
 
     @property
     def total_law_is_cheap(self) -> bool:
-        return not self._head_count or self._head_count.is_cheap
+        return not self._mixed_widths or self._mixed_widths.is_cheap
 
     def idle(self) -> Estimate:
         return self.accuracy.average(self._taken[:1], np.ones(1))
@@ -125,8 +124,7 @@ class Convolution(PoolOccupancy):
         if len(set(pair)) < 2:
             return ListedStates.in_product_form(StateSpace(self.pool)).joint(first, second)
         down, across = (self._weights.groups[index] for index in pair)
-        if (cells := len(down) * len(across)) > MAX_JOINT_CELLS:
-            raise LimitError(f"the joint law has {cells:,} cells, past the limit of {MAX_JOINT_CELLS:,}")
+        check_joint_size(len(down) * len(across))
         rest = [each for index, each in enumerate(self._each) if index not in pair]
         *_, others = accumulate(rest, self._combine, initial=_NOTHING)
         closing = np.append(log_correlate(others, self._closing), -math.inf)

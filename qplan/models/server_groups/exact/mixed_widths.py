@@ -22,7 +22,7 @@ MAX_STEPS = 400_000_000
 _CHEAP_STEPS = 30_000_000  # a law that takes more is computed only when asked for
 
 
-class HeadCount:
+class MixedWidthLaw:
     def __init__(self, weights: Factors) -> None:
         self._limit = int(weights.limit)
         self._classes = {
@@ -63,11 +63,11 @@ class HeadCount:
         for width, logs in middle:
             table = _with_class(table, logs, width - narrowest)
         at_most = np.logaddexp.accumulate(table, axis=1)
-        heads = np.arange(len(table))
+        customers = np.arange(len(table))
         total = np.full(len(table) + len(last) - 1, -np.inf)
         for count in np.flatnonzero(np.isfinite(last)):
-            spare = self._limit - widest * count - narrowest * heads
-            fits = heads[spare >= 0]
+            spare = self._limit - widest * count - narrowest * customers
+            fits = customers[spare >= 0]
             part = last[count] + at_most[fits, np.minimum(spare[fits], table.shape[1] - 1)]
             total[count + fits] = np.logaddexp(total[count + fits], part)
         law = np.exp(total - total.max())

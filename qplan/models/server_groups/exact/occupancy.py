@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qplan.core.arrays import EPSILON, Array, Floats
+from qplan.core.errors import LimitError
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import TabulatedCount
 from qplan.models.server_groups.remaining import ProductFormUnits, RemainingUnits
@@ -17,20 +18,25 @@ from qplan.models.server_groups.system import System
 MAX_JOINT_CELLS = 10_000_000
 
 
+def check_joint_size(cells: int) -> None:
+    if cells > MAX_JOINT_CELLS:
+        raise LimitError(f"the joint law has {cells:,} cells, past the limit of {MAX_JOINT_CELLS:,}")
+
+
 @dataclass(frozen=True)
 class Accuracy:
     """Each probability is right to `relative`, unless it is below `absolute`."""
 
     relative: float
     absolute: float = 1e-290
-    cut: float = 0.0  # the mass at which an endless chain was cut off
+    truncated_mass: float = 0.0  # the probability that truncating an endless chain left out
 
     def average(self, law: Floats, values: Array) -> Estimate:
         value, slack = float(law @ values), self.absolute * float(values.max())
         return Estimate(value, (self.relative + 16 * EPSILON) * value + slack, floor=1e12 * slack)
 
     def count_law(self, law: Floats) -> TabulatedCount:
-        return TabulatedCount(law, self.relative, self.cut)
+        return TabulatedCount(law, self.relative, self.truncated_mass)
 
 
 class AttemptRates(NamedTuple):

@@ -4,7 +4,7 @@ A fine state holds, for each of G groups, how many customers are in each phase o
 is a stage of the count of units, together with a phase of the current unit's service.
 
 With F fine states, `_parents` has shape F: the row of the `StateSpace` that has the same numbers busy.
-`_ranks` has shape F × G: the position of each group's counts by phase in that group's `Spreads`.
+`_ranks` has shape F × G: the position of each group's counts by phase among its compositions.
 """
 
 from __future__ import annotations
@@ -19,14 +19,14 @@ from qplan.models.server_groups.exact.occupancy import Accuracy
 from qplan.models.server_groups.exact.states import (
     ListedStates,
     StateSpace,
-    accuracy_after_cut,
+    accuracy_after_truncation,
     expand,
     strides_of,
 )
 from qplan.models.server_groups.remaining import StagedUnits, by_stage
 from qplan.models.server_groups.system import Group
 from qplan.numerics.aggregation import stationary_by_sweeps
-from qplan.numerics.compositions import Spreads, count_spreads
+from qplan.numerics.compositions import Compositions, count_compositions
 from qplan.numerics.sparse_chain import stationary
 
 MAX_PHASES = 300
@@ -52,11 +52,9 @@ class _Holding:
         if group.service.order is None:
             hint = "use exponential, erlang or hyperexponential service"
             raise NoExactMethodError(f"{_REASON} phase-type service", hint, ("groups", index, "service"))
-        stages = (
-            group.units.stages(MAX_PHASES // group.service.order)
-            if group.service.order <= MAX_PHASES
-            else None
-        )
+        stages = None
+        if group.service.order <= MAX_PHASES:
+            stages = group.units.stages(MAX_PHASES // group.service.order)
         if stages is None:
             message = f"{_REASON} more than the limit of {MAX_PHASES} phases for one customer"
             raise SolverLimitError(message, _HINT, ("groups", index, "units"))
@@ -70,15 +68,17 @@ class _Holding:
         slowdown = max(1.0, max(most_busy, 1.0) ** (self.group.peaked_factor - 1))
         return float((current + (units - 1) * unit.mean) * slowdown)
 
-    def transitions(self, spreads: Spreads) -> tuple[Sparse, Sparse]:
+    def transitions(self, compositions: Compositions) -> tuple[Sparse, Sparse]:
         """The chances of where an arrival leads, and the rates of everything else."""
         unit, stages = self.group.service.phases, self.stages
         next_unit = np.kron(stages.moves, np.outer(unit.exits, unit.initial))
         moves = np.kron(np.eye(len(stages.stops)), unit.generator) + next_unit
         np.fill_diagonal(moves, 0.0)
-        service = spreads.moving(moves) + spreads.removing(np.kron(stages.stops, unit.exits))
-        speeds = np.maximum(spreads.totals, 1.0) ** (1 - self.group.peaked_factor)
-        return spreads.adding(np.kron(stages.initial, unit.initial)), sparse.diags_array(speeds) @ service
+        service = compositions.moving(moves) + compositions.removing(np.kron(stages.stops, unit.exits))
+        speeds = np.maximum(compositions.totals, 1.0) ** (1 - self.group.peaked_factor)
+        return compositions.adding(np.kron(stages.initial, unit.initial)), sparse.diags_array(
+            speeds
+        ) @ service
 
 
 class PhaseChain(ListedStates):
@@ -90,16 +90,20 @@ class PhaseChain(ListedStates):
         self._holdings = [_Holding(group, index) for index, group in enumerate(space.pool.groups)]
         most = space.counts.max(axis=0).tolist()
         self._check_size(most)
-        self._spreads = [Spreads(each.order, count) for each, count in zip(self._holdings, most, strict=True)]
+        self._compositions = [
+            Compositions(each.order, count) for each, count in zip(self._holdings, most, strict=True)
+        ]
         self._list_states()
         self._fine_law, error = self._solve()
         law = np.asarray(np.bincount(self._parents, self._fine_law), dtype=float)
-        super().__init__(space, law, accuracy_after_cut(space, law, Accuracy(error, _LEAST_PROBABILITY)))
+        super().__init__(
+            space, law, accuracy_after_truncation(space, law, Accuracy(error, _LEAST_PROBABILITY))
+        )
 
     def _check_size(self, most: list[int]) -> None:
         sizes = np.ones(len(self.space.counts))
         for holding, busy, highest in zip(self._holdings, self.space.counts.T, most, strict=True):
-            ways = [min(count_spreads(holding.order - 1, count), 10**15) for count in range(highest + 1)]
+            ways = [min(count_compositions(holding.order - 1, count), 10**15) for count in range(highest + 1)]
             sizes = np.minimum(sizes * np.array(ways, dtype=float)[busy], 1e100)
         limit = min(MAX_STATES, _MOST_COUNTS // max(holding.order for holding in self._holdings))
         if (states := sizes.sum()) > limit:
@@ -128,22 +132,22 @@ class PhaseChain(ListedStates):
         return law, imbalance * 10 * float(law @ rates.sum(axis=1) * memory + 1)
 
     def _list_states(self) -> None:
-        """For each fine state, its row in the space and its position in each group's spreads."""
+        """For each fine state, its row in the space and its position in each group's compositions."""
         parents = np.arange(len(self.space.counts))
         ranks = np.zeros((len(parents), 0), dtype=np.int64)
-        for spreads, busy in zip(self._spreads, self.space.counts.T, strict=True):
-            sizes = np.bincount(spreads.totals)
-            rows, places = expand(sizes[busy[parents]])
+        for compositions, busy in zip(self._compositions, self.space.counts.T, strict=True):
+            sizes = np.bincount(compositions.totals)
+            rows, offsets = expand(sizes[busy[parents]])
             parents = parents[rows]
-            ranks = np.column_stack([ranks[rows], (np.cumsum(sizes) - sizes)[busy[parents]] + places])
-        self._strides = strides_of([len(spreads) for spreads in self._spreads])
+            ranks = np.column_stack([ranks[rows], (np.cumsum(sizes) - sizes)[busy[parents]] + offsets])
+        self._strides = strides_of([len(compositions) for compositions in self._compositions])
         order = np.argsort(ranks @ self._strides)
         self._parents, self._ranks = parents[order], ranks[order]
 
     def _rates(self) -> Sparse:
         rates = sparse.csr_array((len(self._parents),) * 2)
-        for index, (holding, spreads) in enumerate(zip(self._holdings, self._spreads, strict=True)):
-            arrival, service = holding.transitions(spreads)
+        for index, (holding, compositions) in enumerate(zip(self._holdings, self._compositions, strict=True)):
+            arrival, service = holding.transitions(compositions)
             rates += self._lifted(index, arrival, self.space.admitted[self._parents, index])
             rates += self._lifted(index, service, np.ones(len(self._parents)))
         return rates
@@ -158,8 +162,8 @@ class PhaseChain(ListedStates):
         return sparse.csr_array((values, (rows, np.searchsorted(codes, goals))), shape=(len(codes),) * 2)
 
     def _in_each_stage(self, index: int) -> Sparse:
-        spreads, stages = self._spreads[index], len(self._holdings[index].stages.stops)
-        customers = spreads.counts.reshape(len(spreads), stages, -1).sum(axis=2)
+        compositions, stages = self._compositions[index], len(self._holdings[index].stages.stops)
+        customers = compositions.counts.reshape(len(compositions), stages, -1).sum(axis=2)
         return sparse.csr_array(customers.astype(float))[self._ranks[:, index]]
 
     def remaining_units(self, index: int) -> StagedUnits:

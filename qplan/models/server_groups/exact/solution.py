@@ -161,4 +161,4 @@ class GroupsSolution(PoolSolution):
     def fit(self) -> GoodnessOfFit:
         assert self._observed
         law, accuracy = self._total_law.probabilities(), self._occupancy.accuracy
-        return GoodnessOfFit(self._observed, self.pool, law, accuracy.relative + accuracy.cut)
+        return GoodnessOfFit(self._observed, self.pool, law, accuracy.relative + accuracy.truncated_mass)

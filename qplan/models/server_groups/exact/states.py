@@ -17,20 +17,22 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from qplan.core.arrays import EPSILON, Array, Floats, Integers, Sparse
-from qplan.core.errors import InputError, LimitError, SolverLimitError
+from qplan.core.errors import InputError, SolverLimitError
 from qplan.core.metrics.estimate import Estimate
 from qplan.models.server_groups.exact.occupancy import (
-    MAX_JOINT_CELLS,
     Accuracy,
     AttemptRates,
     JointSide,
     PoolOccupancy,
+    check_joint_size,
 )
 from qplan.models.server_groups.system import RANDOM_FREE, System, attempt_rates
 
 MAX_ENTRIES = 6_000_000  # states times groups
 
-_CUT_DEPTH = 32.0  # in logs: an unlimited group's counts are listed until their weight is this far down
+_TRUNCATION_DEPTH = (
+    32.0  # in logs: an unlimited group's counts are listed until their weight is this far down
+)
 _ROUNDING = 1e-12  # two products of rates that differ by less than this are equal
 
 
@@ -43,7 +45,7 @@ def strides_of(sizes: list[int]) -> Integers:
 
 
 def expand(sizes: Integers) -> tuple[Integers, Integers]:
-    """Row k becomes sizes[k] rows. For each new row: the old one, and its place among its siblings."""
+    """Row k becomes sizes[k] rows. For each new row: the old one, and its rank among its siblings."""
     parents = np.repeat(np.arange(len(sizes)), sizes)
     return parents, np.arange(len(parents)) - (np.cumsum(sizes) - sizes)[parents]
 
@@ -68,7 +70,7 @@ class StateSpace:
         if math.isfinite(self.pool.ceilings[index]):
             return len(loads)
         logs = np.cumsum(loads)
-        return min(int(np.flatnonzero(logs > logs.max() - _CUT_DEPTH)[-1]) + 2, len(loads))
+        return min(int(np.flatnonzero(logs > logs.max() - _TRUNCATION_DEPTH)[-1]) + 2, len(loads))
 
     def _feasible(self) -> Integers:
         pool = self.pool
@@ -159,7 +161,7 @@ class ListedStates(PoolOccupancy):
     @staticmethod
     def in_product_form(space: StateSpace) -> ListedStates:
         law, error = space.product_form()
-        return ListedStates(space, law, accuracy_after_cut(space, law, Accuracy(error)))
+        return ListedStates(space, law, accuracy_after_truncation(space, law, Accuracy(error)))
 
     def _average(self, values: Array) -> Estimate:
         return self.accuracy.average(self._law, values.astype(float))
@@ -202,8 +204,7 @@ class ListedStates(PoolOccupancy):
             raise InputError("the two laws are the same", "name two different laws")
         law, counts = self._joint_rows()
         (down, to_rows), (across, to_columns) = (self._side(axis, counts) for axis in (first, second))
-        if (cells := to_rows.shape[1] * to_columns.shape[1]) > MAX_JOINT_CELLS:
-            raise LimitError(f"the joint law has {cells:,} cells, past the limit of {MAX_JOINT_CELLS:,}")
+        check_joint_size(to_rows.shape[1] * to_columns.shape[1])
         weights = (down.T @ sparse.diags_array(law) @ across).toarray()
         if not weights.any():
             raise InputError("these groups never have such customers together, so there is no joint law")
@@ -217,11 +218,11 @@ class ListedStates(PoolOccupancy):
         return one_hot, sparse.eye_array(busy.max() + 1)
 
 
-def accuracy_after_cut(space: StateSpace, law: Floats, accuracy: Accuracy) -> Accuracy:
+def accuracy_after_truncation(space: StateSpace, law: Floats, accuracy: Accuracy) -> Accuracy:
     """Allow for the customers that unlimited groups would have taken past the end of the list."""
-    cut = relative = 0.0
+    truncated_mass = relative = 0.0
     for busy in space.counts.T[np.isinf(space.pool.ceilings)]:
         if (in_use := float(law @ (busy > 0))) > 0:
             at_end = float(law @ (busy == busy.max())) * int(busy.max())
-            cut, relative = cut + at_end, relative + at_end * int(busy.max()) / in_use
-    return Accuracy(accuracy.relative + relative, accuracy.absolute, cut)
+            truncated_mass, relative = truncated_mass + at_end, relative + at_end * int(busy.max()) / in_use
+    return Accuracy(accuracy.relative + relative, accuracy.absolute, truncated_mass)

@@ -80,7 +80,8 @@ def _tilted(ratios: list[Floats], closing: Floats, widths: Integers, limit: floa
     error = 0.0
     for each, ratio, shift in zip(logs, factors, shifts, strict=True):
         sizes = 4 + np.abs(ratio) + abs(shift) + 2 * np.log(np.arange(1, len(each)))
-        errors = log_weight_errors(each, EPSILON * sizes * bool(ratio.any() or shift))
+        rounding = EPSILON if ratio.any() or shift else 0.0
+        errors = log_weight_errors(each, rounding * sizes)
         error += errors[each > negligible].max() + 4 * EPSILON * (math.sqrt(len(each)) - negligible)
         each[each <= negligible] = -np.inf
     return Factors(logs[:-1], logs[-1], widths, limit, tilt, float(negligible), 2 * float(error))

@@ -49,10 +49,8 @@ def whole_states(pool: System) -> Iterator[tuple[list[Any], float]]:
     chances = space.product_form()[0]
     likeliest = [_likeliest(law, int(most)) for law, most in zip(laws, space.counts.max(axis=0), strict=True)]
     for row in np.flatnonzero(chances > LISTED_TAIL):
-        offer(
-            math.log(chances[row]),
-            tuple(own[busy] for own, busy in zip(likeliest, space.counts[row], strict=True)),
-        )
+        state = tuple(own[busy] for own, busy in zip(likeliest, space.counts[row], strict=True))
+        offer(math.log(chances[row]), state)
     while heap and (chance := math.exp(-heap[0][0])) > LISTED_TAIL:
         _, state, log_busy = heapq.heappop(heap)
         yield [list(map(len, state)), list(map(list, state))], chance

@@ -23,7 +23,7 @@ OWN, OVERFLOW, RANDOM_FREE, TABLE = range(4)
 # time that each customer is in service.
 GROUP_TALLIES = (TIME_FULL, TRIED, REFUSED, ADMITTED, UNIT_TIME, UNIT_SUM, UNIT_SQUARES) = range(7)
 OVERALL_TALLIES = (ARRIVED, LOST) = range(2)
-DRAW_KINDS = (UNITS_USED, WORKS_USED) = range(2)  # the columns of `Draws.used`
+DRAW_KINDS = (UNITS_USED, WORKS_USED) = range(2)  # the columns of `DrawnAhead.used`
 
 # The columns of `jobs`: the customer's group, its units left, and the work left and the age of its unit.
 JOB_COLUMNS = 4
@@ -48,7 +48,7 @@ class PoolArrays(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """Arrivals before thinning. There is one more gap, which leads to the end of the stretch."""
+    """Arrivals before thinning. There is one more gap, which leads to the end of the chunk."""
 
     gaps: Floats
     streams: Integers
@@ -56,7 +56,7 @@ class Candidates(NamedTuple):
     picks: Floats  # uniform, to choose a free server
 
 
-class Draws(NamedTuple):
+class DrawnAhead(NamedTuple):
     """Random numbers drawn in advance, with a row for each group."""
 
     units: Floats  # how many units a customer has
@@ -107,7 +107,12 @@ def _route(
 
 @compiled
 def advance(
-    layout: PoolArrays, candidates: Candidates, position: int, draws: Draws, jobs: Floats, counters: Counters
+    layout: PoolArrays,
+    candidates: Candidates,
+    position: int,
+    draws: DrawnAhead,
+    jobs: Floats,
+    counters: Counters,
 ) -> tuple[Floats, int]:
     """Run from candidate `position` until the gaps or some group's draws are used up.
 

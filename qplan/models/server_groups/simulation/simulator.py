@@ -12,21 +12,19 @@ from functools import cached_property
 import numpy as np
 
 from qplan.core.arrays import Array, Floats
-from qplan.core.fields.spec import Context
-from qplan.models.fields.arrivals import PoissonSpec
 from qplan.models.server_groups.exact.states import strides_of
 from qplan.models.server_groups.fields import ObservedSpec
 from qplan.models.server_groups.simulation import events
 from qplan.models.server_groups.simulation.solution import LISTED_UNITS, SimulatedServerGroups
 from qplan.models.server_groups.system import OVERFLOW, RANDOM_FREE, System, sources_of
 from qplan.numerics.settling import settling_time, warm_up_time
-from qplan.processes.arrivals import Arrivals
+from qplan.processes.arrivals import Arrivals, poisson_arrivals
 from qplan.simulation.arrivals import ArrivalPath, memory_of, silent_rate
 from qplan.simulation.simulator import Replication, RestartingSimulator
 from qplan.simulation.statistics import Sample, Tallies
 from qplan.simulation.window import after_warm_up, shortest_run
 
-_STRETCH = 1 << 15  # arrivals between checkpoints
+_CHUNK = 1 << 15  # arrivals between checkpoints
 _DRAWS = 1 << 16  # random numbers of each kind that are held at once, over all groups
 
 
@@ -35,9 +33,9 @@ class ServerGroupsSimulator(RestartingSimulator):
         self._pool, self._observed = pool, observed
         given = [pool.routed] if pool.routed else [group.arrivals for group in pool.groups if group.arrivals]
         self._sources = np.array([*map(sources_of, given)] or [math.inf], dtype=float)
-        self._streams = [_poisson(each.rate) if each.finite_source else each for each in given]
+        self._streams = [poisson_arrivals(each.rate) if each.finite_source else each for each in given]
         if pool.table:
-            self._streams = [_poisson(float(pool.table_rates.sum(axis=1).max()))]
+            self._streams = [poisson_arrivals(float(pool.table_rates.sum(axis=1).max()))]
         self._all = Arrivals(sum((each.streams for each in self._streams), ()))
 
     @cached_property
@@ -112,14 +110,14 @@ class _Run:
     ) -> None:
         self._pool, self._layout, self._replication = pool, layout, replication
         self._paths = [ArrivalPath(each, replication, f"arrivals {i}") for i, each in enumerate(streams)]
-        self._stretch = _STRETCH / sum(each.rate for each in streams)
+        self._chunk = _CHUNK / sum(each.rate for each in streams)
         self._choices = replication.rng("choices")
         self._rngs = [
             [replication.rng(f"{what} {i}") for what in ("units", "service")] for i in range(len(pool.groups))
         ]
         groups, size = len(pool.groups), max(_DRAWS // len(pool.groups), 2048)
         size = min(size, replication.events)
-        self._draws = events.Draws(
+        self._draws = events.DrawnAhead(
             np.empty((groups, size)),
             np.empty((groups, size)),
             np.full((groups, len(events.DRAW_KINDS)), size),
@@ -128,7 +126,7 @@ class _Run:
         self._now = 0.0
 
     def until(self, stop: float) -> events.Counters:
-        """Run on until `stop`, and return the tallies of that stretch alone."""
+        """Run on until `stop`, and return the tallies of that time alone."""
         groups = len(self._pool.groups)
         counters = events.Counters(
             np.zeros(1),
@@ -138,7 +136,7 @@ class _Run:
             np.zeros(len(events.OVERALL_TALLIES)),
         )
         while self._now < stop:
-            candidates = self._candidates(min(stop, self._now + self._stretch))
+            candidates = self._candidates(min(stop, self._now + self._chunk))
             most = len(self._jobs) + len(candidates.gaps)
             counters = counters._replace(
                 time_at_total=_widened(counters.time_at_total, min(most, self._pool.ceilings.sum())),
@@ -173,10 +171,6 @@ class _Run:
             units[index, :units_used] = group.units.sample(for_units, units_used)
             works[index, :works_used] = group.service.sample(for_service, works_used)
             used[index] = 0
-
-
-def _poisson(rate: float) -> Arrivals:
-    return PoissonSpec.model_construct(rate=rate).build(Context())
 
 
 def _widened(tally: Floats, most: float) -> Floats:

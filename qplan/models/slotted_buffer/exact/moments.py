@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.core.arrays import EPSILON, Floats
+from qplan.core.arrays import EPSILON, Floats, tail_sums
 from qplan.core.metrics.estimate import Estimate
 from qplan.models.slotted_buffer.exact.boundary import Boundary
 from qplan.models.slotted_buffer.system import System
@@ -131,7 +131,7 @@ def _squared_excesses(length: Count) -> Estimate:
     while True:
         above = length.survival(size)
         beyond = max(length.mean - float(above.sum()), 0.0) if above[-1] else 0.0
-        excesses = np.cumsum(above[:0:-1])[::-1] + beyond
+        excesses = tail_sums(above[1:]) + beyond
         total = float(excesses @ excesses)
         unseen = beyond * max(_pairs(length).value / 2 - float(excesses.sum()), 0.0)
         if unseen <= 1e-13 * total or size >= _LONGEST_TABLE:

@@ -152,8 +152,8 @@ class _LinePowers:
             last = self._squares[-1]
             self._surplus = self._surplus + last @ self._surplus
             square = last @ last
-            miss = 1 + self._surplus - square.sum(axis=2, keepdims=True)
-            self._squares.append(square + miss * np.eye(last.shape[1]))
+            residual = 1 + self._surplus - square.sum(axis=2, keepdims=True)
+            self._squares.append(square + residual * np.eye(last.shape[1]))
         return np.asarray(self._squares[doublings])
 
     def row_sums(self, first: Array, rule: BlockRule, blocks: int) -> Array:

@@ -15,9 +15,9 @@ from qplan.models.state_dependent.speeds import PowerLaw
 from qplan.models.state_dependent.system import LOG_LARGEST, System
 from qplan.processes.durations import Duration
 from qplan.queueing.delay import Delay, no_delay
-from qplan.queueing.followed_birth_death import FollowedBirthDeath
 from qplan.queueing.line import Line
-from qplan.queueing.passage import FollowedDelay, only_the_mean
+from qplan.queueing.passage import TaggedDelay, only_the_mean
+from qplan.queueing.tagged_birth_death import TaggedBirthDeath
 
 
 class Delays:
@@ -31,15 +31,14 @@ class Delays:
         if max(np.abs(logs[1:]).max(), abs(system.log_intensity)) > LOG_LARGEST / 3:
             raise SolverLimitError("the rates are too extreme for the law of a delay", "ask for the mean")
         self._finishing: Floats = np.exp(logs) / system.service_mean
-        self._arriving = (
-            math.exp(system.log_arrival_rate) * system.idle_share(present) * (present < present[-1])
-        )
+        has_room = present < present[-1]
+        self._arriving = math.exp(system.log_arrival_rate) * system.idle_share(present) * has_room
         self._admitted = np.pad(chances, (0, len(present) - len(chances))) * self._arriving
         self._servers = int(min(system.servers, present[-1]))
 
     @cached_property
-    def _chain(self) -> FollowedBirthDeath:
-        return FollowedBirthDeath(self._admitted, self._arriving, self._finishing, self._servers, self._error)
+    def _chain(self) -> TaggedBirthDeath:
+        return TaggedBirthDeath(self._admitted, self._arriving, self._finishing, self._servers, self._error)
 
     @property
     def _line_slows_servers(self) -> bool:
@@ -55,11 +54,11 @@ class Delays:
         rate = self._finishing[self._servers].reshape(1, 1)
         return Line(found, -rate, rate).wait(2 * self._error)
 
-    def wait(self, mean: Estimate) -> Delay | FollowedDelay:
+    def wait(self, mean: Estimate) -> Delay | TaggedDelay:
         is_seen = self._admitted[self._servers :].any()
         return self._chain.wait(mean) if self._line_slows_servers and is_seen else self._plain_wait
 
-    def sojourn(self, mean: Estimate) -> Delay | FollowedDelay:
+    def sojourn(self, mean: Estimate) -> Delay | TaggedDelay:
         system = self._system
         if system.speed == PowerLaw(1) or system.most_present == 1:
             at_one = float(np.exp(-system.speed.log(np.ones(1), np.ones(1)))[0])

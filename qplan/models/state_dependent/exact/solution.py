@@ -29,7 +29,7 @@ from qplan.numerics.birth_death import log_weights
 from qplan.numerics.log_laws import log_sum, log_weight_errors
 from qplan.processes.durations import Duration
 from qplan.queueing.delay import Delay
-from qplan.queueing.passage import FollowedDelay
+from qplan.queueing.passage import TaggedDelay
 
 _ZERO = Estimate(0.0)
 
@@ -90,19 +90,17 @@ class StateDependentSolution(ScalabilitySolution):
         return self._chain_of(self._system.intended)
 
     def _chain_of(self, system: System) -> PresenceChain:
-        """An endless chain is cut short, but not before the states in which all servers are busy."""
+        """An endless chain is truncated, but not before the states in which all servers are busy."""
         all_busy = self._system.servers + 1 if math.isfinite(self._system.servers) else 1
         return PresenceChain(system, math.inf if math.isfinite(system.most_present) else all_busy)
 
     def is_cheap(self, metric: Metric) -> bool:
         if metric.name in INTENDED_METRICS and not self._intended_is_within_limits:
             return False
+        if not metric.is_law or metric.name == "requests":
+            return True
         try:
-            return (
-                not metric.is_law
-                or metric.name == "requests"
-                or getattr(self, f"_whole_{metric.name}").is_quick
-            )
+            return (self._whole_wait if metric.name == "wait" else self._whole_sojourn).is_quick
         except SolverLimitError:
             return False
 
@@ -170,7 +168,7 @@ class StateDependentSolution(ScalabilitySolution):
         )
 
     @cached_property
-    def _whole_sojourn(self) -> Delay | FollowedDelay:
+    def _whole_sojourn(self) -> Delay | TaggedDelay:
         return self._delays.sojourn(self.sojourn.mean())
 
     @cached_property
@@ -180,7 +178,7 @@ class StateDependentSolution(ScalabilitySolution):
         return DurationWithMean(lambda: self._whole_wait, mean)
 
     @cached_property
-    def _whole_wait(self) -> Delay | FollowedDelay:
+    def _whole_wait(self) -> Delay | TaggedDelay:
         return self._delays.wait(self.wait.mean())
 
     @cached_property
@@ -202,20 +200,17 @@ class StateDependentSolution(ScalabilitySolution):
     def call_congestion(self) -> Estimate:
         return (self._lost_traffic / self.offered_traffic).clipped(high=1)
 
-    def _solve_intended_traffic(self) -> Estimate:
+    @cached_property
+    def intended_traffic(self) -> Estimate:
         return without_intended_law(self._system) or self._intended.mean(self._intended.present)
 
     @cached_property
     def _intended_is_within_limits(self) -> bool:
         try:
-            self._solve_intended_traffic()
+            _ = self.intended_traffic
         except SolverLimitError:
             return False
         return True
-
-    @cached_property
-    def intended_traffic(self) -> Estimate:
-        return self._solve_intended_traffic()
 
     @property
     def peakedness(self) -> Estimate:

@@ -59,7 +59,7 @@ class Admission:
         self.line = line = TokenLine(
             moves, self.arrivals.rate, system.line_room, line_impatience(system), pool.process.blamed
         )
-        self.held = TabulatedCount(pool.by_tokens(line.law), line.error, line.lacking)
+        self.held = TabulatedCount(pool.by_tokens(line.law), line.error, line.truncated_mass)
         self.admitted, self.refused, self.gave_up = line.admitted, line.refused, line.gave_up
 
     def _solve_loss_system(self) -> None:

@@ -1,4 +1,4 @@
-"""The exact solution when the queue acts back on the sessions: closed pacing, or a finite room."""
+"""The exact solution when the queue feeds back on the sessions: closed pacing, or a finite room."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from qplan.models.tokens.exact.solution import TokensSolution
 from qplan.models.tokens.saturation import copes, has_formula
 from qplan.models.tokens.system import System
 from qplan.queueing.delay import Delay
-from qplan.queueing.passage import FollowedDelay, only_the_mean
+from qplan.queueing.passage import TaggedDelay, only_the_mean
 
 
 class FiniteSolution(TokensSolution):
@@ -28,7 +28,7 @@ class FiniteSolution(TokensSolution):
         self.throughput = self._station.admitted()
         self.dropped = self._chain.dropped if system.loses_requests else Estimate(0.0)
         self.sessions = TabulatedCount(
-            self.requests_by_sessions().sum(axis=0), self._station.error, self._station.cut
+            self.requests_by_sessions().sum(axis=0), self._station.error, self._station.truncated_mass
         )
 
     @property
@@ -50,7 +50,7 @@ class FiniteSolution(TokensSolution):
     def wait_of(self, mark: str) -> Delay:
         return self._station.wait(mark)
 
-    def paced_sojourn(self, mark: str) -> FollowedDelay:
+    def paced_sojourn(self, mark: str) -> TaggedDelay:
         return self._chain.paced_sojourn(mark)
 
     @property

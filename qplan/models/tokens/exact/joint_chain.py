@@ -21,15 +21,15 @@ from qplan.models.tokens.exact.senders import SessionSenders
 from qplan.models.tokens.exact.session_process import SessionProcess, session_process
 from qplan.models.tokens.exact.token_line import LineChain, TokenLine, TokenMoves
 from qplan.models.tokens.system import System
-from qplan.numerics.compositions import count_spreads
+from qplan.numerics.compositions import count_compositions
 from qplan.queueing import passage, station_chain
-from qplan.queueing.finite import FIRST_CUT, FiniteStation, cut_off, servers_of
-from qplan.queueing.followed_servers import FollowedServers
+from qplan.queueing.finite import FIRST_TRUNCATION, FiniteStation, servers_of, solve_truncated
 from qplan.queueing.known_tail import KnownTail
 from qplan.queueing.open_queue import require_phases
-from qplan.queueing.passage import FollowedDelay, Passage
+from qplan.queueing.passage import Passage, TaggedDelay
 from qplan.queueing.servers import count_states
-from qplan.queueing.station_chain import Sightings, StationChain
+from qplan.queueing.station_chain import SeenOnArrival, StationChain
+from qplan.queueing.tagged_servers import TaggedServers
 from qplan.queueing.traffic import ALL
 
 
@@ -60,7 +60,8 @@ def check_exact(system: System) -> None:
 def _level_sizes(system: System, process: SessionProcess, tokens: int, top: int) -> Iterator[int]:
     station, order = system.station, session_arrivals(system.arrivals).order
     for present in range(top + 1):
-        sessions = count_spreads(process.phases, tokens - present * system.is_closed) * order
+        free = tokens - present if system.is_closed else tokens
+        sessions = count_compositions(process.phases, free) * order
         kinds = process.kinds if system.is_closed else 1
         yield sessions * count_states(
             int(min(station.slots, top)), station.service.order or 1, present, kinds
@@ -95,13 +96,15 @@ class JointChain:
         self._pool = Pool(process, arrivals, tokens)
         self._senders = SessionSenders(self._pool, top, system.is_closed, system.abort_on_loss)
         servers = servers_of(system.station, top, process.kinds if system.is_closed else 1)
-        self._chain = StationChain(self._senders.carrying_on, servers, top)
+        self._chain = StationChain(self._senders.ongoing, servers, top)
         room = system.line_room if system.sessions_wait else 0
         self.line = TokenLine(
             self._moves(self._chain), arrivals.rate, room, line_impatience(system), process.blamed
         )
-        self.station = FiniteStation(self._chain, servers, self.line.law, self.line.error, self._sightings)
-        self.station.cut = self.line.lacking
+        self.station = FiniteStation(
+            self._chain, servers, self.line.law, self.line.error, self._seen_on_arrival
+        )
+        self.station.truncated_mass = self.line.truncated_mass
 
     @classmethod
     def with_unlimited_room(cls, system: System, tokens: int) -> JointChain:
@@ -112,14 +115,16 @@ class JointChain:
 
         def solve(places: int) -> tuple[JointChain, Floats]:
             chain = cls(system, tokens, servers + places)
-            return chain, chain.station.masses[servers * station.can_wait :]
+            return chain, chain.station.masses[servers if station.can_wait else 0 :]
 
-        chain, lacking = cut_off(solve, max(FIRST_CUT, 2 * (int(station.harmless_from) - servers)))
-        chain.station.cut += lacking
+        chain, truncated_mass = solve_truncated(
+            solve, max(FIRST_TRUNCATION, 2 * (int(station.harmless_from) - servers))
+        )
+        chain.station.truncated_mass += truncated_mass
         return chain
 
     def _moves(self, chain: StationChain) -> TokenMoves:
-        held = chain.of_senders(self._pool.held) + chain.present * self._system.is_closed
+        held = chain.of_senders(self._pool.held) + (chain.present if self._system.is_closed else 0)
         return TokenMoves(
             chain.rates(),
             chain.moves_of(self._senders.arriving),
@@ -131,14 +136,13 @@ class JointChain:
     def _sent(self, mark: str) -> Floats:
         """The flow of requests with this mark from each state, whether they find room or not."""
         process = self._pool.process
-        kinds = {last_mark(index): last for index, last in enumerate(process.last.T)}.get(
-            mark, np.ones(process.kinds)
-        )
+        last_kinds = {last_mark(index): last for index, last in enumerate(process.last.T)}
+        kinds = last_kinds.get(mark, np.ones(process.kinds))
         first = self.line.entering * (process.first @ kinds)
         later = self.line.law * self._chain.of_senders(self._pool.later_rates(kinds))
-        return np.asarray(first if mark == FIRST else later if mark == LATER else first + later)
+        return np.asarray({FIRST: first, LATER: later}.get(mark, first + later))
 
-    def _sightings(self, mark: str) -> Sightings:
+    def _seen_on_arrival(self, mark: str) -> SeenOnArrival:
         return self._chain.seen_by(self._sent(mark))
 
     @property
@@ -147,21 +151,20 @@ class JointChain:
         return Estimate.within(self._sent(ALL)[self._chain.present == self._top].sum(), self.line.error)
 
     def requests_by_sessions(self) -> Floats:
-        law, by_tokens = self.station.senders_at, self._pool.by_tokens
-        return np.array([by_tokens(law(n), n * self._system.is_closed) for n in range(self._top + 1)])
+        law, by_tokens, is_closed = self.station.senders_at, self._pool.by_tokens, self._system.is_closed
+        return np.array([by_tokens(law(n), n if is_closed else 0) for n in range(self._top + 1)])
 
-    def paced_sojourn(self, mark: str) -> FollowedDelay:
-        """A request's sojourn where the pace varies, so that it must be followed through its stay."""
+    def paced_sojourn(self, mark: str) -> TaggedDelay:
+        """A request's sojourn where the pace varies, which takes a tagged request to find."""
         mean = self.station.paced_sojourn_mean(self._system.station.slots) if mark == ALL else None
         states = self._followed_states * (1 + 2 * self.line.longest / self._pool.tokens)
-        return FollowedDelay(lambda: self.follow(mark), states, mean)
+        return TaggedDelay(lambda: self.follow(mark), states, mean)
 
     def follow(self, mark: str) -> tuple[Passage, KnownTail]:
         stay, starts = self._followed
         start = sum(starts.values()) if mark == ALL else starts[mark]
-        return stay, stay.law(
-            np.asarray(start), self.line.error, self.station.cut + 1e-14 * bool(self.line.longest)
-        )
+        truncated_mass = self.station.truncated_mass + (1e-14 if self.line.longest else 0.0)
+        return stay, stay.law(np.asarray(start), self.line.error, truncated_mass)
 
     @cached_property
     def _followed(self) -> tuple[Passage, dict[str, Floats]]:
@@ -173,8 +176,8 @@ class JointChain:
                 message, "give the sessions a linger; or use --method simulate", ("sessions",)
             )
         passage.check_size(self._followed_states)
-        servers = FollowedServers(self.station.servers)
-        chain = StationChain(self._senders.carrying_on, servers, self._top)
+        servers = TaggedServers(self.station.servers)
+        chain = StationChain(self._senders.ongoing, servers, self._top)
         followed = LineChain(self._moves(chain), line_impatience(self._system))
         upper = followed.upper if places else np.zeros(0, dtype=np.int64)
         passage.check_size(chain.size + places * len(upper))
@@ -182,7 +185,7 @@ class JointChain:
         def into(senders: station_chain.Senders) -> Sparse:
             return self._chain.joins_into(chain, senders, servers.beginning)
 
-        later, first = into(self._senders.carrying_on), into(self._senders.starting)
+        later, first = into(self._senders.ongoing), into(self._senders.starting)
         moves = line.chain.moves
         starts = {LATER: line.empty @ later, FIRST: (line.empty * moves.lets_in) @ moves.arriving @ first}
         if places:
@@ -201,7 +204,7 @@ class JointChain:
 def _by_length(
     empty: Floats, lengths: Floats, keeping: Sparse, shortening: Sparse, upper: Integers
 ) -> Floats:
-    """The flow into the followed chain's states, for each length of the line.
+    """The flow into the tagged chain's states, for each length of the line.
 
     It adds up `empty`, which is the flow from an empty line, and the moves that keep or shorten the line.
     """

@@ -11,7 +11,7 @@ from qplan.models.tokens.exact.product_form import ProductFormSolution
 from qplan.models.tokens.exact.session_process import session_process
 from qplan.models.tokens.exact.solution import TokensSolution
 from qplan.models.tokens.system import System
-from qplan.numerics.compositions import count_spreads
+from qplan.numerics.compositions import count_compositions
 from qplan.queueing.erlang import poisson_reach
 from qplan.queueing.matrix_geometric import block_size
 from qplan.queueing.open_queue import operations
@@ -53,4 +53,4 @@ def exact_operations(system: System) -> float:
 def _states_and_band(system: System, tokens: int) -> tuple[int, int]:
     """The size of the sessions' chain, and its band: the number of states that have every token held."""
     phases, order = session_process(system.sessions).phases, session_arrivals(system.arrivals).order
-    return count_spreads(phases, tokens) * order, count_spreads(max(phases - 1, 0), tokens) * order
+    return count_compositions(phases, tokens) * order, count_compositions(max(phases - 1, 0), tokens) * order

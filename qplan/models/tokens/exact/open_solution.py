@@ -20,7 +20,7 @@ from qplan.models.tokens.exact.tagged_session import TaggedSession
 from qplan.models.tokens.system import System
 from qplan.queueing.delay import Delay, no_delay
 from qplan.queueing.open_queue import OpenQueue, require_phases
-from qplan.queueing.passage import FollowedDelay, only_the_mean
+from qplan.queueing.passage import TaggedDelay, only_the_mean
 from qplan.queueing.solved import SolvedStation
 
 _QUICK_BLOCK = 600  # states in a level, up to which the law of the requests is given unasked
@@ -62,8 +62,8 @@ class OpenSolution(TokensSolution):
             return traffic.likely_phases(_ROUNDING)
         # Every arrival phase is kept. A quiet phase without its way back to a busy one would be a trap.
         order = self._admission.pool.arrivals.order
-        spreads = np.unique(traffic.likely_phases() // order)
-        return np.asarray((spreads[:, None] * order + np.arange(order)).ravel())
+        compositions = np.unique(traffic.likely_phases() // order)
+        return np.asarray((compositions[:, None] * order + np.arange(order)).ravel())
 
     @cached_property
     def _queue(self) -> OpenQueue:
@@ -95,7 +95,7 @@ class OpenSolution(TokensSolution):
         station = self.system.station
         return self._station.wait(mark) if station.can_wait else no_delay(station.service.mean)
 
-    def paced_sojourn(self, mark: str) -> FollowedDelay:
+    def paced_sojourn(self, mark: str) -> TaggedDelay:
         self._queue_method = self._chain.station.method
         return self._chain.paced_sojourn(mark)
 

@@ -3,8 +3,8 @@
 Counting the sessions as part of the arrivals' state follows Dudin and Lee, "Queues with Session Arrivals as
 Models for Optimizing the Traffic Control in Telecommunication Networks", 2010.
 
-A spread says how many sessions are in each phase of the `SessionProcess`. A state is a spread and an arrival
-phase, and the arrival phase changes fastest. With S states, every matrix here is sparse and S × S.
+A composition says how many sessions are in each phase of the `SessionProcess`. A state is a composition and
+an arrival phase, which changes fastest. With S states, every matrix here is sparse and S × S.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from scipy import sparse
 from qplan.core.arrays import Floats, Integers, Sparse
 from qplan.core.errors import NoExactMethodError, check_limits
 from qplan.models.tokens.exact.session_process import SessionProcess
-from qplan.numerics.compositions import Spreads, count_spreads
+from qplan.numerics.compositions import Compositions, count_compositions
 from qplan.numerics.kronecker import identity, kron
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.bmap import Bmap
@@ -43,11 +43,11 @@ def session_arrivals(arrivals: Arrivals) -> Bmap:
 
 
 class Pool:
-    """Rates between the states (spread of sessions, arrival phase), ordered by the number of sessions."""
+    """Rates between the states (composition, arrival phase), ordered by the number of sessions."""
 
     def __init__(self, process: SessionProcess, arrivals: Bmap, tokens: int) -> None:
-        states = count_spreads(process.phases, tokens) * arrivals.order
-        band = count_spreads(max(process.phases - 1, 0), tokens) * arrivals.order
+        states = count_compositions(process.phases, tokens) * arrivals.order
+        band = count_compositions(max(process.phases - 1, 0), tokens) * arrivals.order
         sizes = {
             "states": (states, MAX_STATES),
             "for states × phases": (states * process.phases, 5 * MAX_STATES),
@@ -56,13 +56,13 @@ class Pool:
         hint = "geometric requests with exponential gaps have one phase; or use --method simulate"
         check_limits(f"{tokens:,} sessions in {process.phases} phases make", sizes, hint, process.blamed)
         self.process, self.arrivals, self.tokens = process, arrivals, tokens
-        self.spreads = Spreads(process.phases, tokens)
-        self.held: Integers = np.repeat(self.spreads.totals, arrivals.order)
-        self._has_room = (self.spreads.totals < tokens).astype(float)
+        self.compositions = Compositions(process.phases, tokens)
+        self.held: Integers = np.repeat(self.compositions.totals, arrivals.order)
+        self._has_room = (self.compositions.totals < tokens).astype(float)
 
     def size(self, most: int) -> int:
         """How many states have at most this many sessions. They come first."""
-        return count_spreads(self.process.phases, most) * self.arrivals.order
+        return count_compositions(self.process.phases, most) * self.arrivals.order
 
     def by_tokens(self, values: Floats, elsewhere: int = 0) -> Floats:
         """Sum `values`, which are for the first states, by the tokens held: those here, plus `elsewhere`."""
@@ -76,18 +76,20 @@ class Pool:
     def _entering(self, kinds: Floats) -> Sparse:
         """A session takes its next phase, or leaves, after a request with this law of kinds."""
         ending = sparse.diags_array(self._has_room * (kinds @ self.process.ends))
-        return self.spreads.adding(kinds @ self.process.then) + ending
+        return self.compositions.adding(kinds @ self.process.then) + ending
 
     @cached_property
     def quiet(self) -> Sparse:
         """The rates of the moves that involve no arrival and no request."""
-        own = self.spreads.moving(self.process.moves) + self.spreads.removing(self.process.leaves)
-        return self._with(own) + self._with(identity(len(self.spreads)), np.maximum(self.arrivals.silent, 0))
+        own = self.compositions.moving(self.process.moves) + self.compositions.removing(self.process.leaves)
+        return self._with(own) + self._with(
+            identity(len(self.compositions)), np.maximum(self.arrivals.silent, 0)
+        )
 
     @cached_property
     def arriving(self) -> Sparse:
         """The rates at which a session arrives, as a change of the arrival phase alone."""
-        return self._with(identity(len(self.spreads)), self.arrivals.events)
+        return self._with(identity(len(self.compositions)), self.arrivals.events)
 
     @cached_property
     def refused(self) -> Sparse:
@@ -103,12 +105,13 @@ class Pool:
         """A session sends a later request and goes on."""
         sends = self.process.sends
         return self._with(
-            self.spreads.moving(sends @ self.process.then) + self.spreads.removing(sends @ self.process.ends)
+            self.compositions.moving(sends @ self.process.then)
+            + self.compositions.removing(sends @ self.process.ends)
         )
 
     def sending(self, kinds: Floats) -> Sparse:
         """A session sends a later request of these kinds, and is no longer counted here."""
-        return self._with(self.spreads.removing(self.process.sends @ kinds))
+        return self._with(self.compositions.removing(self.process.sends @ kinds))
 
     def entering(self, kinds: Floats) -> Sparse:
         """The chances of each state once an uncounted session goes on from a request of these kinds."""
@@ -116,11 +119,11 @@ class Pool:
 
     @cached_property
     def arrival_rates(self) -> Floats:
-        return np.tile(self.arrivals.phase_rates, len(self.spreads))
+        return np.tile(self.arrivals.phase_rates, len(self.compositions))
 
     def later_rates(self, kinds: Floats | None = None) -> Floats:
         sends = self.process.sends.sum(axis=1) if kinds is None else self.process.sends @ kinds
-        return np.repeat(self.spreads.counts @ sends, self.arrivals.order)
+        return np.repeat(self.compositions.counts @ sends, self.arrivals.order)
 
     def traffic(self) -> MarkedTraffic:
         """The requests, when sessions do not wait for replies."""
@@ -137,5 +140,8 @@ class Pool:
         """With Poisson arrivals, the counts by phase are independent Poisson counts, cut off at the limit."""
         from scipy.special import gammaln, softmax, xlogy
 
-        means, counts = np.maximum(self.arrivals.rate * self.process.time_by_phase, 0.0), self.spreads.counts
+        means, counts = (
+            np.maximum(self.arrivals.rate * self.process.time_by_phase, 0.0),
+            self.compositions.counts,
+        )
         return np.asarray(softmax((xlogy(counts, means) - gammaln(counts + 1)).sum(axis=1)))

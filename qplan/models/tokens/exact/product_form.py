@@ -29,7 +29,7 @@ from qplan.queueing.delay import Delay
 from qplan.queueing.erlang import counts_up_to, poisson_reach
 from qplan.queueing.line import Line
 from qplan.queueing.matrix_geometric import MAX_JOINT_ENTRIES
-from qplan.queueing.passage import FollowedDelay
+from qplan.queueing.passage import TaggedDelay
 
 
 def _tokens_that_matter(system: System) -> int:
@@ -122,10 +122,10 @@ class ProductFormSolution(TokensSolution):
     def _chain(self) -> JointChain:
         return JointChain(self.system, self._tokens, self._tokens)
 
-    def paced_sojourn(self, mark: str) -> FollowedDelay:
+    def paced_sojourn(self, mark: str) -> TaggedDelay:
         """The mean sojourn is the same for every mark. The whole law needs the `JointChain`."""
         try:
             states: float = checked_size(self.system, self._tokens, self._tokens)
         except NoExactMethodError:
             states = math.inf
-        return FollowedDelay(lambda: self._chain.follow(mark), states, self.requests.mean() / self.throughput)
+        return TaggedDelay(lambda: self._chain.follow(mark), states, self.requests.mean() / self.throughput)

@@ -74,8 +74,8 @@ class SessionSenders:
         later = [pool.sending(kind) for kind in kinds] if closed else [pool.continuing]
         first = [same * share for share in process.first] if closed else [started]
         ending = pool.sending(np.ones(process.kinds))
-        # A session goes about its business; a new one arrives; a new one takes a token.
-        self.carrying_on = PoolSenders(
+        # An open session moves on; a new one arrives; a new one takes a token.
+        self.ongoing = PoolSenders(
             pool, top, pool.quiet, later, abort * ending + (1 - abort) * pool.continuing, returning
         )
         self.arriving = PoolSenders(pool, top, pool.arriving, [], nothing, returning)

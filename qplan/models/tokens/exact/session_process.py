@@ -111,7 +111,7 @@ def _one_class(kind: SessionClass, merge_linger: bool) -> SessionProcess:
         sends,
         kind.share * stages.initial,
         then,
-        stages.stops * (kind.linger.mean == 0),
+        np.zeros(count) if kind.linger.mean else stages.stops,
         stages.stops[:, None],
         np.arange(len(leaves)) >= len(leaves) - linger.order,
         (*kind.path, max(sizes, key=lambda field: sizes[field])),
@@ -128,6 +128,9 @@ def session_process(classes: Sequence[SessionClass], *, merge_linger: bool = Tru
         return np.concatenate([getattr(part, name) for part in parts])
 
     widest = max(parts, key=lambda part: part.phases)
+    blamed = widest.blamed
+    if widest.phases <= 1:
+        blamed = ("sessions",) if len(parts) > 1 else ("tokens",)
     return SessionProcess(
         side_by_side("moves"),
         joined("leaves"),
@@ -137,5 +140,5 @@ def session_process(classes: Sequence[SessionClass], *, merge_linger: bool = Tru
         joined("ends"),
         side_by_side("last"),
         joined("lingering"),
-        widest.blamed if widest.phases > 1 else ("sessions",) if len(parts) > 1 else ("tokens",),
+        blamed,
     )

@@ -36,9 +36,8 @@ class SessionSojourn(DurationLaw):
                 require_phases(kind.linger, (*kind.path, "linger"), "for session_sojourn")
             if not last.mean().exists:
                 return last.mean()
-            total += (
-                last.mean() - (last.overlap(kind.linger.phases) if kind.linger.mean else 0.0)
-            ) * kind.share
+            overlap = last.overlap(kind.linger.phases) if kind.linger.mean else 0.0
+            total += (last.mean() - overlap) * kind.share
         return total
 
     def mean(self) -> Estimate:

@@ -26,7 +26,7 @@ from qplan.models.tokens.exact.token_hold import token_hold_law
 from qplan.models.tokens.exact.token_line import TokenLine
 from qplan.models.tokens.system import System
 from qplan.queueing.delay import Delay, no_delay
-from qplan.queueing.passage import PERCENTILES_ON_REQUEST, FollowedDelay, only_the_mean
+from qplan.queueing.passage import PERCENTILES_ON_REQUEST, TaggedDelay, only_the_mean
 from qplan.queueing.traffic import ALL
 
 
@@ -55,7 +55,7 @@ class TokensSolution(Solution):
         """The wait for a server, of the requests with this mark."""
 
     @abstractmethod
-    def paced_sojourn(self, mark: str) -> FollowedDelay:
+    def paced_sojourn(self, mark: str) -> TaggedDelay:
         """The sojourn of the requests with this mark, where the pace of service varies."""
 
     @property
@@ -109,7 +109,7 @@ class TokensSolution(Solution):
         if law == "wait":
             return is_mean or self.wait.is_quick
         delay = self.law(law)
-        return not isinstance(delay, FollowedDelay) or (is_mean and delay.has_mean) or delay.is_quick
+        return not isinstance(delay, TaggedDelay) or (is_mean and delay.has_mean) or delay.is_quick
 
     @property
     def busy(self) -> Estimate:
@@ -146,7 +146,7 @@ class TokensSolution(Solution):
         return self.sessions.mean() / self.admitted
 
     @cached_property
-    def token_hold(self) -> FollowedDelay:
+    def token_hold(self) -> TaggedDelay:
         return token_hold_law(self.system, self.token_hold_mean)
 
     @cached_property
@@ -161,12 +161,12 @@ class TokensSolution(Solution):
     def wait(self) -> Delay:
         return self.wait_of(ALL)
 
-    def _make_sojourn(self, mark: str) -> Delay | FollowedDelay:
+    def _make_sojourn(self, mark: str) -> Delay | TaggedDelay:
         station = self.system.station
         return self.wait_of(mark).then(station.service) if station.is_steady else self.paced_sojourn(mark)
 
     @property
-    def sojourn(self) -> Delay | FollowedDelay:
+    def sojourn(self) -> Delay | TaggedDelay:
         return self._sojourn_of(ALL)
 
     @property

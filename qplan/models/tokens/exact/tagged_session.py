@@ -74,8 +74,8 @@ class TaggedSession:
             omega = top * np.sqrt(np.linspace(0.2, 1, 5))
             values = 2 * (1 - np.array([self._transform(1j * each) for each in omega]).real) / omega**2
             fine, rough = (np.polynomial.Polynomial.fit(omega**2, values, degree)(0.0) for degree in (4, 3))
-            doubt = abs(fine - rough) + 1e-12 / top**2 + error * abs(fine)
-            best = min(best, Estimate(float(fine), float(doubt)), key=lambda estimate: estimate.error)
+            uncertainty = abs(fine - rough) + 1e-12 / top**2 + error * abs(fine)
+            best = min(best, Estimate(float(fine), float(uncertainty)), key=lambda estimate: estimate.error)
         return best
 
     def _transform(self, s: complex) -> complex:

@@ -9,10 +9,10 @@ from qplan.core.metrics.estimate import Estimate
 from qplan.models.tokens.exact.session_process import session_process
 from qplan.models.tokens.system import System
 from qplan.queueing.known_tail import KnownTail
-from qplan.queueing.passage import FollowedDelay, Passage, only_the_mean
+from qplan.queueing.passage import Passage, TaggedDelay, only_the_mean
 
 
-def token_hold_law(system: System, mean: Estimate) -> FollowedDelay:
+def token_hold_law(system: System, mean: Estimate) -> TaggedDelay:
     if system.awaited_requests or (system.loses_requests and system.abort_on_loss):
         where = "where the queue decides when a session ends"
         return only_the_mean(mean, where, "ask for the mean", ("sessions",), "token_hold")
@@ -26,4 +26,4 @@ def token_hold_law(system: System, mean: Estimate) -> FollowedDelay:
         start = process.first @ process.then
         return life, life.law(start, 0.0, share=float(start.sum()))
 
-    return FollowedDelay(follow, 1, mean)
+    return TaggedDelay(follow, 1, mean)

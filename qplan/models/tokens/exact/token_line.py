@@ -18,12 +18,13 @@ from scipy import sparse
 from qplan.core.arrays import EPSILON, Array, Floats, Integers, Sparse
 from qplan.core.errors import AccuracyError, FieldPath, SolverLimitError
 from qplan.core.metrics.estimate import Estimate
+from qplan.numerics.markov import with_diagonal
 from qplan.numerics.qbd import Level, Powers, excursions, sojourn_times
-from qplan.numerics.sparse_chain import SparseChain, off_diagonal
+from qplan.numerics.sparse_chain import SparseChain
 from qplan.processes.station import is_overload
 from qplan.queueing import station_chain
 from qplan.queueing.delay import Delay
-from qplan.queueing.finite import FIRST_CUT, cut_off
+from qplan.queueing.finite import FIRST_TRUNCATION, solve_truncated
 from qplan.queueing.line import GeometricLine, Line
 from qplan.queueing.matrix_geometric import MAX_BLOCK
 
@@ -119,10 +120,8 @@ class LineChain:
             + sparse.kron(shorter, level.down, "csr")
             + sparse.kron(giving_up, sparse.diags_array(self.timed), "csr")
         )
-        joining, emptying = (
-            sparse.kron(first, self.joining, "csr"),
-            sparse.kron(first.T, self.emptying, "csr"),
-        )
+        joining = sparse.kron(first, self.joining, "csr")
+        emptying = sparse.kron(first.T, self.emptying, "csr")
         return sparse.block_array([[self.lowest(has_room=True), joining], [emptying, above]], format="csr")
 
     def saturated(self) -> tuple[Floats, float]:
@@ -142,7 +141,7 @@ class TokenLine:
     ) -> None:
         self.chain, self._impatience = LineChain(moves, impatience), impatience
         self._size = len(moves.no_token)
-        self.stable, self.lacking = True, 0.0
+        self.stable, self.truncated_mass = True, 0.0
         self._geometric: tuple[Floats, Powers] | None = None
         self._lengths: Floats = np.zeros((0, 0))  # by [length - 1, upper state]
         if room and len(self.chain.upper) > MAX_BLOCK:
@@ -151,8 +150,8 @@ class TokenLine:
         if math.isinf(room) and not impatience:
             self.empty, above, self.error = self._solve_unlimited(rate)
         else:
-            (self.empty, self._lengths, self.error), self.lacking = cut_off(
-                self._solve_finite, FIRST_CUT, room
+            (self.empty, self._lengths, self.error), self.truncated_mass = solve_truncated(
+                self._solve_finite, FIRST_TRUNCATION, room
             )
             above = self._lengths.sum(axis=0)
         self.law = self.empty.copy()  # of the states, whatever the line's length
@@ -187,18 +186,13 @@ class TokenLine:
         times = sojourn_times(excursions(level, np.zeros(len(saturated)))[0], level.down.sum(axis=1))
         returning = chain.joining @ sparse.csr_array(np.maximum(times, 0)) @ chain.emptying
         lowest = SparseChain(chain.lowest(has_room=True) + returning)
-        first, powers = (
-            np.maximum(lowest.law @ chain.joining @ times, 0),
-            Powers(np.maximum(level.up @ times, 0)),
-        )
+        first = np.maximum(lowest.law @ chain.joining @ times, 0)
+        powers = Powers(np.maximum(level.up @ times, 0))
         above = np.linalg.solve((np.eye(len(first)) - powers.matrix).T, first)
         total = 1 + above @ chain.timed
         self._geometric = first / total, powers
-        return (
-            lowest.law / total,
-            above / total,
-            lowest.error + 100 * EPSILON * (len(first) + 1 / (1 - load) ** 2),
-        )
+        error = lowest.error + 100 * EPSILON * (len(first) + 1 / (1 - load) ** 2)
+        return lowest.law / total, above / total, error
 
     @cached_property
     def lengths(self) -> Floats:
@@ -210,7 +204,7 @@ class TokenLine:
 
     @cached_property
     def longest(self) -> int:
-        """The length past which the line is as good as never seen."""
+        """The length past which the line is negligibly rare."""
         if self._geometric is None:
             return int(np.count_nonzero(np.cumsum(self._lengths.sum(axis=1)[::-1]) > _NEGLIGIBLE))
         first, powers = self._geometric
@@ -219,7 +213,7 @@ class TokenLine:
         )
 
     def _flow(self, value: float) -> Estimate:
-        return Estimate.within(value, self.error + self.lacking)
+        return Estimate.within(value, self.error + self.truncated_mass)
 
     @cached_property
     def admitted(self) -> Estimate:
@@ -236,8 +230,8 @@ class TokenLine:
             refused += self._flow(self.empty @ (rates * at_the_servers))
         if math.isinf(self._room):
             return refused
-        if self.lacking:
-            return refused + Estimate.negligible(self.lacking * rates.max())
+        if self.truncated_mass:
+            return refused + Estimate.negligible(self.truncated_mass * rates.max())
         return refused + self._flow(self._lengths[-1] @ self.chain.repeating.up.sum(axis=1))
 
     @cached_property
@@ -255,8 +249,8 @@ class TokenLine:
     def _while_full(self) -> tuple[Floats, Floats]:
         """The returns of tokens as a MAP, for as long as someone is waiting."""
         level = self.chain.repeating
-        silent, completing = off_diagonal(level.local + level.up).toarray(), level.down.toarray()
-        return silent - np.diag(silent.sum(axis=1) + completing.sum(axis=1)), completing
+        completing = level.down.toarray()
+        return with_diagonal((level.local + level.up).toarray(), completing.sum(axis=1)), completing
 
     @cached_property
     def _line(self) -> Line:
@@ -267,7 +261,7 @@ class TokenLine:
     def wait(self) -> Delay:
         """The wait of all who are not turned away, until they have a token or give up."""
         if self._geometric is None:
-            return self._line.wait(2 * self.error, self.lacking)
+            return self._line.wait(2 * self.error, self.truncated_mass)
         _, powers = self._geometric
         start = self.empty[self.chain.upper] * self.chain.timed
         total = np.linalg.solve((np.eye(len(start)) - powers.matrix).T, start)
@@ -280,4 +274,4 @@ class TokenLine:
     def wait_of_admitted(self) -> Delay:
         if not self._impatience:
             return self.wait
-        return self._line.wait(4 * self.error, self.lacking, self.admitted.value / self._joined)
+        return self._line.wait(4 * self.error, self.truncated_mass, self.admitted.value / self._joined)

@@ -23,7 +23,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from qplan.core.arrays import EPSILON, Array, Floats, Integers
-from qplan.models.infinite_server.exact.limits import Meter
+from qplan.models.infinite_server.exact.limits import WorkMeter
 from qplan.models.infinite_server.exact.phases import Phases
 from qplan.numerics.exponentials import exponentials, ordered_product
 from qplan.numerics.romberg import Tableau
@@ -52,7 +52,12 @@ class CountedStream:
     """
 
     def __init__(
-        self, phases: Phases, time: float, edges: Floats, chances: Callable[[Floats], Floats], meter: Meter
+        self,
+        phases: Phases,
+        time: float,
+        edges: Floats,
+        chances: Callable[[Floats], Floats],
+        meter: WorkMeter,
     ) -> None:
         self.phases, self._time, self._edges = phases, time, edges
         self._chances, self._meter = chances, meter
@@ -113,13 +118,13 @@ class CountedStream:
         size = float(np.abs(self._moment(coarse, 1, np.abs(mix)).sum(axis=2) * self._typical(coarse)).sum())
         since = self._meter.spent
         tableau = Tableau(self._cumulant(coarse, order, mix))
-        while tableau.error > _MOMENT_TOLERANCE * (abs(tableau.value) + size) and self._meter.may_refine(
-            tableau.levels, since
-        ):
+        while tableau.error > _MOMENT_TOLERANCE * (abs(tableau.value) + size):
+            if not self._meter.may_refine(tableau.levels, since):
+                break
             since = self._meter.spent
             tableau.add(self._cumulant(self._steps(tableau.levels), order, mix))
         # Frequent phase changes cost digits in the exponentials, which a settled stream's mean never uses.
-        changes = self._phase_changes * (order == 2 or not self.phases.settled)
+        changes = 0.0 if order == 1 and self.phases.settled else self._phase_changes
         rounding = 8 * EPSILON * (1 + math.sqrt(changes)) * (abs(tableau.value) + size)
         return float(tableau.value), float(tableau.error + rounding)
 
@@ -144,7 +149,7 @@ class CountedStream:
             return float(typical.sum())
         if phases == 1:
             return 2 * float(self._moment(steps, 2, mix).sum())
-        self._meter.charge(len(first) * Meter.step_cost(phases * (order + 1)))
+        self._meter.charge(len(first) * WorkMeter.step_cost(phases * (order + 1)))
         terms = [steps.drift, first - typical[:, None, None] * np.eye(phases), self._moment(steps, 2, mix)]
         blocks = sum(np.kron(np.eye(order + 1, k=k), terms[k]) for k in range(order + 1))
         row = self._start @ ordered_product(exponentials(np.asarray(blocks)))[:phases]
@@ -162,7 +167,7 @@ class CountedStream:
         steps = self._steps(level)
         order, count = self.phases.order, len(steps.piece)
         kinds = sum(cost(size) / 12 for size, _ in self.phases.batches if size.mean > 1)
-        self._meter.charge(count * len(w) * (Meter.step_cost(order) + kinds))
+        self._meter.charge(count * len(w) * (WorkMeter.step_cost(order) + kinds))
         chunks = np.array_split(w, min(len(w), 1 + count * len(w) * order**2 // _CELLS_AT_ONCE))
         ends = np.concatenate([self._propagate(steps, chunk) for chunk in chunks])
         return ends if by_phase else np.asarray(ends.sum(axis=1))

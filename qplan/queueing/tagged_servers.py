@@ -1,4 +1,4 @@
-"""The state of a station in which one request is followed, for the law of its stay when the pace varies."""
+"""The state of a station with one tagged request, for the law of its stay when the pace varies."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from qplan.queueing.servers import ServerBlocks, Servers
 _PARTS = _IN_SERVICE, _WAITING = 0, 1
 
 
-class FollowedServers(ServerBlocks):
-    """The servers' states with n present, the followed request included. They come in two parts.
+class TaggedServers(ServerBlocks):
+    """The servers' states with n present, the tagged request included. They come in two parts.
 
     In the part `_IN_SERVICE`, a state is (the request's phase, the state of the others on one server fewer).
     In the part `_WAITING`, it is (the number waiting ahead, the state of the others on all the servers). The
@@ -98,7 +98,7 @@ class FollowedServers(ServerBlocks):
         return self._blocks(present, -1, blocks)
 
     def beginning(self, present: int) -> Sparse:
-        """The chances of each state just after the followed request arrives and finds `present` others."""
+        """The chances of each state just after the tagged request arrives and finds `present` others."""
         others = identity(self._all.size(present))
         in_service, waiting = (sparse.coo_array((others.shape[0], size)) for size in self._sizes(present + 1))
         if present < self.count:
@@ -108,11 +108,11 @@ class FollowedServers(ServerBlocks):
         return sparse.hstack([in_service, waiting], format="coo")
 
     def finishing(self, present: int) -> Floats:
-        """The rate at which the followed request is done, in each state."""
+        """The rate at which the tagged request is done, in each state."""
         in_service, waiting = self._sizes(present)
         own = np.repeat(self._service.exits, in_service // self._service.order)
         return np.append(own * self._pace(min(max(present, 1), self.count)), np.zeros(waiting))
 
     def quitting(self, present: int) -> Floats:
-        """The rate at which the followed request gives up, in each state."""
+        """The rate at which the tagged request gives up, in each state."""
         return np.repeat([0.0, self._impatience], self._sizes(present))
