@@ -70,7 +70,8 @@ def inspect(
     length = None if window is None else seconds(window, "--window")
     requests = read_log(log, options, need=Need.IF_LOGGED, upsample=False)
     found = survey(requests, count or requests.reading.logged_servers or 1, timeout, length)
-    found.warnings = [*requests.reading.notices, *find_traps(requests, found, options)]
+    found.warnings += requests.reading.notices
+    found.findings += find_traps(requests, found, options)
     if forecast:
         from qplan.inference.inspection.forecast import forecast_text
 
@@ -159,6 +160,7 @@ def fit(
     from qplan.models.queue.metrics import METRICS as OF_QUEUE
     from qplan.models.replays import caveats
     from qplan.models.tokens.metrics import WITHOUT_ADMISSION as OF_TOKENS
+    from qplan.render.log_scenario import scenario_text
 
     traffic_options = TrafficOptions.of(options, linger, scale, keep_gaps)
     server_count, token_count = _one_count(servers, "--servers"), _one_count(tokens, "--tokens")
@@ -175,7 +177,8 @@ def fit(
         *requests.reading.notices,
         *caveats(traffic_options.source(requests), server_count, limit),
     ]
-    return in_words(fitted)
+    fitted.text = scenario_text(in_words(fitted))
+    return fitted
 
 
 def _tolerance(value: str | float) -> float:

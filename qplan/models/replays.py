@@ -66,8 +66,8 @@ def add_reading(result: Result, source: LoggedArrivals, doubts: list[Notice], us
     notices = [each for each in (*reading.notices, *doubts) if each.code not in unused]
     spelt = as_fields if source.is_in_a_file else str
     result.warnings[:0] = [replace(each, message=spelt(each.message)) for each in notices]
-    result.summary += reading.concluded
-    result.details.setdefault("log", reading.to_dict())
+    result.findings += reading.findings
+    result.details.setdefault("log", reading)  # `in_words` turns it into plain data
 
 
 def _load(solution: Solution, station: Station) -> float:

@@ -25,10 +25,6 @@ from qplan.queueing.known_tail import KnownTail
 MAX_STATES = 600_000
 MAX_WORK = 5e9  # steps × rates
 
-PERCENTILES_ON_REQUEST = (
-    "Percentiles of the response time take longer here; ask for one with --metric sojourn_p99."
-)
-
 _QUICK_STATES, _QUICK_WORK = 60_000, 5e8  # within both, percentiles take a second or two
 _STEP_OVERHEAD = 5000  # the fixed cost of a step, as the number of rates that would take as long
 _NEGLIGIBLE = 1e-18  # the steps end once no more than this share is still in the chain

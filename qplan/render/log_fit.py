@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from qplan.core.fields.display import show
+from qplan.core.fields.display import counted, show
 from qplan.core.result import Unit
 from qplan.render.blocks import Block, Grid, Heading, Paragraph, Tone
 from qplan.render.log_reading import reading_note
@@ -12,10 +12,10 @@ from qplan.render.records import Record
 
 if TYPE_CHECKING:
     from qplan.inference.fitting.outcome import Fit, Pair
+    from qplan.io.logs.log import LogReading
 
 
 def fit_blocks(fit: Fit) -> list[Block]:
-    from qplan.inference.fitting.outcome import about_service
 
     how = "exact" if fit.half_width is None else f"simulated; its mean waits are good to {fit.half_width:.0%}"
     notes = [
@@ -31,6 +31,12 @@ def fit_blocks(fit: Fit) -> list[Block]:
         _candidates(fit),
         reading_note(fit.log.to_dict()),
     ]
+
+
+def about_service(log: LogReading) -> str:
+    if servers := log.logged_servers:
+        return f"Service is the logged durations, less the waiting for {counted(servers, 'server')}."
+    return "The logged durations are taken as pure service, with no waiting in them."
 
 
 def _cells(pair: Pair) -> list[str]:

@@ -12,7 +12,7 @@ margin.py       slows the best draft until it asks for no less capacity than the
 solving.py      a draft's true waits, from the ordinary solvers
 holdout.py      how well half of the log forecasts the other half
 outcome.py      what a fit answers with
-fit.py          all of that in order; `verdict.py` and `writing.py` put the outcome in words and YAML
+fit.py          all of that in order
 
 These words are used throughout:
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from qplan.core.fields.display import counted
 from qplan.core.findings import Finding
 from qplan.core.result import JSON_SCHEMA_VERSION, Notice, Status, json_ready
+from qplan.inference.fitting.draft import Draft
 from qplan.io.logs.log import LogReading
 from qplan.scenario.scenario import Scenario, parse_scenarios
 
@@ -51,6 +51,19 @@ class Holdout:
     load_change: float  # the second half's utilization over the first's, which the errors leave out
 
 
+@dataclass(frozen=True)
+class ScenarioFile:
+    """The fields of the fitted scenario, and the facts that its comments give."""
+
+    fields: dict[str, Any]
+    draft: Draft
+    requests: int
+    span: float  # of the log, before any scaling
+    scale: float
+    timeout: float
+    peak_sessions: int | None
+
+
 @dataclass(kw_only=True)
 class Fit:
     """`text` is the scenario as a commented YAML file."""
@@ -71,7 +84,8 @@ class Fit:
     log: LogReading
     warnings: list[Notice] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list, repr=False)
-    text: str = ""
+    file: ScenarioFile = field(repr=False)
+    text: str = ""  # the API fills it, from `file`
 
     @property
     def scenario(self) -> Scenario:
@@ -82,16 +96,8 @@ class Fit:
         return int(self.status is not Status.OK)
 
     def to_dict(self) -> dict[str, Any]:
-        own = {key: value for key, value in vars(self).items() if key != "findings"}
+        own = {key: value for key, value in vars(self).items() if key not in ("findings", "file")}
         data: dict[str, Any] = json_ready(
             {"schema": JSON_SCHEMA_VERSION, "time_unit": "s", **own, "scenario": self.scenario}
         )
         return data
-
-
-def about_service(log: LogReading) -> str:
-    if log.logged_servers:
-        return (
-            f"Service is the logged durations, less the waiting for {counted(log.logged_servers, 'server')}."
-        )
-    return "The logged durations are taken as pure service, with no waiting in them."

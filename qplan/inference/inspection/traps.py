@@ -6,8 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qplan.core.fields.display import counted, show
-from qplan.core.result import Notice, Unit
+from qplan.core.findings import Caveat, logs
 from qplan.inference.inspection.survey import Inspection
 from qplan.io.logs.log import NO_CLIENT, NOTABLE_TIE_SHARE, RequestLog
 from qplan.io.logs.options import LogOptions
@@ -18,7 +17,7 @@ _MOST_SHUFFLED = 1_000_000  # requests
 _TRIAL_LOAD = 0.7  # high enough for requests to wait, and well short of overload
 
 
-def find_traps(log: RequestLog, found: Inspection, options: LogOptions) -> list[Notice]:
+def find_traps(log: RequestLog, found: Inspection, options: LogOptions) -> list[Caveat]:
     checks = [_drift, _overload, _fast_client]
     if log.weights is None:
         checks.append(_size_moves_with_load)
@@ -30,41 +29,26 @@ def find_traps(log: RequestLog, found: Inspection, options: LogOptions) -> list[
     return [notice for check in checks for notice in check(log, found)]
 
 
-def _ties(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+def _ties(log: RequestLog, found: Inspection) -> Iterator[Caveat]:
     if log.tied_share >= NOTABLE_TIE_SHARE:
-        yield Notice(
-            "ties",
-            f"{log.tied_share:.0%} of the requests have the same time as the one before, on a clock that"
-            f" steps by about {show(log.resolution, Unit.TIME, digits=2)}; if they did not truly arrive"
-            " together, use --ties spread",
-        )
+        yield logs.Ties(log.tied_share, log.resolution)
 
 
-def _drift(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+def _drift(log: RequestLog, found: Inspection) -> Iterator[Caveat]:
     quarters = np.histogram(log.times, 4)[0]
     low, high = int(quarters.min()), int(quarters.max())
     # A change counts if it is large, and also more than chance would give a steady stream.
     if high > 1.3 * low and high - low > 5 * np.sqrt(high + low):
-        rates = (show(4 * found.rate * count / len(log.times), Unit.RATE, digits=3) for count in (low, high))
-        yield Notice(
-            "drift",
-            "the load drifts, from {} in the quietest quarter of the log to {} in the busiest; plan for the"
-            " peak with --busiest, or --from and --to".format(*rates),
-        )
+        yield logs.Drift(*(4 * found.rate * count / len(log.times) for count in (low, high)))
 
 
-def _overload(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+def _overload(log: RequestLog, found: Inspection) -> Iterator[Caveat]:
     loads = found.windows.utilization or []
-    if over := sum(load > 1 for load in loads):
-        mean, peak = (show(load, Unit.SHARE, digits=3) for load in (found.utilization, max(loads)))
-        yield Notice(
-            "overloaded-windows",
-            f"on {counted(found.servers, 'server')} the mean load is {mean}, and {over} of {len(loads)}"
-            f" windows of {show(found.windows.length, Unit.TIME)} are above 100%, up to {peak}",
-        )
+    if any(load > 1 for load in loads):
+        yield logs.OverloadedWindows(found.servers, found.utilization, loads, found.windows.length)
 
 
-def _size_moves_with_load(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+def _size_moves_with_load(log: RequestLog, found: Inspection) -> Iterator[Caveat]:
     """Whether it matters which request has which service time: replay them as they are, and shuffled."""
     if log.service is None or not found.utilization or len(log.times) < 100:
         return
@@ -74,14 +58,10 @@ def _size_moves_with_load(log: RequestLog, found: Inspection) -> Iterator[Notice
     orders = (service, *(rng.permutation(service) for _ in range(_SHUFFLES)))
     own, *shuffled = (float(serve(times, each, found.servers, service_factor).mean()) for each in orders)
     if min(own, *shuffled) > 0 and not min(shuffled) / 1.25 <= own <= 1.25 * max(shuffled):
-        yield Notice(
-            "size-moves-with-load",
-            f"request size moves with time or load: at {_TRIAL_LOAD:.0%} utilization the mean wait is"
-            f" {own / float(np.median(shuffled)):.2g} times what the same service times give when shuffled",
-        )
+        yield logs.SizeMovesWithLoad(_TRIAL_LOAD, own / float(np.median(shuffled)))
 
 
-def _fast_client(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+def _fast_client(log: RequestLog, found: Inspection) -> Iterator[Caveat]:
     if log.clients is None or log.service is None or found.service is None or not found.service.mean:
         return
     # A window is long enough that one page and its pictures do not pass for a fast client.
@@ -90,21 +70,14 @@ def _fast_client(log: RequestLog, found: Inspection) -> Iterator[Notice]:
     windows = (log.times[named] / length).astype(np.uint64)
     pairs, counts = np.unique(log.clients[named] + windows, return_counts=True)
     if len(pairs) and counts.max() >= 50 * found.servers:
-        yield Notice(
-            "fast-client",
-            f"one client sends {counts.max():,} requests within {show(length, Unit.TIME, digits=2)}; tokens"
-            " limit how many sessions are open, not how fast one of them sends",
-        )
+        yield logs.FastClient(int(counts.max()), length)
 
 
-def _timeout(log: RequestLog, found: Inspection) -> Iterator[Notice]:
+def _timeout(log: RequestLog, found: Inspection) -> Iterator[Caveat]:
     if not found.sessions:
         return
     shortest, longest = found.sessions[0], found.sessions[-1]
     if longest.most_open > 1.5 * shortest.most_open + 2:
-        short, long = (show(shape.timeout, Unit.TIME) for shape in (shortest, longest))
-        yield Notice(
-            "session-timeout",
-            f"up to {shortest.most_open:,} sessions are open at once with a timeout of {short}, but"
-            f" {longest.most_open:,} with {long}; give your system's own --session-timeout",
+        yield logs.TimeoutMatters(
+            (shortest.timeout, longest.timeout), (shortest.most_open, longest.most_open)
         )

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qplan.core.errors import InputError, blaming, quote
-from qplan.core.fields.display import counted, show
+from qplan.core.fields.display import counted
 from qplan.core.fields.quantities import parse_whole
-from qplan.core.result import Unit
+from qplan.core.findings.logs import ClosedPacing, ServersShown, TimesMarkEnds, WaitingTakenOut
 from qplan.io.logs.log import SERVED, RequestLog
 from qplan.io.logs.options import LogOptions, word
 from qplan.io.logs.pacing import Overlaps, overlaps_in
@@ -87,7 +87,7 @@ def with_conclusions(log: RequestLog, system: SystemOptions) -> RequestLog:
         ended = log.arriving_at(log.times - log.responses)
         if (others := _evidence(ended.served, system)).count > evidence.count:
             log, evidence, log.reading.stamp = ended, others, "end"
-            log.reading.concluded.append("The times mark ends, since only then do the requests fit together.")
+            log.reading.findings.append(TimesMarkEnds())
         elif evidence.count > others.count:
             log.reading.stamp = "start"
     _settle_pacing(log, system, evidence.overlaps)
@@ -159,10 +159,7 @@ def _settle_pacing(log: RequestLog, system: SystemOptions, overlaps: Overlaps | 
             )
     elif system.closed is None and overlaps and overlaps.show_closed_pacing:
         reading.pacing = "closed"
-        reading.concluded.append(
-            f"Clients wait for replies: {overlaps.seen:,} of their requests overlap, where independent timing"
-            f" would give about {overlaps.by_chance:,.0f}."
-        )
+        reading.findings.append(ClosedPacing(overlaps.seen, overlaps.by_chance))
 
 
 def _without_waiting(log: RequestLog, system: SystemOptions, shown: int | None) -> RequestLog:
@@ -184,16 +181,8 @@ def _without_waiting(log: RequestLog, system: SystemOptions, shown: int | None) 
     reading.logged_servers = servers
     reading.waiting_share = max(1 - float(service.sum() / responses.sum()), 0.0)
     if shown and not system.servers:
-        reading.concluded.append(
-            f"The log was written by {counted(servers, 'server')}: requests waited, and "
-            + (
-                f"overtook up to {servers - 1} others but never more."
-                if servers > 1
-                else "none overtook another."
-            )
-        )
-    share = show(reading.waiting_share, Unit.SHARE, digits=2)
-    reading.concluded.append(f"{share} of the logged time was waiting, and was taken out.")
+        reading.findings.append(ServersShown(servers))
+    reading.findings.append(WaitingTakenOut(reading.waiting_share))
     if log.outcomes is None:
         return replace(log, service=service)
     assert log.responses is not None

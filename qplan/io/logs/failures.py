@@ -9,6 +9,7 @@ import numpy as np
 
 from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.fields.display import counted, show
+from qplan.core.findings.logs import NotServed
 from qplan.core.result import Unit
 from qplan.io.logs.log import NO_CLIENT, REFUSED, SERVED, TIMED_OUT, RequestLog
 
@@ -86,10 +87,7 @@ def _account_for(log: RequestLog, causes: Mapping[str, int], keep: bool, remark:
     counts = np.bincount(log.outcomes, minlength=3).tolist()
     reading.refused, reading.timed_out = counts[REFUSED], counts[TIMED_OUT]
     failures = reading.refused + reading.timed_out
-    reading.concluded.append(
-        f"Of the {len(log.times):,} requests, {failures:,} were not served when this was logged."
-        " They count as demand."
-    )
+    reading.findings.append(NotServed(len(log.times), failures))
     work = f"the work of a similar one among the {counts[SERVED]:,} that were served"
     message = f"{counted(failures, 'request')} failed ({in_words(causes)}); each is planned for, with "
     message += f"its logged time, or failing that {work}" if keep else work

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qplan.core.arrays import Array, Floats
+from qplan.core.findings import Finding
 from qplan.core.result import Notice
 from qplan.io.logs.clock import LogClock
 from qplan.processes.recording import Recording
@@ -43,7 +44,8 @@ class LogReading:
     logged_servers: int | None = None
     logged_discipline: str = "fcfs"
     waiting_share: float | None = None  # of the logged time, which was taken out
-    concluded: list[str] = field(default_factory=list)  # each with its reason
+    findings: list[Finding] = field(default_factory=list)  # what was concluded, and why
+    concluded: list[str] = field(default_factory=list)  # the API fills it, from the findings
     names_year: bool = True  # if not, the year is made up, and so are the weekdays
     refused: int = 0  # this and `timed_out` count only requests that are planned for
     timed_out: int = 0

@@ -17,6 +17,7 @@ import numpy as np
 from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.errors import InputError, LimitError
 from qplan.core.fields.display import show
+from qplan.core.findings.logs import Sampled
 from qplan.core.result import Unit
 from qplan.io.logs.log import RequestLog
 
@@ -32,10 +33,7 @@ def account_for_sampling(log: RequestLog) -> None:
     assert log.weights is not None
     whole = float(log.weights.sum())
     log.reading.sampled = len(log.times) / whole
-    log.reading.concluded.append(
-        f"The log's {len(log.times):,} requests are {show(log.reading.sampled, Unit.SHARE, digits=3)} of the"
-        f" traffic, and stand for about {float(f'{whole:.3g}'):,.0f}. Rates and loads are those of all."
-    )
+    log.reading.findings.append(Sampled(len(log.times), whole))
 
 
 def upsampled(log: RequestLog) -> RequestLog:

@@ -12,6 +12,7 @@ from pydantic import Field
 from qplan.core.errors import InputError
 from qplan.core.fields.spec import Context
 from qplan.core.fields.types import Time, keyword
+from qplan.core.findings.paper_models import Assumed, Assumption
 from qplan.core.metrics.solution import Solution
 from qplan.models.base import Model
 from qplan.models.fields.arrivals import ArrivalsField
@@ -85,15 +86,10 @@ class InfiniteServer(Model):
     def levers(self) -> Mapping[str, Lever]:
         return levers_of(self.system)
 
-    def assumptions(self) -> list[str]:
-        start = "The load has been repeating for long." if self.periodic else "Nobody is there at time 0."
-        return [
-            "Nobody waits or is turned away: there is always a free server.",
-            "Service times are independent, and do not grow with the number who are busy.",
-            start,
-            "A `_max` metric is the highest value at any one time of the series."
-            " The chance of passing it at some time of the whole run is larger.",
-        ]
+    def assumptions(self) -> list[Assumption]:
+        start = Assumed.PERIODIC_START if self.periodic else Assumed.EMPTY_START
+        made = Assumed.ALWAYS_A_FREE_SERVER, Assumed.INDEPENDENT_SERVICE, start, Assumed.POINTWISE_MAXIMUM
+        return list(map(Assumption, made))
 
 
 MODEL = InfiniteServer

@@ -13,6 +13,7 @@ from pydantic import Field
 from qplan.core.errors import Fault, FieldPath, InputError, LimitError, NoExactMethodError, quote
 from qplan.core.fields.spec import Context, fold
 from qplan.core.fields.types import NaturalOrUnlimited, Positive, keyword
+from qplan.core.findings.paper_models import Assumed, Assumption
 from qplan.core.metrics.catalog import Catalog
 from qplan.core.metrics.solution import Solution
 from qplan.models.base import Model
@@ -188,12 +189,9 @@ class ServerGroups(Model):
     def levers(self) -> Mapping[str, Lever]:
         return levers_of(self.system, self._obstacle() is None)
 
-    def assumptions(self) -> list[str]:
-        return [
-            "Nobody waits: a customer who finds no server is lost, and does not retry.",
-            "A customer keeps one server for all its units, whose number and lengths are independent.",
-            "The answer is a long-run average.",
-        ]
+    def assumptions(self) -> list[Assumption]:
+        made = Assumed.NOBODY_WAITS, Assumed.ONE_SERVER_FOR_ALL_UNITS, Assumed.LONG_RUN
+        return list(map(Assumption, made))
 
 
 MODEL = ServerGroups

@@ -14,6 +14,7 @@ from qplan.core.errors import InputError
 from qplan.core.fields.quantities import SLOT
 from qplan.core.fields.spec import Context, Spec
 from qplan.core.fields.types import Positive, ShareMatrix, Shares, Text, Time, Whole
+from qplan.core.findings.paper_models import Assumed, Assumption
 from qplan.core.metrics.catalog import Catalog
 from qplan.core.metrics.solution import Solution
 from qplan.models.base import Model
@@ -111,13 +112,9 @@ class SlottedBuffer(Model):
     def levers(self) -> Mapping[str, Lever]:
         return levers_of(self.system)
 
-    def assumptions(self) -> list[str]:
-        return [
-            "The line sends at most one packet a slot, and its state changes independently of the traffic.",
-            "Sessions start independently from slot to slot, and send at least one packet in each of theirs.",
-            "Sessions never slow down for a full buffer, and no packet is dropped:"
-            " overflow is the share of slots in which an unlimited buffer holds more than `buffer`.",
-        ]
+    def assumptions(self) -> list[Assumption]:
+        made = Assumed.ONE_PACKET_A_SLOT, Assumed.INDEPENDENT_SESSIONS, Assumed.UNLIMITED_BUFFER
+        return list(map(Assumption, made))
 
 
 MODEL = SlottedBuffer

@@ -11,9 +11,10 @@ import numpy as np
 from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.compiled import compiled
 from qplan.core.errors import LimitError
+from qplan.core.findings import Caveat
+from qplan.core.findings.paper_models import RareHugeSessions
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
-from qplan.core.result import Notice
 from qplan.models.slotted_buffer.exact.solution import BufferSolution
 from qplan.models.slotted_buffer.system import SessionType, System
 from qplan.processes.counts import Count
@@ -219,8 +220,6 @@ class _SimulatedBuffer(SimulatedSolution):
             ),
         ]
 
-    def notices(self) -> list[Notice]:
-        if not (reason := self._system.why_infinite(order=2)):
-            return []
-        message = f"a run tends to miss the rare, huge sessions, so its intervals may lie too low: {reason}"
-        return [Notice("heavy-tail", message)]
+    def notices(self) -> list[Caveat]:
+        reason = self._system.why_infinite(order=2)
+        return [RareHugeSessions(reason)] if reason else []

@@ -14,6 +14,7 @@ from qplan.core.errors import Fault, InputError, NoExactMethodError
 from qplan.core.fields.display import show_number
 from qplan.core.fields.spec import Context
 from qplan.core.fields.types import NaturalOrUnlimited, Quantity, WholeOrUnlimited
+from qplan.core.findings.paper_models import Assumed, Assumption
 from qplan.core.metrics.catalog import Catalog
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.solution import Solution
@@ -231,15 +232,11 @@ class StateDependent(Model):
         system = replace(self.system, waiting_room=_limit(self.waiting_room))
         return levers_of(system, self._obstacle() is None, self.intended is not None)
 
-    def assumptions(self) -> list[str]:
-        crowd = "in service" if self.usl or self.load_test else "present, waiting or not"
-        return [
-            f"All requests in service run at one speed, which follows the number {crowd}, without delay.",
-            "A request that finds no place is lost and does not retry; one that waits never gives up.",
-            "The answer is a long-run average."
-            if math.isfinite(self.system.users)
-            else "The answer is a long-run average, and arrivals do not slow down when the system does.",
-        ]
+    def assumptions(self) -> list[Assumption]:
+        is_measured = self.usl or self.load_test
+        speed = Assumed.SPEED_BY_NUMBER_IN_SERVICE if is_measured else Assumed.SPEED_BY_NUMBER_PRESENT
+        long_run = Assumed.LONG_RUN if math.isfinite(self.system.users) else Assumed.LONG_RUN_OF_OPEN_ARRIVALS
+        return list(map(Assumption, (speed, Assumed.NO_RETRY_OR_ABANDONMENT, long_run)))
 
 
 def _limit(count: int | None) -> float:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from qplan.core.fields.display import show, show_number
+from qplan.core.fields.display import show_number
+from qplan.core.findings import Caveat, Finding
+from qplan.core.findings.paper_models import Extrapolated, PoorFit, ScalabilityFitted, UncheckedFit
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.solution import Solution
@@ -95,40 +98,22 @@ class ScalabilitySolution(Solution):
             return Estimate.infinite("with no coherency cost, throughput has no peak")
         return ((Estimate(1.0) - self.usl_contention) / self.usl_coherency).sqrt()
 
-    def remarks(self) -> list[str]:
+    def remarks(self) -> list[Finding]:
         if (fit := self._system.fit) is None:
             return []
-        law = fit.law
-        peak = (
-            f"peaks at a concurrency of {show_number(law.peak, 3)}"
-            if math.isfinite(law.peak)
-            else "has no peak"
-        )
-        return [
-            f"The fitted law is within {show(fit.worst_residual, Unit.SHARE, digits=2)} of each of the"
-            f" {len(fit.test.measured.concurrency)} measured throughputs, and {peak}."
-        ]
+        return [ScalabilityFitted(fit.worst_residual, len(fit.test.measured.concurrency), fit.law.peak)]
 
-    def notices(self) -> list[Notice]:
+    def notices(self) -> Sequence[Caveat | Notice]:
         if (fit := self._system.fit) is None:
             return []
-        notices, tested = [], fit.test.measured.concurrency
+        caveats, tested = list[Caveat](), fit.test.measured.concurrency
         if fit.worst_residual > _POOR_FIT:
-            miss = show(fit.worst_residual, Unit.SHARE, digits=2)
-            message = (
-                f"the law misses the load test by up to {miss}; leave out `usl: fit` to use the test as it is"
-            )
-            notices.append(Notice("poor-fit", message))
+            caveats.append(PoorFit(fit.worst_residual))
         elif len(tested) == FEWEST_TO_FIT:
-            message = "three concurrencies just fix the law's three numbers, so nothing checks the fit"
-            notices.append(Notice("unchecked-fit", message))
+            caveats.append(UncheckedFit())
         if self._system.most_busy > tested[-1]:
-            message = (
-                f"the load test ends at a concurrency of {show_number(tested[-1])};"
-                " above that, the answer rests on the fitted law alone"
-            )
-            notices.append(Notice("extrapolated", message))
-        return notices
+            caveats.append(Extrapolated(float(tested[-1])))
+        return caveats
 
     def curves(self) -> list[Curve]:
         if (fit := self._system.fit) is None:

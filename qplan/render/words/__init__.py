@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 from qplan.core.findings import Caveat, Finding
@@ -11,6 +12,7 @@ from qplan.core.result import Notice, Result
 if TYPE_CHECKING:
     from qplan.inference.fitting.outcome import Fit
     from qplan.inference.inspection.survey import Inspection
+    from qplan.io.logs.log import LogReading
 
 Answer = TypeVar("Answer", bound="Result | Fit | Inspection")
 
@@ -32,7 +34,15 @@ def in_words(answer: Answer) -> Answer:
             answer.summary.append(say(finding, time_unit))
     if isinstance(answer, Result):
         answer.warnings += _warnings_of_conditions(answer)
+        if not isinstance(log := answer.details.get("log", {}), dict):
+            answer.details["log"] = _with_conclusions(log).to_dict()
+    else:
+        answer.log = _with_conclusions(answer.log)
     return answer
+
+
+def _with_conclusions(log: LogReading) -> LogReading:
+    return replace(log, concluded=[say(finding) for finding in log.findings])
 
 
 def _warnings_of_conditions(result: Result) -> list[Notice]:

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 import polars as pl
 
-from qplan.core.arrays import Array, Floats
+from qplan.core.arrays import Floats
 from qplan.core.errors import InputError
+from qplan.core.findings.logs import KeptHours
 from qplan.io.logs.clock import DAY, HOUR, QUARTER_HOUR, Cuts, LogClock
 from qplan.io.logs.log import RequestLog
-from qplan.io.logs.reading.dates import WEEKDAYS
 from qplan.io.logs.reading.formulas import possible_at
 
 _THURSDAY = 3  # days after a Monday: the first day of 1970
@@ -35,26 +33,10 @@ def without_other_hours(log: RequestLog, where: str) -> RequestLog:
     starts = np.arange(-(log.clock.origin % QUARTER_HOUR), log.span, QUARTER_HOUR)
     quarters = pl.DataFrame(clock_columns(starts + 1, log.clock))
     kept = quarters.with_columns(kept=possible_at(where))["kept"].to_numpy()
-    chosen = quarters.filter(kept)
-    days = _runs(chosen["weekday"].to_numpy(), _days)
-    hours = _runs(chosen["hour"].to_numpy(), lambda first, last: f"{first:02}:00 to {last + 1:02}:00")
-    zone = f" ({log.clock.zone})" if log.clock.zone else ""
-    log.reading.concluded.append(f"Kept {days}; {hours}{zone}. Rates are over that time.")
+    weekdays, hours = (sorted(set(map(int, quarters[name].filter(kept)))) for name in ("weekday", "hour"))
+    log.reading.findings.append(KeptHours(weekdays, hours, str(log.clock.zone) if log.clock.zone else None))
     changes = np.diff((~kept).astype(int), prepend=0, append=0)
     edges = np.append(starts, starts[-1] + QUARTER_HOUR).clip(0, log.span)
     begins, lengths = edges[changes == 1], edges[changes == -1] - edges[changes == 1]
     clock = replace(log.clock, cuts=Cuts(begins - (np.cumsum(lengths) - lengths), lengths))
     return replace(log, times=np.maximum.accumulate(clock.cut(log.times)), clock=clock)
-
-
-def _days(first: int, last: int) -> str:
-    return WEEKDAYS[first - 1] + f" to {WEEKDAYS[last - 1]}" * (last > first)
-
-
-def _runs(values: Array, text: Callable[[int, int], str]) -> str:
-    """Each run of successive whole numbers, in words."""
-    ordered = np.unique(values).astype(int).tolist()
-    runs = (
-        [value for _, value in run] for _, run in groupby(enumerate(ordered), lambda pair: pair[1] - pair[0])
-    )
-    return ", ".join(text(run[0], run[-1]) for run in runs)

@@ -16,12 +16,13 @@ import numpy as np
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError, NoExactMethodError
+from qplan.core.findings import Caveat
+from qplan.core.findings.omissions import CostlyMetric
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import LISTED_TAIL, count_between
 from qplan.core.metrics.over_time import extreme_of
 from qplan.core.metrics.solution import Series, Solution, statistic
-from qplan.core.result import Notice
 from qplan.models.infinite_server.ages import Ages
 from qplan.models.infinite_server.exact.counted_stream import CountedStream
 from qplan.models.infinite_server.exact.history import BUSY, SERVED, History
@@ -51,7 +52,7 @@ class TransientSolution(Solution):
         ]
         self._columns: dict[str, list[Estimate]] = {}
         self._shares: dict[str, float] = {}
-        self._notices: set[Notice] = set()
+        self._notices: set[Caveat] = set()
 
     @property
     def method(self) -> str:
@@ -147,8 +148,7 @@ class TransientSolution(Solution):
         if not (metric.extreme and metric.share) or column_name(metric) in self._columns:
             return True
         if not self._series_laws_are_cheap:
-            message = f"{metric.name}: left out, because it is costly here; ask for it with --metric"
-            self._notices.add(Notice("too-costly", message))
+            self._notices.add(CostlyMetric(metric.name))
         return self._series_laws_are_cheap
 
     def series(self, metrics: list[Metric]) -> Series:
@@ -185,7 +185,7 @@ class TransientSolution(Solution):
         states = np.transpose(np.unravel_index(order, table.shape))
         return zip(states.tolist(), table.ravel()[order].tolist(), strict=True)
 
-    def notices(self) -> list[Notice]:
+    def notices(self) -> list[Caveat]:
         return list(self._notices)
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
+from qplan.core.findings import Finding
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import CountLaw
 from qplan.core.metrics.solution import Solution
@@ -58,7 +60,7 @@ class ExactQueue(Solution):
         point = self._system.tipping_point
         return [] if point is None else collapse_notices(point, self.requests)
 
-    def remarks(self) -> list[str]:
+    def remarks(self) -> Sequence[Finding | str]:
         return queue_remarks(self._system)
 
     def details(self) -> dict[str, Any]:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 from qplan.core.errors import NoExactMethodError
+from qplan.core.findings import Finding
+from qplan.core.findings.omissions import PercentilesOnRequest
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import CountLaw, CountWithMoments
@@ -18,7 +21,7 @@ from qplan.models.queue.system import System
 from qplan.queueing.delay import Delay, no_delay
 from qplan.queueing.erlang import ErlangC
 from qplan.queueing.open_queue import OpenQueue
-from qplan.queueing.passage import PERCENTILES_ON_REQUEST, TaggedDelay
+from qplan.queueing.passage import TaggedDelay
 from qplan.queueing.solved import SolvedStation
 from qplan.queueing.traffic import MarkedTraffic
 
@@ -162,6 +165,6 @@ class QueueSolution(ExactQueue):
     def idle_probability(self) -> Estimate:
         return self._solved.idle
 
-    def remarks(self) -> list[str]:
+    def remarks(self) -> Sequence[Finding | str]:
         left_out = self.stable and self._station.sharing and not self.sojourn.is_quick
-        return [*super().remarks(), *[PERCENTILES_ON_REQUEST] * left_out]
+        return [*super().remarks(), PercentilesOnRequest()] if left_out else super().remarks()

@@ -11,10 +11,11 @@ import numpy as np
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError, NoAnswerError, SolverLimitError
+from qplan.core.findings import Caveat
+from qplan.core.findings.paper_models import NoProductForm
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import AbsentLaw, CountWithMoments, Law, TabulatedCount
-from qplan.core.result import Notice
 from qplan.models.server_groups.exact.convolution import Convolution
 from qplan.models.server_groups.exact.occupancy import AttemptRates, JointSide, PoolOccupancy
 from qplan.models.server_groups.exact.phase_chain import PhaseChain
@@ -61,18 +62,13 @@ class GroupsSolution(PoolSolution):
         needs_law = (metric.law or metric.name) == "busy" and metric.statistic != "mean"
         return not needs_law or self._occupancy.total_law_is_cheap
 
-    def notices(self) -> list[Notice]:
+    def notices(self) -> list[Caveat]:
         if not self.stable or not isinstance(chain := self._occupancy, PhaseChain):
             return []
         assert chain.space.violation
         row, *pair = chain.space.violation
         first, second = (self.pool.groups[index].name for index in pair)
-        message = (
-            f"there is no product form: with {chain.space.counts[row].tolist()} busy, it matters whether"
-            f" {first} or {second} gets a customer first. The chain itself"
-            " was solved, and the answer depends on the whole law of units, not only on its mean"
-        )
-        return [Notice("no-product-form", message)]
+        return [NoProductForm(chain.space.counts[row].tolist(), first, second)]
 
     def details(self) -> dict[str, Any]:
         return {"product_form": self._occupancy.product_form} if self.stable else {}

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from qplan.core.errors import SolverLimitError
+from qplan.core.findings import Caveat
+from qplan.core.findings.omissions import OnlyMoments
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.solution import Solution
-from qplan.core.result import Notice
 from qplan.models.slotted_buffer.exact.boundary import check_line_size
 from qplan.models.slotted_buffer.exact.content import Content
 from qplan.models.slotted_buffer.exact.moments import pending_mean, spare_capacity
@@ -22,7 +23,7 @@ from qplan.models.slotted_buffer.system import System
 class BufferSolution(Solution):
     def __init__(self, system: System) -> None:
         self._system = system
-        self._notices: set[Notice] = set()
+        self._notices: set[Caveat] = set()
         self.utilization = Estimate.within(self._system.load)
         self.arrival_rate = Estimate.within(self._system.rate) / system.slot_length
         self.line_capacity = Estimate.within(self._system.line.capacity) / system.slot_length
@@ -64,11 +65,11 @@ class BufferSolution(Solution):
         try:
             self.buffer.above(0)
         except SolverLimitError as error:
-            self._notices.add(Notice("too-costly", f"only moments are given: {error.faults[0].message}"))
+            self._notices.add(OnlyMoments(error.faults[0].message))
             return False
         return True
 
-    def notices(self) -> list[Notice]:
+    def notices(self) -> list[Caveat]:
         return list(self._notices)
 
 

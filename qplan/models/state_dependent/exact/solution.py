@@ -8,12 +8,14 @@ are indexed by j, and the law is kept in logs. The intended system has a server 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from qplan.core.arrays import EPSILON, Floats
 from qplan.core.errors import SolverLimitError
+from qplan.core.findings import Caveat
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import DurationWithMean, Law, TabulatedCount
@@ -104,10 +106,11 @@ class StateDependentSolution(ScalabilitySolution):
         except SolverLimitError:
             return False
 
-    def notices(self) -> list[Notice]:
+    def notices(self) -> Sequence[Caveat | Notice]:
         point = self._system.collapse_point() if self.stable else None
-        collapse = [] if point is None else [collapse_notice(point, self._chain.between(point + 1).value)]
-        return [*super().notices(), *collapse]
+        if point is None:
+            return super().notices()
+        return [*super().notices(), collapse_notice(point, self._chain.between(point + 1).value)]
 
     @cached_property
     def requests(self) -> TabulatedCount:

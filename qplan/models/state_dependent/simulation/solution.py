@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import LimitError
+from qplan.core.findings import Caveat
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import FixedLaw, Law
@@ -60,7 +62,7 @@ class SimulatedStateDependent(ScalabilitySolution, SimulatedSolution):
     def is_cheap(self, metric: Metric) -> bool:
         return self._ran_intended or metric.name not in INTENDED_METRICS
 
-    def notices(self) -> list[Notice]:
+    def notices(self) -> Sequence[Caveat | Notice]:
         point = self._system.collapse_point() if self.stable else None
         if point is None:
             return super().notices()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
@@ -12,6 +13,8 @@ import numpy as np
 
 from qplan.core.arrays import EPSILON, Floats
 from qplan.core.errors import InputError, NoExactMethodError
+from qplan.core.findings import Finding
+from qplan.core.findings.omissions import PercentilesOnRequest
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import AbsentLaw, CountLaw, Law
@@ -26,7 +29,7 @@ from qplan.models.tokens.exact.token_hold import token_hold_law
 from qplan.models.tokens.exact.token_line import TokenLine
 from qplan.models.tokens.system import System
 from qplan.queueing.delay import Delay, no_delay
-from qplan.queueing.passage import PERCENTILES_ON_REQUEST, TaggedDelay, only_the_mean
+from qplan.queueing.passage import TaggedDelay, only_the_mean
 from qplan.queueing.traffic import ALL
 
 
@@ -209,12 +212,12 @@ class TokensSolution(Solution):
         keys, _ = self._limit
         return keys
 
-    def remarks(self) -> list[str]:
+    def remarks(self) -> Sequence[Finding | str]:
         has_tail = (
             not self.stable or self.system.station.is_steady or self.system.line_room or self.sojourn.is_quick
         )
         if not has_tail:
-            return [PERCENTILES_ON_REQUEST]
+            return [PercentilesOnRequest()]
         _, sentences = self._limit
         return sentences
 

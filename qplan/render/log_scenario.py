@@ -1,9 +1,9 @@
-"""A draft as a short, commented scenario file."""
+"""A fit as a short, commented scenario file."""
 
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import yaml
@@ -11,46 +11,36 @@ import yaml
 from qplan.core.fields.display import counted, show
 from qplan.core.result import Unit
 from qplan.inference.fitting.draft import Draft
-from qplan.inference.fitting.outcome import Fit, about_service
+from qplan.inference.fitting.outcome import Fit
 from qplan.inference.fitting.processes import PiecewiseRate
-from qplan.inference.fitting.reference import Reference
-from qplan.inference.fitting.request import FitRequest
 from qplan.io.logs.log import LogReading
-from qplan.simulation.replay.recursions import peak_sessions
+from qplan.render.log_fit import about_service
 
 _WIDTH = 100
-_WORST_WRITTEN = 99.0  # stands for the infinite error of a scenario that is unstable where the replay is not
 
 
-def scenario_text(fit: Fit, draft: Draft, reference: Reference, request: FitRequest, simulate: bool) -> str:
-    traffic, options, targets = reference.recording, request.traffic_options, request.targets
-    scaled = f", at {options.scale:g} times their load" if options.scale != 1 else ""
-    source = f"{counted(len(traffic.times), 'request')} over {show(traffic.span * options.scale, Unit.TIME)}"
-    fields = {"name": f"Fitted to {fit.log.file}", **draft.fields(reference.servers, reference.tokens)}
-    if simulate:
-        fields["method"] = "simulate"
-    fields["fitted"] = _checked_range(fit, reference, request)
-    if targets:
-        fields["targets"] = list(targets)
+def scenario_text(fit: Fit) -> str:
+    file, draft = fit.file, fit.file.draft
+    scaled = f", at {file.scale:g} times their load" if file.scale != 1 else ""
+    source = f"{counted(file.requests, 'request')} over {show(file.span, Unit.TIME)}"
     notes = {
         "name": [f"Written by `qplan fit` from {source}{scaled}. Times are in seconds.", *fit.summary],
         "arrivals": [*_about_the_demand(fit.log), *_about_arrivals(draft)],
-        "sessions": list(_about_sessions(draft, options.timeout)),
+        "sessions": list(_about_sessions(draft, file.timeout)),
         "service": [about_service(fit.log)],
         "speed": ["A margin. With it, the scenario misses your targets wherever the log's replay does."],
         "fitted": [
             "Where its waits were checked against the log's replay. Answers from this file repeat it."
         ],
         "method": ["No exact solver takes this scenario, or none in a short time."],
+        "tokens": [f"The log had up to {file.peak_sessions} sessions open at once."],
     }
-    if draft.classes:
-        notes["tokens"] = [f"The log had up to {peak_sessions(traffic)} sessions open at once."]
     lines = []
-    for key, value in fields.items():
+    for key, value in file.fields.items():
         for note in notes.get(key, ()):
             lines += textwrap.wrap(note, _WIDTH, initial_indent="# ", subsequent_indent="# ")
         lines.append(_as_yaml(key, value))
-    if not targets:
+    if "targets" not in file.fields:
         lines += ["# To choose by, as in `qplan optimize`:", "# targets: [wait_p99 <= 2s]"]
     return "\n".join(lines) + "\n"
 
@@ -61,26 +51,6 @@ def _about_the_demand(log: LogReading) -> Iterator[str]:
     if log.sampled:
         share = show(log.sampled, Unit.SHARE, digits=3)
         yield f"They stand for all the traffic. The log had {share} of it, and may have missed bursts."
-
-
-def _checked_range(fit: Fit, reference: Reference, request: FitRequest) -> dict[str, str]:
-    def span(values: Iterable[float], form: str = "") -> str:
-        listed = list(values)
-        return f"{min(listed):{form}}..{max(listed):{form}}"
-
-    rows = fit.comparison
-    errors = [min(pair.error, _WORST_WRITTEN) for row in rows for pair in (row.wait_mean, row.wait_p99)]
-    checked = {
-        "servers": span(row.servers for row in rows),
-        "utilization": span((row.utilization for row in rows), ".0%"),
-        "error": span(errors, "z.0%"),
-    }
-    if fit.log.sampled:
-        checked["sampled"] = f"{100 * fit.log.sampled:.3g}%"
-    if reference.tokens:
-        tokens = [row.tokens or 1 for row in rows]
-        checked["tokens"] = span(tokens) if request.tokens else f"{min(tokens)}..unlimited"
-    return checked
 
 
 def _about_arrivals(draft: Draft) -> Iterator[str]:
