@@ -8,8 +8,7 @@ in with an offered wait of x > 0 is
 
 summed over the numbers k that they can find waiting. P(n) is the chance of n present, and λ_n the arrival
 rate with n present. With Poisson arrivals and unlimited room the sum is λ exp(λ H(x)). See Baccelli and
-Hébuterne, "On Queues with Impatient Customers", 1981; and Brandt and Brandt, "On the M(n)/M(n)/s Queue with
-Impatient Calls", 1999.
+Hébuterne, "On Queues with Impatient Customers", 1981.
 
 The logarithm of g is concave, and g can overflow. So the tables hold g divided by its highest value.
 """

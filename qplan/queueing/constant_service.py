@@ -58,10 +58,7 @@ class ConstantService:
         return Estimate.within(float(self._jumps @ np.arange(float(len(self._jumps))) ** order), self.error)
 
     def _wait_moment(self, order: int) -> Estimate:
-        """By Little's law in distribution: Q is distributed as the number of arrivals during one wait.
-
-        Haji and Newell, "A Relation between Stationary Queue and Waiting Time Distributions", 1971.
-        """
+        """By Little's law in distribution: Q is distributed as the number of arrivals during one wait."""
         mean = self._cumulant(1)
         sizes = np.arange(float(len(self._jumps)))
         pairs = Estimate.within(float(self._jumps @ (sizes * (sizes - 1))), 4 * self.error) + mean * mean

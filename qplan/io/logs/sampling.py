@@ -2,9 +2,8 @@
 
 Speeding a sample up would shorten its bursts, and repeating it would make batches. Instead the log's time is
 halved again and again, and the missing requests are shared out between each two halves. At each scale they
-are split as unevenly as the sample is, net of its Poisson noise; random sampling preserves that. This is
-the multiscale model of Timmermann and Nowak, "Multiscale Modeling and Estimation of Poisson Processes with
-Application to Photon-Limited Imaging", 1999.
+are split as unevenly as the sample is, net of its Poisson noise; random sampling preserves that. This is a
+multiscale model of a Poisson intensity, with a beta prior on each split.
 """
 
 from __future__ import annotations

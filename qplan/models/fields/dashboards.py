@@ -80,12 +80,7 @@ class HistogramSpec(TypedSpec):
 
 
 class WithPercentiles(TypedSpec):
-    """Any percentiles may be given; those named here are for editors."""
-
-    p50: Time | None = None
-    p90: Time | None = None
-    p95: Time | None = None
-    p99: Time | None = None
+    """Its schema allows any percentile, such as `p99.9`."""
 
     @classmethod
     def model_json_schema(cls, *args: Any, **kwargs: Any) -> dict[str, Any]:
@@ -93,6 +88,12 @@ class WithPercentiles(TypedSpec):
 
 
 class PercentilesSpec(WithPercentiles):
+    """Any percentiles may be given; those named here are for editors."""
+
+    p50: Time | None = None
+    p90: Time | None = None
+    p95: Time | None = None
+    p99: Time | None = None
     low_load: LowLoad = False
 
     @classmethod

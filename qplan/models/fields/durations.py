@@ -153,6 +153,10 @@ class LognormalSpec(WithPercentiles):
 
     mean: Time | None = None
     cv: Variation | None = None
+    p50: Time | None = None
+    p90: Time | None = None
+    p95: Time | None = None
+    p99: Time | None = None
 
     @classmethod
     def make(cls, data: Mapping[Any, Any], context: Context) -> Any:

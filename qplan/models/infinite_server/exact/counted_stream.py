@@ -6,7 +6,7 @@ row vector v starts as the law of the phase at the oldest age, and moves forward
     v' = v [Q - Σ R (1 - E (1 - wp)^size)],
 
 where the sum is over the kinds of batch, and R is the matrix of a kind's rates. Khajkhnidi, "On the Number of
-Served Customers in BMAP(t)|G|∞ Model", 2009, writes the solution as one exponential, which holds only if all
+Served Customers in BMAP(t)|G|∞ Model", writes the solution as one exponential, which holds only if all
 these matrices commute. Here it is a product of exponentials over short steps.
 
 In shapes, there are S steps, N quadrature nodes in a step, P phases, and C counts (one or two).

@@ -4,8 +4,8 @@ With K tokens, Poisson arrivals and no line for tokens, n requests at the server
 have the weight a(n) b(m) of `saturation.py`, for n + m ≤ K. Under an endless line the weights are the same,
 for n + m = K. `_at_servers` is log a, and `_elsewhere` is log b, each of length K + 1.
 
-A request finds the system as it would be with one token fewer (Lavenberg and Reiser, "Stationary State
-Probabilities at Arrival Instants for Closed Queueing Networks with Multiple Types of Customers", 1980).
+By the arrival theorem, a request finds the system as it would be with one token fewer (Reiser and Lavenberg,
+"Mean-Value Analysis of Closed Multichain Queuing Networks", 1980).
 """
 
 from __future__ import annotations
