@@ -15,10 +15,10 @@ _HOMES = {
     "qplan.core.errors": ("QplanError", "InputError", "NoAnswerError"),
     "qplan.inference.fitting.outcome": ("Fit",),
     "qplan.inference.inspection.survey": ("Inspection",),
-    "qplan.planning.check": ("CheckReport",),
+    "qplan.planning.checks.check": ("CheckReport",),
     "qplan.planning.plan": ("Plan",),
     "qplan.planning.scheduling.outcome": ("Schedule",),
-    "qplan.planning.sweep": ("Sweep",),
+    "qplan.planning.sweeps.sweep": ("Sweep",),
     "qplan.core.result": ("Result", "Status", "Verdict"),
     "qplan.scenario.scenario": ("Scenario",),
 }
@@ -48,10 +48,10 @@ if TYPE_CHECKING:
     from qplan.core.result import Result as Result, Status as Status, Verdict as Verdict
     from qplan.inference.fitting.outcome import Fit as Fit
     from qplan.inference.inspection.survey import Inspection as Inspection
-    from qplan.planning.check import CheckReport as CheckReport
+    from qplan.planning.checks.check import CheckReport as CheckReport
     from qplan.planning.plan import Plan as Plan
     from qplan.planning.scheduling.outcome import Schedule as Schedule
-    from qplan.planning.sweep import Sweep as Sweep
+    from qplan.planning.sweeps.sweep import Sweep as Sweep
     from qplan.scenario.scenario import Scenario as Scenario
 else:
     __all__ = [name for names in _HOMES.values() for name in names]

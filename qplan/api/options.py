@@ -10,7 +10,9 @@ from qplan.core.errors import InputError, blaming, quote
 from qplan.core.fields.quantities import parse_number
 from qplan.core.parallel import Progress, Workers
 from qplan.scenario.evaluation import Question
-from qplan.scenario.scenario import Scenario, read_scenarios, scenario_of
+from qplan.scenario.files import read_scenarios, scenario_of
+from qplan.scenario.paths import parse_override, split_assignment
+from qplan.scenario.scenario import Scenario
 from qplan.simulation.options import DEFAULT_BUDGET, DEFAULT_PRECISION, DEFAULT_SEED, Sampling
 
 Source: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any]
@@ -29,9 +31,9 @@ class Options(TypedDict, total=False):
     progress: Progress | None  # called with (done, total)
 
 
-def question_of(options: Options, *, own_progress: bool = False) -> Question:
+def question_of(options: Options, *, own_progress: bool = False, known: Any = Options) -> Question:
     """With `own_progress` the caller reports progress, and the simulations within it do not."""
-    if unknown := options.keys() - Options.__optional_keys__:
+    if unknown := options.keys() - known.__optional_keys__:
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
     sampling = Sampling(
         options.get("seed", DEFAULT_SEED),
@@ -53,10 +55,23 @@ def names(given: Iterable[str]) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(given)
 
 
-def read_all(source: Source) -> list[Scenario]:
+def read_all(source: Source, overrides: Iterable[str] = (), targets: Iterable[str] = ()) -> list[Scenario]:
+    """Not yet checked. Each override is `PATH=VALUE`, as `--set` takes it."""
     if isinstance(source, Scenario):
         return [source]
-    return [scenario_of(source)] if isinstance(source, Mapping) else read_scenarios(os.fspath(source))
+    scenarios = [scenario_of(source)] if isinstance(source, Mapping) else read_scenarios(os.fspath(source))
+    with blaming("--set"):
+        for path, value in map(parse_override, names(overrides)):
+            scenarios = [scenario.overridden_by_user(path, value) for scenario in scenarios]
+    return [scenario.with_targets(targets) for scenario in scenarios]
+
+
+def values_by_path(texts: list[str]) -> dict[str, str]:
+    """From `PATH=VALUES`, as a sweep's `--vary` takes it."""
+    with blaming("--vary"):
+        if len(axes := dict(split_assignment(text, "tokens=1..12") for text in texts)) < len(texts):
+            raise InputError("one setting is varied twice", "join its values with commas")
+    return axes
 
 
 def only_one(source: Source) -> Scenario:

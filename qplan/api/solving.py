@@ -1,16 +1,17 @@
-"""Load a scenario, and solve or simulate it."""
+"""Load a scenario, describe its format, and solve or simulate it."""
 
 from __future__ import annotations
 
 import os
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 from qplan.api.options import Options, Source, only_one, question_of, read_all
 from qplan.core.errors import InputError
 from qplan.core.fields.quantities import SECONDS
 from qplan.core.result import Result
 from qplan.io.destinations import guarding_files, replacing
+from qplan.models import PURPOSES, model_named
 from qplan.render.words import in_words
 from qplan.scenario.evaluation import comparison, evaluate
 from qplan.scenario.scenario import Scenario
@@ -36,6 +37,15 @@ def load_all(source: Source) -> list[Scenario]:
 def load(source: Source) -> Scenario:
     """The one scenario in a YAML file, or in a mapping of the same shape."""
     return load_all(only_one(source))[0]
+
+
+def schema(model: str | None = None) -> dict[str, Any]:
+    """The JSON Schema of a scenario: of one model, or of all."""
+    from qplan.scenario.schema import scenario_schema
+
+    return scenario_schema(
+        [name for name in PURPOSES if model is None or model_named(name) is model_named(model)]
+    )
 
 
 def solve(scenario: Source, **options: Unpack[Options]) -> Result:

@@ -7,7 +7,7 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
-from qplan.models import PURPOSES
+from qplan.api import PURPOSES
 
 Entry = tuple[str, str, str]  # its section, a term, and what the term means
 

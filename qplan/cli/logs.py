@@ -7,16 +7,17 @@ from typing import Annotated
 import typer
 
 from qplan.cli.log_options import LoadOptions, Log, ReadingOptions, ServerRange, Servers, TokenRange, Tokens
-from qplan.cli.options import Confidence, Metrics, Plot, Targets, metric_names
-from qplan.cli.output import PANEL, Formatting, Output, OutputFormat, progress_bar, warn
+from qplan.cli.options import Confidence, Distributions, Metrics, Targets, metric_names
+from qplan.cli.output import PANEL, Formatting, Output, OutputFormat, PlottedOutput, warn
 from qplan.io.destinations import write_text
 from qplan.io.logs.options import DEFAULT_FIT_BUDGET
+from qplan.render.progress import progress_bar
 
 
 def inspect(
     log: Log,
     reading: ReadingOptions,
-    output: Output,
+    output: PlottedOutput,
     servers: Servers = None,
     window: Annotated[
         str | None, typer.Option(metavar="TIME", help="Rates by windows of the clock: 30min.")
@@ -24,21 +25,16 @@ def inspect(
     forecast: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the mean day as a forecast, in CSV.")
     ] = None,
-    plot: Plot = None,
 ) -> int:
     """What is in my log?"""
     from qplan.api import logs
-    from qplan.render.figures import check_plot_path, save_figure
     from qplan.render.log_inspection import inspection_blocks, inspection_records
-    from qplan.render.log_plot import inspection_figure
 
-    if plot:
-        check_plot_path(plot)
-    found = logs.inspect(log, servers=servers, window=window, forecast=forecast, **reading.arguments())
+    with progress_bar("Reading"):
+        found = logs.inspect(log, servers=servers, window=window, forecast=forecast, **reading.arguments())
     output.write([found], inspection_blocks, inspection_records)
     warn(found.warnings)
-    if plot:
-        save_figure(inspection_figure(found), plot)
+    output.draw([found])
     return 0
 
 
@@ -51,9 +47,7 @@ def replay(
     tokens: TokenRange = None,
     targets: Targets = None,
     metrics: Metrics = None,
-    distributions: Annotated[
-        bool, typer.Option("--distributions", help="List the whole distributions, not only their statistics.")
-    ] = False,
+    distributions: Distributions = False,
     answer_within: Annotated[
         str | None, typer.Option(metavar="TIME", help="The wait that service_level counts as good.")
     ] = None,

@@ -3,20 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from qplan.api import DEFAULT_BUDGET, DEFAULT_PRECISION, DEFAULT_SEED
 from qplan.cli.command import report_error
-from qplan.cli.output import PANEL
 from qplan.core.errors import InputError, QplanError, blaming
 from qplan.core.fields.quantities import parse_number, parse_whole
-from qplan.render.figures import check_plot_path
-from qplan.simulation.options import DEFAULT_BUDGET, DEFAULT_PRECISION, DEFAULT_SEED
 
 if TYPE_CHECKING:
-    from qplan.scenario.scenario import Scenario
+    from qplan import Scenario
 
 Answer = TypeVar("Answer")
 
@@ -32,8 +29,8 @@ Confidence = Annotated[
 Metrics = Annotated[
     list[str] | None, typer.Option("--metric", metavar="NAME", help="Show this metric too: wait_p99.9.")
 ]
-Plot = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Draw it too: .png, .svg or .pdf.", rich_help_panel=PANEL)
+Distributions = Annotated[
+    bool, typer.Option("--distributions", help="List the whole distributions, not only their statistics.")
 ]
 
 
@@ -41,22 +38,6 @@ class MethodName(StrEnum):
     AUTO = "auto"
     EXACT = "exact"
     SIMULATE = "simulate"
-
-
-MethodOption = Annotated[
-    MethodName | None,
-    typer.Option(
-        "--method",
-        metavar="METHOD",
-        case_sensitive=False,
-        help="exact, simulate, or auto, which simulates only where nothing exact exists.",
-    ),
-]
-
-
-def check_plot(path: Path | None) -> None:
-    if path:
-        check_plot_path(path)
 
 
 def metric_names(given: list[str] | None) -> list[str]:
@@ -73,22 +54,17 @@ class ChangeOptions:
     targets: Targets = None
 
     def read(self, file: str) -> list["Scenario"]:
-        from qplan.scenario.scenario import read_scenarios
-        from qplan.scenario.settings import parse_override
+        from qplan.api.options import read_all
 
-        scenarios = read_scenarios(file)
-        with blaming("--set"):
-            for path, value in map(parse_override, self.settings or ()):
-                scenarios = [scenario.overridden_by_user(path, value) for scenario in scenarios]
-        return [scenario.with_targets(self.targets or ()) for scenario in scenarios]
+        return read_all(file, self.settings or (), self.targets or ())
 
     def read_one(self, file: str, purpose: str) -> "Scenario":
-        scenarios = self.read(file)
-        if len(scenarios) > 1:
+        first, *others = self.read(file)
+        if others:
             raise InputError(
-                f"{file} holds {len(scenarios)} scenarios, but {purpose} takes one", "split the file"
+                f"{file} holds {len(others) + 1} scenarios, but {purpose} takes one", "split the file"
             )
-        return scenarios[0]
+        return first
 
     def answer_each(
         self, files: list[str], answer: Callable[["Scenario"], Answer]
@@ -108,32 +84,14 @@ class ChangeOptions:
         return answers, status
 
 
-@dataclass(frozen=True)
-class Detail:
-    """How much to say about one result."""
-
-    metrics: Metrics = None
-    distributions: Annotated[
-        bool, typer.Option("--distributions", help="List the whole distributions, not only their statistics.")
-    ] = False
-    joint: Annotated[
-        str | None, typer.Option(metavar="X,Y", help="List the joint distribution of two counts.")
-    ] = None
-
-    def arguments(self) -> dict[str, Any]:
-        axes = None if self.joint is None else tuple(self.joint.split(","))
-        if axes is not None and len(axes) < 2:
-            raise InputError("--joint takes two laws", "write it like --joint requests,sessions")
-        return {"metrics": metric_names(self.metrics), "distributions": self.distributions, "joint": axes}
-
-
 _EFFORT = "Simulation and parallel work"
 
 
 @dataclass(frozen=True)
-class EffortOptions:
-    """How hard to simulate, and where to run."""
+class RunOptions:
+    """What to report, how hard to simulate, and where to run."""
 
+    metrics: Metrics = None
     seed: Annotated[
         int, typer.Option(metavar="N", help="The seed of the random numbers.", rich_help_panel=_EFFORT)
     ] = DEFAULT_SEED
@@ -161,5 +119,36 @@ class EffortOptions:
             precision = parse_number(self.precision)
         with blaming("--budget"):
             budget = parse_whole(self.budget)
-        where = {"jobs": self.jobs, "scheduler": self.scheduler}
-        return {"seed": self.seed, "precision": precision, "budget": budget, **where}
+        return vars(self) | {"metrics": metric_names(self.metrics), "precision": precision, "budget": budget}
+
+
+@dataclass(frozen=True)
+class WithMethod(RunOptions):
+    method: Annotated[
+        MethodName | None,
+        typer.Option(
+            "--method",
+            metavar="METHOD",
+            case_sensitive=False,
+            help="exact, simulate, or auto, which simulates only where nothing exact exists.",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class WithLaws(RunOptions):
+    distributions: Distributions = False
+    joint: Annotated[
+        str | None, typer.Option(metavar="X,Y", help="List the joint distribution of two counts.")
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        axes = None if self.joint is None else tuple(self.joint.split(","))
+        if axes is not None and len(axes) < 2:
+            raise InputError("--joint takes two laws", "write it like --joint requests,sessions")
+        return super().arguments() | {"joint": axes}
+
+
+@dataclass(frozen=True)
+class SolveOptions(WithMethod, WithLaws):
+    pass

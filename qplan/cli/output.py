@@ -1,30 +1,28 @@
-"""Where answers, warnings and progress go, and in which format."""
+"""Where answers and warnings go, and in which format."""
 
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, TextIO, TypeVar
+from typing import Annotated, TextIO, TypeVar
 
 import typer
 
 from qplan.cli.command import complain
 from qplan.core.errors import InputError
-from qplan.core.parallel import Progress
-from qplan.core.result import Notice
+from qplan.core.result import Notice, Result
 from qplan.io.destinations import descriptor_of, replacing
 from qplan.render.blocks import Block
+from qplan.render.figures import check_plot_path
 from qplan.render.markdown import markdown
+from qplan.render.progress import progress_bar
 from qplan.render.records import Record, json_line, write_csv
 
 Answer = TypeVar("Answer")
 
 PANEL = "Output"
-
-_QUIET_SECONDS = 1.0  # a job shorter than this shows no progress bar
 
 
 class OutputFormat(StrEnum):
@@ -82,19 +80,18 @@ class Formatting:
 
     def write(
         self,
-        answers: Iterable[Answer],
+        answers: Sequence[Answer],
         blocks: Callable[[Answer], list[Block]],
         records: Callable[[Answer], Iterable[Record]],
     ) -> None:
         """Answers have `to_dict`. With none, nothing is written and an existing file stays as it is."""
-        answers = list(answers)
         if not answers:
             return
         with self.stream() as stream:
             if self.chosen is OutputFormat.JSON:
                 stream.writelines(map(json_line, answers))
             elif self.chosen is OutputFormat.CSV:
-                write_csv((record for answer in answers for record in records(answer)), stream)
+                write_csv([record for answer in answers for record in records(answer)], stream)
             elif self.chosen is OutputFormat.MARKDOWN:
                 stream.write(markdown([block for answer in answers for block in blocks(answer)]))
             else:
@@ -116,34 +113,31 @@ class Output(Formatting):
         return None if is_standard else self.output
 
 
+@dataclass(frozen=True)
+class PlottedOutput(Output):
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw it too: .png, .svg or .pdf.", rich_help_panel=PANEL),
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.plot:
+            check_plot_path(self.plot)
+
+    def draw(self, answers: Sequence[object]) -> None:
+        if self.plot:
+            with progress_bar("Drawing"):
+                from qplan.render.drawing import save_pictures
+
+                save_pictures(answers, self.plot)
+
+
 def warn(notices: Iterable[Notice], about: str = "") -> None:
     for message in dict.fromkeys(notice.message for notice in notices):
         complain("warning", f"{about}: {message}" if about else message)
 
 
-@contextmanager
-def progress_bar(description: str) -> Iterator[Progress | None]:
-    """A bar on standard error, if that is a terminal and the job turns out to be long."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    started = time.monotonic()
-    bar: Any = None
-
-    def advance(done: int, total: int) -> None:
-        nonlocal bar
-        if bar is None and time.monotonic() - started > _QUIET_SECONDS:
-            from rich.console import Console
-            from rich.progress import Progress as Bar
-
-            bar = Bar(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty())
-            bar.add_task(description)
-            bar.start()
-        if bar is not None:
-            bar.update(bar.task_ids[0], completed=done, total=total)
-
-    try:
-        yield advance
-    finally:
-        if bar is not None:
-            bar.stop()
+def warn_of_each(results: Sequence[Result]) -> None:
+    for result in results:
+        warn(result.warnings, result.name if len(results) > 1 else "")

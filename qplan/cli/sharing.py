@@ -1,20 +1,19 @@
 """The commands that hand a plan on: to CI, to a colleague, to an editor."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from qplan.api import PURPOSES, starter
 from qplan.cli.command import complain, report_error
-from qplan.cli.options import ChangeOptions, EffortOptions, File, MethodOption, Metrics, metric_names
-from qplan.cli.output import Output, OutputFormat, progress_bar, warn
-from qplan.core.errors import InputError, blaming, require_extra
+from qplan.cli.options import ChangeOptions, File, WithMethod
+from qplan.cli.output import Output, OutputFormat, warn
+from qplan.core.errors import InputError, blaming
 from qplan.core.fields.quantities import parse_number
 from qplan.io.destinations import descriptor_of, write_text
-from qplan.models import PURPOSES, model_named, starter
-from qplan.render.words import in_words
+from qplan.render.progress import progress_bar
 
 Destination = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write it here.")]
 
@@ -35,7 +34,7 @@ def check(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Scenario files and folders.")],
     changes: ChangeOptions,
     output: Output,
-    effort: EffortOptions,
+    options: WithMethod,
     baseline: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Fail if a metric has drifted from this baseline.")
     ] = None,
@@ -45,36 +44,34 @@ def check(
         bool, typer.Option("--worse-only", help="Fail only on drift towards a target's limit.")
     ] = False,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a JUnit report.")] = None,
-    metrics: Metrics = None,
-    method: MethodOption = None,
 ) -> int:
     """For CI: are the targets met, and has nothing drifted?"""
-    from qplan.api.options import question_of
-    from qplan.planning.check import Check
+    from qplan.api import planning
     from qplan.render import checks
 
-    options: Any = {"method": method, "metrics": metric_names(metrics), **effort.arguments()}
     with blaming("--tolerance"):
         allowed = parse_number(tolerance)
         if allowed >= 1 and not tolerance.strip().endswith("%"):
             raise InputError(
                 f"{tolerance} would allow a drift of {allowed:.0%}", f"write {tolerance}% if that is meant"
             )
-    job = Check(
-        changes.read,
-        replace(question_of(options), fallback_method="exact"),
-        baseline,
-        allowed,
-        update,
-        worse_only,
-    )
     with progress_bar("Checking") as progress:
-        report = job.run(paths, progress)
+        report = planning.check(
+            paths,
+            baseline=baseline,
+            tolerance=allowed,
+            update=update,
+            worse_only=worse_only,
+            overrides=changes.settings or (),
+            targets=changes.targets or (),
+            progress=progress,
+            **options.arguments(),
+        )
     for each in report.scenarios:
         if each.error:
             report_error(each.error)
         else:
-            warn(in_words(each.result).warnings, each.key)
+            warn(each.result.warnings, each.key)
     if update and not report.updated:
         complain("error", "the baseline is left as it was, because a scenario has no answer")
     if junit:
@@ -90,22 +87,17 @@ def report(
     file: File,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT.html", help="The page to write.")],
     changes: ChangeOptions,
-    effort: EffortOptions,
-    metrics: Metrics = None,
-    method: MethodOption = None,
+    options: WithMethod,
 ) -> int:
     """One HTML page to hand to a colleague."""
-    from qplan.api.options import question_of
-    from qplan.planning.report import make_report
+    from qplan.api import planning
     from qplan.render.page import report_page
 
-    require_extra("matplotlib", "full", "the report")
-    options: Any = {"method": method, "metrics": metric_names(metrics), **effort.arguments()}
-    made = make_report(changes.read_one(file, "report"), question_of(options))
-    for each in filter(None, (made.result, made.plan, made.headroom, made.headroom_at_best)):
-        in_words(each)
+    with progress_bar("Reporting"):
+        made = planning.report(changes.read_one(file, "report"), **options.arguments())
+        page = report_page(made)
     warn(made.result.without_laws().warnings)
-    _put(report_page(made), output)
+    _put(page, output)
     return made.result.exit_status
 
 
@@ -131,10 +123,9 @@ def schema(
     output: Destination = None,
 ) -> int:
     """The JSON Schema of a scenario, for editors."""
-    from qplan.scenario.schema import scenario_schema
+    from qplan.api import solving
 
-    chosen = [name for name in PURPOSES if model is None or model_named(name) is model_named(model)]
-    return _put(json.dumps(scenario_schema(chosen), indent=2) + "\n", output)
+    return _put(json.dumps(solving.schema(model), indent=2) + "\n", output)
 
 
 COMMANDS = (check, report, init, schema)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from enum import StrEnum
 from typing import Any, Self
 
@@ -208,6 +208,12 @@ class Result:
     clock: Clock | None = field(default=None, repr=False)
     instability: str = field(default="", repr=False)  # why it is unstable, where the model knows more
 
+    @classmethod
+    def failed(cls, name: str, model: str, reasons: list[str], time_unit: str = "s") -> Self:
+        """In place of one of many answers, where that raised an error."""
+        warnings = [Notice("failed", reason) for reason in reasons]
+        return cls(name=name, model=model, status=Status.FAILED, time_unit=time_unit, warnings=warnings)
+
     @property
     def exit_status(self) -> int:
         return {Status.OK: 0, Status.FAILED: 3}.get(self.status, 1)
@@ -253,6 +259,11 @@ class Result:
         """The result as written, which has no name, and that under each condition."""
         as_written = replace(self, status=self.own_status, conditions=None) if self.own_status else self
         return [("", as_written), *((each.name, each) for each in self.conditions or ())]
+
+    @property
+    def as_fields(self) -> dict[str, Any]:
+        """For a subclass that is built on this result."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def without_laws(self) -> Self:
         """For a result whose laws were listed only to be drawn."""

@@ -8,6 +8,7 @@ from typing import Any
 
 from qplan.core.errors import InputError, QplanError, blaming, quote
 from qplan.core.fields.quantities import parse_number, parse_whole
+from qplan.core.findings.plans import AllSessionsFit, Headline
 from qplan.core.parallel import Progress
 from qplan.core.result import Result, Status
 from qplan.io.logs.log import RequestLog
@@ -19,7 +20,8 @@ from qplan.planning.optimize import optimize
 from qplan.planning.plan import Plan
 from qplan.processes.recording import Recording
 from qplan.scenario.evaluation import Question, evaluate
-from qplan.scenario.scenario import Scenario, scenario_of
+from qplan.scenario.files import scenario_of
+from qplan.scenario.scenario import Scenario
 
 MAX_COUNT = 10**9
 
@@ -133,7 +135,5 @@ def _about_tokens(plan: Plan) -> Plan:
     stable = [row.point["tokens"] for row in plan.evaluated if row.status is not Status.UNSTABLE]
     plan.details["stable_up_to"] = None if len(stable) == len(plan.evaluated) else max(stable, default=0)
     if plan.optimum and plan.feasible[-1][1] is None and not plan.binding:
-        plan.summary[0] = (
-            f"No limit is needed: the targets are met with all sessions let in, {plan.reported:.0f} at most."
-        )
+        plan.replace_findings(Headline, AllSessionsFit(plan.reported))
     return plan

@@ -1,1 +1,13 @@
-"""Optimize, headroom, sweep and check. Knows no model by name."""
+"""Questions that take many evaluations of a scenario.
+
+optimize.py    where a search starts: `optimize` and `headroom`
+evaluator.py   the trials of a search, and all its state
+axes.py        the settings that are varied, and their ranges
+single/        the search on one setting
+joint/         the search on several
+scheduling/    the search for a count in each interval
+other_days.py  how a choice from a log would fare on other days
+sweeps/        the points of a grid, or the rows of a table
+checks/        targets and drift, for CI
+report.py      what goes into the report
+"""

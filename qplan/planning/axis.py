@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from qplan.core.fields.display import counted, show
+from qplan.core.fields.display import SettingLabel
 from qplan.core.fields.types import SMALLEST, Quantity
 from qplan.models.levers import Lever
-
-Range = str | tuple[float | str, float | str]
 
 FARTHEST = 2.0**30  # a setting this many times larger or smaller than at the start has no bound
 Span = tuple[float, float]  # of values; an infinite end is no bound
@@ -57,28 +55,28 @@ class Axis:
         ):
             if upwards:
                 value = min(value + stride, end)
+            elif self.whole or end < 0:
+                value = max(value - stride, end)
             else:
-                value = (
-                    max(value - stride, end) if self.whole or end < 0 else max(value - stride, value / 4, end)
-                )
+                value = max(value - stride, value / 4, end)
             stride *= 2
             yield value
 
-    def between(self, a: float, b: float, tolerance: float) -> float | None:
-        """A value to try between two others, or None once they are neighbours."""
+    def between(self, a: float, b: float, resolution: float) -> float | None:
+        """A value to try between two others, or None once they are within this relative width."""
+        apart, size = abs(a - b), max(abs(a), abs(b))
         if self.whole:
-            return (a + b) // 2 if abs(a - b) > 1 else None
-        return (
-            float(f"{(a + b) / 2:.12g}")
-            if abs(a - b) > tolerance * max(abs(a), abs(b), 1e-9 * self.start)
-            else None
+            return (a + b) // 2 if apart > max(1, resolution * size) else None
+        return float(f"{(a + b) / 2:.12g}") if apart > resolution * max(size, 1e-9 * self.start) else None
+
+    def last_where(self, holds: Callable[[float], bool], good: float, bad: float, resolution: float) -> float:
+        """Bisects between a `good` value and a `bad` one, and returns the last for which `holds` is true."""
+        while (middle := self.between(good, bad, resolution)) is not None:
+            good, bad = (middle, bad) if holds(middle) else (good, middle)
+        return good
+
+    @property
+    def label(self) -> SettingLabel:
+        return SettingLabel(
+            self.path, self.quantity.unit, self.time_unit, self.lever.noun if self.lever else ""
         )
-
-    def number(self, value: float) -> str:
-        return show(value, self.quantity.unit, self.time_unit, 5)
-
-    def text(self, value: float) -> str:
-        """`5 tokens`, or `service.mean = 120 ms`."""
-        if self.lever and self.lever.noun:
-            return counted(value, self.lever.noun)
-        return f"{self.path} = {self.number(value)}"

@@ -28,11 +28,11 @@ def with_budget(axis: Axis, scenario: Scenario) -> Axis:
     limits = [target.limit for target in checked.targets if target.metric.name == COST and target.is_ceiling]
     if not (limits and checked.cost and axis.lever and math.isinf(axis.high)):
         return axis
-    cost, place = checked.cost, scenario.place_of(axis.path)
+    cost, place = checked.cost, scenario.settings.place(axis.path)
     nearby = range(int(axis.low), _EACH_UP_TO) if axis.whole else axis.walk(axis.start, upwards=False)
     values = np.unique([*nearby, axis.start, *axis.walk(axis.start, upwards=True)]).astype(float)
     settings = {
-        name: values if scenario.place_of(name) == place else own for name, own in cost.settings.items()
+        name: values if scenario.settings.place(name) == place else own for name, own in cost.settings.items()
     }
     least, more = (
         np.broadcast_to(

@@ -3,57 +3,76 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from qplan.core.errors import InputError, QplanError
+from qplan.core.findings.plans import Growth, Headline, NoHeadroom
 from qplan.core.parallel import Progress
-from qplan.core.result import Notice, Status
-from qplan.planning import advice
-from qplan.planning.axis import Range
-from qplan.planning.goal import Goal, best_plan
-from qplan.planning.plan import Plan
-from qplan.planning.space import axis_of
+from qplan.planning.axes import axis_of
+from qplan.planning.axis import Axis
+from qplan.planning.evaluator import Evaluator, on_paths
+from qplan.planning.goal import Goal
+from qplan.planning.growth import grown
+from qplan.planning.joint.mix import best_mix
+from qplan.planning.plan import Plan, allow_for_a_sample
+from qplan.planning.ranges import Range
+from qplan.planning.single.choice import choose
 from qplan.scenario.evaluation import Question
-from qplan.scenario.evaluation.samples import CONDITION, leave_undecided, rests_on_a_sample
 from qplan.scenario.scenario import Scenario
+
+_SHEDDING = ("limit", "waiting_room")
 
 
 def optimize(scenario: Scenario, goal: Goal, question: Question, progress: Progress | None = None) -> Plan:
-    """From a sample, the search takes the made-up traffic as given, and its choice gets that condition."""
-    plan = _optimize(scenario, goal, replace(question, trusts_samples=True), progress)
-    point = plan.optimum or {plan.setting: plan.reported}  # the file itself may lack the setting
-    if plan.status is Status.OK and rests_on_a_sample(scenario.with_settings(point)):
-        leave_undecided(plan)
-        plan.summary.insert(1, f"That holds only {CONDITION}.")
+    question = replace(question, trusts_samples=True)
+    try:
+        plan = best_plan(scenario, goal, question, progress)
+        has_log = plan.optimum and scenario.with_settings(plan.optimum).checked.logs
+        if has_log and (goal.neighbours or goal.confidence):
+            from qplan.planning.other_days import with_other_days
+
+            plan = with_other_days(plan, scenario, goal, question, best_plan)
+        elif plan.optimum and goal.confidence:
+            raise InputError("--confidence is for a scenario whose arrivals are a log", "leave it out")
+    except QplanError as error:
+        raise scenario.locate(error) from None
+    allow_for_a_sample(plan, scenario.with_settings(plan.optimum or {plan.setting: plan.reported}))
     return plan
 
 
-def _optimize(scenario: Scenario, goal: Goal, question: Question, progress: Progress | None) -> Plan:
-    try:
-        plan = best_plan(scenario, goal, question, progress)
-        if not plan.optimum:
-            return plan
-        at_optimum = scenario.with_settings(plan.optimum)
-        if at_optimum.checked.logs and (goal.neighbours or goal.confidence):
-            from qplan.planning.margin import with_other_days
+def best_plan(scenario: Scenario, goal: Goal, question: Question, progress: Progress | None = None) -> Plan:
+    """The search alone."""
+    if len(goal.varied) > 1:
+        return best_mix(scenario, goal, question, progress)
+    (axis,) = goal.axes(scenario)
+    place = partial(grown, axis.path) if goal.is_growth else on_paths(axis.path)
+    evaluator = Evaluator(scenario, place, (axis.start,), question, progress)
+    if not goal.aim:
+        _check_shedding(evaluator, axis)
+    return choose(evaluator, axis, goal)
 
-            return with_other_days(plan, scenario, goal, question)
-        if goal.confidence:
-            raise InputError("--confidence is for a scenario whose arrivals are a log", "leave it out")
-        return plan
-    except QplanError as error:
-        raise scenario.locate(error) from None
+
+def _check_shedding(evaluator: Evaluator, axis: Axis) -> None:
+    """The surest way to recover is to turn everybody away, and no share of failures suits every incident."""
+    named = {(each.metric.base or each.metric).name for each in evaluator.demands if not each.condition}
+    if axis.path.rpartition(".")[2].lower() not in _SHEDDING or "recovery_probability" not in named:
+        return
+    for failure in evaluator.model.failures():
+        if not (failure.is_counted_by(named) or named & set(failure.totals)):
+            message = f"the least {axis.path} recovers by turning nearly everybody away"
+            raise InputError(message, f"say how many may fail, as in `{failure.metric} <= 20%`", ("targets",))
 
 
 def headroom(
     scenario: Scenario, span: Range | None, question: Question, progress: Progress | None = None
 ) -> Plan:
     path = scenario.checked.model.growth
-    now = axis_of(scenario, path, None).start
+    today = axis_of(scenario, path, None)
     plan = optimize(scenario, Goal(((path, span),), maximize=path, is_growth=True), question, progress)
     plan.details["growth"] = None
     if plan.optimum:
-        plan.details["growth"] = growth = plan.optimum[path] / now - 1
-        plan.summary[0] = advice.growth(plan, growth)
+        plan.details["growth"] = growth = plan.reported / today.start - 1
+        plan.replace_findings(Headline, Growth(today.label, plan.reported, growth))
         if growth < 0:
-            plan.warnings.append(Notice("no-headroom", "the targets are not met at today's traffic"))
+            plan.findings.append(NoHeadroom())
     return plan

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -16,44 +17,57 @@ from scipy.special import ndtri, stdtrit
 
 from qplan.core.arrays import Floats, Integers
 from qplan.core.errors import InputError, NoAnswerError
-from qplan.core.fields.display import show
-from qplan.core.result import Notice, Status, Unit
+from qplan.core.findings import Caveat, Finding, other_days, plans
+from qplan.core.result import Status
 from qplan.io.logs.blocks import FEWEST_BLOCKS, REQUESTS_IN_A_BLOCK, Blocks
-from qplan.io.logs.log import RequestLog
-from qplan.planning.axis import Axis
+from qplan.planning.goal import Goal
 from qplan.planning.plan import Plan
+from qplan.scenario.evaluation import Question, evaluate
 from qplan.scenario.scenario import Scenario
 
 _DRAWS = 100  # logs that are drawn, for `--confidence`
 _MOST_DAYS_IN_A_DRAW = 14  # which bounds the cost of replaying a draw
 _SHAKE = 0.8  # the noise that is put on each drawn day's load, as a share of the scatter between days
 
+Search = Callable[[Scenario, Goal, Question], Plan]
 
-class OtherDays:
-    """`choose` makes the same choice for another scenario, and `status` only judges one."""
 
+def with_other_days(plan: Plan, scenario: Scenario, goal: Goal, question: Question, search: Search) -> Plan:
+    """`search` made the plan, and makes the same choice for other logs."""
+    days = _OtherDays(plan, scenario, goal, question, search)
+    if len(goal.varied) > 1 or goal.aim not in (None, plan.setting) or not (days.axis.lever or goal.aim):
+        if goal.confidence:
+            message = "--confidence needs one setting, and the least or the most of it"
+            raise InputError(message, "fix the others")
+        days.count_where_enough(plan)
+        return plan
+    if goal.confidence:
+        plan = days.with_margin(plan, goal.confidence)
+    if plan.optimum:
+        days.describe(plan)
+    return plan
+
+
+class _OtherDays:
     def __init__(
-        self,
-        scenario: Scenario,
-        log: RequestLog,
-        axis: Axis,
-        choose: Callable[[Scenario], Plan],
-        status: Callable[[Scenario], Status],
-        wants_most: bool,
+        self, plan: Plan, scenario: Scenario, goal: Goal, question: Question, search: Search
     ) -> None:
-        self._scenario, self._log, self._axis, self._choose = scenario, log, axis, choose
-        self._status = status
+        self._scenario, self._goal, self._question, self._search = scenario, goal, question, search
+        self._log = scenario.with_settings(plan.optimum or {}).checked.logs[0].log
+        self._blocks, self.axis = Blocks.of(self._log), goal.axes(scenario)[0]
+        wants_most = goal.maximize if goal.aim else self.axis.lever and self.axis.lever.wants == "most"
         self._safer = -1 if wants_most else 1  # the direction in which a margin lies
-        self.blocks = Blocks.of(log)
 
     def _made_of(self, chosen: Sequence[int], speeds: Floats | None = None) -> Scenario:
-        assert self.blocks
-        return self._scenario.seeing_logs_as(cache(partial(self.blocks.joined, chosen=chosen, speeds=speeds)))
+        assert self._blocks
+        return self._scenario.seeing_logs_as(
+            cache(partial(self._blocks.joined, chosen=chosen, speeds=speeds))
+        )
 
     def _need(self, scenario: Scenario) -> float:
         """The best value of the setting for this scenario. Infinite if no value is enough, or if any is."""
         try:
-            plan = self._choose(scenario)
+            plan = self._search(scenario, replace(self._goal, neighbours=0), self._question.briefly())
         except NoAnswerError:
             return self._safer * math.inf
         if not plan.feasible:
@@ -61,64 +75,83 @@ class OtherDays:
         is_unlimited = plan.optimum is None or (self._safer < 0 and plan.feasible[-1][1] is None)
         return -self._safer * math.inf if is_unlimited else plan.reported
 
-    def describe(self, plan: Plan) -> None:
-        """Add how the need varies, and any trend."""
-        if len(plan.feasible) > 1:
-            message = "the targets are missed between values that meet them, so the choice is partly luck"
-            plan.warnings.append(Notice("uneven", message))
-        if not (blocks := self.blocks):
-            plan.details["variation"] = None
-            plan.summary.insert(
-                2, "The log is too short to show how the need varies. Another day may need more."
+    def _is_met(self, scenario: Scenario, point: dict[str, float]) -> bool:
+        return evaluate(scenario.with_settings(point), self._question.briefly()).status is Status.OK
+
+    def count_where_enough(self, plan: Plan) -> None:
+        """For a choice that is not one number: in how many of the blocks it holds."""
+        if blocks := self._blocks:
+            enough = sum(
+                self._is_met(self._made_of([each]), plan.optimum or {}) for each in range(len(blocks))
             )
+            plan.findings.append(other_days.EnoughIn(_parts(blocks), enough))
+            plan.details["variation"] = {"by": "day" if blocks.are_days else "stretch", "enough": enough}
+
+    def describe(self, plan: Plan) -> None:
+        """Adds how the need varies, and any trend."""
+        if len(plan.feasible) > 1:
+            plan.findings.append(other_days.Uneven())
+        of_the_choice = (plans.Headline, plans.Binding, plans.Feasible)
+        place = 1 + max(at for at, each in enumerate(plan.findings) if isinstance(each, of_the_choice))
+        if not (blocks := self._blocks):
+            plan.details["variation"] = None
+            plan.findings.insert(place, other_days.TooShort())
             return
         needs = [self._need(self._made_of([block])) for block in range(len(blocks))]
         enough = sum(self._safer * need <= self._safer * plan.reported for need in needs)
-        ends = " to ".join(dict.fromkeys(map(self._text, (min(needs), max(needs)))))
-        advice = (
-            "" if enough == len(needs) or "confidence" in plan.details else " --confidence adds a margin."
-        )
-        lines = [
-            f"Over the log's {blocks_text(blocks)}, the best value is {ends};"
-            f" {self._axis.number(plan.reported)} is enough in {enough} of them.{advice}"
-        ]
-        daily = blocks.trend and blocks.trend.slope * float(np.diff(blocks.starts).mean()) / float(
-            blocks.loads.mean()
-        )
-        if daily:
-            change = f"{'grows' if daily > 0 else 'falls'} by about {show(abs(daily), Unit.SHARE, digits=2)}"
-            lines.append(f"The load {change} from one {'day' if blocks.are_days else 'stretch'} to the next.")
-        if daily and daily > 0 and "confidence" not in plan.details:
-            plan.warnings.append(
-                Notice("trend", "the load grows through the log, and this choice does not allow for that")
+        parts, has_margin = _parts(blocks), bool(self._goal.confidence)
+        findings: list[Finding] = [
+            other_days.NeedVaries(
+                parts, self.axis.label, needs, self._safer, plan.reported, enough, has_margin
             )
-        place = next((index + 1 for index, line in enumerate(plan.summary) if line.startswith("Feasible")), 2)
-        plan.summary[place:place] = lines
+        ]
+        spacing, load = float(np.diff(blocks.starts).mean()), float(blocks.loads.mean())
+        if change := blocks.trend and blocks.trend.slope * spacing / load:
+            findings.append(other_days.Trend(parts, change))
+            if change > 0 and not has_margin:
+                findings.append(other_days.GrowingLoad())
+        plan.findings[place:place] = findings
         plan.details["variation"] = {
             "by": "day" if blocks.are_days else "stretch",
             "starts": [self._log.clock.label(start) for start in blocks.starts],
             "optimum": [need if math.isfinite(need) else None for need in needs],
             "enough": enough,
-            "trend": daily or None,
+            "trend": change or None,
         }
 
-    def _text(self, need: float) -> str:
-        if math.isfinite(need):
-            return self._axis.number(need)
-        return "none that was tried" if need * self._safer > 0 else "no limit"
+    def with_margin(self, plain: Plan, share: float) -> Plan:
+        """The best value that is enough in this share of logs like this one, and in the log itself."""
+        value = self._safer * max(self._safer * self._enough_in(share), self._safer * plain.reported)
+        ends = [value, *(end for span in plain.feasible for end in span if end is not None)]
+        plan, path = plain, self.axis.path
+        if math.isfinite(value) and value != plain.reported:
+            span = (min(ends), value) if self._safer < 0 else (value, max(ends))
+            plan = self._search(self._scenario, replace(self._goal, varied=((path, span),)), self._question)
+            rows = {row.point[path]: row for row in (*plain.evaluated, *plan.evaluated)}
+            plan.evaluated = [rows[each] for each in sorted(rows)]
+        is_reached = bool(plan.optimum) and math.isfinite(value)
+        margin = other_days.Margin(self.axis.label, share, is_reached, plain.reported)
+        if is_reached:
+            plan.findings = [each for each in plan.findings if not isinstance(each, plans.Feasible)]
+            plan.replace_findings(plans.Binding, margin)
+            plan.feasible, plan.binding = plain.feasible, plan.binding if plan is plain else ["confidence"]
+        else:
+            plan.status, plan.optimum = Status.INFEASIBLE, None
+            plan.findings = [margin, *(each for each in plan.findings if isinstance(each, Caveat))]
+        plan.details["confidence"] = {"share": share, "without": plain.reported}
+        return plan
 
-    def with_margin(self, share: float) -> float:
+    def _enough_in(self, share: float) -> float:
         """The value that is enough in this share of logs like this one, allowing for a load that grows."""
-        if not (blocks := self.blocks):
+        if not (blocks := self._blocks):
             least = FEWEST_BLOCKS * REQUESTS_IN_A_BLOCK
             raise InputError(
                 f"--confidence needs a log of at least {least} requests, spread over time", "leave it out"
             )
         # Days are grown along the trend to the middle of the next log. Stretches of one day are grown only to
         # the end of this log.
-        speeds = blocks.growth_to(
-            float(blocks.ends[-1] + blocks.are_days * (blocks.ends[-1] - blocks.starts[0]) / 2)
-        )
+        ahead = (blocks.ends[-1] - blocks.starts[0]) / 2 if blocks.are_days else 0.0
+        speeds = blocks.growth_to(float(blocks.ends[-1] + ahead))
         draws, shakes = (_draw_days if blocks.are_days else partial(_draw_stretches, share))(blocks)
         allowed = _DRAWS - min(math.ceil(share * (_DRAWS + 1)), _DRAWS)  # draws in which it may fall short
         worst: list[float] = []  # needs, with the sign that makes the worst the largest
@@ -132,7 +165,7 @@ class OtherDays:
         """Checks one value with one replay, which spares most draws a whole search."""
         if math.isinf(value):
             return value * self._safer > 0
-        return self._status(scenario.with_settings({self._axis.path: value})) is Status.OK
+        return self._is_met(scenario, {self.axis.path: value})
 
 
 def _draw_days(blocks: Blocks) -> tuple[Integers, Floats]:
@@ -161,17 +194,7 @@ def _draw_stretches(share: float, blocks: Blocks) -> tuple[Integers, Floats]:
     return draws, np.ones(draws.shape)
 
 
-def blocks_text(blocks: Blocks) -> str:
-    length = show(float(blocks.ends[0] - blocks.starts[0]), Unit.TIME, digits=2)
-    return f"{len(blocks)} days" if blocks.are_days else f"{len(blocks)} stretches of {length}"
-
-
-def describe_mix(
-    plan: Plan, at_optimum: Scenario, log: RequestLog, status: Callable[[Scenario], Status]
-) -> None:
-    """For a choice that is not one number: in how many of the blocks it holds."""
-    if blocks := Blocks.of(log):
-        views = (partial(blocks.joined, chosen=[block]) for block in range(len(blocks)))
-        enough = sum(status(at_optimum.seeing_logs_as(view)) is Status.OK for view in views)
-        plan.summary.append(f"That is enough in {enough} of the log's {blocks_text(blocks)}.")
-        plan.details["variation"] = {"by": "day" if blocks.are_days else "stretch", "enough": enough}
+def _parts(blocks: Blocks) -> other_days.Parts:
+    return other_days.Parts(
+        len(blocks), None if blocks.are_days else float(blocks.ends[0] - blocks.starts[0])
+    )

@@ -6,8 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from qplan.core.findings import Finding
+from qplan.core.findings.answers import RestsOnASample
 from qplan.core.result import Label, Result, Status, json_ready
 from qplan.planning.trial import Trial
+from qplan.scenario.doubts import leave_undecided, rests_on_a_sample
+from qplan.scenario.scenario import Scenario
 
 
 class Column(NamedTuple):
@@ -47,7 +51,9 @@ class Evaluated:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        keys = ("point", "status", "metrics", "missed", *["conditions"] * bool(self.conditions))
+        keys = ["point", "status", "metrics", "missed"]
+        if self.conditions:
+            keys.append("conditions")
         return {key: json_ready(getattr(self, key)) for key in keys}
 
 
@@ -70,6 +76,12 @@ class Plan(Result):
     @property
     def columns(self) -> list[Column]:
         return [*map(Column, self.shown), *self.bound_under]
+
+    def replace_findings(self, kind: type[Finding], new: Finding) -> None:
+        """`new` takes the place of the first finding of this kind, and the others go."""
+        place = next((at for at, each in enumerate(self.findings) if isinstance(each, kind)), 1)
+        self.findings = [each for each in self.findings if not isinstance(each, kind)]
+        self.findings.insert(place, new)
 
     def heading(self, column: Column) -> Label:
         label = self.labels[column.metric]
@@ -100,3 +112,10 @@ def bound_under(trials: Sequence[Trial]) -> list[Column]:
     """The metrics that these trials miss under a condition."""
     unmet = (demand for trial in trials for demand in trial.unmet if demand.condition)
     return list(dict.fromkeys(Column(demand.metric.name, demand.condition) for demand in unmet))
+
+
+def allow_for_a_sample(choice: Result, chosen: Scenario) -> None:
+    """A search takes the traffic that was made up from a sample as given, so its choice has a condition."""
+    if choice.status is Status.OK and rests_on_a_sample(chosen.checked.model, chosen.checked.logs):
+        leave_undecided(choice)
+        choice.findings.insert(1, RestsOnASample(is_a_choice=True))

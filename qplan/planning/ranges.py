@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -11,6 +12,8 @@ from typing import Any
 from qplan.core.errors import InputError, LimitError, quote
 from qplan.core.fields.quantities import is_plain
 from qplan.core.fields.types import Quantity
+
+Range = str | tuple[float | str, float | str]
 
 MAX_POINTS = 100_000
 
@@ -28,7 +31,12 @@ def too_many(points: float) -> LimitError:
     return LimitError(f"{points:.6g} points are past the limit of {MAX_POINTS:,}", "use a larger step")
 
 
-def parse_range(text: str, quantity: Quantity, time_unit: str) -> tuple[float, float]:
+def range_text(span: Range) -> str:
+    return span if isinstance(span, str) else f"{span[0]}..{span[1]}"
+
+
+def parse_range(span: Range, quantity: Quantity, time_unit: str) -> tuple[float, float]:
+    text = range_text(span)
     low, dots, high = text.partition("..")
     if not dots or high.startswith("."):
         raise InputError(f"{quote(text)} is not a range", "write LO..HI, such as 1..20 or 0.5..0.9")
@@ -66,14 +74,10 @@ def one_value(given: Any, quantity: Quantity | None, time_unit: str) -> Value:
     """A word such as `unlimited` stays as it is, and the scenario judges it."""
     if given in ("null", "~"):
         return Value(None, "null")
-    try:
-        return (
-            Value(given, quantity.parse(given, time_unit), is_plain(given))
-            if quantity
-            else Value(given, given)
-        )
-    except InputError:
-        return Value(given, given)
+    if quantity:
+        with suppress(InputError):
+            return Value(given, quantity.parse(given, time_unit), is_plain(given))
+    return Value(given, given)
 
 
 def parse_values(text: str, quantity: Quantity | None, time_unit: str) -> list[Value]:
@@ -84,12 +88,10 @@ def parse_values(text: str, quantity: Quantity | None, time_unit: str) -> list[V
     for item in map(str.strip, text.split(",")):
         if not item:
             raise InputError(f"{quote(text)} has an empty item", "write a list such as 2,4,8")
-        is_range = quantity is not None and ".." in item
-        values += (
-            _stepped(item, quantity, time_unit)
-            if quantity and is_range
-            else [one_value(item, quantity, time_unit)]
-        )
+        if quantity and ".." in item:
+            values += _stepped(item, quantity, time_unit)
+        else:
+            values.append(one_value(item, quantity, time_unit))
         if len(values) > MAX_POINTS:
             raise too_many(len(values))
     return values

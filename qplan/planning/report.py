@@ -6,17 +6,17 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from qplan.core.errors import InputError, QplanError, dotted
+from qplan.core.errors import Fault, InputError, QplanError, dotted
 from qplan.core.findings import Finding
 from qplan.core.findings.unconverted import as_findings
 from qplan.core.result import Result, Status
+from qplan.planning.axes import model_despite_gap
 from qplan.planning.goal import Goal
 from qplan.planning.optimize import headroom, optimize
 from qplan.planning.plan import Plan
-from qplan.planning.space import model_despite_gap
 from qplan.scenario.evaluation import Question, evaluate
+from qplan.scenario.paths import leaves
 from qplan.scenario.scenario import Scenario
-from qplan.scenario.settings import leaves
 
 NUDGE = 0.1  # the relative change of each input, for its sensitivity
 
@@ -41,24 +41,24 @@ class Sensitivity:
 class Report:
     description: str
     result: Result  # of the scenario as it stands, or at the optimum if it leaves the setting out
-    standing: str  # the value of the optimized setting in `result`, as `tokens = 5`
+    standing: object  # the value of the optimized setting in `result`
     plan: Plan | None
     headroom: Plan | None
     headroom_at_best: Plan | None  # where the best value is not the one that stands
-    gaps: list[str]  # why a part could not be worked out
+    gaps: list[tuple[str, Fault]]  # each part that could not be worked out, and why
     assumptions: list[Finding]
     inputs: dict[str, object]
     sensitivities: list[Sensitivity]
 
 
 def make_report(scenario: Scenario, question: Question) -> Report:
-    model, plan, gaps = model_despite_gap(scenario), None, []
-    has_targets = scenario.has_targets
+    model, plan, gaps = model_despite_gap(scenario), None, list[tuple[str, Fault]]()
+    has_targets = bool(scenario.target_texts)
     if model.decision and (has_targets or scenario.setting(model.decision) is None):
         try:
             plan = optimize(scenario, Goal(neighbours=6), question)
         except QplanError as error:
-            gaps.append(f"No best {model.decision} is given: {error.faults[0].message}.")
+            gaps.append((f"best {model.decision}", error.faults[0]))
         if plan and scenario.setting(model.decision) is None:
             scenario = scenario.with_settings({plan.setting: plan.reported})
     result = evaluate(scenario, replace(question, distributions=True))
@@ -72,7 +72,7 @@ def make_report(scenario: Scenario, question: Question) -> Report:
         if path[0] not in ("name", "description")
     }
     effects = sorted(_sensitivities(scenario, result, question), key=lambda each: -each.size)
-    standing = f"{plan.setting} = {scenario.setting(plan.setting)}" if plan else ""
+    standing = scenario.setting(plan.setting) if plan else None
     return Report(
         model.description,
         result,
@@ -87,11 +87,11 @@ def make_report(scenario: Scenario, question: Question) -> Report:
     )
 
 
-def _headroom(scenario: Scenario, question: Question, gaps: list[str]) -> Plan | None:
+def _headroom(scenario: Scenario, question: Question, gaps: list[tuple[str, Fault]]) -> Plan | None:
     try:
         return headroom(scenario, None, question)
     except QplanError as error:
-        gaps.append(f"No headroom is given: {error.faults[0].message}.")
+        gaps.append(("headroom", error.faults[0]))
         return None
 
 
@@ -106,7 +106,7 @@ def _changes(scenario: Scenario) -> Iterator[tuple[str, list[tuple[str, float]]]
     paths = [dotted(path) for path, value in leaves(scenario.to_dict()) if not isinstance(value, list)]
     for path in dict.fromkeys([model.growth, *paths]):
         with suppress(InputError):
-            quantity, given = scenario.quantity_at(path), scenario.setting(path)
+            quantity, given = scenario.settings.quantity(path), scenario.setting(path)
             value = quantity.parse(1 if given is None else given, model.time_unit)
             step = max(1, round(NUDGE * value)) if quantity.whole else NUDGE * value
             size = f"{step}" if quantity.whole else f"{NUDGE:.0%}"

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from qplan.core.errors import NoAnswerError
+from qplan.core.findings.answers import Measured
+from qplan.core.findings.plans import Miss, Overload
 from qplan.core.metrics.catalog import Metric
 from qplan.core.result import Result, Status, TargetCheck, Verdict
 from qplan.scenario.targets import Target
@@ -105,6 +107,11 @@ class Trial:
         result = self.results[variant]
         return result.metrics.get(name) if result else None
 
+    def measured(self, name: str, variant: int = 0) -> Measured:
+        result = self.results[variant]
+        assert result
+        return Measured.of(result, name)
+
     def error(self, name: str, variant: int = 0) -> float:
         result = self.results[variant]
         return result.errors.get(name, 0.0) if result else 0.0
@@ -124,6 +131,18 @@ class Trial:
             *(each.text for each in self.unmet),
         ]
 
+    @property
+    def first_obstacle(self) -> Overload | Miss:
+        for index in self.overloaded:
+            result = self.results[index]
+            assert result
+            load = self.measured(LOAD, index) if (self.metric(LOAD, index) or 0) >= 1 else None
+            return Overload(result.name if index else "", load, result.instability)
+        demand = self.unmet[0]
+        check = self.check(demand)
+        assert check
+        return Miss(demand.condition, check, self.measured(check.metric, demand.variant))
+
     def distance(self, demand: Demand) -> float:
         """How far the value is on the wrong side of its limit, as a factor on a log scale."""
         check, target = self.check(demand), demand.target
@@ -131,11 +150,8 @@ class Trial:
             return 0.0
         if check.value is None:
             return math.inf
-        apart = (
-            math.log(check.value / target.limit)
-            if check.value > 0 and target.limit > 0
-            else check.value - target.limit
-        )
+        are_positive = check.value > 0 and target.limit > 0
+        apart = math.log(check.value / target.limit) if are_positive else check.value - target.limit
         return max(apart if target.is_ceiling else -apart, 0.0)
 
     @property

@@ -5,19 +5,17 @@ from __future__ import annotations
 from typing import Any
 from xml.etree import ElementTree
 
-from qplan.core.fields.display import counted, show_number, shown
+from qplan.core.fields.display import counted, show_change, shown
 from qplan.core.result import Status, Verdict
-from qplan.planning.check import CheckOutcome, CheckReport
-from qplan.planning.drift import Drift
+from qplan.planning.checks.check import CheckOutcome, CheckReport
+from qplan.planning.checks.drift import Drift
 from qplan.render.blocks import Block, Grid, Paragraph, printable
 from qplan.render.records import result_record
 
 
 def _moved(checked: CheckOutcome, drift: Drift) -> str:
     before, after = (shown(checked.result, drift.metric, value) for value in (drift.baseline, drift.value))
-    change = (
-        "" if drift.change is None else f" ({'+' * (drift.change > 0)}{show_number(100 * drift.change, 3)}%)"
-    )
+    change = "" if drift.change is None else f" ({show_change(drift.change)})"
     return f"{drift.metric} moved from {before} to {after}{change}"
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qplan.core.errors import InputError, require_extra, shorten
-from qplan.io.destinations import replacing
 from qplan.render.blocks import printable
 
 if TYPE_CHECKING:
@@ -40,7 +39,7 @@ def new_figure(panels: int, banner: tuple[float, float] | None = None) -> tuple[
     require_extra("matplotlib", "full", "drawing")
     from matplotlib.figure import Figure
 
-    columns = 1 if panels <= 1 else 3 if panels in (3, 5, 6) or panels > 8 else 2
+    columns = {0: 1, 1: 1, 2: 2, 4: 2}.get(panels, 3)
     width, heights = (6.8, 9.6, 12.6)[columns - 1], [3.3] * -(-panels // columns)
     if banner:
         # The panels under a banner have their legends below them.
@@ -68,15 +67,3 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         figure.savefig(buffer, format=kind, dpi=120, metadata=_METADATA[kind])
     return buffer.getvalue()
-
-
-def save_figure(figure: Figure, path: str | Path) -> None:
-    check_plot_path(path)
-    with replacing(path) as scratch:
-        scratch.write_bytes(figure_bytes(figure, Path(path).suffix.lower()[1:]))
-
-
-def save_figures(figures: list[Figure], path: Path) -> None:
-    """Several are numbered: plot-1.png, plot-2.png."""
-    for number, figure in enumerate(figures, 1):
-        save_figure(figure, path.with_stem(f"{path.stem}-{number}") if len(figures) > 1 else path)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from qplan.core.result import Result
 from qplan.planning.plan import Plan
 from qplan.render.blocks import Block
-from qplan.render.plans import plan_blocks, plan_record
+from qplan.render.plans import plan_blocks, plan_records
 from qplan.render.records import Record, result_record
 from qplan.render.results import result_blocks
 
@@ -15,4 +15,4 @@ def replay_blocks(result: Result) -> list[Block]:
 
 
 def replay_records(result: Result) -> list[Record]:
-    return [plan_record(result) if isinstance(result, Plan) else result_record(result)]
+    return plan_records(result) if isinstance(result, Plan) else [result_record(result)]

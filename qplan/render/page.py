@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from qplan import __version__
 from qplan.core.errors import shorten
-from qplan.core.fields.display import show_number
+from qplan.core.fields.display import show_change, show_number
 from qplan.core.result import Status
 from qplan.planning.report import Report, Sensitivity
 from qplan.render.blocks import Block, Grid, Heading, Paragraph, printable
@@ -71,11 +71,7 @@ def _image(figure: Figure, description: str) -> str:
 
 def _sensitivity_grid(rows: list[Sensitivity]) -> Grid:
     def effect(share: float | None) -> str:
-        return (
-            "n/a"
-            if share is None
-            else f"{'+' * (round(share, 4) > 0)}{show_number(round(100 * share, 2), 3)}%"
-        )
+        return "n/a" if share is None else show_change(round(share, 4))
 
     cells = [[row.setting, row.change, *map(effect, row.effects.values()), row.status] for row in rows]
     columns = ["Input", "Change", *rows[0].effects, "Then"]
@@ -95,23 +91,23 @@ def _margin_at_best(report: Report) -> list[str]:
     plan, margin = report.plan, report.headroom_at_best
     if not (plan and margin):
         return []
-    first = margin.summary[0]
-    return [f"With {plan.setting} = {show_number(plan.reported)}: {first[0].lower()}{first[1:]}"]
+    return [f"With {plan.setting} = {show_number(plan.reported)}: {margin.summary[0]}"]
 
 
 def report_page(report: Report) -> str:
     result, plan = report.result, report.plan
     standing = [line for line in (verdict(result), *result.summary) if line]
     lead = plan.summary if plan else standing or ["No targets are set; the figures are below."]
+    gaps = [f"No {part} is given: {fault.message}." for part, fault in report.gaps]
     parts: list[Block | str] = [Paragraph([report.description] if report.description else [])]
     parts += [
         Heading("Decision"),
         Paragraph(lead[:1], "strong"),
-        Paragraph([*lead[1:], *_margin_at_best(report), *report.gaps]),
+        Paragraph([*lead[1:], *_margin_at_best(report), *gaps]),
     ]
     if plan:
         parts += [_image(plan_figure(plan), f"The trade-off against {plan.setting}"), *trade_off_blocks(plan)]
-    parts.append(Heading(f"With {report.standing}" if report.standing else "The scenario as it stands"))
+    parts.append(Heading(f"With {plan.setting} = {report.standing}" if plan else "The scenario as it stands"))
     parts.append(
         Paragraph([*(standing if plan else []), *(report.headroom.summary[:2] if report.headroom else [])])
     )

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from qplan.core.fields.display import show, shown
 from qplan.core.result import Label, Status, Unit
-from qplan.planning.choice import NEIGHBOURS
+from qplan.planning.goal import NEIGHBOURS
 from qplan.planning.plan import Column, Evaluated, Mix, Plan
-from qplan.planning.search.line import FEW
+from qplan.planning.single.ordered import FEW
 from qplan.render.blocks import Block, Grid, Paragraph, Tone
-from qplan.render.records import metric_record
+from qplan.render.records import Record, metric_record
 from qplan.render.results import law_blocks, method_blocks, metric_blocks, target_blocks, title
 
 STATUS_TONES: dict[Status, Tone] = {Status.OK: "", Status.UNDECIDED: "doubt", Status.MISSED: "doubt"}
@@ -75,16 +73,11 @@ def _grid(plan: Plan, rows: list[Evaluated], settings: dict[str, Label]) -> Grid
 
 def trade_off_blocks(plan: Plan, every_value: bool = False) -> list[Block]:
     if not isinstance(plan, Mix):
-        return [
-            _grid(
-                plan,
-                plan.evaluated if every_value else _around_optimum(plan),
-                {plan.setting: plan.setting_label},
-            )
-        ]
+        rows = plan.evaluated if every_value else _around_optimum(plan)
+        return [_grid(plan, rows, {plan.setting: plan.setting_label})]
     chosen = [row for row in plan.evaluated if row.point == plan.point]
     parts = {
-        "Every point tried:": plan.evaluated * every_value,
+        "Every point tried:": plan.evaluated if every_value else [],
         "The best, and the runners-up:": chosen + plan.runners_up if plan.runners_up else [],
         "One step in each setting:": chosen + plan.steps,
     }
@@ -110,13 +103,8 @@ def plan_blocks(plan: Plan, every_value: bool = False) -> list[Block]:
     ]
 
 
-def plan_record(plan: Plan) -> dict[str, Any]:
+def plan_records(plan: Plan) -> list[Record]:
     paths = plan.point if isinstance(plan, Mix) else [plan.setting]
     optimum = {f"optimum.{path}": (plan.optimum or {}).get(path) for path in paths}
-    return {
-        "name": plan.name,
-        "model": plan.model,
-        **optimum,
-        "binding": "; ".join(plan.binding),
-        **metric_record(plan),
-    }
+    binding = "; ".join(plan.binding)
+    return [{"name": plan.name, "model": plan.model, **optimum, "binding": binding, **metric_record(plan)}]

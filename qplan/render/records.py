@@ -27,16 +27,15 @@ def _cell(value: Any) -> Any:
     return value
 
 
-def write_csv(records: Iterable[Record], stream: TextIO, columns: Sequence[str] | None = None) -> None:
-    """With `columns` known beforehand, each row is written as soon as it is there."""
-    if columns is None:
-        records = list(records)
-        columns = list(dict.fromkeys(key for record in records for key in record))
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(_cell, columns))
+def write_row(cells: Iterable[Any], stream: TextIO) -> None:
+    csv.writer(stream, lineterminator="\n").writerow(map(_cell, cells))
+
+
+def write_csv(records: Sequence[Record], stream: TextIO) -> None:
+    columns = list(dict.fromkeys(key for record in records for key in record))
+    write_row(columns, stream)
     for record in records:
-        writer.writerow(_cell(record.get(column)) for column in columns)
-        stream.flush()
+        write_row(map(record.get, columns), stream)
 
 
 def metric_record(result: Result) -> dict[str, Any]:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TextIO
 
 from qplan.core.fields.display import show
 from qplan.core.result import Status
 from qplan.planning.plan import Plan
-from qplan.planning.sweep import Row, Sweep
+from qplan.planning.sweeps.sweep import Row, Sweep
 from qplan.render.blocks import Block, Grid, Heading
 from qplan.render.plans import STATUS_TONES
-from qplan.render.records import metric_record
+from qplan.render.records import metric_record, write_row
+
+_MOST_WARNINGS = 8
 
 
 def optimum_of(row: Row, path: str) -> float | None:
@@ -52,27 +54,39 @@ def sweep_blocks(sweep: Sweep) -> list[Block]:
     return [Heading(f"{sweep.name} ({sweep.model})"), Grid(columns, rows, align, tones)]
 
 
-class SweepRecords:
-    """The columns are fixed before the first row, so that rows can be written as they come."""
-
-    def __init__(self, sweep: Sweep, kept: list[str], with_intervals: bool) -> None:
-        self._optima = {f"optimum.{label.text}": label.text for label in sweep.optimized}
-        suffixes = ("", "_low", "_high") if with_intervals else ("",)
-        outputs = [*self._optima, "status", "time_unit"]
-        outputs += [name + suffix for name in sweep.labels for suffix in suffixes]
-        outputs += ["method", "relative_error", "note"]
-        self._inputs: list[str] = []
-        for name in (*kept, *sweep.settings):
-            while name in outputs or name in self._inputs:
+def write_sweep_row(stream: TextIO, sweep: Sweep, row: Row) -> None:
+    """As CSV, at once. The header goes before the first, so the columns cannot depend on the answers."""
+    optima = {f"optimum.{label.text}": optimum_of(row, label.text) for label in sweep.optimized}
+    suffixes = ("", "_low", "_high") if sweep.is_simulated else ("",)
+    metrics = [name + suffix for name in sweep.labels for suffix in suffixes]
+    outputs = [*optima, "status", "time_unit", *metrics, "method", "relative_error", "note"]
+    if len(sweep.rows) == 1:
+        inputs: list[str] = []
+        for name in (*row.kept, *sweep.settings):
+            while name in outputs or name in inputs:
                 name = f"input.{name}"
-            self._inputs.append(name)
-        self.columns = [*self._inputs, *outputs]
+            inputs.append(name)
+        write_row([*inputs, *outputs], stream)
+    result = row.result
+    record = {"status": result.status} if result.status is Status.INFEASIBLE else metric_record(result)
+    note = "; ".join(notice.message for notice in result.warnings if notice.code == "failed")
+    cells: dict[str, Any] = {**record, **optima, "note": note}
+    write_row([*row.kept.values(), *row.point.values(), *map(cells.get, outputs)], stream)
+    stream.flush()
 
-    def __call__(self, row: Row) -> dict[str, Any]:
-        result = row.result
-        record: dict[str, Any] = (
-            metric_record(result) if result.status is not Status.INFEASIBLE else {"status": result.status}
-        )
-        record["note"] = "; ".join(notice.message for notice in result.warnings if notice.code == "failed")
-        record |= {column: optimum_of(row, path) for column, path in self._optima.items()}
-        return record | dict(zip(self._inputs, (*row.kept.values(), *row.point.values()), strict=True))
+
+def sweep_warnings(sweep: Sweep) -> list[str]:
+    """Each distinct warning once, with where it first arose. A row's status says if it is unstable."""
+    places: dict[str, list[str]] = {}
+    for row in sweep.rows:
+        for notice in row.result.warnings:
+            if notice.code != "unstable" and notice not in sweep.warnings:
+                places.setdefault(notice.message, []).append(
+                    ", ".join(f"{k}={v}" for k, v in row.point.items())
+                )
+    lines = [notice.message for notice in sweep.warnings]
+    for message, (first, *others) in list(places.items())[:_MOST_WARNINGS]:
+        lines.append(f"at {first} and {len(others)} more: {message}" if others else f"at {first}: {message}")
+    if len(places) > _MOST_WARNINGS:
+        lines.append(f"{len(places) - _MOST_WARNINGS} more; --json lists them all")
+    return lines

@@ -1,110 +1,102 @@
-"""Dotted paths into a scenario, and `PATH=VALUE` overrides."""
+"""The table of a scenario's settings. It comes from the declared fields, so a faulty scenario has one too."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
-from qplan.core.errors import FieldPath, InputError, dotted, quote, suggest
-from qplan.core.fields.spec import fold
-from qplan.scenario.yaml_reader import MAX_DEPTH, NULLS, read_documents
-
-
-def split_assignment(text: str, example: str = "tokens=5") -> tuple[str, str]:
-    path, equals, value = text.partition("=")
-    if not (equals and path.strip() and value.strip()):
-        raise InputError(f"{quote(text)} is not of the form PATH=VALUE", f"write it like {example}")
-    return path.strip(), value.strip()
+from qplan.core.errors import FieldPath, InputError, dotted, quote
+from qplan.core.fields.spec import Choice, Context, ListOf, Shape, Spec, TableOf, fold
+from qplan.core.fields.types import Quantity
+from qplan.models.base import Model
+from qplan.models.fields.incidents import Number
+from qplan.scenario.paths import leaves, resolve, value_at
 
 
-def parse_override(text: str) -> tuple[str, Any]:
-    """The value is text, unless it is a YAML list or mapping, or null."""
-    path, value = split_assignment(text)
-    if value in NULLS:
-        return path, None
-    if value[0] not in "[{'\"":
-        return path, value
-    try:
-        documents = read_documents(value)
-    except InputError as error:
-        raise InputError(f"{quote(text)}: {error.faults[0].message}", error.faults[0].hint) from None
-    if documents[0].faults:
-        raise InputError(f"{quote(text)}: {documents[0].faults[0].message}", documents[0].faults[0].hint)
-    return path, documents[0].data
+class Setting(NamedTuple):
+    place: FieldPath
+    quantity: Quantity | None  # its unit and bounds; None if it is no single number
+    label: str
+    written: Any  # None if it was left out
+    default: Any
+
+    @property
+    def is_schedule(self) -> bool:
+        return isinstance(self.written, list | tuple | dict) and bool(self.quantity and self.quantity.whole)
 
 
-def resolve(data: Any, path: str) -> FieldPath:
-    """The keys and positions that a dotted path means. Its last keys need not exist yet."""
-    steps = [step.strip() for step in path.replace("[", ".").replace("]", "").split(".")]
-    if not all(steps) or len(steps) > MAX_DEPTH:
-        raise InputError(f"{quote(path)} is not a path to a setting", "write it like arrivals.rate")
-    resolved: list[str | int] = []
-    while steps:
-        if isinstance(data, list):
-            position = _position(data, steps.pop(0), dotted(tuple(resolved)))
-            resolved.append(position)
-            data = data[position]
-            continue
-        if data is not None and not isinstance(data, dict):
-            raise InputError(f"{quote(path)}: `{dotted(tuple(resolved))}` is one value, and has no parts")
-        keys = {fold(key): key for key in data or {}}
-        # A key may hold a dot itself, as `p99.9` does.
-        taken = 2 if len(steps) > 1 and fold(".".join(steps[:2])) in keys else 1
-        step, steps = ".".join(steps[:taken]), steps[taken:]
-        resolved.append(keys.get(fold(step), step))
-        data = (data or {}).get(resolved[-1])
-    return tuple(resolved)
+class Settings:
+    """By dotted path, whether the scenario gives a setting or not. A row is made when first used."""
+
+    def __init__(self, model: type[Model], data: dict[str, Any], time_unit: str) -> None:
+        self.model, self.data, self._time_unit = model, data, time_unit
+        self._rows: dict[str, Setting] = {}
+
+    def __getitem__(self, path: str) -> Setting:
+        """Raises InputError if the model has no such field."""
+        if path not in self._rows:
+            self._rows[path] = self._row(path)
+        return self._rows[path]
+
+    def place(self, path: str) -> FieldPath:
+        """One spelling of a path: with positions for names, and with its keys folded."""
+        return tuple(step if isinstance(step, int) else fold(step) for step in resolve(self.data, path))
+
+    def quantity(self, path: str) -> Quantity:
+        if (quantity := self[path].quantity) is None:
+            raise InputError(
+                f"{quote(path)} is not a numeric setting", "name one number, such as service.mean"
+            )
+        return quantity
+
+    def number(self, path: str) -> float:
+        """A numeric setting, or else its default. One that is unlimited is infinite."""
+        quantity, written, default = self.quantity(path), self[path].written, self[path].default
+        if written is None and default is None and not quantity.unlimited:
+            raise InputError(f"the scenario does not give {quote(path)}", "give it a value first")
+        number = default if written is None else quantity.read(written, Context(self._time_unit))
+        return math.inf if number is None else float(number)
+
+    def planned(self, path: str) -> Number:
+        """For an incident to change."""
+        value = math.nan if self[path].is_schedule else self.number(path)
+        return Number(self[path].place, self.quantity(path), value)
+
+    def paths(self) -> list[str]:
+        """The settings that the scenario gives, and the model's other fields."""
+        return list(
+            dict.fromkeys([*(dotted(path) for path, _ in leaves(self.data)), *self.model.model_fields])
+        )
+
+    def _row(self, path: str) -> Setting:
+        steps, shapes, label, default = resolve(self.data, path), list[Shape]([self.model]), "", None
+        for depth, step in enumerate(steps):
+            try:
+                shapes, label, default = _part(shapes, value_at(self.data, steps[:depth]), step)
+            except InputError as error:
+                fault = error.faults[0].under(*steps[:depth])
+                raise InputError(f"{quote(path)} is not a setting: {fault.headline}", fault.hint) from None
+        quantity = next((shape for shape in shapes if isinstance(shape, Quantity)), None)
+        return Setting(self.place(path), quantity, label, value_at(self.data, steps), default)
 
 
-def _position(items: list[Any], step: str, parent: str) -> int:
-    names = [name_of(item) for item in items]
-    if fold(step) in map(fold, filter(None, names)):
-        return [name and fold(name) for name in names].index(fold(step))
-    if step.isascii() and step.isdigit() and len(step) < 10 and int(step) < len(items):
-        return int(step)
-    choices = [name or str(position) for position, name in enumerate(names)]
-    raise InputError(f"`{parent}` has no item {quote(step)}", suggest(step, choices))
-
-
-def name_of(item: Any) -> str | None:
-    if not isinstance(item, dict):
-        return None
-    return next((str(value) for key, value in item.items() if fold(key) == "name"), None)
-
-
-def value_at(data: Any, path: FieldPath) -> Any:
-    """What the scenario holds there, or None."""
-    for step in path:
-        data = data[int(step)] if isinstance(data, list) else (data or {}).get(step)
-    return data
-
-
-def with_value(data: Any, path: FieldPath, value: Any) -> Any:
-    """A copy with one value changed. Only the containers on the path are copied."""
-    if not path:
-        return value
-    copy = data.copy() if data is not None else {}
-    copy[path[0]] = with_value(value_at(data, path[:1]), path[1:], value)
-    return copy
-
-
-def without(data: Any, path: FieldPath) -> Any:
-    """A copy that lacks one field or item."""
-    parent = value_at(data, path[:-1])
-    if parent is None or (isinstance(parent, dict) and path[-1] not in parent):
-        return data
-    smaller = parent.copy()
-    del smaller[path[-1]]
-    return with_value(data, path[:-1], smaller)
-
-
-def leaves(data: Any, path: FieldPath = ()) -> Iterator[tuple[FieldPath, Any]]:
-    """Every setting with its value. A list of plain values or of rows is one setting."""
-    if isinstance(data, dict):
-        for key, value in data.items():
-            yield from leaves(value, (*path, key))
-    elif isinstance(data, list) and any(isinstance(item, dict) for item in data):
-        for position, item in enumerate(data):
-            yield from leaves(item, (*path, position))
-    else:
-        yield path, data
+def _part(shapes: list[Shape], data: Any, step: str | int) -> tuple[list[Shape], str, Any]:
+    """The shapes, the label and the default of one part of a field that has these shapes and holds `data`."""
+    is_list, refusals = isinstance(data, list), []
+    for shape in shapes:
+        if type(shape) is (ListOf if is_list else TableOf):
+            return shape.items, "", None
+        try:
+            if isinstance(shape, Choice) and not is_list:
+                return (
+                    ([], "", None) if fold(step) == "type" else shape.alternative(data or {}).part(str(step))
+                )
+            if isinstance(shape, type) and issubclass(shape, Spec) and not is_list:
+                return shape.part(str(step))
+        except InputError as error:
+            refusals.append(error)
+    if refusals:
+        raise refusals[0]
+    if data is None:
+        raise InputError("this is one value, and has no parts")
+    return [], "", None

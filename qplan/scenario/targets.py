@@ -72,7 +72,9 @@ class Target:
         if estimate.error and estimate.value - estimate.error == estimate.value:
             low, high = math.nextafter(low, -math.inf), math.nextafter(high, math.inf)
         meets = [_COMPARISONS[self.comparison](end, self.limit) for end in (low, high)]
-        return Verdict.MET if all(meets) else Verdict.UNDECIDED if any(meets) else Verdict.MISSED
+        if all(meets):
+            return Verdict.MET
+        return Verdict.UNDECIDED if any(meets) else Verdict.MISSED
 
 
 def parse_target(text: object, catalog: Catalog, time_unit: str) -> Target:

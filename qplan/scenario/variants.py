@@ -6,10 +6,10 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from qplan.core.errors import FieldPath, InputError, QplanError, quote
+from qplan.core.errors import InputError, QplanError, quote
 from qplan.core.fields.quantities import parse_number
 from qplan.core.fields.spec import fold
-from qplan.core.fields.types import Quantity
+from qplan.core.findings.answers import WorkAloneMisses
 from qplan.models.collapse import TIME_TO_COLLAPSE
 from qplan.models.fields.conditions import OPERATIONS, Changes, Condition
 from qplan.models.over_time import TimedModel
@@ -33,6 +33,15 @@ class Variant(NamedTuple):
                 replace(each, message=f"under {self.condition}, {each.message}") for each in error.faults
             )
         return self.scenario.locate(error)
+
+    def work_alone_misses(self) -> list[WorkAloneMisses]:
+        """The targets that the work itself misses, before any request has waited for another."""
+        model, targets = self.scenario.checked.model, self.scenario.checked.targets
+        return [
+            WorkAloneMisses(target.text, least)
+            for target in targets
+            if target.is_ceiling and (least := model.work_alone(target.metric)) > target.limit * (1 + 1e-9)
+        ]
 
 
 def variants_of(scenario: Scenario) -> list[Variant]:
@@ -66,7 +75,7 @@ def _under(scenario: Scenario, condition: Condition) -> Variant:
     changed, exhausted = with_changes(bare, condition)
     variant = Variant(changed.with_targets(texts), condition.name, exhausted)
     try:
-        variant.scenario.check()
+        _ = variant.scenario.checked
     except InputError as error:
         fault = error.faults[0]
         raise InputError(replace(fault, file="", line=None).headline, fault.hint) from None
@@ -78,46 +87,39 @@ def with_changes(scenario: Scenario, changes: Changes) -> tuple[Scenario, str]:
     exhausted = ""
     for operation in OPERATIONS:
         for path, amount in (getattr(changes, operation) or {}).items():
-            place: FieldPath = (operation, path)
             try:
-                if fold(scenario.path_to(path)[0]) in _NOT_SETTINGS:
+                setting = scenario.settings[path]
+                if setting.place[0] in _NOT_SETTINGS:
                     raise InputError(f"{quote(path)} cannot be changed here")
-                scenario.check_path(path)
-                if operation != "set" and scenario.has_schedule_at(path):
-                    scenario = scenario.with_settings({path: _rescheduled(scenario, path, operation, amount)})
-                    continue
-                value = amount if operation == "set" else _computed(scenario, path, operation, amount)
-                if (
-                    operation != "set"
-                    and (quantity := scenario.quantity_at(path)).whole
-                    and value != "unlimited"
-                ):
-                    exhausted = path if value < quantity.low and quantity.low > 0 else exhausted
-                    value = max(value, int(quantity.low))
+                if operation == "set":
+                    value = amount
+                elif setting.is_schedule:
+                    value = _rescheduled(scenario, path, operation, amount)
+                else:
+                    quantity = scenario.settings.quantity(path)
+                    value = _changed(scenario.settings.number(path), scenario, path, operation, amount)
+                    if quantity.whole and value != "unlimited" and value < quantity.low:
+                        value, exhausted = int(quantity.low), path if quantity.low > 0 else exhausted
                 scenario = scenario.with_settings({path: value})
             except InputError as error:
-                raise InputError(error.faults[0].message, error.faults[0].hint, place) from None
+                raise InputError(error.faults[0].message, error.faults[0].hint, (operation, path)) from None
     return scenario, exhausted
 
 
-def _computed(scenario: Scenario, path: str, operation: str, amount: Any) -> Any:
-    return _changed(scenario.number_at(path), scenario.quantity_at(path), operation, amount, scenario)
-
-
 def _rescheduled(scenario: Scenario, path: str, operation: str, amount: Any) -> Any:
-    model, quantity = scenario.checked.model, scenario.quantity_at(path)
-    assert isinstance(model, TimedModel)
-    schedule = model.schedules[scenario.place_of(path)]
+    assert isinstance(scenario.checked.model, TimedModel)
+    schedule = scenario.checked.model.schedules[scenario.settings.place(path)]
     return schedule.written(
-        [max(_changed(each, quantity, operation, amount, scenario), 0) for each in schedule.values]
+        [max(_changed(each, scenario, path, operation, amount), 0) for each in schedule.values]
     )
 
 
-def _changed(before: float, quantity: Quantity, operation: str, amount: Any, scenario: Scenario) -> Any:
+def _changed(before: float, scenario: Scenario, path: str, operation: str, amount: Any) -> Any:
+    quantity = scenario.settings.quantity(path)
     if operation == "multiply":
         after = before * parse_number(amount)
     else:
-        after = before + quantity.parse(amount, scenario.context().time_unit)
+        after = before + quantity.parse(amount, scenario.time_unit)
     if math.isinf(before):
         return "unlimited"
     # 2/3 of 54 is 36, though rounding may make it a hair less.

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 import qplan
 from qplan.models import PURPOSES, starter
-from qplan.scenario.scenario import parse_scenarios
+from qplan.scenario.files import parse_scenarios
 
 pytestmark = pytest.mark.parametrize("name", PURPOSES)
 
@@ -50,5 +50,5 @@ def test_it_has_a_lever_for_its_decision_and_its_growth_and_states_its_assumptio
     model = scenario.checked.model
     for path in filter(None, (model.decision, model.growth)):
         assert any(fnmatchcase(path, pattern) for pattern in model.levers()), path
-        scenario.quantity_at(path)
+        scenario.settings.quantity(path)
     assert model.assumptions()

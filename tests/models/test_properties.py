@@ -6,8 +6,8 @@ import pytest
 import qplan
 from qplan.core.result import Unit
 from qplan.models import PURPOSES, starter
-from qplan.scenario.scenario import parse_scenarios
-from qplan.scenario.settings import leaves
+from qplan.scenario.files import parse_scenarios
+from qplan.scenario.paths import leaves
 from tests.oracles import random_scenarios
 from tests.scenarios import constant, erlang, exponential, mmpp, poisson, queue, sessions, tokens
 

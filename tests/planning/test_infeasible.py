@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 import qplan
-from qplan.planning.evaluator import ScenarioEvaluator
+from qplan.planning.evaluator import Evaluator
 from tests.scenarios import exponential, flow, network, queue, tokens, visit
 
 
@@ -115,7 +115,7 @@ def test_so_does_an_incident():
 @pytest.mark.parametrize("vary", ["servers", ["servers=1..20", "waiting_room=50..51"]])
 @pytest.mark.parametrize("status", [qplan.Status.UNSTABLE, qplan.Status.UNDECIDED])
 def test_a_choice_that_its_whole_result_rejects_is_passed_over(monkeypatch, vary, status):
-    answer = ScenarioEvaluator.answer
+    answer = Evaluator.answer
 
     def rejecting(self, point):
         result = answer(self, point)
@@ -128,6 +128,6 @@ def test_a_choice_that_its_whole_result_rejects_is_passed_over(monkeypatch, vary
 
     scenario = queue(10, cost="servers", targets=["wait_mean <= 0.5"])
     assert qplan.optimize(scenario, vary=vary).optimum["servers"] == 12
-    monkeypatch.setattr(ScenarioEvaluator, "answer", rejecting)
+    monkeypatch.setattr(Evaluator, "answer", rejecting)
     plan = qplan.optimize(scenario, vary=vary)
     assert (plan.status, plan.optimum["servers"]) == ("ok", 14)

@@ -8,7 +8,7 @@ import pytest
 
 import qplan
 from qplan.models.levers import IDLE_METRICS
-from qplan.planning.space import lever_of
+from qplan.planning.axes import lever_of
 from tests.oracles import random_scenarios
 from tests.scenarios import exponential, poisson, pool, queue, sessions
 
@@ -17,7 +17,7 @@ SOURCES = {"type": "finite-source", "sources": 10, "rate": 4}
 
 
 def values_of(scenario, path, lever):
-    quantity = scenario.quantity_at(path)
+    quantity = scenario.settings.quantity(path)
     if quantity.whole:
         return range(int(max(quantity.low, lever.low or 0)), 10)
     now = quantity.parse(scenario.setting(path) or 1, "s")
@@ -28,7 +28,7 @@ def sweeps(scenario):
     """For each setting that has a lever: the lever, and each value's stable and exact result."""
     model = scenario.checked.model
     main = model.catalog().main
-    for path in dict.fromkeys([*scenario.paths(), model.growth]):
+    for path in dict.fromkeys([*scenario.settings.paths(), model.growth]):
         if lever := lever_of(scenario, model, path):
             results = {}
             for value in values_of(scenario, path, lever):

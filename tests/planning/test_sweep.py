@@ -9,7 +9,7 @@ import pytest
 
 import qplan
 from qplan.core.parallel import Workers
-from qplan.planning import sweep as sweeping
+from qplan.planning.sweeps import sweep as sweeping
 from tests.scenarios import CONFIGS, exponential, leaving_out, poisson, queue, tokens
 
 

@@ -3,20 +3,19 @@
 import numpy as np
 
 import qplan
+from qplan.api import planning
 from qplan.inference.fitting.session_shapes import SessionShapes
-from qplan.planning.report import make_report
 from qplan.render.page import report_page
 from qplan.render.plots.sweep import sweep_figure
-from qplan.scenario.evaluation import Question
 from tests.scenarios import exponential, poisson, queue
 
 
 def test_the_report_gives_the_headroom_of_what_it_recommends():
     scenario = queue(10, 20, targets=["wait_mean <= 20ms"])
     best = qplan.optimize(scenario).optimum["servers"]
-    page = report_page(make_report(qplan.load(scenario), Question()))
+    page = report_page(planning.report(scenario))
     at_best, as_written = (qplan.headroom(scenario | {"servers": count}).summary[0] for count in (best, 20))
-    assert f"With servers = {best}: t{at_best[1:]}" in page
+    assert f"With servers = {best}: {at_best}" in page
     assert page.index("<h2>With servers = 20") < page.index(as_written)
 
 
@@ -25,7 +24,7 @@ def test_the_report_lists_every_input_even_one_that_has_no_figure():
     scenario = queue(
         arrivals={"type": "sum", "of": streams}, service={"type": "gamma", "mean": 1, "cv": 1}, servers=2
     )
-    report = make_report(qplan.load(scenario), Question())
+    report = planning.report(scenario)
     assert {f"arrivals.of.{index}.rate" for index in range(45)} < {
         row.setting for row in report.sensitivities
     }

@@ -12,8 +12,8 @@ from qplan.core.fields.types import NATURAL, TIME
 from qplan.models import PURPOSES, starter
 from qplan.models.tokens.metrics import METRICS
 from qplan.planning.ranges import MAX_POINTS, parse_values
-from qplan.scenario.scenario import parse_scenarios
-from qplan.scenario.settings import leaves, parse_override, with_value
+from qplan.scenario.files import parse_scenarios
+from qplan.scenario.paths import leaves, parse_override, with_value
 from qplan.scenario.targets import parse_target
 from tests.fuzzing import near_misses
 from tests.scenarios import sessions, tokens

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from qplan.core.fields.quantities import SECONDS, SLOT, YEAR
 from qplan.core.result import Clock, Result, Unit
@@ -67,6 +68,11 @@ def show_roughly(value: float | None, unit: Unit, time_unit: str = "s", digits: 
     return "practically 0" if value and 0 < value < least else show(value, unit, time_unit, digits)
 
 
+def show_change(share: float) -> str:
+    """`+12.5%` or `-3%`."""
+    return f"{'+' if share > 0 else ''}{show_number(100 * share, 3)}%"
+
+
 def show_moment(time: float, clock: Clock | None, time_unit: str) -> str:
     """A time from the start; or the day and the time of day, where there is a `clock`."""
     return show(time, Unit.TIME, time_unit) if clock is None else clock.label(time)
@@ -86,3 +92,22 @@ def counted(count: float, noun: str) -> str:
 def joined(names: Sequence[str]) -> str:
     """`a`, `a and b`, `a, b and c`."""
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+class SettingLabel(NamedTuple):
+    """How to present the values of one setting."""
+
+    path: str
+    unit: Unit
+    time_unit: str
+    noun: str = ""  # of what it counts
+
+    def number(self, value: float) -> str:
+        return show(value, self.unit, self.time_unit, 5)
+
+    def span(self, low: float, high: float) -> str:
+        return " to ".join(dict.fromkeys(map(self.number, (low, high))))
+
+    def text(self, value: float) -> str:
+        """`5 tokens`, or `service.mean = 120 ms`."""
+        return counted(value, self.noun) if self.noun else f"{self.path} = {self.number(value)}"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 from pydantic_core import core_schema
@@ -15,8 +15,6 @@ from pydantic_core import core_schema
 from qplan.core.errors import Fault, InputError, dotted, quote, shorten, suggest
 from qplan.core.fields.quantities import is_plain
 from qplan.core.result import Notice
-
-UNKNOWN_FIELD = "unknown field"
 
 _SYNONYMS = {
     "patience": "timeout time_out deadline max_wait acquire_timeout connection_timeout queue_timeout",
@@ -44,19 +42,13 @@ class Context:
     written_times: dict[str, float] = field(default_factory=dict)  # the times with a unit, by their text
     logs: list[Any] = field(default_factory=list)  # the logs read as arrivals so far; None for a faulty one
     log_view: Callable[[Any], Any] | None = None  # what takes the place of each log, such as one of its days
-    setting: Callable[[str], Any] | None = None  # gives the `Setting` at a dotted path of the same scenario
+    setting: Callable[[str], Any] | None = None  # the `Number` at a dotted path of the same scenario
 
     def note_time(self, written: object, time: float) -> None:
         if is_plain(written):
             self.plain_times.add(time)
         else:
             self.written_times[str(written).strip()] = time
-
-
-class Probe:
-    """Stands in for a value, to learn which quantity its field takes, and what it is by default."""
-
-    default: Any = None
 
 
 def context_of(info: ValidationInfo) -> Context:
@@ -153,14 +145,22 @@ class Spec(BaseModel):
         for key, value in data.items():
             name = names.get(fold(key))
             if name is None:
-                faults.append(Fault(UNKNOWN_FIELD, _hint_for(key, names), (str(key),)))
+                faults.append(Fault("unknown field", _hint_for(key, names), (str(key),)))
             elif name in known:
                 faults.append(Fault("this field is given twice", "keep one of them", (str(key),)))
             else:
                 known[name] = value
-                if isinstance(value, Probe) and not cls.model_fields[name].is_required():
-                    value.default = cls.model_fields[name].default
         return known, faults
+
+    @classmethod
+    def part(cls, key: str) -> tuple[list[Shape], str, Any]:
+        """The shapes, the description and the default of the field with this key."""
+        names = {fold(name): name for name in cls.model_fields}
+        if fold(key) not in names:
+            raise InputError("unknown field", _hint_for(key, names), (key,))
+        info = cls.model_fields[names[fold(key)]]
+        default = None if info.is_required() else info.default
+        return _shapes_of(info.rebuild_annotation()), info.description or "", default
 
     def check(self, context: Context) -> None:
         """Raise InputError if fields that are each valid do not fit together."""
@@ -189,10 +189,14 @@ class TypedSpec(Spec):
 
 @dataclass(frozen=True, eq=False)
 class Reader:
-    """Annotates a field with the function that reads it and the JSON Schema of what it accepts."""
+    """Annotates a field with the function that reads it and the JSON Schema of what it accepts.
+
+    `shapes` are the forms in which it takes numbers, for the table of settings.
+    """
 
     read: Callable[[Any, Context], Any]
     schema: Callable[[], dict[str, Any]]
+    shapes: Callable[[], list[Shape]] = list
 
     def __get_pydantic_core_schema__(self, _source: Any, _handler: Any) -> core_schema.CoreSchema:
         return core_schema.with_info_plain_validator_function(
@@ -214,7 +218,11 @@ class Choice:
     def read(self, data: Any, context: Context) -> Any:
         if not isinstance(data, Mapping):
             raise InputError(f"expected {self.noun}, but found {quote(data)}", f"write {self.example}")
-        key = next((key for key in data if fold(key) == "type"), None)
+        fields = {name: value for name, value in data.items() if name != _type_key(data)}
+        return self.alternative(data).make(fields, context)
+
+    def alternative(self, data: Mapping[Any, Any]) -> type[TypedSpec]:
+        key = _type_key(data)
         if key is None:
             raise InputError("`type` is required", f"add one of: {', '.join(self.alternatives)}")
         spec = next((spec for name, spec in self.alternatives.items() if fold(name) == fold(data[key])), None)
@@ -223,7 +231,7 @@ class Choice:
             raise InputError(
                 f"{quote(data[key])} is not a type of {self.noun.split(' ', 1)[1]}", hint, (key,)
             )
-        return spec.make({name: value for name, value in data.items() if name != key}, context)
+        return spec
 
     def schema(self) -> dict[str, Any]:
         options = []
@@ -235,7 +243,33 @@ class Choice:
         return {"title": self.noun, "anyOf": options}
 
     def reader(self) -> Reader:
-        return Reader(self.read, self.schema)
+        return Reader(self.read, self.schema, lambda: [self])
+
+
+def _type_key(data: Mapping[Any, Any]) -> Any:
+    return next((key for key in data if fold(key) == "type"), None)
+
+
+class ListOf:
+    def __init__(self, *items: Shape) -> None:
+        self.items = list(items)
+
+
+class TableOf(ListOf):
+    """A mapping whose keys are the user's own."""
+
+
+Shape = Any  # a Quantity, a subclass of Spec, a Choice, a ListOf or a TableOf
+
+
+def _shapes_of(annotation: Any) -> list[Shape]:
+    arguments = get_args(annotation)
+    if reader := next((each for each in arguments if isinstance(each, Reader)), None):
+        return reader.shapes()
+    if isinstance(annotation, type) and issubclass(annotation, Spec):
+        return [annotation]
+    inner = [shape for each in arguments for shape in _shapes_of(each)]
+    return [ListOf(*inner)] if get_origin(annotation) is list else inner
 
 
 @contextmanager

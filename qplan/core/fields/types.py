@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 
 from qplan.core.arrays import Floats
-from qplan.core.errors import Fault, FieldPath, InputError, LimitError, quote, suggest
+from qplan.core.errors import Fault, InputError, LimitError, quote, suggest
 from qplan.core.fields.display import show_number
 from qplan.core.fields.formulas import Term, parse_formula
 from qplan.core.fields.quantities import parse_quantity, parse_whole
-from qplan.core.fields.spec import Context, Probe, Reader, fold
+from qplan.core.fields.spec import Context, ListOf, Reader, fold
 from qplan.core.result import Unit
 
 MAX_MATRIX_ORDER = 500
@@ -22,13 +22,6 @@ MAX_MATRIX_ORDER = 500
 SMALLEST, LARGEST = 1e-30, 1e30
 
 _UNLIMITED = {"unlimited", "infinite", "infinity", "inf", ".inf", "∞"}
-
-
-class ProbeHit(Exception):
-    """Raised when a `Probe` reaches a numeric field, to tell the prober which quantity the field takes."""
-
-    def __init__(self, quantity: Quantity) -> None:
-        self.quantity = quantity
 
 
 @dataclass(frozen=True)
@@ -49,8 +42,6 @@ class Quantity:
         return parse_whole(value) if self.whole else parse_quantity(value, self.unit, time_unit)
 
     def read(self, value: object, context: Context) -> Any:
-        if isinstance(value, Probe):
-            raise ProbeHit(self)
         if self.unlimited and isinstance(value, str | float) and fold(value) in _UNLIMITED:
             return None
         number = self.parse(value, context.time_unit)
@@ -68,18 +59,20 @@ class Quantity:
         return number
 
     def schema(self) -> dict[str, Any]:
-        kind = "whole number" if self.whole else "number" if self.unit is Unit.COUNT else self.unit.value
+        kind = "number" if self.unit is Unit.COUNT else self.unit.value
+        kind = "whole number" if self.whole else kind
         title = f"{kind} or unlimited" if self.unlimited else kind
         return {"title": title, "type": ["integer" if self.whole else "number", "string"]}
 
     def reader(self) -> Reader:
-        return Reader(self.read, self.schema)
+        return Reader(self.read, self.schema, lambda: [self])
 
     def vector(self) -> Reader:
-        return Reader(self._read_vector, lambda: _list_schema(self.schema()))
+        return Reader(self._read_vector, lambda: _list_schema(self.schema()), lambda: [ListOf(self)])
 
     def matrix(self) -> Reader:
-        return Reader(self._read_matrix, lambda: _list_schema(_list_schema(self.schema()), "square matrix"))
+        schema = _list_schema(_list_schema(self.schema()), "square matrix")
+        return Reader(self._read_matrix, schema.copy, lambda: [ListOf(ListOf(self))])
 
     def _read_vector(self, value: object, context: Context) -> Floats:
         return np.array(read_each(value, lambda item: self.read(item, context)), dtype=float)
@@ -94,14 +87,6 @@ class Quantity:
                 message = f"row {index + 1} has {len(row)} entries, but the matrix has {len(rows)} rows"
                 raise InputError(message, "the matrix must be square", (index,))
         return np.array(rows)
-
-
-class Setting(NamedTuple):
-    """A numeric setting of a scenario. In its path, names are replaced by positions and keys are folded."""
-
-    path: FieldPath
-    quantity: Quantity
-    value: float  # NaN for a schedule
 
 
 def _list_schema(items: dict[str, Any], title: str = "") -> dict[str, Any]:
@@ -137,7 +122,7 @@ def keyword(*words: str) -> Reader:
 
 
 def _read_text(value: object, _context: Context) -> str:
-    if isinstance(value, dict | list | Probe):
+    if isinstance(value, dict | list):
         raise InputError(f"expected text, but found {quote(value)}", "put the text in quotes")
     return "" if value is None else str(value)
 

@@ -9,7 +9,8 @@ from qplan.core.findings import Finding
 from qplan.core.result import JSON_SCHEMA_VERSION, Notice, Status, json_ready
 from qplan.inference.fitting.draft import Draft
 from qplan.io.logs.log import LogReading
-from qplan.scenario.scenario import Scenario, parse_scenarios
+from qplan.scenario.files import parse_scenarios
+from qplan.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)

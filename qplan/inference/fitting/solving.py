@@ -19,7 +19,7 @@ from qplan.inference.fitting.laws import Fields
 from qplan.inference.fitting.reference import Reference
 from qplan.inference.fitting.situations import MEAN_WAIT, Situation, measure
 from qplan.scenario.evaluation import Question, evaluate
-from qplan.scenario.scenario import scenario_of
+from qplan.scenario.files import scenario_of
 from qplan.simulation.options import DEFAULT_BUDGET, Sampling
 
 # In the operations that `exact_cost` counts: a blink, under a second, some seconds, and about a minute.

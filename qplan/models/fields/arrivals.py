@@ -9,7 +9,7 @@ import numpy as np
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import FieldPath, InputError
-from qplan.core.fields.spec import Choice, Context, Reader, TypedSpec
+from qplan.core.fields.spec import Choice, Context, ListOf, Reader, TypedSpec
 from qplan.core.fields.types import (
     MAX_MATRIX_ORDER,
     Natural,
@@ -155,7 +155,7 @@ def _parts_schema() -> dict[str, Any]:
     return {"title": "list of arrival processes", "type": "array", "items": {"type": "object"}}
 
 
-Parts = Annotated[list[Arrivals], Reader(_read_parts, _parts_schema)]
+Parts = Annotated[list[Arrivals], Reader(_read_parts, _parts_schema, lambda: [ListOf(ARRIVALS)])]
 
 
 class SumSpec(ArrivalsSpec):

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from qplan.core.errors import InputError, quote
-from qplan.core.fields.spec import Context, Reader, Spec
+from qplan.core.fields.spec import Context, Reader, Spec, TableOf
 from qplan.core.fields.types import Text
 
 OPERATIONS = ("set", "multiply", "add")
@@ -22,7 +22,10 @@ def _read_changes(value: object, _context: Context) -> dict[str, Any]:
     return {str(path): each for path, each in value.items()}
 
 
-_ByPath = Annotated[dict[str, Any], Reader(_read_changes, lambda: {"title": "path: value", "type": "object"})]
+_ByPath = Annotated[
+    dict[str, Any],
+    Reader(_read_changes, lambda: {"title": "path: value", "type": "object"}, lambda: [TableOf()]),
+]
 # Targets name metrics, so the scenario reads them once the model is known.
 TargetsField = Annotated[
     Any,

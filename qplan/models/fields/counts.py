@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from qplan.core.errors import InputError, LimitError
-from qplan.core.fields.spec import Choice, Context, Reader, TypedSpec, fold
+from qplan.core.fields.spec import Choice, Context, ListOf, Reader, Shape, TableOf, TypedSpec, fold
 from qplan.core.fields.types import SHARE, Positive, Quantity, Share, ShareBelowOne, Shares, read_each
 from qplan.core.result import Unit
 from qplan.models.fields.mappings import read_mapping
@@ -124,7 +124,10 @@ def _read_table(data: object, context: Context) -> dict[int, float]:
 
 class TableCountSpec(TypedSpec):
     probabilities: Annotated[
-        dict[int, float], Reader(_read_table, lambda: {"title": "count: probability", "type": "object"})
+        dict[int, float],
+        Reader(
+            _read_table, lambda: {"title": "count: probability", "type": "object"}, lambda: [TableOf(SHARE)]
+        ),
     ]
 
     def build(self, context: Context) -> Count:
@@ -138,7 +141,12 @@ def _read_parts(data: object, context: Context) -> list[Count]:
 
 class MixtureSpec(TypedSpec):
     weights: Shares
-    of: Annotated[list[Count], Reader(_read_parts, lambda: {"title": "list of counts", "type": "array"})]
+    of: Annotated[
+        list[Count],
+        Reader(
+            _read_parts, lambda: {"title": "list of counts", "type": "array"}, lambda: [ListOf(*_shapes())]
+        ),
+    ]
 
     def build(self, context: Context) -> Count:
         check_length(self.weights, len(self.of), "weights", "count in `of`")
@@ -190,6 +198,10 @@ def _schema() -> dict[str, Any]:
     return {"title": "a count", "anyOf": [_SIZE.schema(), *COUNTS.schema()["anyOf"]]}
 
 
-CountField = Annotated[Count, Reader(_read_positive, _schema)]
-CountFromZeroField = Annotated[Count, Reader(_read_from_zero, _schema)]
-AnyCountField = Annotated[Count, Reader(_read_any, _schema)]
+def _shapes() -> list[Shape]:
+    return [_SIZE, COUNTS]
+
+
+CountField = Annotated[Count, Reader(_read_positive, _schema, _shapes)]
+CountFromZeroField = Annotated[Count, Reader(_read_from_zero, _schema, _shapes)]
+AnyCountField = Annotated[Count, Reader(_read_any, _schema, _shapes)]

@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from qplan.core.errors import InputError
-from qplan.core.fields.spec import Context, Reader, TypedSpec, in_field
+from qplan.core.fields.spec import Context, Reader, Shape, TableOf, TypedSpec, in_field
 from qplan.core.fields.types import NON_NEGATIVE, TIME, Flag, Text, Time
 from qplan.core.result import Notice
 from qplan.io.histograms import Counts, read_bound, read_buckets
@@ -41,7 +41,15 @@ def _read_inline(data: object, context: Context) -> Counts:
 
 class HistogramSpec(TypedSpec):
     buckets: (
-        Annotated[Counts, Reader(_read_inline, lambda: {"title": "bound: count", "type": "object"})] | None
+        Annotated[
+            Counts,
+            Reader(
+                _read_inline,
+                lambda: {"title": "bound: count", "type": "object"},
+                lambda: [TableOf(NON_NEGATIVE)],
+            ),
+        ]
+        | None
     ) = None
     path: Text | None = None
     metric: Text | None = Field(None, description="Which histogram, in a file of several.")
@@ -81,6 +89,10 @@ class HistogramSpec(TypedSpec):
 
 class WithPercentiles(TypedSpec):
     """Its schema allows any percentile, such as `p99.9`."""
+
+    @classmethod
+    def part(cls, key: str) -> tuple[list[Shape], str, Any]:
+        return ([TIME], "", None) if percentile_keys({key: None}) else super().part(key)
 
     @classmethod
     def model_json_schema(cls, *args: Any, **kwargs: Any) -> dict[str, Any]:

@@ -274,7 +274,7 @@ def read_duration_or_time(data: object, context: Context) -> Duration:
     return Discrete.of([TIME_OR_ZERO.read(data, context)])
 
 
-DurationField = Annotated[Duration, Reader(read_duration, DURATIONS.schema)]
+DurationField = Annotated[Duration, Reader(read_duration, DURATIONS.schema, lambda: [DURATIONS])]
 DurationOrTimeField = Annotated[
     Duration,
     Reader(
@@ -283,5 +283,6 @@ DurationOrTimeField = Annotated[
             "title": "a duration or a time",
             "anyOf": [TIME_OR_ZERO.schema(), *DURATIONS.schema()["anyOf"]],
         },
+        lambda: [TIME_OR_ZERO, DURATIONS],
     ),
 ]

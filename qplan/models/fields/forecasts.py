@@ -11,7 +11,7 @@ from pydantic import Field
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError, quote
 from qplan.core.fields.quantities import SECONDS
-from qplan.core.fields.spec import Context, Probe, Reader, TypedSpec, in_field
+from qplan.core.fields.spec import Context, ListOf, Reader, TypedSpec, in_field
 from qplan.core.fields.types import NON_NEGATIVE, TIME, Flag, Positive, Text, Time, keyword, read_each
 from qplan.io.forecasts.amounts import zero_if_closed
 from qplan.io.forecasts.grid import read_grid
@@ -29,7 +29,7 @@ _WORD = re.compile(r"(?i)(?!pt?\d)[^\W\d]")  # but not a duration such as PT5M
 
 
 def _read_name(value: object) -> str:
-    if value is None or isinstance(value, dict | list | Probe):
+    if value is None or isinstance(value, dict | list):
         raise InputError(f"expected the name of a column, but found {quote(value)}", "put the name in quotes")
     return str(value)
 
@@ -66,9 +66,10 @@ ColumnNames = Annotated[str | Columns, Reader(_read_columns, lambda: _one_or_sev
 
 
 class ForecastSpec(TypedSpec):
-    counts: Annotated[Floats, Reader(_read_counts, NON_NEGATIVE.vector().schema)] | None = Field(
-        None, description="Arrivals in each interval."
-    )
+    counts: (
+        Annotated[Floats, Reader(_read_counts, NON_NEGATIVE.vector().schema, lambda: [ListOf(NON_NEGATIVE)])]
+        | None
+    ) = Field(None, description="Arrivals in each interval.")
     interval: Time | None = None
     path: Text | None = None
     time: ColumnNames | None = Field(None, description="The column of times, or those of days and times.")
@@ -79,7 +80,10 @@ class ForecastSpec(TypedSpec):
     )
     counter: Flag | None = Field(None, description="Whether the values are running totals.")
     service_mean: Annotated[
-        object, Reader(_read_service_mean, lambda: _one_or_several("columns, a grid, or times"))
+        object,
+        Reader(
+            _read_service_mean, lambda: _one_or_several("columns, a grid, or times"), lambda: [ListOf(TIME)]
+        ),
     ] = None
     service_unit: Text | None = None
     rate_unit: Text | None = None

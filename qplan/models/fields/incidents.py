@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -13,8 +13,8 @@ from pydantic import Field
 from qplan.core.arrays import Floats
 from qplan.core.errors import Fault, FieldPath, InputError, quote
 from qplan.core.fields.quantities import parse_number
-from qplan.core.fields.spec import Context, Reader, fold
-from qplan.core.fields.types import Setting, Text, Time, TimeOrZero, read_each
+from qplan.core.fields.spec import Context, ListOf, Reader, Shape, fold
+from qplan.core.fields.types import Quantity, Text, Time, TimeOrZero, read_each
 from qplan.models.fields.conditions import OPERATIONS, Changes
 
 _CAN_CHANGE = ("rate", "scale", "speed", "servers", "tokens", "replicas")
@@ -26,12 +26,27 @@ class _IncidentSpec(Changes):
     lasting: Time = Field(description="How long it lasts.")
     name: Text | None = Field(None, description="For the reader.")
 
+    @classmethod
+    def part(cls, key: str) -> tuple[list[Shape], str, Any]:
+        try:
+            return super().part("lasting" if fold(key) == "for" else key)
+        except InputError as error:
+            raise InputError.of(map(_as_written, error.faults)) from None
+
+
+class Number(NamedTuple):
+    """A numeric setting as it is planned."""
+
+    path: FieldPath
+    quantity: Quantity
+    value: float  # NaN for a schedule
+
 
 @dataclass(frozen=True)
 class Change:
     start: float
     end: float
-    setting: Setting
+    setting: Number
     operation: str
     amount: float
     place: FieldPath  # in the list of incidents
@@ -79,11 +94,11 @@ def _as_written(fault: Fault) -> Fault:
     return replace(fault, path=path, hint=fault.hint.replace("lasting", "for"))
 
 
-def _read_change(path: str, operation: str, amount: object, context: Context) -> tuple[Setting, float]:
+def _read_change(path: str, operation: str, amount: object, context: Context) -> tuple[Number, float]:
     assert context.setting
     if fold(path.rpartition(".")[2]) not in _CAN_CHANGE:
         raise InputError(f"an incident cannot change {quote(path)}", CAN_CHANGE_HINT)
-    setting: Setting = context.setting(path)
+    setting: Number = context.setting(path)
     if math.isinf(setting.value):
         raise InputError(f"{quote(path)} is unlimited", "give it a number, for the incident to change")
     number = (
@@ -111,4 +126,4 @@ def _schema() -> dict[str, Any]:
     return {"title": "list", "type": "array", "items": item | {"required": ["at", "for"]}, "minItems": 1}
 
 
-Incidents = Annotated[list[Change], Reader(_read_incidents, _schema)]
+Incidents = Annotated[list[Change], Reader(_read_incidents, _schema, lambda: [ListOf(_IncidentSpec)])]

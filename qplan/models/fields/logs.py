@@ -12,7 +12,7 @@ from pydantic import Field
 
 from qplan.core.errors import InputError, quote, require_extra
 from qplan.core.fields.quantities import SECONDS
-from qplan.core.fields.spec import Choice, Context, Reader, TypedSpec, fold
+from qplan.core.fields.spec import Choice, Context, Reader, Shape, TypedSpec, fold
 from qplan.core.fields.types import Flag, Positive, Text, TimeOrZero
 from qplan.io.destinations import note_input
 from qplan.io.logs.options import (
@@ -74,6 +74,10 @@ class LogSpec(TypedSpec):
     date_order: Text | None = None
     zone: Text | None = None
     decimal: Text | None = None
+
+    @classmethod
+    def part(cls, key: str) -> tuple[list[Shape], str, Any]:
+        return super().part(OTHER_NAMES.get(fold(key), key))
 
     @classmethod
     def make(cls, data: Mapping[Any, Any], context: Context) -> Any:

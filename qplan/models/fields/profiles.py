@@ -134,4 +134,4 @@ def _schema() -> dict[str, Any]:
     return {"title": "a profile", "anyOf": [*PROFILES.schema()["anyOf"], *by_path]}
 
 
-ProfileField = Annotated[Profile, Reader(_read, _schema)]
+ProfileField = Annotated[Profile, Reader(_read, _schema, lambda: [PROFILES, TableSpec])]

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from qplan.core.arrays import Floats
-from qplan.core.fields.spec import Context, Reader, Spec, in_field
+from qplan.core.fields.spec import Context, ListOf, Reader, Spec, in_field
 from qplan.core.fields.types import NATURAL, WHOLE, Quantity, Text, TimesOrZero
 from qplan.core.result import Unit
 from qplan.io.tables.table import read_table
@@ -74,7 +74,7 @@ def count_or_schedule(count: Quantity, unlimited: int | None = None) -> Reader:
         own = count.schema()
         return {"title": f"{own['title']}, or a schedule", "type": [*own["type"], "array", "object"]}
 
-    return Reader(read, schema)
+    return Reader(read, schema, lambda: [count, ListOf(WHOLE), _ByTimes, _InAFile])
 
 
 CountOrSchedule = Annotated[int, count_or_schedule(NATURAL)]

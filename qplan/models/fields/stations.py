@@ -10,7 +10,7 @@ from pydantic import Field
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import FieldPath, InputError
-from qplan.core.fields.spec import Context, Reader, Spec
+from qplan.core.fields.spec import Context, Reader, Spec, TableOf
 from qplan.core.fields.types import POSITIVE, Positive, Quantity, keyword
 from qplan.core.result import Notice, Unit
 from qplan.models.fields.mappings import read_mapping
@@ -70,7 +70,12 @@ UslField = Annotated[
 ]
 SlowdownField = Annotated[
     Annotated[
-        SlowdownTable, Reader(_read_slowdown, lambda: {"title": "concurrency: factor", "type": "object"})
+        SlowdownTable,
+        Reader(
+            _read_slowdown,
+            lambda: {"title": "concurrency: factor", "type": "object"},
+            lambda: [TableOf(_ANY_NUMBER)],
+        ),
     ]
     | None,
     Field(description="The same factor as a table by n, such as `{1: 1, 64: 2.3}`."),

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from qplan.core.errors import InputError, quote
-from qplan.core.fields.spec import Context, Reader, Spec
+from qplan.core.fields.spec import Context, ListOf, Reader, Spec
 from qplan.core.fields.types import (
     Flag,
     Natural,
@@ -77,8 +77,12 @@ def _steps_schema(items: dict[str, Any]) -> dict[str, Any]:
 
 
 # A schema cannot hold itself, so an editor checks the fields of the outermost steps only.
-_InnerSteps = Annotated[list[Any], Reader(_read_steps, lambda: _steps_schema({"type": "object"}))]
-_Steps = Annotated[list[Any], Reader(_read_steps, lambda: _steps_schema(StepSpec.whole_schema()))]
+_InnerSteps = Annotated[
+    list[Any], Reader(_read_steps, lambda: _steps_schema({"type": "object"}), lambda: [ListOf(StepSpec)])
+]
+_Steps = Annotated[
+    list[Any], Reader(_read_steps, lambda: _steps_schema(StepSpec.whole_schema()), lambda: [ListOf(StepSpec)])
+]
 
 
 class AttemptFields(Spec):
@@ -167,5 +171,6 @@ Flows = Annotated[
     Reader(
         _read_flows,
         lambda: {"title": "list", "type": "array", "items": FlowSpec.whole_schema(), "minItems": 1},
+        lambda: [ListOf(FlowSpec)],
     ),
 ]

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from qplan.core.errors import InputError, quote
 from qplan.core.fields.display import show_number
-from qplan.core.fields.spec import Context, Reader, Spec, fold, in_field
+from qplan.core.fields.spec import Context, Reader, Spec, TableOf, fold, in_field
 from qplan.core.fields.types import POSITIVE, RATE, Positive, Text
 from qplan.io.tables.table import read_table
 from qplan.models.fields.stations import Usl, read_by_concurrency
@@ -102,5 +102,7 @@ def _load_test_schema() -> dict[str, Any]:
     }
 
 
-UslOrFit = Annotated[Usl | str, Reader(_read_usl, _usl_schema)]
-LoadTestField = Annotated[LoadTest, Reader(_read_load_test, _load_test_schema)]
+UslOrFit = Annotated[Usl | str, Reader(_read_usl, _usl_schema, lambda: [Usl])]
+LoadTestField = Annotated[
+    LoadTest, Reader(_read_load_test, _load_test_schema, lambda: [LoadTestFile, TableOf(RATE)])
+]

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from qplan.core.errors import Fault, InputError
-from qplan.core.fields.spec import Context, Reader, Spec, fold
+from qplan.core.fields.spec import Context, ListOf, Reader, Spec, fold
 from qplan.core.fields.types import TIME_OR_ZERO, Share, Text, WholeOrUnlimited, keyword, read_each
 from qplan.io.logs.source import LogSource
 from qplan.models.fields.counts import CountField
@@ -36,9 +36,9 @@ class SessionClassSpec(Spec):
     share: Share | None = Field(None, description="Of all sessions, when there are several classes.")
     requests: CountField = Field(description="How many requests a session sends.")
     gap: DurationField = Field(description="The time between a session's requests.")
-    linger: Annotated[Duration | None, Reader(_read_linger, _linger_schema)] = Field(
-        None, description="How long the token is kept after the last request; by default one more gap."
-    )
+    linger: Annotated[
+        Duration | None, Reader(_read_linger, _linger_schema, lambda: [TIME_OR_ZERO, DURATIONS])
+    ] = Field(None, description="How long the token is kept after the last request; by default one more gap.")
     pacing: Annotated[str, keyword("open", "closed")] = Field(
         "open", description="Gaps and the linger start when a request is sent (open) or answered (closed)."
     )
@@ -47,9 +47,9 @@ class SessionClassSpec(Spec):
 class LoggedSessionsSpec(Spec):
     """What a log does not tell of its own sessions."""
 
-    linger: Annotated[Duration | None, Reader(read_duration_or_time, _linger_schema)] = Field(
-        None, description="How long the token is kept after the last request; by default not at all."
-    )
+    linger: Annotated[
+        Duration | None, Reader(read_duration_or_time, _linger_schema, lambda: [TIME_OR_ZERO, DURATIONS])
+    ] = Field(None, description="How long the token is kept after the last request; by default not at all.")
 
 
 def _logged_class(source: LogSource, linger: Duration | None) -> SessionClass:
@@ -109,7 +109,9 @@ def _schema() -> dict[str, Any]:
     }
 
 
-SessionsField = Annotated[tuple[SessionClass, ...], Reader(_read, _schema)]
+SessionsField = Annotated[
+    tuple[SessionClass, ...], Reader(_read, _schema, lambda: [SessionClassSpec, ListOf(SessionClassSpec)])
+]
 
 
 class AdmissionSpec(Spec):

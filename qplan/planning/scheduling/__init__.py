@@ -1,7 +1,8 @@
-"""The schedule with the fewest hours that meets every target in every interval.
+"""A count for each interval of a day.
 
-judge.py     how a schedule does in each interval
-steady.py    the plan that takes each interval for a steady state
+schedule.py  from a scenario to the answer
+steady.py    the first guess: each interval as a steady state
+slack.py     how far a schedule meets each target in each interval
+search.py    the search, which sees only those slacks
 outcome.py   the answer
-schedule.py  puts those together
 """

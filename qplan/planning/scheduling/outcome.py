@@ -29,8 +29,8 @@ class Schedule(Result):
     """
 
     setting: str
-    schedule: dict[str, list[Any]] | None  # its `times` and `values`, as a scenario takes them
-    interval_by_interval: SteadyPlan | None
+    schedule: dict[str, list[Any]] | None = None  # its `times` and `values`, as a scenario takes them
+    interval_by_interval: SteadyPlan | None = None
     search: str = "local"
     trials: int = field(default=0, repr=False)
 

@@ -1,109 +1,127 @@
-"""`qplan schedule`."""
+"""From a scenario to its best schedule."""
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.errors import InputError, NoAnswerError, QplanError, quote
-from qplan.core.fields.display import counted, joined, show
+from qplan.core.findings import Finding, schedules
+from qplan.core.findings.answers import Measured
 from qplan.core.parallel import Progress
-from qplan.core.result import Result, Status, Unit, Verdict
+from qplan.core.result import Result, Status, TargetCheck, Verdict
 from qplan.models.over_time import TimedModel
-from qplan.planning.axis import Range
-from qplan.planning.ranges import parse_range
-from qplan.planning.remedies import sentences_on_work_alone
-from qplan.planning.scheduling.judge import Judge
+from qplan.planning.axes import lever_of, model_despite_gap
+from qplan.planning.evaluator import Evaluator, Placing
+from qplan.planning.plan import allow_for_a_sample
+from qplan.planning.ranges import Range, parse_range
 from qplan.planning.scheduling.outcome import Schedule, SteadyPlan
+from qplan.planning.scheduling.search import ScheduleSearch
+from qplan.planning.scheduling.slack import Slacks
 from qplan.planning.scheduling.steady import steady_plan
-from qplan.planning.search.schedule import ScheduleSearch
-from qplan.planning.space import lever_of, model_despite_gap, range_text
+from qplan.planning.trial import Point
 from qplan.scenario.evaluation import Question
-from qplan.scenario.evaluation.samples import CONDITION, leave_undecided, rests_on_a_sample
 from qplan.scenario.scenario import Scenario
+from qplan.scenario.variants import variants_of
 
 # With no range, a count may reach this many times the highest first guess, plus this many more.
 _MOST_TIMES, _MOST_MORE = 8, 50
 _STEP_FROM_COLLAPSE = 1.03
+_TOTALS = ("server_hours", "staff_hours", "cost")
 
 
 def best_schedule(
-    scenario: Scenario,
-    path: str | None,
-    span: Range | None,
-    question: Question,
-    progress: Progress | None = None,
+    scenario: Scenario, path: str | None, span: Range | None, question: Question, progress: Progress | None
 ) -> Schedule:
     try:
-        model, path = _model_and_setting(scenario, path)
-        return _schedule(scenario, model, path, span, replace(question, trusts_samples=True), progress)
+        return _schedule(scenario, path, span, replace(question, trusts_samples=True), progress)
     except QplanError as error:
         raise scenario.locate(error) from None
 
 
 def _schedule(
-    scenario: Scenario,
-    model: TimedModel,
-    path: str,
-    span: Range | None,
-    question: Question,
-    progress: Progress | None,
+    scenario: Scenario, path: str | None, span: Range | None, question: Question, progress: Progress | None
 ) -> Schedule:
-    timeline, place = model.cycle(), scenario.place_of(path)
+    model, path = _model_and_setting(scenario, path)
+    timeline, place = model.cycle(), scenario.settings.place(path)
     edges, rates = timeline.edges, model.time_facts(timeline).arrival_rates
     rates = np.ones(len(edges) - 1) if rates is None else rates
     # The hours that the file's own schedule closes stay closed.
     is_open = timeline.by_interval(timeline.course(place, 1).planned) > 0
     least, most = (
-        (0, None)
-        if span is None
-        else parse_range(range_text(span), scenario.quantity_at(path), model.time_unit)
+        (0, None) if span is None else parse_range(span, scenario.settings.quantity(path), model.time_unit)
     )
-    low = np.maximum(rates > 0, int(least)) * is_open
-    judge = Judge(scenario, path, timeline, low, question, progress)
-    ones = np.ones(len(rates), dtype=int)
-    too_slow = sentences_on_work_alone(judge.scenario_with(ones))
-    steady = None if too_slow else steady_plan(judge.scenario_with(ones), path, question)
-    start = _first_guess(scenario, judge.model_with(ones), path, rates) if steady is None else steady
+    low, ones = np.maximum(rates > 0, int(least)) * is_open, (1,) * len(rates)
+    # The targets are those of the leanest schedule, since a closed station can lose requests too.
+    scheduled = scenario.for_schedule()
+    evaluator = Evaluator(scheduled, _placing(scheduled, path, edges), _point(low), question, None)
+    if not any(demand.metric.base for demand in evaluator.demands):
+        hint = "add one such as `service_level >= 80%`"
+        raise InputError("a schedule needs a target that each interval can meet", hint, ("targets",))
+    slacks, too_slow = Slacks(evaluator, timeline, progress), evaluator.work_alone_misses([ones])
+    steady = None if too_slow else steady_plan(evaluator.at(ones), path, question)
+    start = _first_guess(evaluator.at(ones), path, rates) if steady is None else steady
     high = is_open * (_MOST_TIMES * start.max() + _MOST_MORE if most is None else max(int(most), 1))
-    counts, is_met = (
-        (np.clip(start, low, high), False) if too_slow else _search(judge, start, low, high, np.diff(edges))
-    )
-    result = judge.answer(counts, question)
+    counts, is_met = np.clip(start, low, high), False
+    if not too_slow:
+        counts, is_met = _search(evaluator, slacks, start, low, high, np.diff(edges))
+    result = evaluator.answer_from_runs(_point(counts), slacks.effort)
     if result.status is Status.UNDECIDED:
         message = "no schedule was shown to meet the targets in every interval, and not all were ruled out"
         raise NoAnswerError(message, "raise --budget")
-    is_met = is_met and result.status is Status.OK
-    outcome = Schedule(
-        **{field.name: getattr(result, field.name) for field in fields(result)},
-        setting=model.named(place),
-        schedule={"times": edges[:-1].tolist(), "values": counts.tolist()} if is_met else None,
-        interval_by_interval=_compared(judge, steady * is_open, question)
-        if is_met and steady is not None
-        else None,
-        trials=judge.trials,
-    )
-    outcome.status = Status.OK if is_met else Status.INFEASIBLE
-    if is_met and rests_on_a_sample(judge.scenario_with(counts)):
-        leave_undecided(outcome)
+    outcome = Schedule(**result.as_fields, setting=model.named(place), trials=slacks.trials)
+    noun = path.rpartition(".")[2].lower()[:-1]
+    if is_met and result.status is Status.OK:
+        outcome.schedule = {"times": edges[:-1].tolist(), "values": counts.tolist()}
+        if steady is not None:
+            steady = steady * is_open
+            compared = evaluator.answer_from_runs(_point(steady), slacks.effort)
+            outcome.interval_by_interval = SteadyPlan(steady.tolist(), slacks.missed(steady), compared)
+        outcome.findings[:0] = _findings(outcome, counts, noun)
+        allow_for_a_sample(outcome, evaluator.at(_point(counts)))
+        if outcome.status is Status.OK:
+            outcome.findings.insert(1, schedules.MetThroughout())
+    else:
+        outcome.status = Status.INFEASIBLE
+        outcome.findings[:0] = _why_infeasible(outcome, counts, noun, is_open)
     if outcome.series:  # as planned, and not as an incident leaves it
         outcome.series[outcome.setting] = counts.astype(float).tolist()
         if outcome.shown_columns and outcome.setting not in outcome.shown_columns:
             outcome.shown_columns.insert(0, outcome.setting)
-    outcome.summary[:0] = _advice(outcome, counts, path.rpartition(".")[2].lower(), is_open)
     return outcome
 
 
+def _point(counts: Integers) -> Point:
+    return tuple(counts.tolist())
+
+
+def _timed_model(scenario: Scenario) -> TimedModel:
+    assert isinstance(scenario.checked.model, TimedModel)
+    return scenario.checked.model
+
+
+def _placing(scenario: Scenario, path: str, edges: Floats) -> Placing:
+    """A schedule is written as a plain list, unless that would change the intervals."""
+    times = edges[:-1].tolist()
+    is_plain = np.array_equal(
+        _timed_model(scenario.with_settings({path: [1] * len(times)})).cycle().edges, edges
+    )
+    return lambda each, counts: each.with_settings(
+        {path: list(counts) if is_plain else {"times": times, "values": list(counts)}}
+    )
+
+
 def _search(
-    judge: Judge, start: Integers, low: Integers, high: Integers, lengths: Floats
+    evaluator: Evaluator, slacks: Slacks, start: Integers, low: Integers, high: Integers, lengths: Floats
 ) -> tuple[Integers, bool]:
     """The best schedule, and whether it meets every target. Where it may collapse, `low` is raised."""
     while True:
-        counts, is_met = ScheduleSearch(judge.slack, judge.rough_slack, low, high, lengths).run(start)
+        counts, is_met = ScheduleSearch(slacks.slack, slacks.rough_slack, low, high, lengths).run(start)
         start = counts.copy()
-        while is_met and (intervals := judge.collapsing(start)):
+        while is_met and (intervals := list(_collapsing(evaluator.at(_point(start))))):
             if (start[intervals] == high[intervals]).all():
                 return start, False
             start[intervals] = np.minimum(np.ceil(start[intervals] * _STEP_FROM_COLLAPSE), high[intervals])
@@ -112,13 +130,24 @@ def _search(
         low = np.where(start > counts, start, low)
 
 
+def _collapsing(scenario: Scenario) -> Iterator[int]:
+    """The intervals that are not shown to meet a target on the time to a collapse."""
+    for variant in variants_of(scenario):
+        model = _timed_model(variant.scenario)
+        for target in variant.scenario.checked.targets:
+            if model.may_collapse and target.metric.from_model and target.limit > 0:
+                for intervals, time in model.collapse_times(target.limit):
+                    if target.check(time).verdict is not Verdict.MET:
+                        yield from intervals
+
+
 def _model_and_setting(scenario: Scenario, path: str | None) -> tuple[TimedModel, str]:
-    if not issubclass(scenario.model_class, TimedModel):
+    if not issubclass(scenario.settings.model, TimedModel):
         raise InputError(f"the {scenario.model} model takes no schedule", "use queue, tokens or network")
-    path = path or ("servers" if "servers" in scenario.model_class.model_fields else None)
+    path = path or ("servers" if "servers" in scenario.settings.model.model_fields else None)
     model = model_despite_gap(scenario, path)
     assert isinstance(model, TimedModel)
-    if path is None or scenario.place_of(path) not in model.counts():
+    if path is None or scenario.settings.place(path) not in model.counts():
         problem = (
             f"{quote(path)} cannot follow a schedule" if path else "which setting is to follow a schedule?"
         )
@@ -130,75 +159,36 @@ def _model_and_setting(scenario: Scenario, path: str | None) -> tuple[TimedModel
     return model, path
 
 
-def _first_guess(scenario: Scenario, model: TimedModel, path: str, rates: Floats) -> Integers:
+def _first_guess(scenario: Scenario, path: str, rates: Floats) -> Integers:
     """By square-root staffing: in each interval, the load plus its square root.
 
     Halfin and Whitt, "Heavy-Traffic Limits for Queues with Many Exponential Servers", 1981.
     """
-    lever = lever_of(scenario, model, path)
+    lever = lever_of(scenario, scenario.checked.model, path)
     needed = ((lever and lever.start) or 1.0) * rates / rates.mean()
     return np.asarray(np.ceil(needed + np.sqrt(needed)).astype(int))
 
 
-def _compared(judge: Judge, counts: Integers, question: Question) -> SteadyPlan:
-    result = judge.answer(counts, replace(question, distributions=False, joint=None))
-    return SteadyPlan(counts.tolist(), judge.missed(counts), result)
+def _missed(result: Result) -> list[tuple[Result, TargetCheck]]:
+    checks = [(each, check) for _, each in result.variants for check in each.targets]
+    return [(each, check) for each, check in checks if check.verdict is Verdict.MISSED]
 
 
-def _advice(outcome: Schedule, counts: Integers, plural: str, is_open: Array) -> list[str]:
-    if outcome.schedule is None:
-        missed = [
-            check.wording
-            for _, each in outcome.variants
-            for check in each.targets
-            if check.verdict is Verdict.MISSED
-        ]
-        with_most = f"With up to {counts.max():,} {plural}, it misses {joined(list(dict.fromkeys(missed)))}."
-        closed = f"The file's own schedule closes {counted(int((~is_open).sum()), 'interval')}."
-        return [
-            f"No schedule of {outcome.setting} meets every target in every interval.",
-            *([with_most] if missed else []),
-            *([] if is_open.all() else [closed]),
-        ]
-    fewest, most = int(counts[counts > 0].min()), counted(int(counts.max()), plural[:-1])
-    span = most if fewest == counts.max() else f"{fewest:,} to {most}"
-    lines = [f"Use {span}: {_totals(outcome, plural)}."]
-    if outcome.status is Status.OK:
-        lines.append("Every target is met in every interval, with the backlog carried over.")
-    elif outcome.status is Status.UNDECIDED:
-        lines.append(f"That meets the targets only {CONDITION}.")
+def _totals(result: Result) -> dict[str, float]:
+    return {name: value for name in _TOTALS if (value := result.metrics.get(name)) is not None}
+
+
+def _findings(outcome: Schedule, counts: Integers, noun: str) -> Iterator[Finding]:
+    yield schedules.Staffing(noun, int(counts[counts > 0].min()), int(counts.max()), _totals(outcome))
     if steady := outcome.interval_by_interval:
-        arrivals = np.array((outcome.series or {}).get("arrivals", counts))
-        misses = (
-            f"miss a target in {len(steady.missed)} of"
-            f" {counted(int(np.count_nonzero(arrivals)), 'interval')}{_at_worst(steady.result)}"
-        )
-        fate = misses if steady.missed else "meet the targets too"
-        lines.append(
-            f"Sizing each interval as a steady state would take {_totals(steady.result, plural)}, and {fate}."
-        )
-    return lines
+        busy = int(np.count_nonzero(np.array((outcome.series or {}).get("arrivals", counts))))
+        worst = next((Measured.of(each, check.metric) for each, check in _missed(steady.result)), None)
+        yield schedules.BySteadyStates(noun, _totals(steady.result), len(steady.missed), busy, worst)
 
 
-def _totals(result: Result, plural: str) -> str:
-    wordings = {
-        "server_hours": f"{{}} {plural[:-1]} hours",
-        "staff_hours": "{} staff hours",
-        "cost": "a cost of {}",
-    }
-    known = {name: value for name in wordings if (value := result.metrics.get(name)) is not None}
-    return joined(
-        [wordings[name].format(show(value, Unit.NUMBER, digits=6)) for name, value in known.items()]
-    )
-
-
-def _at_worst(result: Result) -> str:
-    missed = (
-        (each, check)
-        for _, each in result.variants
-        for check in each.targets
-        if check.verdict is Verdict.MISSED
-    )
-    for each, check in missed:
-        return f" ({check.metric} is {show(check.value, each.labels[check.metric].unit, each.time_unit, 3)})"
-    return ""
+def _why_infeasible(outcome: Schedule, counts: Integers, noun: str, is_open: Array) -> Iterator[Finding]:
+    yield schedules.NoSchedule(outcome.setting)
+    if missed := [check for _, check in _missed(outcome)]:
+        yield schedules.MostTried(noun, int(counts.max()), missed)
+    if not is_open.all():
+        yield schedules.Closed(int((~is_open).sum()))

@@ -13,7 +13,8 @@ from qplan.core.arrays import Integers
 from qplan.core.errors import QplanError, dotted
 from qplan.models.collapse import TIME_TO_COLLAPSE
 from qplan.models.over_time import TimedModel
-from qplan.planning.goal import Goal, best_plan
+from qplan.planning.goal import Goal
+from qplan.planning.optimize import best_plan
 from qplan.processes.timeline import Timeline
 from qplan.scenario.evaluation import Question
 from qplan.scenario.scenario import Scenario
@@ -82,10 +83,10 @@ def _settings_by_interval(
         )
         arriving, work = arriving + timeline.by_interval(rates), work + timeline.by_interval(rates * factors)
         own = np.maximum(timeline.by_interval(rates), _HARDLY_ANY * rates.mean())
-        columns[scale] = bare.number_at(scale) * own / steady.loads()[place].rate
+        columns[scale] = bare.settings.number(scale) * own / steady.loads()[place].rate
     for place in {(*place[:-1], "speed") for place in model.counts()} if (work != arriving).any() else ():
-        columns[dotted(place)] = bare.number_at(dotted(place)) * arriving / np.maximum(work, 1e-300)
-    for place in model.schedules.keys() - {bare.place_of(path)}:
+        columns[dotted(place)] = bare.settings.number(dotted(place)) * arriving / np.maximum(work, 1e-300)
+    for place in model.schedules.keys() - {bare.settings.place(path)}:
         columns[dotted(place)] = np.maximum(timeline.by_interval(timeline.courses[place].planned).round(), 1)
     return [
         {name: float(f"{column[interval]:.12g}") for name, column in columns.items()}

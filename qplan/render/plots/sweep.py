@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qplan.core.result import Label, Status, Unit
-from qplan.planning.sweep import Row, Sweep
+from qplan.planning.sweeps.sweep import Row, Sweep
 from qplan.render.figures import plain
 from qplan.render.plots.panels import MOST_LINES, Panel, compose, finish, mark_targets, numbers
 from qplan.render.sweeps import metric_of, optimum_of

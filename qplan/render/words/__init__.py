@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from qplan.inference.fitting.outcome import Fit
     from qplan.inference.inspection.survey import Inspection
     from qplan.io.logs.log import LogReading
+    from qplan.planning.sweeps.sweep import Sweep
 
-Answer = TypeVar("Answer", bound="Result | Fit | Inspection")
+Answer = TypeVar("Answer", bound="Result | Sweep | Fit | Inspection")
 
 
 def say(finding: Finding, time_unit: str = "s") -> str:
@@ -30,13 +31,13 @@ def in_words(answer: Answer) -> Answer:
     for finding in answer.findings:
         if isinstance(finding, Caveat):
             answer.warnings.append(Notice(finding.code, say(finding, time_unit)))
-        elif hasattr(answer, "summary"):  # an inspection has only caveats
+        elif hasattr(answer, "summary"):  # a sweep and an inspection have only caveats
             answer.summary.append(say(finding, time_unit))
     if isinstance(answer, Result):
         answer.warnings += _warnings_of_conditions(answer)
         if not isinstance(log := answer.details.get("log", {}), dict):
             answer.details["log"] = _with_conclusions(log).to_dict()
-    else:
+    elif hasattr(answer, "log"):
         answer.log = _with_conclusions(answer.log)
     return answer
 

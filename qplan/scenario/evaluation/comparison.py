@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from qplan.core.result import Notice, Result, Status
+from qplan.core.findings.answers import Compared, Disagreement
+from qplan.core.result import Result, Status
 from qplan.scenario.evaluation import Question, evaluate
 from qplan.scenario.scenario import Scenario
 
@@ -28,14 +29,9 @@ def compare(scenario: Scenario, question: Question) -> Result:
     comparison = {name: _agreement(name, exact, simulated, widening) for name in names}
     simulated.details["comparison"] = comparison
     if apart := [name for name, each in comparison.items() if not each.agrees]:
-        message = (
-            f"{', '.join(apart)}: exact and simulated differ beyond chance; trust neither, and report it"
-        )
-        simulated.warnings.append(Notice("disagreement", message))
-        simulated.summary.insert(0, f"Exact and simulated disagree on {', '.join(apart)}.")
+        simulated.findings.append(Disagreement(apart))
         simulated.status = Status.UNDECIDED if simulated.status is Status.OK else simulated.status
-    else:
-        simulated.summary.insert(0, f"Exact and simulated agree on all {len(names)} metrics.")
+    simulated.findings.insert(0, Compared(len(names), apart))
     return simulated
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from qplan.core.errors import InputError, quote, suggest
 from qplan.models.base import METHODS
@@ -27,3 +27,7 @@ class Question:
     def __post_init__(self) -> None:
         if self.method not in (None, *METHODS):
             raise InputError(f"{quote(self.method)} is not a method", suggest(self.method, METHODS))
+
+    def briefly(self) -> Question:
+        """For the targets, and the metrics that it names, and no more."""
+        return replace(self, defaults=False, if_cheap=(), distributions=False, joint=None)

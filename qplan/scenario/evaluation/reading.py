@@ -10,12 +10,9 @@ from itertools import islice
 
 import numpy as np
 
-from qplan.core.errors import (
-    AccuracyError,
-    InputError,
-    NoAnswerError,
-)
-from qplan.core.fields.display import show
+from qplan.core.errors import AccuracyError, InputError, NoAnswerError
+from qplan.core.findings import Finding
+from qplan.core.findings.answers import HiddenMiss, Inaccurate, Measured, NoJointLaw, NotListed
 from qplan.core.findings.unconverted import add_to
 from qplan.core.metrics.catalog import Catalog, Metric
 from qplan.core.metrics.estimate import Estimate
@@ -37,13 +34,13 @@ _OVERLOADED = Estimate(
 
 def fill_result(
     result: Result, solution: Solution, catalog: Catalog, targets: Sequence[Target], question: Question
-) -> Result:
+) -> None:
     """Complete a result that has only its name, model and time unit."""
     asked = [*(target.metric for target in targets), *map(catalog.find, question.metrics)]
     optional = [*(catalog.defaults() if question.defaults else ()), *map(catalog.find, question.if_cheap)]
     worst = _worst_intervals(solution, targets) if question.defaults else {}
     optional += worst.values()
-    estimates = _estimates(solution, catalog, asked, optional, result.warnings, question.defaults)
+    estimates = _estimates(solution, catalog, asked, optional, result.findings, question.defaults)
     result.metrics = {m.name: float(e.value) if e.exists else None for m, e in estimates.items()}
     result.errors = {m.name: float(e.error) for m, e in estimates.items()}
     result.labels = {metric.name: metric.labelled() for metric in (*estimates, *catalog.laws)}
@@ -61,27 +58,21 @@ def fill_result(
         _add_laws(result, solution, catalog)
     if question.joint:
         _add_joint(result, solution, catalog, question.joint)
-    if question.defaults and (series := solution.series(list(estimates))):
-        result.series = {name: column.tolist() for name, column in series.columns.items()}
-        result.labels, result.clock = result.labels | series.labels, series.clock
-        given = [
-            name for name in series.labels if name not in _names(estimates) and np.ptp(series.columns[name])
-        ]
-        wanted = [*given, *solution.telling, *_names(asked)]
-        wanted = [name for name in wanted if not _repeats_the_total(name, wanted, result.series)]
-        shown = [name for name in dict.fromkeys(wanted) if name in series.columns]
-        result.shown_columns = shown if solution.telling else []
+    if question.defaults:
+        _add_series(result, solution, list(estimates), asked)
     solved = [e for m, e in estimates.items() if not (m.from_model or (solution.exact and e.interval))]
     error = max((estimate.relative_error for estimate in solved), default=0.0)
     result.method = Method(solution.method, solution.exact, error)
-    result.warnings += _hidden_misses(worst, estimates, result.time_unit)
+    for target, metric in worst.items():
+        is_met = target.check(estimates[target.metric]).verdict is Verdict.MET
+        if is_met and metric in estimates and target.check(estimates[metric]).verdict is Verdict.MISSED:
+            result.findings.append(HiddenMiss(target.text, Measured.of(result, metric.name)))
     add_to(result, [*solution.notices(), *_explain(estimates, solution.exact)])
     if question.defaults:
         add_to(result, solution.remarks())
         result.curves = solution.curves()
         result.details |= solution.details()
     result.status, result.instability = status_of(solution.stable, result.targets), solution.instability
-    return result
 
 
 def worth_checking(solution: Solution, targets: Sequence[Target], in_full: bool) -> list[Target]:
@@ -105,10 +96,21 @@ def misses_any(solution: Solution, targets: Sequence[Target]) -> bool:
     )
 
 
-def _repeats_the_total(name: str, names: list[str], series: dict[str, list[float | None]]) -> bool:
-    """As the column of a network's only flow does."""
-    total = name.rpartition(".")[2]
-    return total != name and total in names and series.get(total) == series.get(name)
+def _add_series(result: Result, solution: Solution, metrics: list[Metric], asked: list[Metric]) -> None:
+    if not (series := solution.series(metrics)):
+        return
+    columns = result.series = {name: column.tolist() for name, column in series.columns.items()}
+    result.labels, result.clock = result.labels | series.labels, series.clock
+    given = [name for name in series.labels if name not in _names(metrics) and np.ptp(series.columns[name])]
+    wanted = dict.fromkeys([*given, *solution.telling, *_names(asked)])
+
+    def repeats_the_total(name: str) -> bool:
+        """As the column of a network's only flow does."""
+        total = name.rpartition(".")[2]
+        return total != name and total in wanted and columns.get(total) == columns[name]
+
+    if solution.telling:
+        result.shown_columns = [name for name in wanted if name in columns and not repeats_the_total(name)]
 
 
 def _names(metrics: Iterable[Metric]) -> list[str]:
@@ -123,27 +125,12 @@ def _worst_intervals(solution: Solution, targets: Sequence[Target]) -> dict[Targ
     return {target: worst for target in targets if (worst := target.worst_interval)}
 
 
-def _hidden_misses(
-    worst: dict[Target, Metric], estimates: dict[Metric, Estimate], time_unit: str
-) -> list[Notice]:
-    notices = []
-    for target, metric in worst.items():
-        is_met = target.check(estimates[target.metric]).verdict is Verdict.MET
-        if is_met and metric in estimates and target.check(estimates[metric]).verdict is Verdict.MISSED:
-            value = show(estimates[metric].value, metric.unit, time_unit, 3)
-            message = f"{target.text} is met as a whole, but not in every interval: {metric.name} is {value}"
-            notices.append(
-                Notice("worst-interval", f"{message}. Put the target on {metric.name} to require that")
-            )
-    return notices
-
-
 def _estimates(
     solution: Solution,
     catalog: Catalog,
     asked: list[Metric],
     optional: list[Metric],
-    notices: list[Notice],
+    findings: list[Finding],
     complete: bool,
 ) -> dict[Metric, Estimate]:
     """A metric that was asked for must be right. Any other is left out, with a word, if it cannot be."""
@@ -163,8 +150,7 @@ def _estimates(
                 raise
             left_out.append(metric.name)
     if left_out and complete:
-        message = f"{', '.join(left_out)}: left out, because the error would be above {WORST_EXACT_ERROR:g}"
-        notices.append(Notice("inaccurate", message))
+        findings.append(Inaccurate(left_out, WORST_EXACT_ERROR))
     order = list(catalog.declared)
 
     def place(metric: Metric) -> tuple[int, bool, float, str]:
@@ -219,7 +205,7 @@ def _explain(estimates: dict[Metric, Estimate], exact: bool) -> list[Notice]:
 
 
 def _merged(alike: list[Notice], names: dict[Notice, list[str]]) -> Notice:
-    """Of several that differ in their number of trials, the one with the fewest speaks for all."""
+    """Merges the notices, and keeps the smallest count of trials."""
     message = min((notice.message for notice in alike), key=lambda text: (len(text), text))
     message = message.replace(" trials", " trials or more") if len(alike) > 1 else message
     return Notice(
@@ -251,8 +237,7 @@ def _add_laws(result: Result, solution: Solution, catalog: Catalog) -> None:
                 times = tail_times(law, 0.9999 if solution.exact else 0.999)
                 result.tails[metric.name] = Tail(times.tolist(), law.survival(times).tolist())
         except NoAnswerError as error:
-            message = f"the law of {metric.name} is not listed: {error.faults[0].message}"
-            result.warnings.append(Notice("not-listed", message))
+            result.findings.append(NotListed(metric.name, error.faults[0]))
 
 
 def _add_joint(result: Result, solution: Solution, catalog: Catalog, names: tuple[str, ...]) -> None:
@@ -268,7 +253,7 @@ def _add_joint(result: Result, solution: Solution, catalog: Catalog, names: tupl
         raise InputError("--joint takes two laws", "write it like --joint requests,sessions")
     first, second = map(catalog.find_law, names)
     if not solution.stable and (first.needs_stability or second.needs_stability):
-        result.warnings.append(Notice("unstable", "there is no joint law, because the system is overloaded"))
+        result.findings.append(NoJointLaw())
         return
     table = solution.joint(first.name, second.name)
     result.joint = Joint((first.name, second.name), table.tolist(), max(0.0, 1 - float(table.sum())))

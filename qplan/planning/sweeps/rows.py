@@ -13,7 +13,7 @@ from qplan.core.fields.types import Quantity
 from qplan.io.tables.names import matching_columns, split_unit, with_unit
 from qplan.io.tables.table import read_table
 from qplan.planning.ranges import MAX_POINTS, Value, one_value, too_many
-from qplan.planning.sweep import Point, quantity_if_any
+from qplan.planning.sweeps.sweep import Point
 from qplan.scenario.scenario import Scenario
 
 
@@ -47,7 +47,7 @@ def table_points(scenario: Scenario, path: str | Path, keep: Sequence[str]) -> l
         raise InputError.of(faults)
     if not settings:
         raise InputError(f"{path} has no column that names a setting")
-    time_unit = scenario.context().time_unit
+    time_unit = scenario.time_unit
     points = []
     for row, line in zip(table.rows, table.lines, strict=True):
         cells = dict(zip(table.columns, row, strict=True))
@@ -71,13 +71,13 @@ class _Setting(NamedTuple):
 def _setting_named(scenario: Scenario, column: str) -> _Setting:
     for name, unit in (split_unit(column), (column, None)):
         try:
-            setting = _Setting(fold(name), quantity_if_any(scenario, name), unit)
+            setting = _Setting(fold(name), scenario.settings[name].quantity, unit)
         except InputError:
             continue
         with blaming(f"the column '{column}'"):
             setting.value("1", "s")
         return setting
-    guess = suggest(column, scenario.paths())
+    guess = suggest(column, scenario.settings.paths())
     lead = (
         f"{guess} Or pass"
         if guess.startswith("did you")

@@ -5,26 +5,25 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from itertools import islice
 
 from qplan.core.errors import InputError, NoAnswerError
-from qplan.core.findings import Caveat
+from qplan.core.fields.display import shown
+from qplan.core.findings import Caveat, plans
+from qplan.core.findings.answers import WorkAloneMisses
 from qplan.core.findings.unconverted import as_findings
 from qplan.core.metrics.estimate import UNKNOWABLE
-from qplan.core.result import Label, Notice, Result, Status
-from qplan.planning import advice
+from qplan.core.result import Label, Result, Status
 from qplan.planning.axis import Axis, Span
-from qplan.planning.edge import last_that_holds
 from qplan.planning.evaluator import Evaluator
+from qplan.planning.goal import MAX_LISTED, NEIGHBOURS, Goal
 from qplan.planning.plan import Evaluated, Plan, bound_under
-from qplan.planning.remedies import tried_remedies, work_alone_misses
-from qplan.planning.search.line import search
-from qplan.planning.search.trials import Finding, Trials
-from qplan.planning.trial import LOAD, Point, Trial
-
-NEIGHBOURS = 3  # on each side of the optimum, for the table
-MAX_LISTED = 500
+from qplan.planning.single import explanation
+from qplan.planning.single.ordered import search
+from qplan.planning.single.remedies import remedies
+from qplan.planning.single.trials import FeasibleSet, Trials
+from qplan.planning.trial import LOAD, Trial
 
 _REFINEMENTS = 24  # halvings around the best value of a real setting
 _SHARES_OF_OPTIMUM = (0.5, 0.75, 0.9, 1.1, 1.25)  # the rows of the table, for a real setting
@@ -32,43 +31,41 @@ _STRIDES_TO_SHOW, _ROOMY = 8, 0.7  # the most steps to a point whose load is bel
 _WORTH_A_SIMULATED_NEIGHBOUR = 100  # above this count, one more or fewer hardly changes the metrics
 
 
-@dataclass(frozen=True)
-class Preference:
-    aim: str | None = None  # a metric, or the setting itself
-    sense: int = 1  # +1 for the most of the aim, and -1 for the least
-    neighbours: int = NEIGHBOURS
-
-
-def choose(evaluator: Evaluator, axis: Axis, preference: Preference) -> Plan:
-    lever, aim, sense = axis.lever, preference.aim, preference.sense
+def choose(evaluator: Evaluator, axis: Axis, goal: Goal) -> Plan:
+    lever, aim = axis.lever, goal.aim
     wants_most = lever.wants == "most" if lever else None
     if aim == axis.path:
-        aim, wants_most = None, sense > 0
+        aim, wants_most = None, goal.sense > 0
     elif aim is None and lever:
         aim = lever.maximizes
     trials = Trials(evaluator, axis, aim)
     if trials.aim and (direction := axis.direction(trials.aim)):
-        wants_most = direction * sense > 0
-    if too_slow := work_alone_misses(evaluator, _two_points(axis)):
-        return _infeasible_at_once(trials, too_slow, wants_most is True, preference)
+        wants_most = direction * goal.sense > 0
+    around = [value for upwards in (True, False) for value in islice(axis.walk(axis.start, upwards), 1)]
+    if too_slow := evaluator.work_alone_misses([(value,) for value in (axis.start, *around)]):
+        return _infeasible_at_once(trials, too_slow, wants_most is True, goal)
     while True:
-        finding = search(trials, wants_most is not False)
-        if not finding.spans and finding.undecided:
-            raise _undecidable(trials, finding.undecided)
-        most = _is_a_load(trials, finding) if wants_most is None else wants_most
-        best = _best(trials, finding, most, preference) if finding.spans else None
+        found = search(trials, wants_most is not False)
+        if not found.spans and found.undecided:
+            raise _undecidable(trials, found.undecided)
+        most = _is_a_load(trials, found) if wants_most is None else wants_most
+        best = _best(trials, found, most, goal) if found.spans else None
         if best and best.point in evaluator.rejected:
-            trials.axis = _short_of(trials, best, most)
+            trials = Trials(evaluator, _short_of(trials, best, most), aim)
         elif best is None or (result := evaluator.confirmed(best.point)):
             break
-    undecided = _better(trials, finding, best, most) if best else []
-    reported = best or (_last_feasible(trials) if finding.spans else advice.nearest(trials))
-    _fill_in(trials, reported.value, preference.neighbours)
+    undecided = _better(trials, found, best, most) if best else []
+    reported = best or (_last_feasible(trials) if found.spans else explanation.nearest(trials))
+    _fill_in(trials, reported.value, goal.neighbours)
     result = result if best else evaluator.answer(reported.point)
     assert result
-    plan = _plan(trials, finding, best, reported, result, most, undecided)
-    if not finding.spans:
-        plan.summary[:0] = advice.why_infeasible(trials, reported, _remedies(trials, reported, preference))
+    plan = _plan(trials, found, best, reported, result, most, undecided)
+    if found.spans:
+        plan.findings[:0] = explanation.of_choice(plan, trials, found, best, most)
+    else:
+        # A search that shows no neighbours is one of many, and nobody reads its advice.
+        advice = remedies(trials, reported, try_changes=goal.neighbours > 0)
+        plan.findings[:0] = [*explanation.why_infeasible(trials, reported), *advice]
     return plan
 
 
@@ -82,16 +79,8 @@ def _short_of(trials: Trials, rejected: Trial, wants_most: bool) -> Axis:
     return replace(axis, low=low, high=high, start=min(max(axis.start, low), high))
 
 
-def _two_points(axis: Axis) -> list[Point]:
-    others = [
-        *islice(axis.walk(axis.start, upwards=True), 1),
-        *islice(axis.walk(axis.start, upwards=False), 1),
-    ]
-    return [(value,) for value in (axis.start, *others)]
-
-
 def _infeasible_at_once(
-    trials: Trials, too_slow: list[str], wants_most: bool, preference: Preference
+    trials: Trials, too_slow: list[WorkAloneMisses], wants_most: bool, goal: Goal
 ) -> Plan:
     """No search can help, so it only looks for a stable point to show."""
     axis = trials.axis
@@ -100,48 +89,46 @@ def _infeasible_at_once(
             break
     if not any(trial.result for trial in trials.in_order()):
         raise _undecidable(trials, list(trials.tried))
-    reported = advice.nearest(trials)
+    reported = explanation.nearest(trials)
     result = trials.evaluator.answer(reported.point)
-    plan = _plan(trials, Finding([], "monotone"), None, reported, result, wants_most, [])
-    plan.summary[:0] = [
-        f"No value of {axis.path} meets every target.",
+    plan = _plan(trials, FeasibleSet([], "monotone"), None, reported, result, wants_most, [])
+    plan.findings[:0] = [
+        plans.Infeasible(axis.label),
         *too_slow,
-        f"The figures below are for {axis.text(reported.value)}.",
-        *advice.what_would_help(trials, reported, _remedies(trials, reported, preference)),
+        plans.Shown({axis.label: reported.value}, is_nearest=False),
+        *remedies(trials, reported, try_changes=goal.neighbours > 0),
     ]
     return plan
 
 
-def _remedies(trials: Trials, nearest: Trial, preference: Preference) -> list[str]:
-    """A search that shows no neighbours is one of many, and nobody reads its advice."""
-    return tried_remedies(trials, nearest) if preference.neighbours else []
-
-
 def _undecidable(trials: Trials, values: list[float]) -> NoAnswerError:
     tried = [trials.tried[value] for value in values if value in trials.tried]
-    if answered := [trial for trial in tried if trial.result]:
-        close = min(answered, key=lambda trial: trial.shortfall)
-        where = trials.axis.text(close.value)
-        message = f"the search can decide nothing: with {where}, {advice.obstacle(trials, close)}"
-        notices = close.result.warnings if close.result else []
-        reasons = [each.message for each in notices if each.code in UNKNOWABLE]
-        margin = "leave more margin in the target" + (", or raise --budget" if trials.simulated else "")
-        return NoAnswerError(message, reasons[0] if reasons else margin)
-    failed = [trial for trial in tried if trial.failure]
-    return (
-        trials.stuck(failed[0])
-        if failed
-        else NoAnswerError("the search can decide nothing", "raise --budget")
-    )
+    close = min((each for each in tried if each.result), key=lambda trial: trial.shortfall, default=None)
+    if not (close and close.result):
+        failed = next((trial for trial in tried if trial.failure), None)
+        return (
+            trials.stuck(failed)
+            if failed
+            else NoAnswerError("the search can decide nothing", "raise --budget")
+        )
+    message = f"the search can decide nothing: with {trials.axis.label.text(close.value)}"
+    for demand in close.unmet[:1]:
+        name, value, _, sign = close.measured(demand.metric.name, demand.variant)
+        where = f"under {demand.condition} " if demand.condition else ""
+        message += f", {where}{name} is {sign}{shown(close.result, name, value)}"
+        message += f", which cannot be shown to meet {demand.target.wording}"
+    reasons = [each.message for each in close.result.warnings if each.code in UNKNOWABLE]
+    margin = "leave more margin in the target" + (", or raise --budget" if trials.simulated else "")
+    return NoAnswerError(message, reasons[0] if reasons else margin)
 
 
-def _better(trials: Trials, finding: Finding, best: Trial, wants_most: bool) -> list[float]:
+def _better(trials: Trials, found: FeasibleSet, best: Trial, wants_most: bool) -> list[float]:
     """The undecided values that would be better than `best`.
 
     Raises if an exact search failed just past its answer, since that may then not be the best.
     """
     is_ordered = not trials.aim or trials.axis.direction(trials.aim) is not None
-    better = [value for value in finding.undecided if not is_ordered or (value > best.value) == wants_most]
+    better = [value for value in found.undecided if not is_ordered or (value > best.value) == wants_most]
     nearest = trials.tried.get(min(better, key=lambda value: abs(value - best.value), default=math.nan))
     if nearest and nearest.failure and not trials.simulated and is_ordered:
         beyond = [
@@ -150,7 +137,10 @@ def _better(trials: Trials, finding: Finding, best: Trial, wants_most: bool) -> 
             if each.result and (each.value - best.value) * (nearest.value - best.value) > 0
         ]
         reach = min((abs(each.value - best.value) for each in beyond), default=math.inf)
-        if abs(nearest.value - best.value) <= 1 if trials.axis.whole else reach > 1e-4 * abs(best.value):
+        is_next = (
+            abs(nearest.value - best.value) <= 1 if trials.axis.whole else reach > 1e-4 * abs(best.value)
+        )
+        if is_next:
             raise trials.stuck(nearest)
     return better
 
@@ -159,35 +149,33 @@ def _last_feasible(trials: Trials) -> Trial:
     """For a setting that nothing limits: the feasible point nearest to where it stands."""
     feasible = [trial for trial in trials.in_order() if trial.feasible]
     return min(
-        feasible, key=lambda trial: abs(trial.value - trials.axis.start), default=advice.nearest(trials)
+        feasible, key=lambda trial: abs(trial.value - trials.axis.start), default=explanation.nearest(trials)
     )
 
 
-def _is_a_load(trials: Trials, finding: Finding) -> bool:
+def _is_a_load(trials: Trials, found: FeasibleSet) -> bool:
     """For a setting that the model does not describe: whether high values are what breaks the targets."""
     tried = [trial for trial in trials.in_order() if trial.result]
     if tried[0].feasible != tried[-1].feasible:
         return tried[0].feasible
-    return bool(finding.spans) and (tried[-1].metric(LOAD) or 0.0) > (tried[0].metric(LOAD) or 0.0)
+    return bool(found.spans) and (tried[-1].metric(LOAD) or 0.0) > (tried[0].metric(LOAD) or 0.0)
 
 
 def _needed(trials: Trials, value: float) -> Trial:
-    if (trial := trials.decided(value)).failure:
+    if (trial := trials.judge(value, math.inf)).failure:
         raise trials.stuck(trial)
     return trial
 
 
-def _best(trials: Trials, finding: Finding, wants_most: bool, preference: Preference) -> Trial | None:
+def _best(trials: Trials, found: FeasibleSet, wants_most: bool, goal: Goal) -> Trial | None:
     """None if nothing limits the setting."""
     axis = trials.axis
     if trials.aim and axis.direction(trials.aim) is None:
-        return _best_for_aim(trials, trials.aim, preference.sense)
+        return _best_for_aim(trials, trials.aim, goal.sense)
     if not wants_most:
-        return _needed(trials, finding.spans[0][0])
-    low, high = finding.spans[-1]
-    is_needless = math.isinf(high) or (
-        high == axis.high and not preference.aim and trials.has_enough(trials[high])
-    )
+        return _needed(trials, found.spans[0][0])
+    low, high = found.spans[-1]
+    is_needless = math.isinf(high) or (high == axis.high and not goal.aim and trials.has_enough(trials[high]))
     if trials.enough and is_needless:
         return _needed(trials, _least_that_is_enough(trials, low))
     return None if math.isinf(high) else _needed(trials, high)
@@ -211,7 +199,7 @@ def _least_that_is_enough(trials: Trials, low: float) -> float:
         if has_enough(plenty):
             break
         short = plenty
-    return last_that_holds(axis, has_enough, plenty, short, trials.resolution()) if short < plenty else plenty
+    return axis.last_where(has_enough, plenty, short, trials.resolution()) if short < plenty else plenty
 
 
 def _far_tail(trials: Trials, law: str) -> int:
@@ -241,7 +229,7 @@ def _best_for_aim(trials: Trials, aim: str, sense: int) -> Trial:
         place = values.index(centre)
         for neighbour in values[max(place - 1, 0) : place + 2]:
             if (middle := trials.axis.between(centre, neighbour, trials.resolution())) is not None:
-                trials.run(middle)
+                trials.judge(middle)
     top = leader()
     if not trials.axis.whole:
         return top
@@ -262,12 +250,12 @@ def _fill_in(trials: Trials, centre: float, neighbours: int) -> None:
                 if not simulated:
                     trials.exact_at(value)
                 elif axis.whole and (is_next or neighbours == MAX_LISTED):
-                    trials.run(value)
+                    trials.judge(value)
 
 
 def _plan(
     trials: Trials,
-    finding: Finding,
+    found: FeasibleSet,
     best: Trial | None,
     reported: Trial,
     result: Result,
@@ -275,17 +263,15 @@ def _plan(
     undecided: list[float],
 ) -> Plan:
     axis, evaluator = trials.axis, trials.evaluator
-    step = advice.next_step(trials, best, wants_most) if best else reported
+    step = explanation.next_step(trials, best, wants_most) if best else reported
     plan = Plan(
-        **{field.name: getattr(result, field.name) for field in fields(result)},
+        **result.as_fields,
         setting=axis.path,
         optimum={axis.path: best.value} if best else None,
-        feasible=[_shown_span(span, axis) for span in finding.spans],
-        binding=advice.binding(trials, best, wants_most) if best else reported.obstacles,
-        search=finding.search,
-        evaluated=[
-            _row(trial, axis, finding) for trial in trials.in_order() if trial.result or trial.failure
-        ],
+        feasible=[_shown_span(span, axis) for span in found.spans],
+        binding=explanation.binding(trials, best, wants_most) if best else reported.obstacles,
+        search=found.search,
+        evaluated=[_row(trial, axis, found) for trial in trials.in_order() if trial.result or trial.failure],
         undecided=[{axis.path: value} for value in undecided],
         reported=reported.value,
         setting_label=Label(axis.path, axis.quantity.unit),
@@ -293,30 +279,25 @@ def _plan(
         bound_under=bound_under([step] if step else []),
     )
     plan.labels |= {name: evaluator.catalog.find(name).labelled() for name in trials.shown}
-    model = evaluator.model_at((axis.start,))
-    limits, sentences = model.stability_limit(axis.path) if model else ({}, [])
+    limits, of_limits = evaluator.model.stability_limit(axis.path)
     plan.details |= limits
-    if finding.spans:
-        plan.summary = [*advice.decision(plan, trials, finding, best, wants_most), *result.summary]
-        plan.findings = [*as_findings(sentences), *result.findings]
-    else:
-        plan.status, plan.summary = Status.INFEASIBLE, []
-        plan.findings = [*as_findings(sentences), *(f for f in result.findings if isinstance(f, Caveat))]
-    if finding.open_ended and math.isfinite(high := finding.spans[-1][1]):
-        message = f"more than {axis.text(high)} may be feasible too, but the search had no answer there"
-        plan.warnings.append(Notice("upper-end-unknown", message))
-    if finding.order_broke:
-        message = "the points tried broke the assumed order, so the range was searched point by point"
-        plan.warnings.append(Notice("order-broken", message))
+    if not found.spans:
+        plan.status = Status.INFEASIBLE
+        plan.findings = [each for each in plan.findings if isinstance(each, Caveat)]
+    plan.findings = [*as_findings(of_limits), *plan.findings]
+    if found.open_ended and math.isfinite(high := found.spans[-1][1]):
+        plan.findings.append(plans.UpperEndUnknown({axis.label: high}))
+    if found.order_broke:
+        plan.findings.append(plans.OrderBroken())
     if trials.simulated and result.method and result.method.exact:
-        plan.warnings.append(Notice("simulated", "some points of the search were simulated"))
+        plan.findings.append(plans.PartlySimulated())
     return plan
 
 
-def _row(trial: Trial, axis: Axis, finding: Finding) -> Evaluated:
+def _row(trial: Trial, axis: Axis, found: FeasibleSet) -> Evaluated:
     """A row of the table. An undecided point inside a feasible span is shown as met."""
     row = Evaluated.of([axis.path], trial)
-    if row.status is Status.UNDECIDED and any(low <= trial.value <= high for low, high in finding.spans):
+    if row.status is Status.UNDECIDED and any(low <= trial.value <= high for low, high in found.spans):
         return replace(row, status=Status.OK, missed=[])
     return row
 
@@ -324,6 +305,5 @@ def _row(trial: Trial, axis: Axis, finding: Finding) -> Evaluated:
 def _shown_span(span: Span, axis: Axis) -> tuple[float | None, float | None]:
     low, high = span
     unbounded_below = math.isinf(low) or (axis.starts_near_zero and low == axis.low)
-    return None if unbounded_below else low, None if math.isinf(high) or (
-        axis.saturates and high == axis.high
-    ) else high
+    unbounded_above = math.isinf(high) or (axis.saturates and high == axis.high)
+    return None if unbounded_below else low, None if unbounded_above else high

@@ -1,4 +1,4 @@
-"""The search on one setting.
+"""The feasible values of one setting, by the orders that the model declares.
 
 Targets whose order the model declares are bracketed and bisected. What is left of the range is then tried
 point by point if any target, or the aim, has no declared order, or if the points tried break an assumed one.
@@ -12,22 +12,29 @@ from functools import partial
 from itertools import pairwise
 
 from qplan.core.result import Verdict
-from qplan.planning.edge import EFFORT_GROWTH, Edge
-from qplan.planning.search.grid import try_each
-from qplan.planning.search.trials import Finding, Trials
-from qplan.planning.search.valley import search_valley, with_upper_end
+from qplan.planning.evaluator import EFFORT_GROWTH
+from qplan.planning.single.edge import Edge, EdgeSearch
+from qplan.planning.single.grid import try_each
+from qplan.planning.single.trials import FeasibleSet, Trials
+from qplan.planning.single.valley import search_valley, with_upper_end
 from qplan.planning.trial import LOAD, Demand, Trial
 
 FEW = 24  # a range this small is tried in full, so that nothing need be assumed
 
 
-def search(trials: Trials, wants_most: bool) -> Finding:
+def search(trials: Trials, wants_most: bool) -> FeasibleSet:
     axis = trials.axis
     if axis.lever and axis.lever.can_hurt:
         found = search_valley(trials)
         return try_each(trials, *found.spans[0], wants_most) if trials.aim and found.spans else found
-    orders = _Orders(trials)
-    found = orders.bracket(1 if wants_most else -1)
+    orders, evaluator = _Orders(trials), trials.evaluator
+    found, effort = orders.between_edges({}), evaluator.first_effort
+    # Where the two edges are close, they take turns until a value is met or all are ruled out.
+    while found.undecided and not found.spans and effort < evaluator.budget and evaluator.may_insist():
+        effort *= EFFORT_GROWTH
+        found = orders.between_edges({1: effort, -1: effort})
+    if found.spans:  # one of the edges makes the choice
+        found = orders.between_edges({1 if wants_most else -1: math.inf})
     if not _order_holds(trials):
         high = max(trials.tried) if math.isinf(axis.high) else axis.high
         return replace(try_each(trials, axis.low, high, wants_most), order_broke=True)
@@ -39,11 +46,9 @@ def search(trials: Trials, wants_most: bool) -> Finding:
     ):
         reach = [*found.undecided, *(found.spans[0] if found.spans else ())]
         found = try_each(trials, min(reach), max(reach), wants_most)
-        return (
-            with_upper_end(trials, found)
-            if found.open_ended and axis.whole and not (wants_most or aims)
-            else found
-        )
+        if found.open_ended and axis.whole and not (wants_most or aims):
+            return with_upper_end(trials, found)
+        return found
     ordered = [demand.metric.name for demand, side in orders.sides.items() if side]
     if all(map(axis.is_proved, (*ordered, *aims))):
         return replace(found, search="monotone")
@@ -70,40 +75,34 @@ class _Orders:
     def _demands_of(self, side: int) -> list[Demand]:
         return [demand for demand, own in self.sides.items() if own == side]
 
-    def bracket(self, deciding: int) -> Finding:
-        """The values that no ordered target rules out. The edge on the `deciding` side makes the choice."""
-        evaluator = self._trials.evaluator
-        found, effort = self._both_edges({}), evaluator.first_effort
-        # Where the two edges are close, they take turns until a value is met or all are ruled out.
-        while found.undecided and not found.spans and effort < evaluator.budget and evaluator.may_insist():
-            effort *= EFFORT_GROWTH
-            found = self._both_edges({1: effort, -1: effort})
-        return self._both_edges({deciding: math.inf}) if found.spans else found
+    def between_edges(self, efforts: dict[int, float]) -> FeasibleSet:
+        """The values that no ordered target rules out.
 
-    def _both_edges(self, efforts: dict[int, float]) -> Finding:
-        """Finds the edge on each side. A side that has an entry in `efforts` is searched thoroughly.
-
-        The entry is the most events for one point.
+        A side that has an entry in `efforts` is searched thoroughly, with at most so many events for a point.
         """
         # The side that overloads goes first, so that the other is searched among stable points.
-        first, start = self.overload_side or 1, self._axis.start
-        edges = {first: self._edge(first, start, efforts.get(first))}
-        met, missed, _ = edges[first]
-        edges[-first] = self._edge(
-            -first, start if met is None or missed is None else met, efforts.get(-first)
-        )
+        first, start, edges = self.overload_side or 1, self._axis.start, dict[int, Edge]()
+        for side in (first, -first):
+            met, missed, _ = edges.get(first, Edge(None, None, []))
+            origin = start if met is None or missed is None else met
+            if not self._demands_of(side) and side != self.overload_side:
+                edges[side] = Edge(None, None, [])
+            elif self._is_hopeless(side, origin):
+                edges[side] = Edge(None, origin, [])
+            else:
+                edges[side] = self._edge_search(side, efforts.get(side)).run(origin)
         low, high = (self._last_met(side, edges[side]) for side in (-1, 1))
         undecided = self._not_ruled_out(edges[-1], edges[1], low, high)
         if low is None or high is None or low > high:
-            return Finding([], "assumed-monotone", undecided)
+            return FeasibleSet([], "assumed-monotone", undecided)
         if 0 in (*self.sides.values(), self.overload_side):
             inside, flat = min(max(start, low), high), self._demands_of(0)
             verdict = self._trials.evaluator.judge((inside,), flat, math.inf).verdict(
                 flat, self.overload_side == 0
             )
             if verdict is not Verdict.MET:
-                return Finding([], "assumed-monotone", [inside] * (verdict is Verdict.UNDECIDED))
-        return Finding([(low, high)], "assumed-monotone", undecided)
+                return FeasibleSet([], "assumed-monotone", [inside] if verdict is Verdict.UNDECIDED else [])
+        return FeasibleSet([(low, high)], "assumed-monotone", undecided)
 
     def _last_met(self, side: int, edge: Edge) -> float | None:
         if edge.missed is None and not edge.undecided:
@@ -122,23 +121,17 @@ class _Orders:
                 values |= set(range(int(min(met, missed)) + 1, int(max(met, missed))))
         return sorted(value for value in values if floor < value < ceiling)
 
-    def _edge(self, side: int, start: float, most_effort: float | None) -> Edge:
-        thorough = most_effort is not None
-        own, stability = self._demands_of(side), side == self.overload_side
-        if not own and not stability:
-            return Edge(None, None, [])
-        if self._is_hopeless(side, own, start):
-            return Edge(None, start, [])
-        search = self._trials.edge_search(
-            side, own, stability, partial(self._has_levelled_off, own), thorough
+    def _edge_search(self, side: int, most_effort: float | None) -> EdgeSearch:
+        return EdgeSearch(
+            self._trials,
+            side,
+            self._demands_of(side),
+            stability=side == self.overload_side,
+            thorough=most_effort is not None,
+            most_effort=most_effort or 0.0,
+            ends_walk=partial(self._has_levelled_off, self._demands_of(side)),
+            is_pointless=partial(self._is_pointless, side),
         )
-        search.verdicts = {
-            value: trial.verdict(own, stability) for value, trial in self._trials.tried.items()
-        }
-        search.is_pointless = lambda: (
-            search.effort > (most_effort or 0.0) or self._is_pointless(side, search.edge)
-        )
-        return search.run(start, thorough=thorough)
 
     def _is_pointless(self, side: int, edge: Edge) -> bool:
         """Whether the targets of the other side already rule out every value that this edge leaves open."""
@@ -146,19 +139,19 @@ class _Orders:
         return edge.missed is not None and any(
             trial.verdict(others, stability=False) is Verdict.MISSED
             for value, trial in self._trials.tried.items()
-            if side * (value - edge.missed) >= -self._axis.whole
+            if side * (value - edge.missed) >= (-1 if self._axis.whole else 0)
         )
 
-    def _is_hopeless(self, side: int, own: list[Demand], start: float) -> bool:
+    def _is_hopeless(self, side: int, start: float) -> bool:
         """Whether a target asks for perfection, such as no loss, which an endless axis never reaches."""
         endless = math.isinf(self._axis.high) if side < 0 else self._axis.starts_near_zero
-        perfect = [demand for demand in own if demand.target.demands_perfection]
+        perfect = [demand for demand in self._demands_of(side) if demand.target.demands_perfection]
         return endless and bool(perfect) and self._trials[start].verdict(perfect) is not Verdict.MET
 
     def _has_levelled_off(self, own: list[Demand], path: list[Trial]) -> bool:
         """Whether still longer strides would take no metric across its limit."""
-        trials = self._trials
-        if not trials.has_enough(path[max(len(path) - 1 - bool(own), 0)]) or len(path) <= bool(own):
+        trials, compared = self._trials, 2 if own else 1  # the last trials, which must all have enough
+        if len(path) < compared or not trials.has_enough(path[-compared]):
             return len(path) > 3 and trials.have_settled(path[-3:], own)
 
         def stays(demand: Demand) -> bool:
@@ -179,7 +172,7 @@ def _order_holds(trials: Trials) -> bool:
             if (value := trial.metric(name, variant)) is not None
         ]
         for (a, before), (b, after) in pairwise(known):
-            noise = (a.error(name, variant) + b.error(name, variant)) * trials.simulated
+            noise = a.error(name, variant) + b.error(name, variant) if trials.simulated else 0.0
             if sign * (after - before) < 0 and not a.is_like(b, name, variant, absolute=noise):
                 return False
     return True

@@ -1,18 +1,16 @@
-"""The trials along one axis, and what a search of them finds."""
+"""The trials along one axis, and the feasible set that a search finds among them."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from qplan.core.errors import NoAnswerError
-from qplan.core.result import Unit, Verdict
+from qplan.core.result import Unit
 from qplan.planning.axis import Axis, Span
-from qplan.planning.edge import EdgeSearch
-from qplan.planning.evaluator import Evaluator
+from qplan.planning.evaluator import Evaluator, Watched
 from qplan.planning.trial import LOAD, Demand, Trial
-from qplan.scenario.targets import Target, parse_target
+from qplan.scenario.targets import parse_target
 
 _EXACT_RESOLUTION = 2e-5  # relative; about the five digits that are shown
 _ROUGHER = 5  # times the resolution, for an end that does not change the choice
@@ -24,7 +22,7 @@ _EXACT_FAILURES, _SIMULATED_FAILURES = 2, 6
 
 
 @dataclass(frozen=True)
-class Finding:
+class FeasibleSet:
     spans: list[Span]  # that surely meet the targets
     search: str  # exhaustive, monotone or assumed-monotone
     undecided: list[float] = field(default_factory=list)  # outside the spans, and not ruled out
@@ -33,31 +31,25 @@ class Finding:
 
 
 class Trials:
+    """The evaluator's trials, by value. It keeps no state of its own."""
+
     def __init__(self, evaluator: Evaluator, axis: Axis, aim: str | None) -> None:
         self.evaluator, self.axis, self.demands = evaluator, axis, evaluator.demands
         catalog, lever = evaluator.catalog, axis.lever
-        self.aim = evaluator.aim = catalog.find(aim).name if aim else None
-        self.enough: Target | None = (
-            parse_target(lever.enough, catalog, axis.time_unit) if lever and lever.enough else None
-        )
-        telling = lever.shown if lever else (LOAD,) if LOAD in catalog.declared else ()
-        priced = [name for name, metric in catalog.declared.items() if metric.derive]
+        self.aim = catalog.find(aim).name if aim else None
+        self.enough = parse_target(lever.enough, catalog, axis.time_unit) if lever and lever.enough else None
+        usual = lever.shown if lever else [name for name in (LOAD,) if name in catalog.declared]
+        usual = (*usual, *(name for name, metric in catalog.declared.items() if metric.derive))
         aims = [self.aim] if self.aim else []
-        self.shown = list(
-            dict.fromkeys([*telling, *priced, *(each.metric.name for each in self.demands), *aims])
-        )
-        evaluator.wanted = (*aims, *([self.enough.metric.name] if self.enough else []))
-        in_use = [f"{lever.in_use}_{each}" for each in ("mean", "std")] if lever and lever.in_use else []
-        evaluator.shown, evaluator.shown_if_simulated = (*telling, *priced), tuple(in_use)
+        self.shown = list(dict.fromkeys([*usual, *(each.metric.name for each in self.demands), *aims]))
+        needed = [*aims, self.enough.metric.name] if self.enough else aims
+        in_use = (f"{lever.in_use}_mean", f"{lever.in_use}_std") if lever and lever.in_use else ()
+        evaluator.watch(Watched(tuple(needed), usual, in_use, self.aim))
 
     def __getitem__(self, value: float) -> Trial:
         return self.evaluator.judge((value,))
 
-    def run(self, value: float) -> None:
-        """Add this value to those that were `tried`."""
-        self.evaluator.judge((value,))
-
-    def decided(self, value: float, effort: float = math.inf) -> Trial:
+    def judge(self, value: float, effort: float | None = None) -> Trial:
         return self.evaluator.judge((value,), effort=effort)
 
     def exact_at(self, value: float) -> Trial | None:
@@ -72,18 +64,11 @@ class Trials:
         return list(self.tried.values())
 
     @property
-    def time_unit(self) -> str:
-        """The unit of the results. In a model of slots it can differ from the unit of the settings."""
-        return next(
-            (trial.result.time_unit for trial in self.in_order() if trial.result), self.axis.time_unit
-        )
-
-    @property
     def simulated(self) -> bool:
         return self.evaluator.simulated
 
     def resolution(self, thorough: bool = True) -> float:
-        """The relative width to which a value is worth finding."""
+        """The relative width to which a value is worth found."""
         if not self.simulated:
             return 0.0 if self.axis.whole else _EXACT_RESOLUTION
         free_events = _FREE_EVENTS_IF_THOROUGH if thorough else _FREE_EVENTS_IF_ROUGH
@@ -92,34 +77,6 @@ class Trials:
         if not self.axis.whole and any(each.metric.from_model for t in self.in_order() for each in t.unmet):
             return max(self.evaluator.precision, _NEAR_A_COLLAPSE)
         return self.evaluator.precision * (1 if thorough else _ROUGHER)
-
-    def edge_search(
-        self,
-        side: int,
-        demands: Sequence[Demand],
-        stability: bool,
-        should_stop: Callable[[list[Trial]], bool],
-        thorough: bool = True,
-    ) -> EdgeSearch:
-        """A search for where these demands, and perhaps stability, stop being met."""
-        evaluator = self.evaluator
-
-        def stops(values: list[float]) -> bool:
-            path = [evaluator.tried[value,] for value in values]
-            return self.is_failing(path) or should_stop(path)
-
-        return EdgeSearch(
-            self.axis,
-            side,
-            judge=lambda value, effort: evaluator.judge((value,), demands, effort).verdict(
-                demands, stability
-            ),
-            resolution=lambda: self.resolution(thorough),
-            can_learn=lambda value, effort: evaluator.can_learn((value,), demands, effort),
-            should_stop=stops,
-            effort=evaluator.first_effort,
-            may_insist=evaluator.may_insist,
-        )
 
     def is_failing(self, path: list[Trial]) -> bool:
         count = _SIMULATED_FAILURES if self.simulated else _EXACT_FAILURES
@@ -131,8 +88,8 @@ class Trials:
         fault = trial.failure.faults[0]
         feasible = [each.value for each in self.in_order() if each.feasible]
         nearest = min(feasible, key=lambda value: abs(value - trial.value), default=None)
-        known = "" if nearest is None else f"; the targets are met at {self.axis.text(nearest)}"
-        message = f"the search needs {self.axis.text(trial.value)}, where {fault.message}{known}"
+        known = "" if nearest is None else f"; the targets are met at {self.axis.label.text(nearest)}"
+        message = f"the search needs {self.axis.label.text(trial.value)}, where {fault.message}{known}"
         return type(trial.failure)(message, fault.hint or "narrow the search with --range", fault.path)
 
     def has_enough(self, trial: Trial) -> bool:
@@ -166,6 +123,3 @@ class Trials:
             and all(each.stable for each in last)
             and all(map(is_at_rest, demands))
         )
-
-    def undecided_among(self, values: Sequence[float]) -> list[float]:
-        return [value for value in values if self.tried[value].verdict() is Verdict.UNDECIDED]

@@ -7,7 +7,8 @@ from itertools import groupby, islice, pairwise
 
 from qplan.core.errors import LimitError
 from qplan.core.result import Verdict
-from qplan.planning.search.trials import Finding, Trials
+from qplan.planning.single.edge import EdgeSearch
+from qplan.planning.single.trials import FeasibleSet, Trials
 from qplan.planning.trial import Demand, Trial
 from qplan.scenario.targets import Target
 
@@ -20,7 +21,7 @@ _SETTLED = 4  # this many neighbours that are alike end an enumeration that has 
 _EFFORT_ON_EACH = 2**21  # events
 
 
-def try_each(trials: Trials, low: float, high: float, wants_most: bool) -> Finding:
+def try_each(trials: Trials, low: float, high: float, wants_most: bool) -> FeasibleSet:
     if trials.axis.whole:
         tried = _each_whole_value(trials, int(low), high, wants_most)
     else:
@@ -31,7 +32,7 @@ def try_each(trials: Trials, low: float, high: float, wants_most: bool) -> Findi
     if math.isinf(high) and tried[-1].feasible:
         spans[-1], open_ended = (spans[-1][0], math.inf), not _is_settled(trials, tried)
     undecided = [trial.value for trial in tried if trial.verdict() is Verdict.UNDECIDED]
-    return Finding(
+    return FeasibleSet(
         spans, "exhaustive" if trials.axis.whole else "assumed-monotone", undecided, open_ended=open_ended
     )
 
@@ -57,7 +58,7 @@ def _each_whole_value(trials: Trials, low: int, high: float, wants_most: bool) -
     tried: list[Trial] = []
     seeks_first = not wants_most and not trials.aim
     for value in range(low, int(high) + 1 if math.isfinite(high) else low + MAX_OPEN_ENDED):
-        tried.append(trials.decided(value, math.inf if seeks_first else _EFFORT_ON_EACH))
+        tried.append(trials.judge(value, math.inf if seeks_first else _EFFORT_ON_EACH))
         if math.isinf(high) and ((seeks_first and tried[-1].feasible) or _is_settled(trials, tried)):
             return tried
         if math.isinf(high) and trials.is_failing(tried) and any(trial.stable for trial in tried):
@@ -67,7 +68,9 @@ def _each_whole_value(trials: Trials, low: int, high: float, wants_most: bool) -
         return tried
     if tried[-1].failure:
         raise trials.stuck(tried[0])
-    message = f"no answer up to {trials.axis.text(tried[-1].value)}, the limit for a search with no range"
+    message = (
+        f"no answer up to {trials.axis.label.text(tried[-1].value)}, the limit for a search with no range"
+    )
     raise LimitError(message, "give --range LO..HI")
 
 
@@ -96,21 +99,17 @@ def _even_steps(trials: Trials, low: float, high: float, wants_most: bool) -> li
     values = [low, high, *(float(f"{low + (high - low) * i / steps:.12g}") for i in range(1, steps))]
     for value in (*values, start / 4, start / 2, start):
         if low <= value <= high:
-            trials.decided(value, _EFFORT_ON_EACH)
+            trials.judge(value, _EFFORT_ON_EACH)
 
     def inside() -> list[Trial]:
         return [trial for trial in trials.in_order() if low <= trial.value <= high]
 
     for a, b in pairwise([trial for trial in inside() if trial.verdict() is not Verdict.UNDECIDED]):
         if a.feasible != b.feasible:
-            thorough = a.feasible == wants_most
-            search = trials.edge_search(
-                1 if a.feasible else -1, trials.demands, True, lambda _: True, thorough
+            side, thorough = 1 if a.feasible else -1, a.feasible == wants_most
+            EdgeSearch(trials, side, trials.demands, within=(a.value, b.value), thorough=thorough).run(
+                a.value
             )
-            search.verdicts = {
-                each.value: each.verdict() for each in inside() if a.value <= each.value <= b.value
-            }
-            search.run(a.value, thorough=thorough)
     # A failure inside a run of feasible values is no gap in it.
     return [trial for trial in inside() if trial.result or not _lies_within_feasible(trial, inside())]
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from qplan.core.fields.display import show
+from qplan.core.findings.answers import BudgetSpent
 from qplan.core.metrics.catalog import Catalog, Metric
 from qplan.core.metrics.estimate import Estimate
-from qplan.core.result import Notice, Result, Status, Unit, Verdict
+from qplan.core.result import Result, Status, Unit, Verdict
 from qplan.scenario.evaluation.question import Question
 from qplan.scenario.evaluation.reading import estimate_of, misses_any, status_of
 from qplan.scenario.targets import Target
@@ -21,7 +21,7 @@ _EFFORT_ON_TARGETS = 2**24  # events, at the default precision
 _BIN_WIDTH = 0.004  # of the histograms, below which a percentile's interval cannot shrink
 
 
-class Simulated:
+class Simulation:
     """With `for_search`, it starts as short as it can."""
 
     def __init__(self, simulator: Simulator, catalog: Catalog, sampling: Sampling, for_search: bool) -> None:
@@ -54,7 +54,7 @@ class Simulated:
             needed = self.experiment.events * estimate.error / scale if scale > 0 else math.inf
             return needed > self._sampling.budget and self.experiment.events >= FULL_EVENTS
         low, high = estimate_of(self.experiment.solution, target.metric).bounds
-        closest = _CLOSEST_CALL * self._sampling.precision + _BIN_WIDTH * bool(target.metric.share)
+        closest = _CLOSEST_CALL * self._sampling.precision + (_BIN_WIDTH if target.metric.share else 0.0)
         return (high - low) / 2 <= closest * abs(scale)
 
     def can_decide(self, targets: Sequence[Target], most: float) -> bool:
@@ -102,23 +102,26 @@ class Simulated:
 
     def judge_cautiously(self, result: Result, targets: Sequence[Target]) -> None:
         cautious = self.experiment.cautious
-        result.targets = [target.check(estimate_of(cautious, target.metric)) for target in targets]
+        checked = {check.target for check in result.targets}
+        result.targets = [
+            target.check(estimate_of(cautious, target.metric)) for target in targets if target.text in checked
+        ]
         result.status = status_of(result.status is not Status.UNSTABLE, result.targets)
 
-    def describe(self, result: Result, question: Question) -> None:
-        """Add how the run went."""
+    def described(self, result: Result, question: Question) -> Result:
+        """With how the run went."""
         experiment, precision = self.experiment, self._sampling.precision
         reached = experiment.half_width(self._main(question))
-        stopped_by = (
-            "precision" if reached <= precision else "decision" if experiment.can_grow(math.inf) else "budget"
-        )
-        if stopped_by == "budget":
-            shown, wanted = (show(share, Unit.SHARE, digits=2) for share in (reached, precision))
-            message = f"the budget ran out at a half-width of {shown}, short of {wanted}; raise --budget"
-            place = sum(notice.code == "simulated" for notice in result.warnings)
-            result.warnings.insert(place, Notice("budget", message))
+        if reached <= precision:
+            stopped_by = "precision"
+        elif experiment.can_grow(math.inf):
+            stopped_by = "decision"
+        else:
+            stopped_by = "budget"
+            result.findings.append(BudgetSpent(reached, precision))
         details = experiment.details(half_width=reached, stopped_by=stopped_by)
         result.details["simulation"] = {"seed": self._sampling.seed, **details}
+        return result
 
 
 def _limit_at_issue(target: Target, estimate: Estimate) -> float:

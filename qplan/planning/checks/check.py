@@ -1,4 +1,4 @@
-"""For CI: are the targets met, and has anything drifted from the baseline?"""
+"""Finding the scenarios to check, and checking each."""
 
 from __future__ import annotations
 
@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from qplan.core.errors import InputError, QplanError
+from qplan.core.findings.answers import NotInBaseline
 from qplan.core.parallel import Progress
-from qplan.core.result import Notice, Result, Status, json_ready
+from qplan.core.result import Result, Status, json_ready
 from qplan.io.files import STANDARD_INPUT
-from qplan.planning.baseline import MARKER, Entry, read_baseline, write_baseline
-from qplan.planning.drift import Comparison, Drift
+from qplan.planning.checks.baseline import MARKER, Entry, read_baseline, write_baseline
+from qplan.planning.checks.drift import Comparison, Drift
 from qplan.scenario.evaluation import Question, evaluate
 from qplan.scenario.scenario import Scenario
 
@@ -119,10 +120,7 @@ class Check:
                 progress(done, len(files))
         gone = self._gone(before, outcomes, paths)
         if not self.update:
-            outcomes += [
-                CheckOutcome(key, _placeholder(key, before[key].model, Status.DRIFTED), missing=True)
-                for key in gone
-            ]
+            outcomes += [_missing(key, before[key].model) for key in gone]
         if not outcomes:
             raise InputError(
                 f"there is no scenario in {', '.join(map(str, paths))}", "scenario files end in .yaml"
@@ -171,12 +169,10 @@ class Check:
         ]
 
     def _check_one(self, key: str, scenario: Scenario, entry: Entry | None) -> CheckOutcome:
+        drift: list[Drift] = []
         try:
             if entry is None:
-                result, drift = (
-                    evaluate(scenario, replace(self.question, sharp_targets=self.update)),
-                    list[Drift](),
-                )
+                result = evaluate(scenario, replace(self.question, sharp_targets=self.update))
             else:
                 result, drift = Comparison(scenario, entry, self.tolerance, self.worse_only).run(
                     self.question
@@ -184,17 +180,19 @@ class Check:
         except QplanError as error:
             return _failure(key, scenario.model, error)
         if entry is None and self.baseline and not self.update:
-            result.warnings.append(Notice("not-in-baseline", "not in the baseline yet; add it with --update"))
+            result.findings.append(NotInBaseline())
         if drift and result.status is Status.OK:
             result.status = Status.DRIFTED
         return CheckOutcome(key, result, drift)
 
 
-def _placeholder(key: str, model: str, status: Status) -> Result:
-    return Result(name=key, model=model, status=status, time_unit="s")
+def _missing(key: str, model: str) -> CheckOutcome:
+    return CheckOutcome(
+        key, Result(name=key, model=model, status=Status.DRIFTED, time_unit="s"), missing=True
+    )
 
 
 def _failure(key: str, model: str, error: QplanError) -> CheckOutcome:
-    result = _placeholder(key, model, Status.FAILED)
-    result.warnings = [Notice("failed", fault.headline) for fault in error.faults]
-    return CheckOutcome(key, result, error=error)
+    return CheckOutcome(
+        key, Result.failed(key, model, [fault.headline for fault in error.faults]), error=error
+    )

@@ -10,24 +10,20 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from qplan.core.errors import InputError, QplanError
-from qplan.core.fields.types import Quantity
-from qplan.core.parallel import Progress, Workers
-from qplan.core.result import JSON_SCHEMA_VERSION, Label, Notice, Result, Status, Unit, json_ready
+from qplan.core.findings import Finding
+from qplan.core.findings.answers import SeparateSteadyStates
+from qplan.core.parallel import Workers
+from qplan.core.result import JSON_SCHEMA_VERSION, Label, Notice, Result, Unit, json_ready
+from qplan.planning.axes import lever_of
 from qplan.planning.goal import Goal
 from qplan.planning.optimize import optimize
 from qplan.planning.ranges import MAX_POINTS, Value, one_value, parse_values, too_many
-from qplan.planning.space import lever_of
 from qplan.scenario.cost import COST
 from qplan.scenario.evaluation import Question, evaluate
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.variants import variants_of
 
 _WORTH_WORKERS = 3.0  # seconds of work left, below which starting processes gains nothing
-
-_SEPARATE_STEADY_STATES = Notice(
-    "separate-steady-states",
-    "each row is solved as a steady state of its own, so no backlog carries over from one to the next",
-)
 
 
 @dataclass(frozen=True)
@@ -63,7 +59,9 @@ class Sweep:
     time_unit: str
     rows: list[Row]
     warnings: list[Notice]
+    findings: list[Finding] = field(repr=False)  # all are caveats
     from_table: bool = field(repr=False)
+    is_simulated: bool = field(repr=False)  # at every point
     settings: dict[str, Label] = field(repr=False)  # those that vary
     optimized: list[Label] = field(repr=False)
     labels: dict[str, Label] = field(repr=False)  # of every metric that a row may have
@@ -76,23 +74,15 @@ class Sweep:
         return {"schema": JSON_SCHEMA_VERSION, **own}
 
 
-def quantity_if_any(scenario: Scenario, path: str) -> Quantity | None:
-    scenario.check_path(path)
-    try:
-        return scenario.quantity_at(path)
-    except InputError:
-        return None
-
-
 def grid(scenario: Scenario, vary: Mapping[str, str | Iterable[Any]]) -> list[Point]:
     """The last setting changes fastest."""
     if not vary:
         raise InputError("a sweep needs a setting to vary", "give --vary PATH=VALUES, such as tokens=1..12")
-    if len({scenario.path_to(path) for path in vary}) < len(vary):
+    if len({scenario.settings.place(path) for path in vary}) < len(vary):
         raise InputError("one setting is varied twice", "join its values with commas")
-    unit, axes = scenario.context().time_unit, []
+    unit, axes = scenario.time_unit, []
     for path, values in vary.items():
-        quantity = quantity_if_any(scenario, path)
+        quantity = scenario.settings[path].quantity
         if isinstance(values, str):
             axes.append(parse_values(values, quantity, unit))
         else:
@@ -126,10 +116,12 @@ class Job:
                 if self.goal
                 else evaluate(scenario, self.question)
             )
-            return Row(plain, result, point.kept, point.written, result.exit_status)
+            status = result.exit_status
         except QplanError as error:
             reason = replace(error.faults[0], file=point.origin, line=None).headline
-            return Row(plain, failed(self.scenario, reason), point.kept, point.written, error.exit_status)
+            result = Result.failed(self.scenario.name, self.scenario.model, [reason], self.scenario.time_unit)
+            status = error.exit_status
+        return Row(plain, result, point.kept, point.written, status)
 
     def empty_sweep(self, points: Sequence[Point]) -> Sweep:
         """The sweep before any row. Raises InputError if no point is a valid scenario."""
@@ -139,28 +131,28 @@ class Job:
         model, targets, notices, catalog, *_ = as_written.scenario.checked
         named = [*map(catalog.find, self.question.metrics), *(target.metric for target in targets)]
         paths = [*(axis.path for axis in axes), *points[0].settings, model.decision or model.growth]
-        telling = next(
-            (lever.shown for path in paths if (lever := lever_of(first, model, path)) and lever.shown), ()
-        )
-        usual = [
-            *map(catalog.find, (*telling, *[COST] * (COST in catalog.declared and bool(telling))))
-        ] or catalog.defaults()[:4]
-        quantities = {path: quantity_if_any(first, path) for path in points[0].settings}
+        levers = (lever_of(first, model, path) for path in paths)
+        names = next((lever.shown for lever in levers if lever and lever.shown), ())
+        if names and COST in catalog.declared:
+            names = (*names, COST)
+        usual = [*map(catalog.find, names)] or catalog.defaults()[:4]
+        shown = named if self.question.metrics else [*usual, *named]
+        quantities = {path: first.settings[path].quantity for path in points[0].settings}
         return Sweep(
-            self.scenario.name,
-            self.scenario.model,
-            model.result_time_unit,
-            [],
-            [*notices, *self._unit_doubts(points), *([_SEPARATE_STEADY_STATES] if points[0].origin else [])],
-            bool(points[0].origin),
-            {path: Label(path, kind.unit if kind else Unit.NUMBER) for path, kind in quantities.items()},
-            [Label(axis.path, axis.quantity.unit) for axis in axes],
-            {metric.name: metric.labelled() for metric in (*catalog.defaults(), *named, *usual)},
-            list(
-                dict.fromkeys(
-                    metric.name for metric in (named if self.question.metrics else (*usual, *named))
-                )
-            ),
+            name=self.scenario.name,
+            model=self.scenario.model,
+            time_unit=model.result_time_unit,
+            rows=[],
+            warnings=[*notices, *self._unit_doubts(points)],
+            findings=[SeparateSteadyStates()] if points[0].origin else [],
+            from_table=bool(points[0].origin),
+            is_simulated=(self.question.method or self.scenario.setting("method")) == "simulate",
+            settings={
+                path: Label(path, kind.unit if kind else Unit.NUMBER) for path, kind in quantities.items()
+            },
+            optimized=[Label(axis.path, axis.quantity.unit) for axis in axes],
+            labels={metric.name: metric.labelled() for metric in (*catalog.defaults(), *named, *usual)},
+            shown=list(dict.fromkeys(metric.name for metric in shown)),
         )
 
     def _unit_doubts(self, points: Sequence[Point]) -> Iterator[Notice]:
@@ -176,21 +168,14 @@ class Job:
                 if self.goal:
                     self.goal.axes(scenario)  # the setting to optimize may be missing from the scenario
                 else:
-                    scenario.check()
+                    _ = scenario.checked
                 return scenario
             except InputError as error:
                 errors.append(error)
         raise errors[0]
 
-    def fill(self, sweep: Sweep, points: Sequence[Point], progress: Progress | None) -> Generator[Row]:
-        """Add the rows to the sweep in the order of the points, and yield each as soon as it is there."""
-        for row in self._rows(points):
-            sweep.rows.append(row)
-            if progress:
-                progress(len(sweep.rows), len(points))
-            yield row
-
-    def _rows(self, points: Sequence[Point]) -> Iterator[Row]:
+    def rows(self, points: Sequence[Point]) -> Generator[Row]:
+        """In the order of the points, each as soon as it is there."""
         workers, done, seconds_each = self.question.sampling.workers, 0, math.inf
         # The first points run here and are timed; the very first also pays for imports.
         while done < len(points) and workers.scheduler is None:
@@ -206,13 +191,3 @@ class Job:
                 self.question, sampling=replace(self.question.sampling, workers=Workers(1), progress=None)
             )
             yield from workers.map(Job(replace(self.scenario), alone, self.goal), points[done:])
-
-
-def failed(scenario: Scenario, reason: str) -> Result:
-    return Result(
-        name=scenario.name,
-        model=scenario.model,
-        status=Status.FAILED,
-        time_unit=scenario.context().time_unit,
-        warnings=[Notice("failed", reason)],
-    )

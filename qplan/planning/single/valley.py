@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from operator import attrgetter
 
 from qplan.core.result import Verdict
-from qplan.planning.search.trials import Finding, Trials
+from qplan.planning.single.edge import EdgeSearch
+from qplan.planning.single.trials import FeasibleSet, Trials
 from qplan.planning.trial import Trial
 
 _FARTHEST = 64  # a walk upwards gives up at about this many times its start
@@ -18,21 +20,23 @@ _NEAR = 32  # values past twice the start that are tried one by one, if strides 
 _MOST_INSISTED_ON = 3  # undecided points that get full effort, if no point is met with the first effort
 _EFFORT_AT_THE_END = 2**23  # events
 
+_shortfall = attrgetter("shortfall")
 
-def search_valley(trials: Trials) -> Finding:
+
+def search_valley(trials: Trials) -> FeasibleSet:
     if not (inside := _bottom(trials)).feasible:
-        near = [value for value in trials.tried if abs(value - inside.value) <= 1 or not inside.stable]
-        undecided = [value for value, trial in trials.tried.items() if trial.result or value in near]
-        return Finding([], "assumed-monotone", trials.undecided_among(undecided))
-    search = trials.edge_search(-1, trials.demands, True, lambda _: True)
-    search.within = (-math.inf, inside.value)
-    search.verdicts = {
-        value: trial.verdict() for value, trial in trials.tried.items() if value <= inside.value
-    }
+        undecided = [
+            value
+            for value, trial in trials.tried.items()
+            if trial.verdict() is Verdict.UNDECIDED
+            and (trial.result or abs(value - inside.value) <= 1 or not inside.stable)
+        ]
+        return FeasibleSet([], "assumed-monotone", undecided)
+    search = EdgeSearch(trials, -1, trials.demands, within=(-math.inf, inside.value))
     met, missed, undecided = search.run(inside.value)
     assert met is not None
     undecided = undecided if missed is None else list(range(int(missed) + 1, int(met)))
-    return with_upper_end(trials, Finding([(met, inside.value)], "assumed-monotone", sorted(undecided)))
+    return with_upper_end(trials, FeasibleSet([(met, inside.value)], "assumed-monotone", sorted(undecided)))
 
 
 def _is_far(trials: Trials, value: float) -> bool:
@@ -41,10 +45,6 @@ def _is_far(trials: Trials, value: float) -> bool:
 
 def _has_levelled_off(trials: Trials, path: list[Trial]) -> bool:
     return trials.has_enough(path[-1]) or (len(path) > 3 and trials.have_settled(path[-3:], trials.demands))
-
-
-def _shortfall(trial: Trial) -> float:
-    return trial.shortfall
 
 
 def _bottom(trials: Trials) -> Trial:
@@ -67,16 +67,14 @@ def _bottom(trials: Trials) -> Trial:
         if (middle := axis.between(best.value, farther, 0)) is None:
             break
         best = min(best, trials[middle], key=_shortfall)
-    undecided = sorted(
-        map(trials.tried.__getitem__, trials.undecided_among(list(trials.tried))), key=_shortfall
-    )
-    for trial in undecided[: 0 if best.feasible else _MOST_INSISTED_ON]:
-        if (trial := trials.decided(trial.value)).feasible:
+    undecided = [trial for trial in trials.in_order() if trial.verdict() is Verdict.UNDECIDED]
+    for trial in sorted(undecided, key=_shortfall)[: 0 if best.feasible else _MOST_INSISTED_ON]:
+        if (trial := trials.judge(trial.value, math.inf)).feasible:
             return trial
     return trials.tried[best.value]
 
 
-def with_upper_end(trials: Trials, found: Finding) -> Finding:
+def with_upper_end(trials: Trials, found: FeasibleSet) -> FeasibleSet:
     """Finds where the last feasible span ends.
 
     That end does not change the choice, so a search that has been exact so far does not simulate for it.
@@ -84,29 +82,24 @@ def with_upper_end(trials: Trials, found: Finding) -> Finding:
     axis, is_exact = trials.axis, not trials.simulated
     must_end, (low, inside) = bool(axis.lever and axis.lever.collapses), found.spans[-1]
     inside = inside if math.isfinite(inside) else low
-    reached_rest = False
 
-    def should_stop(path: list[float]) -> bool:
-        nonlocal reached_rest
-        if path[-1] not in trials.tried:
-            return True
-        known = [trials.tried[value] for value in path]
-        reached_rest = not must_end and _has_levelled_off(trials, known)
-        return reached_rest or trials.is_failing(known) or (not must_end and _is_far(trials, path[-1]))
+    def ends_walk(path: list[Trial]) -> bool:
+        return not must_end and (_has_levelled_off(trials, path) or _is_far(trials, path[-1].value))
 
-    def judge_exactly(value: float, _effort: float) -> Verdict:
-        return trial.verdict() if (trial := trials.exact_at(value)) else Verdict.UNDECIDED
-
-    search = replace(
-        trials.edge_search(1, trials.demands, True, lambda _: True, thorough=False), should_stop=should_stop
+    search = EdgeSearch(
+        trials,
+        1,
+        trials.demands,
+        within=(inside, math.inf),
+        thorough=False,
+        exact_only=is_exact,
+        ends_walk=ends_walk,
     )
-    if is_exact:
-        search = replace(search, judge=judge_exactly, can_learn=lambda _value, _effort: False)
-    search.verdicts = {value: trial.verdict() for value, trial in trials.tried.items() if value >= inside}
-    met, missed, undecided = search.run(inside, thorough=False)
+    met, missed, undecided = search.run(inside)
+    reached_rest = bool(search.ended_walk) and _has_levelled_off(trials, search.ended_walk)
     if missed is None and undecided and not is_exact:
         # If the farthest value is met, so are all before it. That is worth one longer run.
-        search.verdicts[undecided[-1]] = trials.decided(undecided[-1], _EFFORT_AT_THE_END).verdict()
+        search.judge(undecided[-1], _EFFORT_AT_THE_END)
         met, missed, undecided = search.edge
     assert met is not None
     if missed is None and undecided:

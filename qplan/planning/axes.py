@@ -11,10 +11,9 @@ from qplan.core.errors import InputError, QplanError, dotted
 from qplan.core.fields.types import SMALLEST, Quantity
 from qplan.models.base import Model
 from qplan.models.levers import IDLE_METRICS, Lever
-from qplan.planning.axis import FARTHEST, Axis, Range
+from qplan.planning.axis import FARTHEST, Axis
 from qplan.planning.budget import with_budget
-from qplan.planning.edge import last_that_holds
-from qplan.planning.ranges import parse_range
+from qplan.planning.ranges import Range, parse_range
 from qplan.scenario.cost import COST
 from qplan.scenario.scenario import Scenario
 
@@ -38,41 +37,42 @@ def model_despite_gap(scenario: Scenario, path: str | None = None) -> Model:
             except InputError as failure:
                 failures.append(failure)
                 continue
-            if path or scenario.path_to(model.decision or "?") == scenario.path_to(gap):
+            if path or scenario.settings.place(model.decision or "?") == scenario.settings.place(gap):
                 return model
         raise (failures[0] if failures else error) from None
 
 
 def _is_whole(scenario: Scenario, path: str) -> bool:
     try:
-        return scenario.quantity_at(path).whole
+        return scenario.settings.quantity(path).whole
     except InputError:
         return False
 
 
 def lever_of(scenario: Scenario, model: Model, path: str) -> Lever | None:
-    by_position = dotted(scenario.place_of(path))
+    by_position = dotted(scenario.settings.place(path))
     return next(
         (lever for pattern, lever in model.levers().items() if fnmatchcase(by_position, pattern)), None
     )
 
 
 def axis_of(scenario: Scenario, path: str | None, span: Range | None, aim: str | None = None) -> Axis:
-    quantity = scenario.quantity_at(path) if path else None
+    quantity = scenario.settings.quantity(path) if path else None
     model = model_despite_gap(scenario, path)
     path = path or model.decision
     if path is None:
         raise InputError(
             f"the {scenario.model} model has no setting of its own to optimize", "name one with --vary"
         )
-    quantity = quantity or scenario.quantity_at(path)
+    quantity = quantity or scenario.settings.quantity(path)
     lever = lever_of(scenario, model, path)
     low = max(quantity.low * (1 + _NUDGE), SMALLEST) if quantity.open_low else quantity.low
-    high = quantity.high * (1 - _NUDGE * quantity.open_high) if quantity.high < FARTHEST else math.inf
+    high = quantity.high * (1 - _NUDGE) if quantity.open_high else quantity.high
+    high = high if high < FARTHEST else math.inf
     if lever:
         low = max(low, lever.low or low)
     if span is not None:
-        ends = parse_range(range_text(span), quantity, model.time_unit)
+        ends = parse_range(span, quantity, model.time_unit)
         if ends[0] < quantity.low or ends[1] > quantity.high:
             raise InputError(
                 f"{path} cannot take every value of that range", f"start it at {quantity.low:g} or above"
@@ -112,7 +112,7 @@ def _last_valid(scenario: Scenario, axis: Axis, upwards: bool) -> float:
     if len(values) == 1 or is_valid(values[-1]) or not is_valid(axis.start):
         return axis.high if upwards else axis.low
     bad = next(value for value in values if not is_valid(value))
-    return last_that_holds(axis, is_valid, values[values.index(bad) - 1], bad, 0.0 if axis.whole else 1e-6)
+    return axis.last_where(is_valid, values[values.index(bad) - 1], bad, 0.0 if axis.whole else 1e-6)
 
 
 def _start(scenario: Scenario, path: str, quantity: Quantity, lever: Lever | None, time_unit: str) -> float:
@@ -125,19 +125,19 @@ def _start(scenario: Scenario, path: str, quantity: Quantity, lever: Lever | Non
         return 1.0
 
 
-def axes_of(scenario: Scenario, ranges: dict[str, Range | None]) -> list[Axis]:
+def axes_of(scenario: Scenario, ranges: list[tuple[str, Range | None]]) -> list[Axis]:
     """The axes of several settings. Each keeps only the orders that also hold at the ends of the ranges."""
-    if len({scenario.path_to(path) for path in ranges}) < len(ranges):
+    if len({scenario.settings.place(path) for path, _ in ranges}) < len(ranges):
         raise InputError("one setting is varied twice", "give it one range")
-    ends, time_unit = {}, scenario.context().time_unit
-    for path, span in ranges.items():
+    ends, time_unit = {}, scenario.time_unit
+    for path, span in ranges:
         if span is None:
             raise InputError(f"with several settings, {path} needs a range", f"write --vary {path}=LO..HI")
-        ends[path] = parse_range(range_text(span), scenario.quantity_at(path), time_unit)
+        ends[path] = parse_range(span, scenario.settings.quantity(path), time_unit)
     filled = scenario.with_settings(
         {path: high for path, (_, high) in ends.items() if scenario.setting(path) is None}
     )
-    axes = [axis_of(filled, path, span) for path, span in ranges.items()]
+    axes = [axis_of(filled, path, span) for path, span in ranges]
     for corner in ({axis.path: axis.low for axis in axes}, {axis.path: axis.high for axis in axes}):
         with suppress(InputError):
             there = filled.with_settings(corner)
@@ -147,7 +147,3 @@ def axes_of(scenario: Scenario, ranges: dict[str, Range | None]) -> list[Axis]:
                 for axis, lever in zip(axes, levers, strict=True)
             ]
     return axes
-
-
-def range_text(span: Range) -> str:
-    return span if isinstance(span, str) else f"{span[0]}..{span[1]}"

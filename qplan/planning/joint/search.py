@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from itertools import permutations, product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ from qplan.core.arrays import Array, Floats
 from qplan.core.errors import InputError
 from qplan.core.result import Verdict
 from qplan.planning.axis import Axis
-from qplan.planning.edge import EFFORT_GROWTH
-from qplan.planning.evaluator import Evaluator
+from qplan.planning.evaluator import EFFORT_GROWTH, Evaluator
 from qplan.planning.trial import LOAD, Point, Trial
 
 MOST_EXACT_TRIALS, MOST_SIMULATED_TRIALS = 3000, 400
@@ -131,6 +130,9 @@ class JointSearch:
             self._rule_out(index, self._aim, self._sign)
         return trial
 
+    def _is_valid(self, index: Index) -> bool:
+        return index in self.trials or self.attempt(index) is not None
+
     def _judge(self, point: Point) -> Trial:
         """Gives more effort to an undecided point that looks feasible, since a descent needs it to be met."""
         effort = self._effort or self._evaluator.first_effort
@@ -145,7 +147,8 @@ class JointSearch:
     def _common_sides(self) -> Sides:
         """For each axis, the side on which every target and stability break. None if they differ."""
         each = [self._sides(d.metric.name, 1 if d.target.is_ceiling else -1) for d in self._evaluator.demands]
-        each += [self._sides(LOAD, 1)] * self._evaluator.can_overload
+        if self._evaluator.can_overload:
+            each.append(self._sides(LOAD, 1))
         by_axis = [{sides[place] for sides in each} - {0} for place in range(len(self._axes))]
         return tuple(next(iter(sides)) if len(sides) == 1 else None for sides in by_axis)
 
@@ -153,26 +156,18 @@ class JointSearch:
         def place(axis: Axis, values: Sequence[float], side: int | None) -> int:
             if side is None and axis.lever and axis.lever.wants == "least" and not axis.lever.can_hurt:
                 side = -1
+            if side is not None:
+                return 0 if side > 0 else len(values) - 1
             guess = axis.start * (1.5 if axis.lever and axis.lever.can_hurt else 1)
-            return (
-                int(np.argmin(np.abs(np.subtract(values, guess))))
-                if side is None
-                else 0
-                if side > 0
-                else len(values) - 1
-            )
+            return int(np.argmin(np.abs(np.subtract(values, guess))))
 
         return tuple(map(place, self._axes, self._values, self._common_sides))
 
     def _neighbours(self, index: Index, strides: Array) -> Iterator[Index]:
-        count = len(index)
-        moves: list[Any] = [sign * row for row in np.eye(count, dtype=int) for sign in (1, -1)]
-        moves += [
-            np.eye(count, dtype=int)[a] - np.eye(count, dtype=int)[b]
-            for a, b in permutations(range(count), 2)
-        ]
-        if strides.max() == 1 and count <= _ALL_NEIGHBOURS_UP_TO:
-            moves = list(product((-1, 0, 1), repeat=count))
+        units = np.eye(len(index), dtype=int)
+        moves = [*units, *-units, *(a - b for a, b in permutations(units, 2))]
+        if strides.max() == 1 and len(index) <= _ALL_NEIGHBOURS_UP_TO:
+            moves = list(product((-1, 0, 1), repeat=len(index)))
         places = np.clip(np.add(index, np.array(moves) * strides), 0, np.subtract(self._shape, 1))
         yield from sorted(
             set(map(tuple, places.tolist())) - {index}, key=lambda each: (self._prices[each], each)
@@ -180,27 +175,24 @@ class JointSearch:
 
     def descend(self, start: Index, fixed: int | None = None) -> Index | None:
         """Ever shorter moves, for as long as one is better. One axis may be held `fixed`."""
-        here = start if start in self.trials or self.attempt(start) else None
+        here = start if self._is_valid(start) else None
         strides = np.maximum(np.array(self._shape) // (4 if fixed is None else 16), 1)
         strides[[] if fixed is None else fixed] = 0
         while here is not None and strides.any():
             rank = self._rank(here)
             for index in self._neighbours(here, strides):
-                could_be_better = (self._open[index] or index in self.trials) and (
+                is_candidate = self._open[index] or index in self.trials
+                could_be_better = is_candidate and (
                     rank.tier != _FEASIBLE or self._prices[index] < rank.value
                 )
-                if (
-                    could_be_better
-                    and (index in self.trials or self.attempt(index))
-                    and self._rank(index).beats(rank)
-                ):
+                if could_be_better and self._is_valid(index) and self._rank(index).beats(rank):
                     here = index
                     break
             else:
                 strides = (strides + 1) // 2 if strides.max() > 1 else 0 * strides
         return here
 
-    def _most_telling(self, left: Array, misses: int) -> Index:
+    def _most_informative(self, left: Array, misses: int) -> Index:
         """The point among those `left` that is sure to rule out most others, whether it is missed or met."""
         if_missed = left.astype(np.int32)
         for place, side in enumerate(self._common_sides):
@@ -216,14 +208,13 @@ class JointSearch:
         """Tries the open points that could beat the leader. Returns whether it got through them all."""
         misses, ordered = 0, tuple(place for place, side in enumerate(self._common_sides) if side)
         while (left := self._open & (self._prices < self._to_beat)).any():
-            allowed = (MOST_SIMULATED_TRIALS if self._evaluator.simulated else MOST_EXACT_TRIALS) - len(
-                self.trials
-            )
+            most = MOST_SIMULATED_TRIALS if self._evaluator.simulated else MOST_EXACT_TRIALS
+            allowed = most - len(self.trials)
             affordable = min(allowed, self._evaluator.trials_affordable())
             is_hopeless = self._evaluator.simulated and left.any(axis=ordered).sum() > affordable
             if allowed <= 0 or (is_hopeless and math.isfinite(self._to_beat)):
                 return False
-            trial = self.attempt(self._most_telling(left, misses))
+            trial = self.attempt(self._most_informative(left, misses))
             misses = 0 if trial and trial.feasible else misses + 1
         return True
 
@@ -283,7 +274,7 @@ class JointSearch:
         inside = [
             step for step in steps if all(0 <= at < size for at, size in zip(step, self._shape, strict=True))
         ]
-        return [step for step in inside if step in self.trials or self.attempt(step)]
+        return [step for step in inside if self._is_valid(step)]
 
     def runners_up(self, best: Index) -> list[Index]:
         """The other feasible points, best first, without those that only add resources to a better one."""

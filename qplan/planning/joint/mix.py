@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import fields
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError, LimitError, NoAnswerError
+from qplan.core.findings import Finding, plans
+from qplan.core.findings.answers import Measured
 from qplan.core.parallel import Progress
-from qplan.core.result import Label, Notice, Status
-from qplan.planning import advice
-from qplan.planning.axis import Axis, Range
-from qplan.planning.evaluator import ScenarioEvaluator
+from qplan.core.result import Label, Status
+from qplan.planning.axis import Axis
+from qplan.planning.evaluator import Evaluator, Watched, on_paths
+from qplan.planning.goal import Goal
+from qplan.planning.joint.search import Index, JointSearch
 from qplan.planning.plan import Evaluated, Mix, bound_under
-from qplan.planning.remedies import work_alone_misses
-from qplan.planning.search.joint import Index, JointSearch
-from qplan.planning.space import axes_of
 from qplan.scenario.cost import COST
 from qplan.scenario.evaluation import Question
 from qplan.scenario.scenario import Scenario
@@ -30,51 +29,43 @@ _ZOOMS, _SIMULATED_ZOOMS = 5, 2  # each narrows a real setting to four of its st
 _RUNNERS_UP = 4
 
 
-def best_mix(
-    scenario: Scenario,
-    ranges: dict[str, Range | None],
-    aim: str | None,
-    sign: int,
-    question: Question,
-    progress: Progress | None,
-) -> Mix:
-    """`sign` is +1 to minimize the aim, and -1 to maximize it."""
-    if aim is None and scenario.setting(COST) is None:
+def best_mix(scenario: Scenario, goal: Goal, question: Question, progress: Progress | None) -> Mix:
+    if goal.aim is None and scenario.setting(COST) is None:
         hint = "add a formula such as `cost: 40 * servers + tokens`, or give --minimize or --maximize"
         raise scenario.locate(
             InputError("with several settings, there must be something to choose by", hint, (COST,))
         )
-    axes = axes_of(scenario, ranges)
+    axes = goal.axes(scenario)
     values = [_values_of(axis, axis.low, axis.high) for axis in axes]
     if (size := math.prod(map(len, values))) > MAX_POINTS:
         raise LimitError(
             f"the ranges have {size:,} points together, past the limit of {MAX_POINTS:,}", "narrow them"
         )
-    evaluator = ScenarioEvaluator(
-        scenario, [axis.path for axis in axes], tuple(axis.start for axis in axes), question, progress
-    )
-    is_setting = aim in evaluator.paths
-    aim = aim if aim and is_setting else evaluator.catalog.find(aim or COST).name
-    evaluator.shown = tuple(name for name in (COST, "utilization") if name in evaluator.catalog.declared)
+    paths = [axis.path for axis in axes]
+    evaluator = Evaluator(scenario, on_paths(*paths), tuple(axis.start for axis in axes), question, progress)
+    aim = goal.aim if goal.aim in paths else evaluator.catalog.find(goal.aim or COST).name
     corners = [tuple(own[end] for own in values) for end in (0, -1)]
-    if too_slow := work_alone_misses(evaluator, corners):
+    if too_slow := evaluator.work_alone_misses(corners):
         values = [[axis.low if axis.lever and axis.lever.wants == "most" else axis.high] for axis in axes]
+    needed = () if aim in paths else (aim,)
+    usual = tuple(name for name in (COST, "utilization") if name in evaluator.catalog.declared)
+    is_priced = _prices(evaluator, axes, values, aim) is not None
+    evaluator.watch(Watched(needed, usual, aim=None if is_priced else aim))
+    shown = list(dict.fromkeys([*needed, *usual[:1], *(demand.metric.name for demand in evaluator.demands)]))
     while True:
-        search, is_complete = _search(evaluator, axes, values, aim, sign)
-        if mix := _mix(evaluator, search, axes, aim, _claim(search, axes, is_complete)):
-            mix.summary[1:1] = [each for each in too_slow if each not in mix.summary]
+        search, is_complete = _search(evaluator, axes, values, aim, -1 if goal.maximize else 1)
+        if mix := _mix(evaluator, search, axes, aim, _claim(search, axes, is_complete), shown):
+            headline, *rest = _findings(mix, axes)
+            mix.findings[:0] = [headline, *(each for each in too_slow if each not in mix.findings), *rest]
             return mix
 
 
 def _search(
-    evaluator: ScenarioEvaluator, axes: list[Axis], values: list[Sequence[float]], aim: str, sign: int
+    evaluator: Evaluator, axes: list[Axis], values: list[Sequence[float]], aim: str, sign: int
 ) -> tuple[JointSearch, bool]:
     """The finished search, and whether it tried or ruled out every point. Real settings are zoomed in on."""
     for zoom in range(_ZOOMS):
-        prices = _prices(evaluator, values, aim)
-        evaluator.aim = aim if prices is None else None
-        evaluator.wanted = () if aim in evaluator.paths else (aim,)
-        search = JointSearch(evaluator, axes, values, aim, sign, prices)
+        search = JointSearch(evaluator, axes, values, aim, sign, _prices(evaluator, axes, values, aim))
         is_complete = search.run()
         if not search.trials:
             raise InputError("no point in these ranges is a valid scenario")
@@ -113,17 +104,21 @@ def _around(axis: Axis, values: Sequence[float], place: int) -> Sequence[float]:
     return sorted({*finer, values[place]})
 
 
-def _prices(evaluator: ScenarioEvaluator, values: list[Sequence[float]], aim: str) -> Floats | None:
+def _prices(evaluator: Evaluator, axes: list[Axis], values: list[Sequence[float]], aim: str) -> Floats | None:
     """The aim at every point, with an axis for each setting. None if the aim takes solving."""
-    grids = dict(zip(evaluator.paths, np.meshgrid(*values, indexing="ij", sparse=True), strict=True))
+    grids = dict(
+        zip((axis.path for axis in axes), np.meshgrid(*values, indexing="ij", sparse=True), strict=True)
+    )
     shape = tuple(map(len, values))
     if aim in grids:
         return np.broadcast_to(grids[aim], shape).astype(float)
     scenario = evaluator.at(tuple(own[-1] for own in values))
     if aim != COST or (cost := scenario.checked.cost) is None or cost.metrics:
         return None
-    by_place = {scenario.path_to(path): grid for path, grid in grids.items()}
-    named = {name: by_place.get(scenario.path_to(name), value) for name, value in cost.settings.items()}
+    by_place = {scenario.settings.place(path): grid for path, grid in grids.items()}
+    named = {
+        name: by_place.get(scenario.settings.place(name), value) for name, value in cost.settings.items()
+    }
     return np.broadcast_to(cost.formula.value(named, cost.time_unit), shape).astype(float)
 
 
@@ -133,43 +128,40 @@ def _claim(search: JointSearch, axes: list[Axis], is_complete: bool) -> str:
         return "local"
     if search.order_broke or not search.orders_used:
         return "exhaustive"
-    return (
-        "monotone"
-        if all(axes[place].is_proved(metric) for place, metric in search.orders_used)
-        else "assumed-monotone"
-    )
+    is_proved = all(axes[place].is_proved(metric) for place, metric in search.orders_used)
+    return "monotone" if is_proved else "assumed-monotone"
 
 
 def _mix(
-    evaluator: ScenarioEvaluator, search: JointSearch, axes: list[Axis], aim: str, claim: str
+    evaluator: Evaluator, search: JointSearch, axes: list[Axis], aim: str, claim: str, shown: list[str]
 ) -> Mix | None:
     """None if the whole result rejects the best point, so that the search must be made again without it."""
+    labels = {axis.path: Label(axis.path, axis.quantity.unit) for axis in axes}
+    paths = list(labels)
 
     def rows(indices: list[Index]) -> list[Evaluated]:
-        return [Evaluated.of(evaluator.paths, search.trials[index]) for index in indices]
+        return [Evaluated.of(paths, search.trials[index]) for index in indices]
 
     others = search.runners_up(search.leader)[:_RUNNERS_UP] if search.trials[search.leader].feasible else []
     leader = search.leader  # looking around may have found a better point than a local search had
     best, steps = search.trials[leader], search.steps_from(leader)
     better = [search.trials[step] for step in steps if search.aim_of(step) < search.aim_of(leader)]
     blocked = [trial for trial in (better if best.feasible else [best]) if not trial.feasible]
-    point = dict(zip(evaluator.paths, best.point, strict=True))
+    point = dict(zip(paths, best.point, strict=True))
     if (result := (evaluator.confirmed if best.feasible else evaluator.answer)(best.point)) is None:
         return None
-    labels = {axis.path: Label(axis.path, axis.quantity.unit) for axis in axes}
-    shown = [*evaluator.wanted, *evaluator.shown[:1], *(demand.metric.name for demand in evaluator.demands)]
     mix = Mix(
-        **{field.name: getattr(result, field.name) for field in fields(result)},
+        **result.as_fields,
         setting=axes[0].path,
         optimum=point if best.feasible else None,
         feasible=[],
         binding=list(dict.fromkeys(obstacle for trial in blocked for obstacle in trial.obstacles)),
         search=claim,
-        evaluated=[Evaluated.of(evaluator.paths, trial) for _, trial in sorted(evaluator.tried.items())],
+        evaluated=[Evaluated.of(paths, trial) for _, trial in sorted(evaluator.tried.items())],
         undecided=[row.point for row in rows(search.undecided)],
         reported=best.point[0],
         setting_label=labels[axes[0].path],
-        shown=list(dict.fromkeys(shown)),
+        shown=shown,
         bound_under=bound_under(blocked),
         aim=aim,
         runners_up=rows([index for index in others if index != leader]),
@@ -179,9 +171,25 @@ def _mix(
     )
     mix.labels |= {name: evaluator.catalog.find(name).labelled() for name in mix.shown}
     mix.status = mix.status if best.feasible else Status.INFEASIBLE
-    mix.summary = [*advice.of_mix(mix, axes), *result.summary]
     if search.order_broke:
-        mix.warnings.append(
-            Notice("order-broken", "the points tried broke an assumed order, so no order was used")
-        )
+        mix.findings.append(plans.OrderBroken(in_a_mix=True))
     return mix
+
+
+def _findings(mix: Mix, axes: list[Axis]) -> Iterator[Finding]:
+    chosen, *undecided = (
+        {axis.label: each[axis.path] for axis in axes} for each in (mix.point, *mix.undecided)
+    )
+    if mix.optimum is None:
+        yield plans.Infeasible(None)
+        yield plans.Shown(chosen, fails=tuple(mix.binding))
+        return
+    yield plans.Choice(chosen, [Measured.of(mix, mix.aim)] if mix.aim in mix.metrics else [])
+    if mix.binding:
+        yield plans.StepFails(mix.aim, mix.binding)
+    for axis in axes:
+        value = mix.point[axis.path]
+        if axis.low < axis.high and value in (axis.low, axis.high) and value != axis.quantity.low:
+            yield plans.EndOfRange(axis.label)
+    if undecided:
+        yield plans.NotRuledOut(undecided)

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from qplan.core.errors import InputError
 from qplan.core.fields.quantities import SECONDS
 from qplan.core.result import Result, Unit
-from qplan.planning.baseline import DIGITS, Entry
+from qplan.planning.checks.baseline import DIGITS, Entry
 from qplan.scenario.evaluation import Question, evaluate
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.targets import Target

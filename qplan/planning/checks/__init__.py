@@ -1,0 +1,1 @@
+"""For CI: are the targets met, and has anything drifted from the baseline?"""
