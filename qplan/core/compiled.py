@@ -20,13 +20,10 @@ import numba  # noqa: E402
 from numba.core.caching import FunctionCache  # noqa: E402
 
 # Numba notices an edit to a function's own file, but not to a helper that it calls from the engine.
-_SOURCES = (path.read_bytes() for path in sorted((Path(__file__).parents[1] / "engine").rglob("*.py")))
-_HELPERS = b"".join(source for source in _SOURCES if b"from qplan.core.compiled import" in source)
-_STAMP = hashlib.sha256(_HELPERS).hexdigest()[:8]
+_SOURCES = (path.read_bytes() for path in sorted((Path(__file__).parents[1] / "engine").glob("*.py")))
+_STAMP = hashlib.sha256(b"".join(_SOURCES)).hexdigest()[:8]
 
-
-# A function that allocates nothing needs no counting of references, which would take most of its time.
-_NO_ALLOCATION = {"_nrt": False}
+_HELPER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -45,28 +42,32 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, data)
 
 
-def _cached(function: Function, **options: Any) -> Function:
+def compiled(function: Function) -> Function:
+    """A loop in machine code, for Python to call. It releases the GIL, so threads can run it side by side."""
     function.__qualname__ += f"_{_STAMP}"
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # no folder that a cache could go in is writable
         dispatcher._cache = _ForgivingCache(function)
     return cast(Function, dispatcher)
 
 
-def compiled(function: Function) -> Function:
-    """A loop in machine code. It releases the GIL, so threads can run it side by side."""
-    return _cached(function)
-
-
-def routine(function: Function) -> Function:
-    """The same, for a function that makes no array or list."""
-    return _cached(function, **_NO_ALLOCATION)
+def helper(function: Function) -> Function:
+    """For a function that only compiled code calls. It is cached as a part of its callers."""
+    return cast(Function, numba.njit(**_HELPER)(function))
 
 
 def inlined(function: Function) -> Function:
-    """A helper that makes no array or list, and is copied into each function that calls it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_NO_ALLOCATION}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    """A helper that is copied into each function that calls it."""
+    return cast(Function, numba.njit(forceinline=True, **_HELPER)(function))
+
+
+def expanded(function: Function) -> Function:
+    """A part of a large function, which is copied into its only caller before either is compiled.
+
+    Numba compiles each helper together with all that it calls. So this saves compiling most of the engine
+    again at each level of its calls.
+    """
+    return cast(Function, numba.njit(inline="always", **_HELPER)(function))
 
 
 def code(value: int) -> int:

@@ -1,27 +1,32 @@
 """The event engine: tasks follow steps through stations.
 
 A model describes itself as a `Layout`, which is data, so a new scenario needs no new compilation.
+Other packages use only these modules:
 
-    rules.py       how a station works
     layout.py      stations, steps and timers: what a model writes
-    draws.py       random numbers that belong to a task
-    state.py       the arrays of a run in progress
-    tasks.py       making, waking and freeing tasks
-    calendar.py    events in order of time
-    work_clock.py  service at a pace that follows the number present
-    routing.py     which replica of a station a task goes to
-    lines.py       the lists of those who wait, by priority
-    station.py     taking and giving back servers and tokens
-    tallies.py     what is counted, by station and interval
-    requests.py    what is counted by flow, and where a request's time goes
-    branches.py    tasks that wait for other tasks: joins, timeouts and cancelling
-    shifts.py      changes of servers, replicas and speed from one interval to the next
-    steps.py       what each kind of step does
-    loop.py        the compiled main loop
-    redraw.py      new random numbers for a run in progress
-    start.py       the state at time 0
-    run.py         the loop's driver in Python
+    rules.py       how a station works
+    timetable.py   the intervals by which a run is tallied
+    engine.py      a run in progress: advance it, change its stations, and read its tallies
+    census.py      who is where at this moment
+    histogram.py   how durations are tallied
 
-In compiled code, `index` is a row of `state.tasks`, `at` a row of `state.stations`, and `place` a row of
-`state.replicas`. A task's own field `place` is another thing: its request's row in a log.
+The rest is private, and mostly compiled:
+
+    state.py       the tables of a run
+    shared.py      how compiled code reaches those tables
+    start.py       the tables at time 0
+    loop.py        the main loop
+    calendar.py    events in order of time
+    steps.py       what each kind of step does
+    tasks.py       making, waking and freeing tasks
+    branches.py    tasks that wait for other tasks: joins, timeouts and cancelling
+    stations.py    taking and giving back servers and tokens
+    lines.py       the lists of those who wait, by priority
+    routing.py     which replica of a station a task goes to
+    work_clock.py  service at a pace that follows the number present
+    changes.py     new servers, replicas or speed for a station
+    tallies.py     what is counted by station
+    requests.py    what is counted by flow, and where a request's time goes
+    draws.py       random numbers that belong to a task
+    redraw.py      new random numbers for a run in progress
 """

@@ -1,15 +1,14 @@
 """Events in order of time, rank and sequence, in a binary heap.
 
-A task has at most one event, and knows its place in the heap. So a cancelled event is removed at once, and
+A task has at most one event, and knows its position in the heap. So a cancelled event is removed at once, and
 long timeouts that never fire take no memory.
 """
 
-from __future__ import annotations
+from typing import Any
 
-from qplan.core.arrays import Array
-from qplan.core.compiled import codes, inlined, routine
+from qplan.core.compiled import codes, helper, inlined
 from qplan.engine.rules import NONE, SAME_INSTANT
-from qplan.engine.state import State
+from qplan.engine.state import State, Task
 
 # The ranks of events at one instant: those who leave go before those who come.
 SERVICE_ENDS, TOKEN_RETURNS, PATIENCE_ENDS, INTERVAL_ENDS, DELAY_ENDS, TIMES_OUT, ARRIVAL = codes(7)
@@ -24,55 +23,57 @@ def order_of(time: float, rank: int) -> float:
     return time * (1 + rank * SAME_INSTANT)
 
 
-@routine
-def _settle(calendar: Array, tasks: Array, size: int, place: int, event: tuple[float, int, int]) -> None:
-    """Put an event (order, sequence, task) in the heap, moving up or down from an empty place."""
-    when = event[:2]
-    while True:
-        other = (place - 1) >> 1
-        if place == 0 or (calendar[other].order, calendar[other].sequence) < when:
-            other = 2 * place + 1
-            if other >= size:
-                break
-            if other + 1 < size:
-                left, right = calendar[other], calendar[other + 1]
-                other += (right.order, right.sequence) < (left.order, left.sequence)
-            if when < (calendar[other].order, calendar[other].sequence):
-                break
-        calendar[place] = calendar[other]
-        tasks[calendar[place].task].event = place
-        place = other
-    calendar[place].order, calendar[place].sequence, calendar[place].task = event
-    tasks[calendar[place].task].event = place
+@inlined
+def _is_before(event: Any, order: float, sequence: int) -> Any:
+    """With `|` and `&`, so that it needs no jump, which the processor could not predict."""
+    return (event.order < order) | ((event.order == order) & (event.sequence < sequence))
 
 
 @inlined
-def schedule(state: State, index: int, time: float, rank: int) -> None:
-    """Give the task this event, in place of any that it has."""
-    head, task = state.head[0], state.tasks[index]
+def _put(state: State, position: int, order: float, sequence: int, task: int) -> None:
+    event = state.calendar[position]
+    event.order, event.sequence, event.task = order, sequence, task
+    state.tasks[task].event = position
+
+
+@helper
+def _sift(state: State, position: int, order: float, sequence: int, task: int) -> None:
+    """Puts an event in the heap, moving up or down from an empty position."""
+    while position and not _is_before(state.calendar[(position - 1) >> 1], order, sequence):
+        parent = state.calendar[(position - 1) >> 1]
+        _put(state, position, parent.order, parent.sequence, parent.task)
+        position = (position - 1) >> 1
+    size = state.scheduled
+    while 2 * position + 1 < size:
+        left, right = 2 * position + 1, min(2 * position + 2, size - 1)
+        sooner = left + _is_before(
+            state.calendar[right], state.calendar[left].order, state.calendar[left].sequence
+        )
+        child = state.calendar[sooner]
+        if not _is_before(child, order, sequence):
+            break
+        _put(state, position, child.order, child.sequence, child.task)
+        position = sooner
+    _put(state, position, order, sequence, task)
+
+
+@inlined
+def schedule(state: State, task: Task, time: float, rank: int) -> None:
+    """Gives the task this event, in place of any that it has."""
     if task.event == NONE:
-        task.event = head.scheduled
-        head.scheduled += 1
-    head.sequence += 1
+        task.event = state.scheduled
+        state.scheduled += 1
+    state.sequence += 1
     task.wakes = time
-    _settle(
-        state.calendar, state.tasks, head.scheduled, task.event, (order_of(time, rank), head.sequence, index)
-    )
+    _sift(state, task.event, order_of(time, rank), state.sequence, task.index)
 
 
 @inlined
-def cancel(state: State, index: int) -> None:
-    """Take away the task's event, if it has one."""
-    head, task = state.head[0], state.tasks[index]
+def cancel(state: State, task: Task) -> None:
+    """Takes away the task's event, if it has one."""
     if task.event != NONE:
-        head.scheduled -= 1
-        last = state.calendar[head.scheduled]
-        if task.event < head.scheduled:
-            _settle(
-                state.calendar,
-                state.tasks,
-                head.scheduled,
-                task.event,
-                (last.order, last.sequence, last.task),
-            )
+        state.scheduled -= 1
+        last = state.calendar[state.scheduled]
+        if task.event < state.scheduled:
+            _sift(state, task.event, last.order, last.sequence, last.task)
         task.event = NONE

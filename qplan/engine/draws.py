@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from qplan.core.arrays import Array, Floats
-from qplan.core.compiled import inlined, routine
+from qplan.core.compiled import helper, inlined
 from qplan.core.errors import LimitError
 from qplan.processes import count_laws, counts
 from qplan.processes.durations import Duration, Gamma, Hyperexponential, PhaseType
@@ -231,18 +231,18 @@ def _through_percentiles(numbers: Floats, start: int, size: int, score: float) -
 
 
 @inlined
-def draw(laws: Array, numbers: Floats, row: int, key: Any, round_: int, place: int) -> float:
-    """One value of the law in this `row`. `place` is the request's position in a log, for a logged law."""
+def draw(laws: Array, numbers: Floats, row: int, key: Any, round_: int, log_row: int) -> float:
+    """One value of the law in this `row`. A logged law gives that of the request in `log_row`."""
     law = laws[row]
     stream = derived_key(key + law.purpose, round_)
     if law.family == EXPONENTIAL:  # the commonest law is drawn here, to save a call
         return float(-law.scale * math.log(_uniform(stream)[0]))
     if law.family == LOGGED:
-        return float(numbers[law.start + place % law.size])  # a run that outlasts the log goes round again
+        return float(numbers[law.start + log_row % law.size])  # after the log's end it begins again
     return _draw_any(laws, numbers, row, stream)
 
 
-@routine
+@helper
 def _draw_any(laws: Array, numbers: Floats, row: int, stream: Any) -> float:
     law = laws[row]
     while law.family == MIXTURE:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qplan.core.arrays import Array, Floats, Integers
-from qplan.core.compiled import code, inlined, routine
+from qplan.core.compiled import code, inlined
 
 TOTAL, TOTAL_OF_SQUARES = 0, 1  # the slots that come before the bins
 SUMS = 2  # how many those are
@@ -22,7 +22,7 @@ _BINS = _OCTAVES * _BINS_PER_OCTAVE
 SIZE = SUMS + 1 + _BINS
 
 # The histograms of a series are coarser: 2³ bins are merged into one, which is at most 3% wide.
-COARSE = code(3)
+FINE, COARSE = code(0), code(3)
 COARSE_SIZE = SUMS + 1 + (_BINS >> 3)
 
 _BITS_WITHIN_A_BIN = 52 - 8  # a float has 52 bits of fraction, and 8 of them count the bins of an octave
@@ -30,21 +30,13 @@ _FIRST_BIN = int(np.float64(2.0 ** (_LEAST_EXPONENT - 1)).view(np.int64)) >> _BI
 
 
 @inlined
-def record(histograms: Floats, row: int, value: float, weight: float = 1.0, coarseness: int = 0) -> None:
-    slot = SUMS
-    if value > 0:
-        histograms[row, TOTAL] += weight * value
-        histograms[row, TOTAL_OF_SQUARES] += weight * value * value
-        # The leading bits of a float are its octave, and then its step within that.
-        position = int(np.float64(value).view(np.int64) >> _BITS_WITHIN_A_BIN) - _FIRST_BIN
-        slot += 1 + (min(max(position, 0), _BINS - 1) >> coarseness)
-    histograms[row, slot] += weight
-
-
-@routine
-def record_each(histograms: Floats, row: int, values: Floats) -> None:
-    for value in values:
-        record(histograms, row, value)
+def record(histograms: Floats, row: int, value: float, weight: float, coarseness: int) -> None:
+    histograms[row, TOTAL] += weight * value
+    histograms[row, TOTAL_OF_SQUARES] += weight * value * value
+    # The leading bits of a float are its octave, and then its step within that.
+    position = int(np.float64(value).view(np.int64) >> _BITS_WITHIN_A_BIN) - _FIRST_BIN
+    # A product, and no `if`, since the processor could not predict whether a wait is zero.
+    histograms[row, SUMS + (value > 0) * (1 + (min(max(position, 0), _BINS - 1) >> coarseness))] += weight
 
 
 def edges(bins: Array, coarseness: int = 0) -> tuple[Floats, Floats]:
@@ -70,6 +62,13 @@ class Packed:
         """Packs one histogram, or several in rows. The slots then count on from one row to the next."""
         slots = np.flatnonzero(whole != 0)
         return cls(slots, whole.ravel()[slots])
+
+    @classmethod
+    def of_values(cls, values: list[float]) -> Packed:
+        whole = np.zeros((1, SIZE))
+        for value in values:
+            record.py_func(whole, 0, value, 1.0, FINE)  # type: ignore[attr-defined]
+        return cls.of(whole)
 
     def coarse_row(self, row: int) -> Packed:
         first, last = np.searchsorted(self.slots, [row * COARSE_SIZE, (row + 1) * COARSE_SIZE])

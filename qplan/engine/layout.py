@@ -25,7 +25,7 @@ from qplan.processes.logged import Logged
 (END, FAIL, WORK, ENTER, LEAVE, DELAY, REFUSE, LOG_LOSS, COUNT, REPEAT, AGAIN) = range(11)
 (CHANCE, IF_FEWER, IF_SOURCE_IDLE, IF_OPEN, IF_AWAITED, FORK, AWAIT, INTERRUPT) = range(11, 19)
 (TIME_SINCE_ENTRY, TIME_SINCE_BIRTH, TIME_SINCE_BEGINNING, MOVE_IN_LOG) = range(19, 23)
-(BEGIN, ANSWER, GIVE_UP, BRANCH, JOIN, EARN, SPEND, BACK_OFF, IF_ROUNDS_LEFT, COUNT_IN) = range(23, 33)
+(BEGIN, ANSWER, GIVE_UP, BRANCH, JOIN, EARN, SPEND, BACK_OFF, IF_ROUNDS_LEFT) = range(23, 32)
 
 MOST_SAVED = 10.0  # the most retries that a budget can hold
 
@@ -41,10 +41,14 @@ _UNUSED: dict[str, Any] = {
     "part": NONE,  # the part of a request's time that this step's time is entered under
     "budget": NONE,
     "salt": np.uint64(0),  # sets the step's random numbers apart from those of other steps
-    "limit": math.inf,  # a chance, a count or a time
+    "limit": math.inf,  # a count: of those present, of rounds or of sources
+    "time_limit": math.inf,  # the longest backoff, or the longest response time that is in time
+    "share": 0.0,  # a chance, or a share of a retry
     "factor": 1.0,
     "mean": 0.0,  # of the law
     "draws": 0,  # how often a run has drawn from the law here
+    "longest_draw": 0.0,
+    "shares_draws": False,
     "cancels": False,
     "jitters": False,
     "own_ledger": False,
@@ -108,6 +112,11 @@ class Layout:
         self.wait_timers.append(self.timer(f"{name} wait"))
         return len(self.stations) - 1
 
+    def copies(self, station: int) -> int:
+        """The number of its replicas, over all replicas of its owners."""
+        rules = self.stations[station]
+        return rules.replicas * (1 if rules.owner == NONE else self.copies(rules.owner))
+
     def patience(self, law: Duration | None, station: str) -> int:
         """For the `Rules` of the station with this name."""
         return self.laws.add(law, f"{station} patience") if law else NONE
@@ -128,25 +137,27 @@ class Layout:
     # Stations
 
     def work(
-        self, station: int, law: int, timer: str, then: int, otherwise: int, place: str = "", **options: float
+        self, station: int, law: int, timer: str, then: int, otherwise: int, name: str = "", **options: float
     ) -> int:
         """Wait for a server, and be served. It fails if the station is full, or patience runs out.
 
-        `place` names the step, where a task has several at one station. These are the options:
+        `name` tells apart the steps that a task has at one station. These are the options:
         `limit`          it also fails if the replica has this many present
         `part`           the first of three: the wait, the work, and the time added by a slower pace
-        `mean`           of the law, to count the surplus of work that was drawn
         `may_be_wasted`  whether a caller can have gone by the time that the work is done
         """
-        fields = {"law": law, "timer": self.timer(timer) if timer else NONE, "salt": _salt(place), **options}
-        return self._step(WORK, then, otherwise=otherwise, station=station, **fields)
+        fields = {"law": law, "timer": self.timer(timer) if timer else NONE, "salt": _salt(name), **options}
+        return self._step(
+            WORK, then, otherwise=otherwise, station=station, mean=self.laws.laws[law].mean, **fields
+        )
 
-    def enter(self, station: int, then: int, otherwise: int, place: str = "", **options: float) -> int:
+    def enter(self, station: int, then: int, otherwise: int, name: str = "", **options: float) -> int:
         """Wait for a token, and keep it. It fails as `work` does, and has its `limit` and `part`.
 
-        `branch` is where the task goes if it is withdrawn while it holds the token.
+        `branch` is where the task goes if it is withdrawn while it holds the token: by default it fails.
         """
-        return self._step(ENTER, then, otherwise=otherwise, station=station, salt=_salt(place), **options)
+        fields = {"station": station, "salt": _salt(name), "branch": self.fail, **options}
+        return self._step(ENTER, then, otherwise=otherwise, **fields)
 
     def leave(self, station: int, then: int) -> int:
         """Give the token back."""
@@ -171,9 +182,9 @@ class Layout:
         """Let time pass. A child's `interrupt` cuts it short, if `interrupted` names a step to go to."""
         return self._step(DELAY, then, otherwise=interrupted, law=law, part=part)
 
-    def move_in_log(self, places: Array, then: int) -> int:
-        """Become another request of the log: the one in row `places[row]`, where `row` is the present one."""
-        return self._step(MOVE_IN_LOG, then, law=self.laws.add(Logged(places), "place"))
+    def move_in_log(self, rows: Array, then: int) -> int:
+        """Become another request of the log: the one in row `rows[row]`, where `row` is the present one."""
+        return self._step(MOVE_IN_LOG, then, law=self.laws.add(Logged(rows), "log row"))
 
     def count(self, law: Count | Logged, purpose: str, then: int) -> int:
         """Draw how many rounds the task has. With none, it ends."""
@@ -195,7 +206,7 @@ class Layout:
         """Succeed with this chance."""
         if chance <= 0 or chance >= 1:
             return then if chance > 0 else otherwise
-        return self._step(CHANCE, then, otherwise=otherwise, law=self._coin(purpose), limit=chance)
+        return self._step(CHANCE, then, otherwise=otherwise, law=self._coin(purpose), share=chance)
 
     def if_fewer(self, station: int, count: float, then: int, otherwise: int) -> int:
         """Succeed if fewer than this many are present at the station."""
@@ -214,9 +225,12 @@ class Layout:
 
     # Children that a task does not depend on
 
-    def fork(self, branch: int, then: int) -> int:
-        """Start a child at `branch`, and go on without waiting for it."""
-        return self._step(FORK, then, branch=branch)
+    def fork(self, branch: int, then: int, shares_draws: bool = False) -> int:
+        """Start a child at `branch`, and go on without waiting for it.
+
+        With `shares_draws`, the child draws the same values from a law as its parent does.
+        """
+        return self._step(FORK, then, branch=branch, shares_draws=shares_draws)
 
     def await_newest(self, then: int) -> int:
         """Wait until the child that was started last has ended."""
@@ -228,12 +242,12 @@ class Layout:
 
     # Branches: children that a task waits for
 
-    def branch(self, first: int, place: str, then: int, own_ledger: bool = False) -> int:
+    def branch(self, first: int, name: str, then: int, own_ledger: bool = False) -> int:
         """Start a branch, which runs once the task has come to its `join`.
 
         A branch needs its `own_ledger` if its time may be discarded, as when it fails or another ends later.
         """
-        return self._step(BRANCH, then, branch=first, salt=_salt(place), own_ledger=own_ledger)
+        return self._step(BRANCH, then, branch=first, salt=_salt(name), own_ledger=own_ledger)
 
     def join(
         self, then: int, otherwise: int, timeout: int = NONE, cancels: bool = False, part: int = NONE
@@ -253,15 +267,15 @@ class Layout:
 
     def earn(self, budget: int, share: float, then: int) -> int:
         """Add this share of a retry to the budget."""
-        return self._step(EARN, then, budget=budget, limit=share)
+        return self._step(EARN, then, budget=budget, share=share)
 
     def spend(self, budget: int, then: int, otherwise: int) -> int:
         """Take a retry from the budget. It fails if there is none."""
         return self._step(SPEND, then, otherwise=otherwise, budget=budget)
 
-    def back_off(self, law: int, then: int, place: str, **options: float) -> int:
-        """A delay that grows by `factor` each round, up to `limit`. It is cut at random if it `jitters`."""
-        return self._step(BACK_OFF, then, law=law, salt=_salt(place), **options)
+    def back_off(self, law: int, then: int, name: str, **options: float) -> int:
+        """A delay that grows by `factor` each round, up to `time_limit`. `jitters` cuts it at random."""
+        return self._step(BACK_OFF, then, law=law, salt=_salt(name), **options)
 
     # Requests of a flow, and timers
 
@@ -269,13 +283,9 @@ class Layout:
         """The task is a request, until it ends."""
         return self._step(BEGIN, then)
 
-    def count_in(self, then: int) -> int:
-        """Count the task as in the system until it ends, though it is no request of a flow."""
-        return self._step(COUNT_IN, then)
-
     def answer(self, timer: str, in_time: float) -> int:
         """The request has succeeded, in as many attempts as it has had rounds."""
-        return self._step(ANSWER, self.end, timer=self.timer(timer), limit=in_time)
+        return self._step(ANSWER, self.end, timer=self.timer(timer), time_limit=in_time)
 
     def give_up(self) -> int:
         """The request has failed for good."""

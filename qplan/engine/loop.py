@@ -1,75 +1,95 @@
 """The main loop. It allocates nothing, and returns to Python when it needs more arrivals or more space."""
 
-from __future__ import annotations
-
 import math
 
-from qplan.core.arrays import Floats, Integers
-from qplan.core.compiled import inlined, routine
+from qplan.core.compiled import compiled, expanded, inlined
 from qplan.engine.calendar import ARRIVAL, INTERVAL_ENDS, cancel, order_of
+from qplan.engine.changes import make_due_changes, next_change_time
 from qplan.engine.draws import derived_key
 from qplan.engine.rules import NONE
-from qplan.engine.shifts import begin_next_interval
-from qplan.engine.state import RUNNING, State
+from qplan.engine.state import RUNNING, State, Task
 from qplan.engine.steps import take_step, wake
-from qplan.engine.tallies import interval_end, pass_all_time
-from qplan.engine.tasks import make_ready, new_task, take_ready
+from qplan.engine.tallies import pass_all_time
+from qplan.engine.tasks import make_ready, new_task
 
 STEPS_AT_A_TIME = 1 << 21  # a fraction of a second, so that Ctrl-C is prompt
 
 
-@inlined
-def next_arrival(state: State, times: Floats, flows: Integers) -> int:
-    """Make the next of these arrivals a task."""
-    head = state.head[0]
-    number = flows[head.arrived]
-    flow = state.flows[number]
-    head.now = times[head.arrived]
-    head.arrived += 1
-    flow.arrivals += 1
-    return new_task(state, flow.first_step, derived_key(flow.key, flow.arrivals), number, flow.arrivals)
-
-
-@inlined
-def stop_at(state: State, end: float) -> None:
-    state.head[0].now = end
-    pass_all_time(state)
-
-
-@routine
-def advance(state: State, times: Floats, flows: Integers, end: float) -> bool:
-    """Run on through arrivals at these times, of these flows. Returns whether `end` was reached."""
-    head, running = state.head[0], NONE
-    for _ in range(STEPS_AT_A_TIME):
-        if head.needs_space:
-            break
-        if running != NONE:
-            step = take_step(state, running)
-            if step == NONE:
-                running = NONE
-            else:
-                state.tasks[running].step = step
-            continue
-        if head.ready != NONE:
-            running = take_ready(state)
-            continue
-        event = state.calendar[0].order if head.scheduled else math.inf
-        edge = order_of(interval_end(state), INTERVAL_ENDS)
-        arrival = order_of(times[head.arrived] if head.arrived < len(times) else end, ARRIVAL)
-        if event <= min(edge, arrival):
-            running = state.calendar[0].task
-            task = state.tasks[running]
-            head.now = task.wakes
-            cancel(state, running)
-            task.step, task.state = wake(state, running), RUNNING
-        elif edge <= arrival:
-            head.now = interval_end(state)
-            begin_next_interval(state)
-        elif head.arrived < len(times):
-            running = next_arrival(state, times, flows)
+@compiled
+def advance(state: State, end: float) -> bool:
+    """Runs on through the arrivals that were handed in. Returns whether `end` was reached."""
+    boundary, steps_left = _next_boundary(state), STEPS_AT_A_TIME
+    while steps_left > 0 and not state.needs_space:
+        if state.ready != NONE:
+            task = state.tasks[state.ready]
+            state.ready = task.behind
         else:
-            stop_at(state, end)
-            return True
-    if running != NONE:
-        make_ready(state, running, state.tasks[running].step)
+            event = state.calendar[0].order if state.scheduled else math.inf
+            is_one_to_come = state.arrived < state.arrival_times.shape[0]
+            arrival = order_of(state.arrival_times[state.arrived] if is_one_to_come else end, ARRIVAL)
+            if event <= min(order_of(boundary, INTERVAL_ENDS), arrival):
+                task = _next_event(state)
+            elif order_of(boundary, INTERVAL_ENDS) <= arrival:
+                _cross_boundary(state, boundary)
+                boundary, steps_left = _next_boundary(state), steps_left - 1
+                continue
+            elif is_one_to_come:
+                task = _next_arrival(state)
+            else:
+                state.now = end
+                pass_all_time(state)
+                return True
+
+        # The task goes on until it has to wait.
+        while True:
+            if steps_left == 0 or state.needs_space:
+                make_ready(state, task, task.step)
+                break
+            step, steps_left = take_step(state, task), steps_left - 1
+            if step == NONE:
+                break
+            task.step = step
     return False
+
+
+@expanded
+def _next_event(state: State) -> Task:
+    task = state.tasks[state.calendar[0].task]
+    state.now = task.wakes
+    cancel(state, task)
+    task.step, task.status = wake(state, task), RUNNING
+    return task
+
+
+@inlined
+def _next_arrival(state: State) -> Task:
+    index = state.arrival_flows[state.arrived]
+    flow = state.flows[index]
+    state.now = state.arrival_times[state.arrived]
+    state.arrived += 1
+    flow.arrivals += 1
+    state.flow_totals[state.interval, index].arrived += 1
+    return new_task(state, flow.first_step, derived_key(flow.key, flow.arrivals), index, flow.arrivals)
+
+
+@inlined
+def _interval_end(state: State) -> float:
+    return float(state.cycle_start + state.intervals[state.interval].end)
+
+
+@inlined
+def _next_boundary(state: State) -> float:
+    """When the interval ends or a station changes, whichever is sooner."""
+    return min(_interval_end(state), next_change_time(state))
+
+
+@expanded
+def _cross_boundary(state: State, boundary: float) -> None:
+    state.now = boundary
+    pass_all_time(state)
+    if _interval_end(state) <= boundary:
+        state.interval += 1
+        if state.interval == state.intervals.shape[0]:
+            state.interval, state.cycle_start = 0, boundary
+    if next_change_time(state) <= boundary:
+        make_due_changes(state)

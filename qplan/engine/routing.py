@@ -12,36 +12,34 @@ from typing import Any
 import numpy as np
 
 from qplan.core.arrays import Array
-from qplan.core.compiled import inlined, routine
+from qplan.core.compiled import helper, inlined
 from qplan.engine.draws import coin
 from qplan.engine.rules import LEAST_REQUESTS, NONE, RANDOM, ROUND_ROBIN
-from qplan.engine.state import State
+from qplan.engine.state import Replica, State, Station, Task
 
 _BALANCING = np.uint64(0x5BD1E995)  # sets these coins apart from a step's other random numbers
 
 
 @inlined
-def route(state: State, index: int, at: int, salt: Any) -> int:
+def route(state: State, station: Station, task: Task, salt: Any) -> int:
     """The task's replica, or NONE if none is open.
 
-    Where the station has an owner, this also notes the task's `host`.
+    Where the station has an owner, this also sets the task's `host`.
     """
-    station, task = state.stations[at], state.tasks[index]
     start: int = station.first
     if station.owner != NONE:
-        task.host = index
-        while state.tasks[task.host].token_station != station.owner:
-            task.host = state.tasks[task.host].parent
-        start += (
-            state.tasks[task.host].token_replica - state.stations[station.owner].first
-        ) * station.replicas
+        host = task
+        while host.entry == NONE or state.steps[host.entry].station != station.owner:
+            host = state.tasks[host.parent]
+        task.host = host.index
+        start += (host.token_replica - state.stations[station.owner].first) * station.replicas
     if station.open <= 1:
         return start if station.open else NONE
     uniform = coin(task.key + salt + _BALANCING, task.round)
     return _balance(state.replicas, start, station.open, station.balancer, uniform)
 
 
-@routine
+@helper
 def _balance(replicas: Array, start: int, count: int, balancer: int, uniform: float) -> int:
     if balancer == ROUND_ROBIN:
         replicas[start].turn = (replicas[start].turn + 1) % count
@@ -71,11 +69,10 @@ def _first_with_more(replicas: Array, low: int, high: int, present: int) -> int:
     return low
 
 
-@routine
-def keep_ranked(replicas: Array, place: int, count: int, change: int) -> None:
+@helper
+def keep_ranked(replicas: Array, own: Replica, count: int, change: int) -> None:
     """Call before the number present at a replica changes by one, in a set of which `count` are open."""
-    own = replicas[place]
-    if place >= own.set_start + count:
+    if own.index >= own.set_start + count:
         return
     if change > 0:
         rank = _first_with_more(replicas, own.rank, own.set_start + count, own.present) - 1
@@ -83,14 +80,14 @@ def keep_ranked(replicas: Array, place: int, count: int, change: int) -> None:
         rank = _first_with_more(replicas, own.set_start, own.rank, own.present - 1)
     other = replicas[rank].ranked
     replicas[own.rank].ranked, replicas[other].rank = other, own.rank
-    replicas[rank].ranked, own.rank = place, rank
+    replicas[rank].ranked, own.rank = own.index, rank
 
 
-@routine
+@helper
 def rank_anew(replicas: Array, start: int, count: int) -> None:
     """Sorts the first `count` replicas of a set (Shell, "A High-Speed Sorting Procedure", 1959)."""
-    for place in range(start, start + count):
-        replicas[place].ranked = place
+    for index in range(start, start + count):
+        replicas[index].ranked = index
     gap = count
     while gap > 1:
         gap = (gap + 1) // 3 if gap > 2 else 1

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from qplan.core.arrays import Floats
 from qplan.core.compiled import code, codes
 
@@ -26,21 +28,17 @@ BALANCERS = {
 EACH_WAIT, BY_VISIT, BY_OWNERS_VISIT = codes(3)
 
 
-@dataclass(frozen=True, eq=False)
-class Rota:
-    """A station's settings in each interval of a run. Its `Rules` have the highest count and replicas."""
-
-    counts: Floats
-    replicas: Floats
-    speeds: Floats
-    overtime: bool = False
+def in_no_time(present: Floats) -> Floats:
+    """A `pace` at which all work is done at once."""
+    return np.full(len(present), math.inf)
 
 
 @dataclass(frozen=True)
 class Rules:
     """A station: alike replicas, each with `count` servers or tokens and a line for them.
 
-    A station with an `owner` has a set of replicas inside each replica of that owner.
+    A station with an `owner` has a set of replicas inside each replica of that owner. Where a controller
+    changes `count` or `replicas`, they are the most that it may set.
     """
 
     count: float
@@ -56,7 +54,8 @@ class Rules:
     waits: int = EACH_WAIT
     good_wait: float = 0.0  # the longest wait that counts as in time
     counts_in_system: bool = False  # whether those present count as in the system, as begun requests do
-    rota: Rota | None = None
+    changes_speed: bool = False  # whether a controller may set its speed
+    overtime: bool = False  # whether busy servers who are to leave finish their work outside the count
 
     @property
     def capacity(self) -> float:
@@ -70,4 +69,4 @@ class Rules:
 
     @property
     def is_paced(self) -> bool:
-        return self.sharing or self.pace is not None or bool(self.rota and (self.rota.speeds != 1).any())
+        return self.sharing or self.pace is not None or self.changes_speed

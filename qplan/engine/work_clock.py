@@ -1,21 +1,19 @@
 """Service at a pace that follows the number present: sharing, and slowdown.
 
-All in service at a replica run at one pace, so one clock of work done serves for all of them. Each task notes
+All in service at a replica run at one pace, so one clock of work done serves for all of them. Each task keeps
 the reading at which it will be done, and only the soonest has an event. A change of pace then costs one
 event, however many are in service. The tasks form a skew heap (Sleator and Tarjan, "Self-Adjusting Heaps",
 1986), which needs no array of its own for each replica.
 """
 
-from __future__ import annotations
-
 from qplan.core.arrays import Array
-from qplan.core.compiled import inlined, routine
+from qplan.core.compiled import helper, inlined
 from qplan.engine.calendar import SERVICE_ENDS, cancel, schedule
 from qplan.engine.rules import NONE
-from qplan.engine.state import State
+from qplan.engine.state import Replica, State, Station, Task
 
 
-@routine
+@helper
 def _merged(tasks: Array, first: int, second: int) -> int:
     """The root of two heaps made into one."""
     if first == NONE or second == NONE:
@@ -33,35 +31,31 @@ def _merged(tasks: Array, first: int, second: int) -> int:
 
 
 @inlined
-def catch_up(state: State, place: int) -> None:
-    """Bring a replica's clock up to now. Call before its pace changes."""
-    now, replica = state.head[0].now, state.replicas[place]
-    if now > replica.read_at and replica.soonest != NONE:
-        replica.reading += (now - replica.read_at) * replica.pace
-    replica.read_at = now
+def catch_up(state: State, replica: Replica) -> None:
+    """Brings a replica's clock up to now. Call before its pace changes."""
+    if state.now > replica.read_at and replica.soonest != NONE:
+        replica.reading += (state.now - replica.read_at) * replica.pace
+    replica.read_at = state.now
 
 
-@inlined
-def add_work(state: State, index: int) -> None:
-    task = state.tasks[index]
-    replica = state.replicas[task.replica]
+@helper
+def add_work(state: State, replica: Replica, task: Task) -> None:
     if replica.soonest == NONE:
         replica.reading = 0.0  # a small reading keeps more digits
     else:
-        cancel(state, replica.soonest)
+        cancel(state, state.tasks[replica.soonest])
     task.done_at, task.left, task.right = replica.reading + task.work_left, NONE, NONE
-    replica.soonest = _merged(state.tasks, replica.soonest, index)
+    replica.soonest = _merged(state.tasks, replica.soonest, task.index)
 
 
-@inlined
-def remove_work(state: State, index: int) -> None:
-    task = state.tasks[index]
-    replica, rest = state.replicas[task.replica], _merged(state.tasks, task.left, task.right)
-    if index == replica.soonest:
+@helper
+def remove_work(state: State, replica: Replica, task: Task) -> None:
+    rest = _merged(state.tasks, task.left, task.right)
+    if task.index == replica.soonest:
         replica.soonest = rest
         return
     parent = state.tasks[task.above]
-    if parent.left == index:
+    if parent.left == task.index:
         parent.left = rest
     else:
         parent.right = rest
@@ -69,19 +63,19 @@ def remove_work(state: State, index: int) -> None:
         state.tasks[rest].above = task.above
 
 
-@inlined
-def schedule_soonest(state: State, at: int, place: int) -> None:
+@helper
+def schedule_soonest(state: State, station: Station, replica: Replica) -> None:
     """Call whenever the number present has changed."""
-    station, replica = state.stations[at], state.replicas[place]
-    if replica.soonest != NONE:
-        replica.pace = state.levels[
-            at, replica.present if station.pace_counts_line else replica.in_slots
-        ].pace
-        replica.pace *= station.speed
-        if station.sharing and replica.in_slots > station.servers:
-            replica.pace *= station.servers / replica.in_slots
-        left = max(state.tasks[replica.soonest].done_at - replica.reading, 0.0)
-        if replica.pace > 0:
-            schedule(state, replica.soonest, state.head[0].now + left / replica.pace, SERVICE_ENDS)
-        else:
-            cancel(state, replica.soonest)
+    if replica.soonest == NONE:
+        return
+    count = replica.present if station.pace_counts_line else replica.in_slots
+    replica.pace = state.levels[station.index, count].pace * station.speed
+    if station.sharing and replica.in_slots > station.servers:
+        replica.pace *= station.servers / replica.in_slots
+    task = state.tasks[replica.soonest]
+    if replica.pace > 0:
+        schedule(
+            state, task, state.now + max(task.done_at - replica.reading, 0.0) / replica.pace, SERVICE_ENDS
+        )
+    else:
+        cancel(state, task)

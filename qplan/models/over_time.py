@@ -32,7 +32,9 @@ from qplan.processes.profiles import Sinusoid
 from qplan.processes.timeline import Course, Timeline
 
 if TYPE_CHECKING:
-    from qplan.simulation.days.setup import DaySetup
+    from qplan.simulation.days.day import Day
+    from qplan.simulation.program import Program
+    from qplan.simulation.replay.simulator import Replay
     from qplan.simulation.simulator import Simulator
 
 MAX_INTERVALS = 3000
@@ -77,10 +79,22 @@ class TimedModel(Model):
     def can_overload_in_the_long_run(self) -> bool: ...
 
     @abstractmethod
-    def long_run_simulator(self) -> Simulator: ...
+    def program(self) -> Program:
+        """The system from an empty start, which serves for a day, a replay and the time to a collapse."""
 
     @abstractmethod
-    def day_setup(self, timeline: Timeline) -> DaySetup: ...
+    def long_run(self) -> Simulator:
+        """The program with a plan for its long run: where it starts, and how long it warms up."""
+
+    def day(self, timeline: Timeline) -> Day:
+        from qplan.simulation.days.day import Day
+
+        return Day(self.program(), timeline)
+
+    def replay(self) -> Replay:
+        from qplan.simulation.replay.simulator import Replay
+
+        return Replay(self.program())
 
     def named(self, path: FieldPath) -> str:
         """The path as a user would write it."""
@@ -133,7 +147,7 @@ class TimedModel(Model):
         from qplan.simulation.collapse.subject import Subject
 
         whole = np.array([0.0, self._horizon() if self.has_log else 1.0])
-        subject = Subject.of(self.day_setup(Timeline(whole, whole, "empty", {}, {})), 0)
+        subject = Subject.of(self.day(Timeline(whole, whole, "empty", {}, {})), 0)
         return time_by_simulation(steady_collapse_time(subject, limit), self.time_unit)
 
     def collapse_times(self, limit: float) -> list[tuple[list[int], Estimate]]:
@@ -143,7 +157,7 @@ class TimedModel(Model):
         timeline = self.cycle()
         return [
             (timeline.intervals[segments].tolist(), time_by_simulation(time, self.time_unit))
-            for segments, time in collapse_times(self.day_setup(timeline), limit)
+            for segments, time in collapse_times(self.day(timeline), limit)
         ]
 
     def simulator(self) -> Simulator:
@@ -156,10 +170,10 @@ class TimedModel(Model):
         ):
             timeline = self.cycle()
         if timeline is None:
-            return self.long_run_simulator()
+            return self.replay() if self.has_log else self.long_run()
         from qplan.simulation.days.simulator import DaySimulator
 
-        return DaySimulator(self.day_setup(timeline))
+        return DaySimulator(self.day(timeline), self.time_facts(timeline))
 
     def levers(self) -> Mapping[str, Lever]:
         return over_time(self.steady_levers()) if self.timeline else self.steady_levers()

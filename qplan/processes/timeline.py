@@ -21,6 +21,9 @@ class Course:
     planned: Floats
     actual: Floats
 
+    def values(self, with_incidents: bool) -> Floats:
+        return self.actual if with_incidents else self.planned
+
     @property
     def highest(self) -> float:
         return float(max(self.planned.max(), self.actual.max()))

@@ -13,6 +13,7 @@ from qplan.core.arrays import Floats, Integers
 from qplan.core.compiled import compiled
 from qplan.core.errors import LimitError
 from qplan.processes.arrivals import Arrivals, MarkovStream, RenewalStream, ScheduledStream, Stream
+from qplan.processes.counts import Count
 from qplan.processes.durations import exponential
 from qplan.processes.profiles import Steps
 from qplan.simulation.simulator import Replication
@@ -216,3 +217,8 @@ def silent_rate(arrivals: Arrivals) -> float:
     """Phase changes per unit of time that bring nobody. A simulation must pay for them too."""
     bmaps = [stream.bmap for stream in arrivals.streams if isinstance(stream, MarkovStream)]
     return float(sum(bmap.stationary @ np.maximum(bmap.silent, 0).sum(axis=1) for bmap in bmaps))
+
+
+def batch_sizes(arrivals: Arrivals) -> list[Count]:
+    streams = [stream for stream in arrivals.streams if isinstance(stream, MarkovStream)]
+    return [batch.size for stream in streams for batch in stream.bmap.batches]

@@ -28,6 +28,7 @@ from qplan.core.result import Notice, Unit
 from qplan.processes.arrivals import Arrivals, MarkovStream, RenewalStream
 from qplan.processes.counts import Count, constant
 from qplan.processes.durations import Duration, Hyperexponential
+from qplan.processes.logged import Logged
 from qplan.simulation.statistics import between
 
 WELL_SEEN = 12.0  # an event that is expected this often is seen often enough for its spread to show
@@ -101,9 +102,9 @@ class BlindSpot:
         return cls((Draws(field, law, draws),), *more, **named)
 
     def thinned(self, factor: float) -> BlindSpot:
-        """In a run where each draw stands for this many."""
-        parts = tuple(part._replace(number=part.number / factor) for part in self.parts if part.number > 0)
-        return replace(self, parts=parts)
+        """In a run where each draw stands for this many. A log is seen whole, so its draws are left out."""
+        drawn = [part for part in self.parts if part.number > 0 and not isinstance(part.law, Logged)]
+        return replace(self, parts=tuple(part._replace(number=part.number / factor) for part in drawn))
 
     @cached_property
     def varies(self) -> bool:
@@ -112,6 +113,14 @@ class BlindSpot:
     @property
     def tail_index(self) -> float:
         return min((part.law.tail_index for part in self.parts), default=math.inf)
+
+    @property
+    def effective_tail_index(self) -> float:
+        """The least that it can give an output. Waiting for a draw to end costs one moment."""
+        can_be_waited_for = math.isfinite(self.slots.count) or any(
+            isinstance(part.law, Count) for part in self.parts
+        )
+        return self.tail_index - 1 if can_be_waited_for else self.tail_index
 
     @property
     def field(self) -> str:
@@ -162,7 +171,7 @@ class BlindSpot:
 
     def log_factor(self, metric: Metric) -> float:
         """By how much this metric may be off, as the logarithm of a factor."""
-        slots, order, work = self.slots, _order_of(metric), self._log_shortfall(1)
+        slots, order, work = self.slots, order_of(metric), self._log_shortfall(1)
         if metric.unit is Unit.RATE or metric.kind in LOADS or not work:
             return work
         congestion = self._log_shortfall(1 + order / slots.spare) if slots.most_waiting else work
@@ -201,7 +210,7 @@ class BlindSpot:
         return self.stalled_share * left * self.unit**order
 
 
-def _order_of(metric: Metric) -> int:
+def order_of(metric: Metric) -> int:
     """The order of the moment that a metric is made of; 0 if it is no mean or deviation."""
     return {"mean": 1, "std": 2}.get(metric.statistic, 0)
 
@@ -225,7 +234,7 @@ def _bounds(
     if metric.unit is Unit.RATE:
         return low / factor, high
     scaled = high * factor if log_factor < _LARGEST_EXPONENT else math.inf
-    if not (order := _order_of(metric)) or metric.law == "sessions":
+    if not (order := order_of(metric)) or metric.law == "sessions":
         return low, scaled
     per_time = [spot.slots.rate if metric.unit is Unit.COUNT else 1.0 for spot in spots]
     added = sum(spot.stall_moment(order) * each**order for spot, each in zip(spots, per_time, strict=True))

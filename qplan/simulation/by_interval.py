@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -18,18 +18,17 @@ from qplan.core.metrics.laws import Law
 from qplan.core.metrics.over_time import NEVER_SERVED, SolutionOverTime, TimeFacts
 from qplan.core.result import Unit
 from qplan.engine import histogram
-from qplan.engine.state import FLOW_TOTALS, TOTALS
+from qplan.engine.engine import BY_INTERVAL
+from qplan.engine.timetable import Timetable
+from qplan.simulation.program import Reader
 from qplan.simulation.simulator import SimulatedSolution
-from qplan.simulation.sources import Traffic
 from qplan.simulation.statistics import NEVER, BinnedCount, Sample, SampledDuration, unpacked
-
-_BY_INTERVAL = {*(TOTALS.fields or ()), *(FLOW_TOTALS.fields or ()), "in_system_time"}
 
 
 class Part(Sample):
     """A sample restricted to one `row` of the series, or to all measured rows if that is None.
 
-    `intervals` is the engine's array of `INTERVAL` records.
+    `intervals` are those of the run's timetable.
     """
 
     def __init__(self, whole: Sample, intervals: Array, row: int | None, has_end: bool) -> None:
@@ -47,7 +46,7 @@ class Part(Sample):
         return float(times @ self._factors / times.sum()) if times.any() else 1.0
 
     def __getitem__(self, key: str) -> Floats:
-        if key not in _BY_INTERVAL:
+        if key not in BY_INTERVAL:
             return self._whole[key]
         if key not in self._rows:
             self._rows[key] = np.einsum("bi...,i->bi...", self._whole[key][:, self._chosen], self._factors)
@@ -91,15 +90,9 @@ class SimulatedOverTime(SolutionOverTime, SimulatedSolution):
     has_series_in_overload = True
     has_end = False
 
-    def __init__(
-        self,
-        sample: Sample,
-        reader: Callable[[Sample], SimulatedSolution],
-        intervals: Array,
-        facts: TimeFacts,
-    ) -> None:
+    def __init__(self, sample: Sample, reader: Reader, timetable: Timetable, facts: TimeFacts) -> None:
         super().__init__(sample)
-        self.facts, self._reader, self._intervals = facts, reader, intervals
+        self.facts, self._reader, self._intervals = facts, reader, timetable.intervals
         self._parts: dict[int | None, SimulatedSolution] = {}
 
     def part(self, interval: int | None) -> SimulatedSolution:
@@ -161,12 +154,3 @@ class SimulatedOverTime(SolutionOverTime, SimulatedSolution):
 
     def details(self) -> dict[str, Any]:
         return self.whole.details()
-
-
-def in_a_cycle(
-    sample: Sample, reader: Callable[[Sample], SimulatedSolution], traffic: Traffic
-) -> SimulatedSolution:
-    """The long-run solution; with a series, if the load repeats."""
-    if math.isinf(traffic.edges[-1]):
-        return reader(sample)
-    return SimulatedOverTime(sample, reader, traffic.intervals(), TimeFacts(traffic.edges))

@@ -46,7 +46,7 @@ class Replication:
 
 def side_replication(number: int) -> Replication:
     """For a path that is no part of the sample."""
-    return Replication(0, 1_000_000 + number, 0, np.zeros(1, dtype=bool))
+    return Replication(0, 1_000_000 + number, 0)
 
 
 class SimulatedSolution(Solution):
@@ -154,25 +154,19 @@ class LongRunSimulator(Simulator):
 
     event_rate: float  # requests, and changes of phase that bring none, per unit of time
     warm_up: float  # the time in which the system forgets how it started
+    shortest_time: (
+        float  # the shortest typical duration, which the clock must still resolve at the end of a run
+    )
+    clump: float  # about how many requests share one rare spell of congestion
 
     @property
     @abstractmethod
     def period(self) -> float | None:
         """The length of the load's cycle; None if the load does not repeat."""
 
-    @property
-    @abstractmethod
-    def shortest_time(self) -> float:
-        """The shortest typical duration, which the clock must still resolve at the end of a run."""
-
     @abstractmethod
     def start(self, replication: Replication) -> SamplePath: ...
 
+    @abstractmethod
     def controls(self, batch: Tallies) -> list[float]:
         """Sums whose true mean is known to be zero."""
-        return []
-
-    @property
-    def clump(self) -> float:
-        """About how many requests share one rare spell of congestion."""
-        return 1.0

@@ -59,6 +59,9 @@ class Sample:
         other._confidence = confidence
         return other
 
+    def __contains__(self, key: str) -> bool:
+        return key in self._batches[0]
+
     def __getitem__(self, key: str) -> Floats:
         if key not in self._rows:
             self._rows[key] = _stack([each[key] for each in self._batches])
@@ -161,11 +164,6 @@ class Sample:
         """The law of all that these timers recorded. `rare_length` bounds the mean of a value never seen."""
         rows, slots = unpacked([[batch[name] for name in timers] for batch in self._batches])
         return SampledDuration(self, rows, slots, rare_length) if rows.any() else NEVER
-
-    def duration_law(self, histograms: Floats, rare_length: float = math.inf) -> Law:
-        """As `timer_law`, from a histogram for each batch that `histogram.record` filled."""
-        slots = np.arange(histograms.shape[1])
-        return SampledDuration(self, histograms, slots, rare_length) if histograms.any() else NEVER
 
 
 NEVER = AbsentLaw("what it describes never happened in the simulation")

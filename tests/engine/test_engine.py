@@ -52,7 +52,7 @@ def fates_by_recursion(times, service, servers, waiting_room=math.inf, patience=
         (poisson(2.7), LOGNORMAL, {"servers": 3}),
         (poisson(4), exponential(1), {"servers": 3, "waiting_room": 4, "patience": 0.8}),
         (poisson(0.5, batch=3), constant(0.5), {"servers": 2, "patience": 1}),
-        ({"type": "renewal", "gap": constant(0.1)}, constant(0.7), {"servers": 3, "waiting_room": 2}),
+        ({"type": "renewal", "gap": constant(0.125)}, constant(0.875), {"servers": 3, "waiting_room": 2}),
     ],
 )
 def test_the_engine_and_the_recursion_give_each_request_the_same_fate(arrivals, service, station, tmp_path):

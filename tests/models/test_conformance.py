@@ -14,6 +14,16 @@ from qplan.scenario.files import parse_scenarios
 
 pytestmark = pytest.mark.parametrize("name", PURPOSES)
 
+# The usual metrics that a simulator may lack, because the starter has no field that they need.
+NOT_IN_THE_STARTER = {
+    "queue": {"staff"},
+    "network": {"service_level", "page.service_level", *(f"{at}.token_occupancy" for at in ("web", "cache", "db"))},
+}
+# A product form gives only the mean of a response time.
+ONLY_SIMULATED = {
+    "network": {"sojourn_std", *(f"{of}sojourn_p{share}" for of in ("", "page.") for share in (50, 95, 99))}
+}
+
 
 def started(name):
     (scenario,) = parse_scenarios(starter(name))
@@ -36,8 +46,8 @@ def test_the_solver_and_the_simulator_both_report_its_usual_metrics(name):
     usual = [metric.name for metric in scenario.checked.model.catalog().defaults()]
     exact, simulated = qplan.solve(scenario, method="exact"), qplan.simulate(scenario, precision=0.2, jobs=1)
     assert set(exact.metrics) & set(usual) <= set(simulated.metrics)
-    assert len(set(simulated.metrics) & set(usual)) >= 0.8 * len(usual)
-    assert len(set(exact.metrics) & set(usual)) >= 0.8 * len(simulated.metrics)
+    assert set(usual) - set(simulated.metrics) == NOT_IN_THE_STARTER.get(name, set())
+    assert set(simulated.metrics) - set(exact.metrics) == ONLY_SIMULATED.get(name, set())
 
 
 def test_its_simulator_can_be_sent_to_a_cluster(name):

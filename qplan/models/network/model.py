@@ -36,7 +36,8 @@ from qplan.processes.logged import Logged
 from qplan.processes.timeline import Timeline
 
 if TYPE_CHECKING:
-    from qplan.simulation.days.setup import DaySetup
+    from qplan.models.network.simulation.chart import Chart
+    from qplan.simulation.program import Program
     from qplan.simulation.simulator import Simulator
 
 
@@ -81,7 +82,7 @@ class Network(TimedModel):
 
     def paid_for(self, timeline: Timeline) -> list[Floats]:
         """Each count is taken over all the replicas that have it."""
-        positions = {station.name: position for position, station in enumerate(self.stations)}
+        positions = self._positions
 
         def planned(node: Node, name: str, otherwise: float) -> Floats:
             return timeline.course(("stations", positions[node.name], name), otherwise).planned
@@ -146,34 +147,36 @@ class Network(TimedModel):
             raise NoExactMethodError(
                 "a network over a stretch of time has no exact method", "use --method simulate"
             )
-        if self.system.logs:
-            from qplan.models.network.replay import replayer
-
-            return replayer(self.demand).exact_solution()
+        if self.has_log:
+            return self.replay().exact_solution()
         if self.demand.overloads:
             return Overloaded(self.demand)
         from qplan.models.network.exact.solution import ExactNetwork
 
         return ExactNetwork(self.demand)
 
-    def day_setup(self, timeline: Timeline) -> DaySetup:
-        from qplan.models.network.day import day_setup
+    @cached_property
+    def _chart(self) -> Chart:
+        from qplan.models.network.simulation.chart import Chart
 
-        nodes = {node.name: node for node in self.system.nodes}
-        overtime = {
-            nodes[each.name]: self.overtime if each.overtime is None else each.overtime
-            for each in self.stations
-        }
-        return day_setup(self.demand, timeline, self.time_facts(timeline), overtime)
+        overtime = [
+            each.name for each in self.stations if (self.overtime if each.overtime is None else each.overtime)
+        ]
+        return Chart(self.demand, overtime)
 
-    def long_run_simulator(self) -> Simulator:
-        if self.system.logs:
-            from qplan.models.network.replay import replayer
+    @property
+    def _positions(self) -> dict[str, int]:
+        return {station.name: position for position, station in enumerate(self.stations)}
 
-            return replayer(self.demand)
-        from qplan.models.network.simulation.simulator import NetworkSimulator
+    def program(self) -> Program:
+        from qplan.models.network.simulation.program import network_program
 
-        return NetworkSimulator(self.demand)
+        return network_program(self._chart, self._positions)
+
+    def long_run(self) -> Simulator:
+        from qplan.models.network.simulation.long_run import network_long_run
+
+        return network_long_run(self._chart, self.program())
 
     def annotate(self, result: Result, solution: Solution, complete: bool) -> None:
         if isinstance(whole := solution.whole, NetworkSolution):

@@ -41,10 +41,9 @@ from qplan.models.queue.metrics import METRICS, OF_RETRIES, WITHOUT_WAITS
 from qplan.models.queue.system import System
 from qplan.models.work_alone import time_alone
 from qplan.processes.arrivals import Arrivals
-from qplan.processes.timeline import Timeline
 
 if TYPE_CHECKING:
-    from qplan.simulation.days.setup import DaySetup
+    from qplan.simulation.program import Program
     from qplan.simulation.simulator import Simulator
 
 
@@ -159,9 +158,13 @@ class Queue(TimedModel):
 
             return ExactDay(self.system, self.timeline, self.time_facts(self.timeline), self.overtime)
         if source := self.arrivals.logged:
-            from qplan.models.queue.replay import replay
+            from qplan.models.queue.replay import PlainQueueReplay
+            from qplan.simulation.replay.plain import is_plain
 
-            return replay(self.system, source.recording)
+            is_fast = is_plain(self.system.station)
+            return (
+                PlainQueueReplay(self.system, source.recording) if is_fast else self.replay().exact_solution()
+            )
         from qplan.models.queue.exact.solution import exact_solution
 
         return exact_solution(self.system)
@@ -172,19 +175,15 @@ class Queue(TimedModel):
         phases, station = self.system.arrivals.steady().order, self.system.station
         return operations(phases, phases, int(station.servers), station.service)
 
-    def long_run_simulator(self) -> Simulator:
-        if source := self.arrivals.logged:
-            from qplan.models.queue.replay import replayer
+    def program(self) -> Program:
+        from qplan.models.queue.simulation import queue_program
 
-            return replayer(self.system, source.recording)
-        from qplan.models.queue.simulation import queue_simulator
+        return queue_program(self.system, self.overtime)
 
-        return queue_simulator(self.system)
+    def long_run(self) -> Simulator:
+        from qplan.models.queue.simulation import queue_long_run
 
-    def day_setup(self, timeline: Timeline) -> DaySetup:
-        from qplan.models.queue.day import day_setup
-
-        return day_setup(self.system, timeline, self.time_facts(timeline), self.overtime)
+        return queue_long_run(self.system)
 
     def annotate(self, result: Result, solution: Solution, complete: bool) -> None:
         result.summary += peak_remarks(result)

@@ -1,4 +1,4 @@
-"""The `queue` model as a layout of the engine, and its metrics from the tallies."""
+"""The `queue` model as a program, and its metrics from the tallies."""
 
 from __future__ import annotations
 
@@ -9,20 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from qplan.core.arrays import Floats
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
-from qplan.core.metrics.laws import Law
 from qplan.core.result import Notice
-from qplan.engine.layout import Layout
 from qplan.models.collapse import collapse_notices
+from qplan.models.one_station import SERVERS, OneStationSolution, layout_around
 from qplan.models.queue.naming import classic_name, queue_remarks
 from qplan.models.queue.system import System
 from qplan.processes.arrivals import ScheduledStream
 from qplan.processes.durations import Duration
-from qplan.processes.retries import Retry
 from qplan.processes.station import is_overload
-from qplan.simulation.arrivals import memory_of
+from qplan.simulation.arrivals import batch_sizes, memory_of
+from qplan.simulation.long_run import LongRun
 from qplan.simulation.memory import (
     MEMORIES,
     biased_mean,
@@ -31,35 +29,94 @@ from qplan.simulation.memory import (
     queue_memory,
     staggered_ends,
 )
-from qplan.simulation.retrying import with_retries
-from qplan.simulation.sources import TaskSource
-from qplan.simulation.station_metrics import NEVER_WAITS, StationSolution
-from qplan.simulation.station_simulator import SERVERS, StationSimulator, layout_around, measured_load
+from qplan.simulation.patterns import paced_client, with_retries
+from qplan.simulation.program import Hazards, Program, Settings
+from qplan.simulation.readings import ZERO, FlowFacts, FlowReadings
+from qplan.simulation.sources import Source
 from qplan.simulation.statistics import Sample
 
 _NEARLY_FULL = 0.9  # below this load, idle spells soon spread out the ends of the services
 
 
-def queue_simulator(system: System) -> StationSimulator:
-    station, source = system.station, TaskSource(system.arrivals)
-    load = system.offered_load * system.arrivals.mean_service_factor
-    without_queue = _simulator(system, source, warm_up=0.0, overloaded=True)
+def queue_program(
+    system: System, overtime: bool = False, overloaded: bool = False, present: int = 0
+) -> Program:
+    """Flow 0 is a request that arrives. Flow 1 is one of those that are `present` at the start."""
+    station, arrivals, retry = system.station, system.arrivals, None if overloaded else system.retry
+    layout = layout_around(
+        station, system.answer_within, overtime, overloaded, counts_in_system=retry is None
+    )
+    service, retry_steps = layout.laws.add(station.service, "service"), range(0)
+    if retry:
+        start = layout.next_step
+        attempt = partial(layout.work, SERVERS, service, "sojourn", layout.answer("response", math.inf))
+        request = layout.begin(with_retries(layout, retry, "caller", attempt, layout.give_up()))
+        retry_steps = range(start, layout.next_step)
+    else:
+        request = layout.work(SERVERS, service, "sojourn", layout.end, layout.end)
+
+    recording = arrivals.logged.recording if arrivals.logged else None
+    is_paced = recording is not None and recording.thinks is not None
+    if recording and is_paced:
+        layout.flow(paced_client(layout, recording, request, "caller"))
+    elif arrivals.finite_source:
+        layout.flow(layout.if_source_idle(SERVERS, arrivals.finite_source.sources, request))
+    else:
+        layout.flow(request)
+    if present:
+        work = layout.laws.add(_time_left(system) or station.service, "service")
+        layout.flow(layout.work(SERVERS, work, "sojourn", layout.end, layout.end))
+
+    backoff = retry.usual_backoff if retry else 0.0
+    return Program(
+        layout,
+        {0: Source(arrivals, events=2 if retry else 1, by_session=is_paced, may_lag=is_paced)},
+        partial(SimulatedQueue, system, overloaded),
+        memory=biased_mean(station.service) + backoff,
+        opening=(0, present) if present else (),
+        work_profiles={0: arrivals.service_profile},
+        settings={SERVERS: Settings.of_servers()},
+        hazards=Hazards(
+            unbounded=[SERVERS] if system.can_overload else [],
+            endless_retries=retry_steps if system.can_overload else (),
+            patience=backoff + (station.patience.mean if station.patience else 0.0),
+        ),
+    )
+
+
+def queue_long_run(system: System) -> LongRun:
+    """Whether it is stable, where it starts and how long it must warm up all come from formulas."""
+    station, arrivals, clumps = system.station, system.arrivals, batch_sizes(system.arrivals)
+    load = system.offered_load * arrivals.mean_service_factor
     if system.can_overload:
-        if any(isinstance(stream, ScheduledStream) for stream in system.arrivals.streams) and 0 < load < 1e9:
-            load = measured_load(without_queue, lambda solution: solution.scalar("utilization"))
+        if any(isinstance(stream, ScheduledStream) for stream in arrivals.streams) and 0 < load < 1e9:
+            without_queue = _long_run(system, 0.0, overloaded=True)
+            load = without_queue.measured_load(lambda solution: solution.scalar("utilization"))
         if is_overload(load, system.clockwork):
-            return without_queue
+            return _long_run(system, 0.0, overloaded=True)
     if system.retry:
-        return _simulator(system, source, MEMORIES * _memory_with_retries(system, load))
-    if system.clockwork and not (station.slowdowns or is_overload(load, clockwork=True)):
-        return _simulator(system, source, MEMORIES * station.service.mean * len(system.arrivals.streams))
-    if not station.slowdowns:
-        memory = queue_memory(station, load, source.batch_sizes, system.arrivals.most_present)
-        if load >= _NEARLY_FULL and station.loses_requests and _time_left(system):
-            source = replace(source, opening=(0, int(station.servers)))
-        return _simulator(system, source, MEMORIES * memory)
-    warm_up = crowding_warm_up(system.crowding, station.service.mean, station.service, source.batch_sizes)
-    return _simulator(system, replace(source, opening=(0, system.crowding.likeliest)), warm_up)
+        return _long_run(system, MEMORIES * _memory_with_retries(system, load))
+    if station.slowdowns:
+        warm_up = crowding_warm_up(system.crowding, station.service.mean, station.service, clumps)
+        return _long_run(system, warm_up, present=system.crowding.likeliest)
+    if system.clockwork and not is_overload(load, clockwork=True):
+        return _long_run(system, MEMORIES * station.service.mean * len(arrivals.streams))
+    starts_full = load >= _NEARLY_FULL and station.loses_requests and _time_left(system)
+    memory = queue_memory(station, load, clumps, arrivals.most_present)
+    return _long_run(system, MEMORIES * memory, present=int(station.servers) if starts_full else 0)
+
+
+def _long_run(system: System, warm_up: float, *, overloaded: bool = False, present: int = 0) -> LongRun:
+    program, service = queue_program(system, overloaded=overloaded, present=present), system.station.service
+    together = max(map(biased_mean, batch_sizes(system.arrivals)), default=1.0)
+    return LongRun(
+        program,
+        warm_up + MEMORIES * memory_of(system.arrivals),
+        program.event_rate,
+        shortest_time=math.inf if overloaded else service.mean,
+        clump=congestion_clump(system.arrivals.rate * service.mean, system.station.servers, together),
+        has_requests_to_log=True,
+    )
 
 
 def _memory_with_retries(system: System, load: float) -> float:
@@ -69,7 +126,7 @@ def _memory_with_retries(system: System, load: float) -> float:
     """
     station, retry = system.station, system.retry
     assert retry
-    steady, clumps = replace(station, slowdowns=()), TaskSource(system.arrivals).batch_sizes
+    steady, clumps = replace(station, slowdowns=()), batch_sizes(system.arrivals)
     if retry.is_endless:
         whole_line = replace(steady, waiting_room=math.inf, patience=None)
         rounds = 1 / max(1 - load, 1e-9)
@@ -88,114 +145,37 @@ def _time_left(system: System) -> Duration | None:
     return staggered_ends(station.service.mean, station.service.variance)
 
 
-def _simulator(
-    system: System, source: TaskSource, warm_up: float, overloaded: bool = False
-) -> StationSimulator:
-    busy = system.arrivals.rate * system.station.service.mean
-    return StationSimulator(
-        queue_layout(system, source, overloaded),
-        source,
-        partial(SimulatedQueue, system, source, overloaded),
-        source.event_rate * (1 + bool(system.retry)),
-        warm_up + MEMORIES * memory_of(system.arrivals),
-        system.station.service.mean,
-        congestion_clump(
-            busy, system.station.servers, max(map(biased_mean, source.batch_sizes), default=1.0)
-        ),
-        overloaded,
-    )
-
-
-def queue_layout(system: System, source: TaskSource, overloaded: bool) -> Layout:
-    """Flow 0 is a request that arrives. Flow 1 is one that is there at the start."""
-    layout = layout_around(system.station, overloaded=overloaded, good_wait=system.answer_within or 0.0)
-    service = layout.laws.add(system.station.service, "service")
-    request = request_steps(layout, None if overloaded else system.retry, service, layout.end)
-    finite = system.arrivals.finite_source
-    layout.flow(layout.if_source_idle(SERVERS, finite.sources, request) if finite else request)
-    if source.opening:
-        work = layout.laws.add(_time_left(system) or system.station.service, "service")
-        layout.flow(layout.work(SERVERS, work, "sojourn", layout.end, layout.end))
-    return layout
-
-
-def request_steps(layout: Layout, retry: Retry | None, service: int, then: int) -> int:
-    """The first step of a request. It leads to `then` however it ends."""
-    if retry is None:
-        return layout.work(SERVERS, service, "sojourn", then, then)
-    attempt = partial(layout.work, SERVERS, service, "sojourn", layout.answer("response", math.inf))
-    first = layout.begin(with_retries(layout, retry, "caller", attempt, layout.give_up()))
-    return first if then == layout.end else layout.branch(first, "caller", layout.join(then, then))
-
-
-class SimulatedQueue(StationSolution):
+class SimulatedQueue(OneStationSolution):
     telling = ("staff", "utilization", "service_level", "wait_mean")
 
-    def __init__(self, system: System, source: TaskSource, overloaded: bool, sample: Sample) -> None:
-        super().__init__(sample, system.station, source, overloaded)
+    def __init__(self, system: System, overloaded: bool, sample: Sample) -> None:
+        super().__init__(sample, system.arrivals, system.station, system.most_at_once, overloaded)
         self._system = system
-
-    @property
-    def most_present(self) -> float:
-        return self._system.most_at_once
 
     def is_cheap(self, metric: Metric) -> bool:
         return self._system.reports(metric)
 
-    def _share_of_admitted(self, part: str) -> Estimate:
-        return self.sample.share(self.total(part), self.total("admitted"))
-
-    @property
-    def loss(self) -> Estimate:
-        if not (self._system.can_lose or self.total("refused").any()):
-            return Estimate(0.0)
-        return self.sample.share(self.total("refused"), self.offered())
-
-    @property
-    def time_congestion(self) -> Estimate:
-        if not (self._system.can_fill or self.total("full_time").any()):
-            return Estimate(0.0)
-        return self.sample.share(self.total("full_time"), self.total("time"), self.offered())
-
-    @property
-    def abandonment(self) -> Estimate:
-        if self.station.patience is None or self.wait is NEVER_WAITS:
-            return Estimate(0.0)
-        return self._share_of_admitted("gave_up")
-
-    @property
-    def wait_probability(self) -> Estimate:
-        return Estimate(0.0) if self.wait is NEVER_WAITS else self._share_of_admitted("waited")
-
     @property
     def service_level(self) -> Estimate:
         self._system.require_answer_within()
-        return Estimate(1.0) if self.wait is NEVER_WAITS else self._share_of_admitted("in_time")
+        return self.share_in_time
 
     @cached_property
-    def sojourn(self) -> Law:
-        return self.timer_law("sojourn")
-
-    def _callers(self, *outcomes: str) -> Floats:
-        return np.asarray(sum(self.sample[name].sum(axis=(1, 2)) for name in outcomes))
+    def _callers(self) -> FlowReadings:
+        retry = self._system.retry
+        facts = FlowFacts(0, "response", can_fail=bool(retry and not retry.is_endless), retries=bool(retry))
+        return FlowReadings(self.sample, [facts])
 
     @property
     def failure(self) -> Estimate:
-        retry = self._system.retry
-        if retry is None:
-            unserved = self.total("refused") + self.total("gave_up")
-            return (
-                self.sample.share(unserved, self.offered()) if self.station.loses_requests else Estimate(0.0)
-            )
-        if retry.is_endless and not self._callers("failed").any():
-            return Estimate(0.0)
-        return self.sample.share(self._callers("failed"), self._callers("failed", "answered"))
+        if self._system.retry:
+            return self._callers.failure
+        unserved = self.at_door("refused") + self.at_door("gave_up")
+        return self.sample.share(unserved, self.offered) if self.station.loses_requests else ZERO
 
     @property
     def attempts_mean(self) -> Estimate:
-        if self._system.retry is None:
-            return Estimate(1.0)
-        return self.sample.ratio(self._callers("attempts"), self._callers("failed", "answered"))
+        return self._callers.attempts_mean
 
     @property
     def staff(self) -> Estimate:

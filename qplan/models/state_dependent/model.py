@@ -224,9 +224,9 @@ class StateDependent(Model):
         return StateDependentSolution(self.system, self._work)
 
     def simulator(self) -> Simulator:
-        from qplan.models.state_dependent.simulation.simulator import StateDependentSimulator
+        from qplan.models.state_dependent.simulation.simulator import state_dependent_long_run
 
-        return StateDependentSimulator(self.system, self.arrivals, self._work)
+        return state_dependent_long_run(self.system, self.arrivals, self._work)
 
     def levers(self) -> Mapping[str, Lever]:
         system = replace(self.system, waiting_room=_limit(self.waiting_room))

@@ -85,6 +85,11 @@ class System:
         arriving = self.log_intensity + np.log(self.idle_share(present - 1))
         return np.asarray(arriving - self.speed.log_total(present, self.servers))
 
+    def pace(self, present: Floats) -> Floats:
+        """The speed of each request in service, with this many present."""
+        logs = self.speed.log(present, np.minimum(present, self.servers))
+        return np.exp(np.clip(logs, -LOG_LARGEST / 2, LOG_LARGEST / 2))
+
     def log_loads(self, tail_from: float = math.inf) -> Floats:
         """`log_load` with 1, 2, ... present, until the rest of the law is negligible."""
         return significant_ratios(self.log_load, self.most_present, self.never_drops_from, tail_from)

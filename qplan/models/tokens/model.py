@@ -44,10 +44,9 @@ from qplan.models.tokens.metrics import METRICS, WITH_ADMISSION, WITHOUT_ADMISSI
 from qplan.models.tokens.system import NO_LIMIT, System
 from qplan.models.work_alone import time_alone
 from qplan.processes.arrivals import Arrivals
-from qplan.processes.timeline import Timeline
 
 if TYPE_CHECKING:
-    from qplan.simulation.days.setup import DaySetup
+    from qplan.simulation.program import Program
     from qplan.simulation.simulator import Simulator
 
 
@@ -199,19 +198,15 @@ class Tokens(TimedModel):
 
         return exact_operations(self.system)
 
-    def day_setup(self, timeline: Timeline) -> DaySetup:
-        from qplan.models.tokens.day import day_setup
+    def program(self) -> Program:
+        from qplan.models.tokens.simulation.program import tokens_program
 
-        return day_setup(self.system, timeline, self.time_facts(timeline), self.overtime)
+        return tokens_program(self.system, self.overtime)
 
-    def long_run_simulator(self) -> Simulator:
-        if self.arrivals.logged:
-            from qplan.models.tokens.replay import replayer
+    def long_run(self) -> Simulator:
+        from qplan.models.tokens.simulation.long_run import tokens_long_run
 
-            return replayer(self.system)
-        from qplan.models.tokens.simulation.simulator import tokens_simulator
-
-        return tokens_simulator(self.system)
+        return tokens_long_run(self.system)
 
     def annotate(self, result: Result, solution: Solution, complete: bool) -> None:
         result.summary += peak_remarks(result)

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from qplan.core.errors import FieldPath
+from qplan.core.errors import FieldPath, InputError
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.counts import Count
 from qplan.processes.durations import Duration
@@ -130,3 +130,7 @@ class System:
     def load_of(self, admitted_rate: float) -> float:
         """The load of servers that have a backlog, when sessions get tokens at this rate."""
         return self.station.load(admitted_rate * self.requests_per_session)
+
+    def require_answer_within(self) -> None:
+        if self.answer_within is None:
+            raise InputError("service_level needs this field", "add `answer_within: 1s`", ("answer_within",))

@@ -9,10 +9,9 @@ import numpy as np
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import CrowdedError
-from qplan.engine.redraw import end_pauses
-from qplan.engine.run import Run
 from qplan.simulation.collapse.healthy import Healthy
 from qplan.simulation.collapse.subject import IN_SYSTEM, PRESSURE, Subject
+from qplan.simulation.run import Run
 
 _LEAST_BURST, _LARGEST_BURST = 500, 100_000  # requests: enough to matter, and few enough to be cheap
 _LEAST_LOAD = 0.05  # that the capacity is worked out from
@@ -47,7 +46,7 @@ class Gauge:
         return (self.normal + self.full) / 2
 
     def read(self, run: Run) -> float:
-        return float(self.subject.counts(run)[self.column])
+        return float(self.subject.counts(run.engine.census)[self.column])
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,22 +61,24 @@ def aftermath_of_burst(healthy: Healthy, rng: np.random.Generator) -> Aftermath:
     capacity = healthy.rates.sum() / max(healthy.load, _LEAST_LOAD)
     wanted = max(4 * subject.patience * capacity, 10 * healthy.settled[:, IN_SYSTEM].mean(), _LEAST_BURST)
     sizes = np.ceil(min(wanted, _LARGEST_BURST) * healthy.rates / (healthy.rates.sum() or 1.0)).astype(int)
-    users = np.flatnonzero(subject.sources.opening).tolist()
+    users = np.flatnonzero(subject.program.opening).tolist()
     # Users can do no more than all send at once, unless their timeouts leave work behind.
-    sizes[[flow for flow in users if flow not in subject.request_steps]] = 0
+    sizes[[flow for flow in users if flow not in subject.program.hazards.request_steps]] = 0
     burst = np.repeat([subject.single_request(flow) for flow in range(len(sizes))], sizes)
     for _ in range(_MOST_BURSTS):  # a state that it leaves by chance may have been left early
         run = healthy.run.fork(rng)
         run.feed.add_at_once(burst)
         for flow in users:
-            end_pauses(run.state, flow)
+            run.engine.end_pauses(flow)
         stuck, has_lingered = _stuck_counts(healthy, run)
         if stuck.any() or not has_lingered:
             break
     gauges = _gauges(healthy, stuck)
     if subject.deadlock:
         # In one pool that nothing else can congest, the other gauges show only a deadlock's effect.
-        is_more = subject.patience or any(each.pace or each.replicas > 1 for each in subject.layout.stations)
+        is_more = subject.patience or any(
+            each.pace or each.replicas > 1 for each in subject.program.layout.stations
+        )
         gauges = [Gauge.of(healthy, PRESSURE, subject.deadlock.tokens), *(gauges if is_more else [])]
     if not gauges and wanted > _LARGEST_BURST:  # a larger burst might still tip it
         gauges = [Gauge.of(healthy, IN_SYSTEM)]
@@ -101,7 +102,7 @@ def _stuck_counts(healthy: Healthy, run: Run) -> tuple[Floats, bool]:
                 ]
             )
         except CrowdedError:
-            last = healthy.subject.counts(run)
+            last = healthy.subject.counts(run.engine.census)
             return np.where(last > 2 * normal + _LEAST_BURST, last, 0.0), True
         later = counts[_LOOKS // 2 :]
         is_high = later.min(axis=0) > normal
@@ -117,7 +118,7 @@ def _stuck_counts(healthy: Healthy, run: Run) -> tuple[Floats, bool]:
 
 def _counts_at(subject: Subject, run: Run, time: float) -> Floats:
     run.run_until(time)
-    return subject.counts(run)
+    return subject.counts(run.engine.census)
 
 
 def _gauges(healthy: Healthy, stuck: Floats) -> list[Gauge]:
@@ -125,10 +126,11 @@ def _gauges(healthy: Healthy, stuck: Floats) -> list[Gauge]:
 
     Replicas can collapse all together, or one at a time.
     """
-    copies = healthy.run.state.stations["copies"]
+    layout = healthy.subject.program.layout
+    stations = layout.stations
     apart = (stuck - healthy.settled.mean(axis=0)) / (healthy.settled.std(axis=0) + 0.5)
-    totals = [*range(len(copies)), IN_SYSTEM]
-    fullest = (len(copies) + np.flatnonzero(copies > 1)).tolist()
+    totals = [*range(len(stations)), IN_SYSTEM]
+    fullest = [len(stations) + each for each in range(len(stations)) if layout.copies(each) > 1]
     leaders = [
         max(high, key=lambda column: apart[column])
         for columns in (totals, fullest)

@@ -10,18 +10,18 @@ from qplan.core.arrays import Floats
 from qplan.simulation.collapse.estimate import CollapseTime, collapse_time
 from qplan.simulation.collapse.healthy import Healthy, healthy_state
 from qplan.simulation.collapse.subject import Subject
-from qplan.simulation.days.setup import DaySetup
+from qplan.simulation.days.day import Day
 
 
-def collapse_times(setup: DaySetup, limit: float) -> Iterator[tuple[list[int], CollapseTime]]:
+def collapse_times(day: Day, limit: float) -> Iterator[tuple[list[int], CollapseTime]]:
     """For each planned capacity: the busiest segments that have it, and the time to a collapse in those.
 
     The run through the timeline shows what a segment does that is overloaded, or too short to settle in.
     """
-    loads, capacities = _loads(setup), _capacities(setup)
-    lengths, done = setup.timeline.lengths, np.zeros(len(loads), dtype=bool)
+    loads, capacities = _loads(day), _capacities(day)
+    lengths, done = day.timeline.lengths, np.zeros(len(loads), dtype=bool)
     for segment in np.argsort(-loads.sum(axis=1), kind="stable").tolist():
-        subject = None if done[segment] else Subject.of(setup, segment)
+        subject = None if done[segment] else Subject.of(day, segment)
         if subject is None or not subject.event_rate:
             continue
         has_its_capacity = (capacities == capacities[segment]).all(axis=1)
@@ -37,19 +37,19 @@ def collapse_times(setup: DaySetup, limit: float) -> Iterator[tuple[list[int], C
             yield np.flatnonzero(is_as_busy).tolist(), time
 
 
-def _loads(setup: DaySetup) -> Floats:
+def _loads(day: Day) -> Floats:
     """Segments × flows: the work that arrives in a unit of time, to within a factor for each flow."""
-    timeline = setup.timeline
+    timeline = day.timeline
     columns: list[Floats] = [np.zeros(len(timeline.lengths))]
-    for inflow in setup.inflows.values():
-        profile = inflow.source.arrivals.service_profile
+    for source in day.program.sources.values():
+        profile = source.arrivals.service_profile
         work = profile.service_factor(timeline.middles) if profile else 1.0
-        columns.append(timeline.arrival_rates(inflow.source.arrivals) * work)
+        columns.append(timeline.arrival_rates(source.arrivals) * work)
     return np.column_stack(columns)
 
 
-def _capacities(setup: DaySetup) -> Floats:
+def _capacities(day: Day) -> Floats:
     """Segments × the counts that have a schedule."""
-    timeline = setup.timeline
+    timeline = day.timeline
     counts = [timeline.courses[path].planned for path in timeline.schedules]
     return np.column_stack([np.zeros(len(timeline.lengths)), *counts])

@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from qplan.core.arrays import Floats
-from qplan.engine.run import Run
 from qplan.simulation.collapse.burst import Gauge, aftermath_of_burst
 from qplan.simulation.collapse.healthy import Healthy, healthy_state
 from qplan.simulation.collapse.splitting import Splitting, Start
 from qplan.simulation.collapse.subject import Subject
 from qplan.simulation.collapse.triggers import Trigger, rare_triggers
+from qplan.simulation.run import Run
 
 # The trials in each stage, each with the factor by which its answer must clear the limit. An estimate from
 # few trials is more often too hopeful than its variance suggests.

@@ -9,14 +9,14 @@ import numpy as np
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import CrowdedError
-from qplan.engine.run import Run
 from qplan.simulation.collapse.subject import Subject
 from qplan.simulation.memory import MEMORIES
-from qplan.simulation.settling import LEAST_BACKLOG, MOST_NOTES, SURE_RISE, has_settled, memories, rise
+from qplan.simulation.monitor import MOST_SNAPSHOTS, Monitor, spacing_for
+from qplan.simulation.run import Run
 
 _LEAST_SPACING = 16  # events between two snapshots
-_MOST_EVENTS = 1 << 22  # after which a path that is not growing counts as settled
-_TRIES = 3  # paths, since one may collapse before it has settled
+_MOST_EVENTS = 1 << 22  # after which a run that is not growing counts as settled
+_TRIES = 3  # runs, since one may collapse before it has settled
 _REQUESTS_TO_LAST, _MEMORIES_TO_LAST, _PATIENCES_TO_LAST = 200, 50, 10
 
 
@@ -28,26 +28,31 @@ class Healthy:
     run: Run
     snapshots: Floats
     spacing: float
+    memory: float  # the longest time for which a count remembers its past
     rates: Floats  # of each flow's requests
     draw_rates: Floats  # at which each step draws from its law
     load: float  # the highest occupancy
     request_time: float  # the mean time in the system
 
     @classmethod
-    def of(cls, subject: Subject, run: Run, snapshots: Floats, spacing: float) -> Healthy:
+    def of(cls, subject: Subject, monitor: Monitor) -> Healthy:
         """The tallies are read now, since forks of the run will add to them."""
-        state, flows = run.state, len(subject.layout.flows)
-        begun, totals = state.flow_totals["begun"][0, :flows], state.totals[0]
-        requests = begun if begun.any() else state.flows["arrivals"][:flows]
+        run, layout = monitor.run, subject.program.layout
+        begun, arrived, busy, staffed, in_system = (
+            run.engine.total(name)[0]
+            for name in ("begun", "arrived", "busy_time", "server_time", "in_system_time")
+        )
+        requests = (begun if begun.any() else arrived)[: len(layout.flows)]
         return cls(
             subject,
             run,
-            snapshots,
-            spacing,
+            monitor.snapshots[:, len(layout.stations) + 1 :],
+            monitor.spacing,
+            memory=monitor.spacing * min(float(monitor.memories().max()), MOST_SNAPSHOTS),
             rates=requests / run.now,
-            draw_rates=state.steps["draws"] / run.now,
-            load=float((totals["busy_time"] / np.maximum(totals["server_time"], 1e-300)).max()),
-            request_time=float(state.in_system_time[0] / max(requests.sum(), 1)),
+            draw_rates=run.engine.draws / run.now,
+            load=float((busy / np.maximum(staffed, 1e-300)).max()),
+            request_time=float(in_system / max(requests.sum(), 1)),
         )
 
     @property
@@ -64,7 +69,7 @@ class Healthy:
         return max(
             _REQUESTS_TO_LAST * self.request_time,
             _PATIENCES_TO_LAST * self.subject.patience,
-            _MEMORIES_TO_LAST * self.spacing * min(float(memories(self.snapshots).max()), MOST_NOTES),
+            _MEMORIES_TO_LAST * self.memory,
         )
 
     @property
@@ -75,7 +80,7 @@ class Healthy:
 
 
 def healthy_state(subject: Subject) -> Healthy | float:
-    """Or, if a backlog grows on every path, the mean time that it took to see that."""
+    """Or, if a backlog grows on every run, the mean time that it took to see that."""
     settled, grown = [], []
     for number in range(_TRIES):
         if isinstance(outcome := _settle(subject, number), Healthy):
@@ -90,19 +95,13 @@ def healthy_state(subject: Subject) -> Healthy | float:
 
 
 def _settle(subject: Subject, number: int) -> Healthy | float:
-    run = subject.start(number)
-    spacing = max(_LEAST_SPACING / subject.event_rate, 4 * MEMORIES * subject.memory / MOST_NOTES)
-    snapshots = [subject.counts(run)]
-    while True:
-        try:
-            while len(snapshots) <= MOST_NOTES:
-                run.run_until(spacing * len(snapshots))
-                snapshots.append(subject.counts(run))
-        except CrowdedError:
-            return run.now
-        table = np.array(snapshots)
-        if ((table[-1] >= LEAST_BACKLOG) & (rise(table, MOST_NOTES // 4) > SURE_RISE)).any():
-            return run.now
-        if has_settled(table).all() or run.now * subject.event_rate > _MOST_EVENTS:
-            return Healthy.of(subject, run, table, spacing)
-        snapshots, spacing = snapshots[::2], 2 * spacing
+    run, rate = subject.start(number), subject.event_rate
+    monitor = Monitor(
+        run, spacing_for(MEMORIES * subject.program.memory, rate, _LEAST_SPACING), subject.counts
+    )
+    least = MOST_SNAPSHOTS * monitor.spacing
+    try:
+        monitor.settle(least, longest=max(least, 2 * _MOST_EVENTS / rate))
+    except CrowdedError:
+        return run.now
+    return run.now if monitor.has_broken_down else Healthy.of(subject, monitor)

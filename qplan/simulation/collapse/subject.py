@@ -2,96 +2,88 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from qplan.core.arrays import Floats
-from qplan.engine.layout import Layout
-from qplan.engine.run import Run
-from qplan.simulation.days.pilot import MAX_PRESENT, steady_sources
-from qplan.simulation.days.setup import DaySetup, DeadlockRisk
-from qplan.simulation.days.stages import DayStages, Stage
+from qplan.engine.census import Census
+from qplan.engine.timetable import Timetable
+from qplan.processes.arrivals import Arrivals
+from qplan.simulation.days.day import Day
+from qplan.simulation.days.pilot import MAX_PRESENT
+from qplan.simulation.program import DeadlockRisk, Program
+from qplan.simulation.run import Run
 from qplan.simulation.simulator import side_replication
-from qplan.simulation.sources import Sources
 
 PRESSURE, IN_SYSTEM = -2, -1  # the last two of a subject's counts
 
 
 @dataclass(frozen=True, eq=False)
-class _SteadySources(Sources):
-    work_factors: Mapping[int, float] = field(default_factory=dict)  # by flow
-
-    def service_factors(self, flow: int) -> Floats:
-        return np.array([self.work_factors.get(flow, 1.0)])
-
-
-@dataclass(frozen=True, eq=False)
 class Subject:
-    layout: Layout
-    sources: Sources
-    event_rate: float
-    memory: float  # for how long it remembers its past, when nobody waits
-    patience: float = 0.0  # its timeouts and backoffs, added up
-    request_steps: Mapping[int, int] = field(default_factory=dict)  # as in `DaySetup`
-    deadlock: DeadlockRisk | None = None
+    program: Program  # with a steady load
+    true_time: float = 0.0  # at which the work of its requests is read from their profiles
 
     @classmethod
-    def of(cls, setup: DaySetup, segment: int) -> Subject:
+    def of(cls, day: Day, segment: int) -> Subject:
         """Without the incidents."""
-        middle = setup.timeline.middles[segment : segment + 1]
-        profiles = {flow: each.source.arrivals.service_profile for flow, each in setup.inflows.items()}
-        work_factors = {flow: float(own.service_factor(middle)[0]) for flow, own in profiles.items() if own}
-        sources = steady_sources(setup, segment, with_incidents=False)
-        arriving = sum(each.event_rate * setup.inflows[flow].events for flow, each in sources.items())
-        return cls(
-            DayStages(setup.timeline, [Stage(segment, math.inf, 0.0, 0.0)]).layout(setup),
-            _SteadySources(sources, setup.users, work_factors=work_factors),
-            arriving + setup.users_event_rate,
-            setup.memory,
-            setup.patience,
-            setup.request_steps,
-            setup.deadlock,
-        )
-
-    def start(self, number: int) -> Run:
-        return Run(
-            self._with_single_requests, self.sources, side_replication(number), most_at_once=MAX_PRESENT
-        )
+        return cls(day.frozen(segment, with_incidents=False), day.timeline.middles[segment])
 
     @cached_property
-    def _with_single_requests(self) -> Layout:
-        flows = self.layout.flows
-        singles = [replace(flows[flow], first_step=step) for flow, step in self.request_steps.items()]
-        return replace(self.layout, flows=[*flows, *singles])
+    def event_rate(self) -> float:
+        return self.program.event_rate
+
+    @property
+    def patience(self) -> float:
+        return self.program.hazards.patience
+
+    @property
+    def deadlock(self) -> DeadlockRisk | None:
+        risk = self.program.hazards.deadlock
+        return risk if risk and risk.tokens else None
+
+    def start(self, number: int) -> Run:
+        """Any backlog may be the one that grows. A deadlock is left to show as such a backlog."""
+        layout, hazards = self.program.layout, self.program.hazards
+        singles = [
+            replace(layout.flows[flow], first_step=step) for flow, step in hazards.request_steps.items()
+        ]
+        program = replace(
+            self.program,
+            layout=replace(layout, flows=[*layout.flows, *singles]),
+            hazards=replace(hazards, unbounded=range(len(layout.stations)), deadlock=None),
+        )
+        return Run(program, Timetable.frozen_at(self.true_time), side_replication(number), MAX_PRESENT)
 
     def single_request(self, flow: int) -> int:
         """The engine's flow that is one request of this one. In a flow of users, a task is a whole user."""
-        is_of_users = flow in self.request_steps
-        return len(self.layout.flows) + list(self.request_steps).index(flow) if is_of_users else flow
+        of_users = list(self.program.hazards.request_steps)
+        return len(self.program.layout.flows) + of_users.index(flow) if flow in of_users else flow
 
     def busier(self, factors: Floats) -> Subject:
         """With the arrivals, or the users, of each flow multiplied by its factor."""
-        by_flow = {
-            flow: replace(
-                source,
-                arrivals=replace(
-                    source.arrivals,
-                    streams=tuple(each.scaled(factors[flow]) for each in source.arrivals.streams),
-                ),
-            )
-            for flow, source in self.sources.by_flow.items()
-        }
-        users = tuple(round(count * factors[flow]) for flow, count in enumerate(self.sources.opening))
-        sources = replace(self.sources, by_flow=by_flow, opening=users)
-        return replace(self, sources=sources, event_rate=self.event_rate * float(factors.min()))
+        program, sources = self.program, {}
+        for flow, source in program.sources.items():
+            streams = tuple(stream.scaled(factors[flow]) for stream in source.arrivals.streams)
+            sources[flow] = replace(source, arrivals=Arrivals(streams))
+        busier = replace(
+            program,
+            sources=sources,
+            opening=tuple(round(count * factors[flow]) for flow, count in enumerate(program.opening)),
+            opening_event_rate=program.opening_event_rate * float(factors.min()),
+        )
+        return replace(self, program=busier)
 
-    def counts(self, run: Run) -> Floats:
+    def counts(self, census: Census) -> Floats:
         """Those present at each station, then at each one's fullest replica, then PRESSURE and IN_SYSTEM."""
-        state = run.state
-        fullest = np.maximum.reduceat(state.replicas["present"], state.stations["first"])
-        last = [self.deadlock.pressure(state) if self.deadlock else 0.0, state.head[0]["in_system"]]
-        return np.concatenate([state.stations["present"], fullest, last], dtype=float)
+        last = [self._pressure(census), census.in_system]
+        return np.concatenate([census.present, census.at_fullest_replica, last], dtype=float)
+
+    def _pressure(self, census: Census) -> float:
+        """How near a deadlock is: the holders that still need a further token, in the worst replicas."""
+        if (risk := self.deadlock) is None:
+            return 0.0
+        _, needy = census.holders(risk.outer)
+        served, _ = census.holders(risk.inner)
+        return float(max(needy.sum() - served // risk.copies, 0))

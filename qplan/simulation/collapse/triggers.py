@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from qplan.engine import layout
-from qplan.engine.run import Run
 from qplan.processes.arrivals import MarkovStream
 from qplan.processes.counts import Count, constant
 from qplan.processes.durations import Duration
 from qplan.simulation.blind_spots import tail_of
 from qplan.simulation.collapse.healthy import Healthy
+from qplan.simulation.run import Run
 from qplan.simulation.sources import Phase
 
 _SEEN = 30  # an event that the healthy run should have had this often needs no forcing
@@ -37,18 +37,18 @@ class Trigger:
             run.feed.add_at_once(np.full(self.arrivals[1], self.arrivals[0]))
             run.run_until(run.now)
         if self.draw:
-            run.force(*self.draw)
-        while run.is_forcing:
+            run.engine.force(*self.draw)
+        while run.engine.is_forcing:
             run.run_until(run.now + step)
         return run
 
 
 def rare_triggers(healthy: Healthy, least_rate: float) -> Iterator[list[Trigger]]:
     """Each list has one kind of event, from the largest and rarest to the smallest."""
-    steps, laws = healthy.run.state.steps, healthy.subject.layout.laws.laws
+    steps, laws = healthy.subject.program.layout.steps(), healthy.subject.program.layout.laws.laws
     rates, seen, length = healthy.draw_rates, _SEEN / healthy.duration, _length_of_rare_work(healthy)
     for number in np.flatnonzero(rates).tolist():
-        action, chance, rate = steps["action"][number], steps["limit"][number], rates[number]
+        action, chance, rate = steps["action"][number], steps["share"][number], rates[number]
         if action == layout.CHANCE:
             sides = [(rate * chance, 0.0), (rate * (1 - chance), 1.0)]
             yield from (
@@ -58,7 +58,7 @@ def rare_triggers(healthy: Healthy, least_rate: float) -> Iterator[list[Trigger]
             each = healthy.request_time if action == layout.COUNT else 1.0
             rungs = _rungs(laws[steps["law"][number]], rate, least_rate, seen)
             yield [Trigger(own, value * each, (number, value)) for value, own in rungs]
-    for flow, source in healthy.subject.sources.by_flow.items():
+    for flow, source in healthy.subject.program.sources.items():
         for number, stream in enumerate(source.arrivals.streams):
             batches: list[tuple[Count, float]] = [(constant(1), stream.base_rate)]
             if isinstance(stream, MarkovStream):
@@ -86,7 +86,7 @@ def _rungs(
 
 def _length_of_rare_work(healthy: Healthy) -> float:
     """A bound on how long a rare step or flow goes on: all the steps that the healthy run seldom took."""
-    steps, laws = healthy.run.state.steps, healthy.subject.layout.laws.laws
+    steps, laws = healthy.subject.program.layout.steps(), healthy.subject.program.layout.laws.laws
     seldom = steps[(healthy.draw_rates * healthy.duration < _SEEN) & (steps["law"] >= 0)]
     time = sum(laws[each["law"]].mean for each in seldom if each["action"] in (layout.WORK, layout.DELAY))
     repeats = [laws[each["law"]].mean for each in seldom if each["action"] == layout.COUNT]

@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from qplan.core.arrays import Floats
 from qplan.core.errors import LimitError
 from qplan.core.metrics.estimate import Estimate
-from qplan.core.metrics.over_time import NO_STEADY_STATE
-from qplan.engine import histogram
-from qplan.engine.layout import WORK
-from qplan.engine.rules import NONE
-from qplan.engine.run import Run
-from qplan.engine.state import ENDED, IN_LINE, IN_SERVICE
+from qplan.core.metrics.over_time import NO_STEADY_STATE, TimeFacts
+from qplan.engine.histogram import Packed
+from qplan.simulation.controllers import RecoveryWatch
 from qplan.simulation.days import stages as staging
+from qplan.simulation.days.day import Day
 from qplan.simulation.days.pilot import MAX_PRESENT, NoSteadyState, Pilot
-from qplan.simulation.days.setup import DaySetup
 from qplan.simulation.days.solution import BrokenDays, SimulatedDays
 from qplan.simulation.days.stages import DayStages, Stage
-from qplan.simulation.days.traffic import StagedTraffic
+from qplan.simulation.run import Run, requests_in
 from qplan.simulation.simulator import HorizonSimulator, Replication, SimulatedSolution
 from qplan.simulation.statistics import Sample, Tallies
 
@@ -38,30 +35,33 @@ _TRIES_IN_VAIN = 20  # events for each task left, with nobody served, that show 
 class DaySimulator(HorizonSimulator):
     """Each replication is several days, if days are short."""
 
-    def __init__(self, setup: DaySetup) -> None:
-        self._setup, timeline, pilot = setup, setup.timeline, Pilot(setup)
+    def __init__(self, day: Day, facts: TimeFacts) -> None:
+        self._timeline, self._facts, pilot = day.timeline, facts, Pilot(day)
         self.breakdown, self.shortened, self._usual = "", 0, Estimate(0.0)
-        histograms = (len(setup.layout.timers) + 2 * len(setup.layout.stations)) * len(timeline.edges)
+        layout, timeline = day.program.layout, day.timeline
+        histograms = (len(layout.timers) + 2 * len(layout.stations)) * len(timeline.edges)
         if histograms > MAX_HISTOGRAMS:
             message = f"the series needs {histograms:,} histograms, past the limit of {MAX_HISTOGRAMS:,}"
             raise LimitError(message, "use longer intervals")
         try:
-            before, day = self._plan(pilot)
-            self._usual = self._usual_in_system(pilot, before, day)
+            before, measured = self._plan(pilot, day.program.has_log)
+            self._usual = self._usual_in_system(pilot, before, measured)
         except NoSteadyState:
-            before, day = [], staging.day(timeline, {}, is_measured=True)
+            before, measured = [], staging.day(timeline, {}, is_measured=True)
             self.breakdown = NO_STEADY_STATE[timeline.start]
         self.events_to_plan = pilot.events
-        self._stages = DayStages(timeline, [*before, *day, *staging.afterwards(timeline)])
-        self._layout, self._traffic = self._stages.layout(setup), StagedTraffic(setup, self._stages)
-        self._events = 0.0 if self.breakdown else pilot.events_in([*before, *day])
+        self._stages = DayStages(timeline, [*before, *measured, *staging.afterwards(timeline)])
+        self._program = day.staged(self._stages)
+        if timeline.incidents:
+            watch = RecoveryWatch(self._stages.run_time(timeline.incidents[1]), math.floor(self._usual.value))
+            self._program = replace(self._program, controllers=(*self._program.controllers, watch))
+        self._events = 0.0 if self.breakdown else pilot.events_in([*before, *measured])
         self._days = math.ceil(_EVENTS_IN_A_RUN / (self._events + _AS_COSTLY_AS_A_DAY))
 
-    def _plan(self, pilot: Pilot) -> tuple[list[Stage], list[Stage]]:
+    def _plan(self, pilot: Pilot, has_log: bool) -> tuple[list[Stage], list[Stage]]:
         """The stages of the warm-up, and those of the day."""
-        timeline, shortenings = self._setup.timeline, {}
+        timeline, shortenings = self._timeline, {}
         before = pilot.steady_warm_up() if timeline.start == "steady" else []
-        has_log = any(each.source.logged_times is not None for each in self._setup.inflows.values())
         if pilot.events_in(staging.day(timeline, {}, is_measured=True)) > LONG_DAY and not has_log:
             shortenings = pilot.shortenings(before, passes=1 + (timeline.start == "periodic"))
         self.shortened = len(shortenings)
@@ -72,7 +72,7 @@ class DaySimulator(HorizonSimulator):
 
     def _usual_in_system(self, pilot: Pilot, before: list[Stage], day: list[Stage]) -> Estimate:
         """The mean before the first incident; or at the end of the warm-up, if that incident is at time 0."""
-        if not (incidents := self._setup.timeline.incidents):
+        if not (incidents := self._timeline.incidents):
             return Estimate(0.0)
         calm = [stage for stage in day if stage.true_start + stage.true_length / 2 < incidents[0]]
         over = slice(len(before), None) if calm else slice(-1, None)
@@ -83,55 +83,48 @@ class DaySimulator(HorizonSimulator):
         return self._days * (self._events + _AS_COSTLY_AS_A_DAY)
 
     def replicate(self, replication: Replication) -> Tallies:
-        run = Run(self._layout, self._traffic, replication, most_at_once=MAX_PRESENT)
-        recoveries, left = np.zeros((1, histogram.SIZE)), np.zeros((2, len(self._layout.stations)))
+        run = Run(self._program, self._stages.timetable, replication, MAX_PRESENT)
+        recoveries, left = [], np.zeros((2, len(self._program.layout.stations)))
         for number in range(0 if self.breakdown else self._days):
             if number:
-                run.begin_again()
-            self._one_day(run, recoveries, left)
-        own = {"days": self._days, "recovery": histogram.Packed.of(recoveries[0]), "left": left}
-        return {**run.tallies(), **own}
+                run.restart()
+            run.run_until(self._stages.closing)
+            left += run.engine.census.waiting_work()
+            if (recovery := self._recovery_time(run)) is not None:
+                recoveries.append(recovery)
+            self._drain(run)
+            if not run.engine.census.is_empty:
+                run.engine.count_stranded()
+        return {**run.tallies(), "days": self._days, "recovery": Packed.of_values(recoveries), "left": left}
 
-    def _one_day(self, run: Run, recoveries: Floats, left: Floats) -> None:
-        stages, incidents = self._stages, self._setup.timeline.incidents
-        if incidents:
-            run.run_until(stages.run_time(incidents[1]))
-            head, level = run.state.head[0], math.floor(self._usual.value)
-            is_back = head["in_system"] <= level
-            head["watched_level"], head["level_reached"] = (
-                (NONE, head["now"]) if is_back else (level, math.inf)
-            )
-        run.run_until(stages.closing)
-        left += _left_waiting(run)
-        head = run.state.head[0]
-        self._drain(run)
-        if incidents and head["level_reached"] <= stages.closing:
-            time = max(stages.true_time(head["level_reached"]) - incidents[1], 0.0)
-            histogram.record_each(recoveries, 0, np.array([time if time > 1e-12 * incidents[1] else 0.0]))
-        if head["in_system"] or run.state.stations["present"].any():
-            _count_stranded(run)
+    def _recovery_time(self, run: Run) -> float | None:
+        """Call at closing. None if there was no incident, or no recovery."""
+        incidents = self._timeline.incidents
+        if not incidents or run.engine.level_reached > self._stages.closing:
+            return None
+        time = self._stages.true_time(run.engine.level_reached) - incidents[1]
+        return time if time > 1e-12 * incidents[1] else 0.0
 
     def _drain(self, run: Run) -> None:
         """Runs until all have left, or until those who remain are seen to retry without end."""
-        head, closing, span = run.state.head[0], self._stages.closing, self._setup.timeline.horizon
-        most_events = head["sequence"] + _EVENTS_TO_DRAIN + 30 * self._events
+        engine, closing, span = run.engine, self._stages.closing, self._timeline.horizon
+        most_events = engine.events + _EVENTS_TO_DRAIN + 30 * self._events
         progress_before, events_before = None, 0
-        while span < _LONG_AFTER * self._setup.timeline.horizon:
+        while span < _LONG_AFTER * self._timeline.horizon:
             for _ in run.stretches(closing + span):
-                if head["sequence"] > most_events and head["now"] > closing:
+                if engine.events > most_events and engine.now > closing:
                     return
-            if not head["scheduled"] and head["interval"] == len(self._stages.stages) - 1:
+            if engine.last_due is None:
                 return
-            state, events, in_system = run.state, int(head["sequence"]), int(head["in_system"])
-            progress = in_system, state.totals["served"].sum()
-            is_idle = not (state.tasks["state"] == IN_SERVICE).any()
-            is_stuck = is_idle and progress == progress_before
-            if is_stuck and events - events_before > _TRIES_IN_VAIN * in_system:
+            census = engine.census
+            progress = census.in_system, engine.total("served").sum()
+            is_stuck = not census.is_any_in_service and progress == progress_before
+            if is_stuck and engine.events - events_before > _TRIES_IN_VAIN * census.in_system:
                 return
-            progress_before, events_before, span = progress, events, 2 * span
+            progress_before, events_before, span = progress, engine.events, 2 * span
 
     def requests_in(self, tallies: Tallies) -> float:
-        return float(tallies["begun"].sum() or (tallies["admitted"] + tallies["refused"])[:, 0].sum())
+        return requests_in(tallies)
 
     def run_details(self, details: dict[str, Any], solution: SimulatedSolution) -> dict[str, Any]:
         days = 0 if self.breakdown else details["replications"] * self._days
@@ -139,45 +132,9 @@ class DaySimulator(HorizonSimulator):
         return details if solution.stable else details | {"stopped_by": "breakdown"}
 
     def solution(self, sample: Sample) -> SimulatedSolution:
-        setup = self._setup
         if self.breakdown:
-            return BrokenDays(sample, setup.facts, self.breakdown)
-        usual = self._usual if setup.timeline.incidents else None
+            return BrokenDays(sample, self._facts, self.breakdown)
+        usual = self._usual if self._timeline.incidents else None
         return SimulatedDays(
-            sample, setup.reader, self._stages.intervals(), setup.facts, usual, self.shortened
-        )
-
-
-def _left_waiting(run: Run) -> Floats:
-    """For each station: how many wait, and their work. At shared servers, those past the count wait."""
-    state = run.state
-    stations, tasks = state.stations, state.tasks
-    waiting = stations["present"] - np.where(stations["sharing"], stations["busy"], stations["held"])
-    if not waiting.any():
-        return np.zeros((2, len(stations)))
-    steps = state.steps[tasks["step"]]
-    is_shared = stations["sharing"][steps["station"]]
-    counts = (steps["action"] == WORK) & (tasks["state"] == np.where(is_shared, IN_SERVICE, IN_LINE))
-    left = np.where(
-        is_shared, tasks["done_at"] - state.replicas["reading"][tasks["replica"]], tasks["work_left"]
-    )
-    number, work = (
-        np.bincount(steps["station"][counts], each, len(stations)) for each in (None, left[counts])
-    )
-    return np.array([waiting, waiting * work / np.maximum(number, 1)])
-
-
-def _count_stranded(run: Run) -> None:
-    """Those who are left when nothing more can happen wait for ever, and their requests fail."""
-    state = run.state
-    for doing, totals in ((IN_LINE, ("stranded", "admitted", "waited")), (IN_SERVICE, ("stranded",))):
-        tasks = state.tasks[state.tasks["state"] == doing]
-        for name in totals:
-            np.add.at(state.totals[name], (tasks["interval"], state.steps["station"][tasks["step"]]), 1)
-    tasks = state.tasks
-    requests = tasks[(tasks["state"] != ENDED) & tasks["is_counted"] & ~tasks["is_abandoned"]]
-    if state.flow_totals["begun"].any():
-        np.add.at(state.flow_totals["failed"], (requests["began_in"], requests["flow"]), 1)
-        np.add.at(
-            state.flow_totals["attempts"], (requests["began_in"], requests["flow"]), requests["round"] + 1
+            sample, self._program.reader, self._stages.timetable, self._facts, usual, self.shortened
         )

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from qplan.core.arrays import Array
 from qplan.core.fields.display import counted
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
@@ -24,8 +22,10 @@ from qplan.core.metrics.over_time import (
 from qplan.core.metrics.solution import statistic
 from qplan.core.result import Notice
 from qplan.engine import histogram
+from qplan.engine.timetable import Timetable
 from qplan.simulation.by_interval import SimulatedOverTime
 from qplan.simulation.days.pilot import is_level_in_doubt
+from qplan.simulation.program import Reader
 from qplan.simulation.simulator import SimulatedSolution
 from qplan.simulation.statistics import Sample
 
@@ -40,13 +40,13 @@ class SimulatedDays(SimulatedOverTime):
     def __init__(
         self,
         sample: Sample,
-        reader: Callable[[Sample], SimulatedSolution],
-        intervals: Array,
+        reader: Reader,
+        timetable: Timetable,
         facts: TimeFacts,
         usual: Estimate | None,
         shortened: int,
     ) -> None:
-        super().__init__(sample, reader, intervals, facts)
+        super().__init__(sample, reader, timetable, facts)
         self._usual, self._shortened = usual, shortened
 
     @property

@@ -8,19 +8,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from qplan.core.arrays import Array, Floats
-from qplan.core.errors import InputError
-from qplan.engine.layout import Layout
-from qplan.engine.rules import Rota
+from qplan.engine.timetable import INTERVAL, NO_ROW, Timetable
 from qplan.processes.timeline import Course, Timeline
-from qplan.simulation.days.setup import DaySetup
-from qplan.simulation.sources import INTERVAL, NO_ROW
 
 
 class Stage(NamedTuple):
@@ -99,13 +95,15 @@ class DayStages:
         segments = self.column("segment")
         return np.where(self.column("is_measured"), course.actual[segments], course.planned[segments])
 
-    def intervals(self) -> Array:
+    @cached_property
+    def timetable(self) -> Timetable:
         intervals = np.zeros(len(self.stages), INTERVAL)
         intervals["end"], intervals["row"] = self.edges[1:], NO_ROW
         intervals["true_start"], intervals["true_pace"] = self.column("true_start"), self.paces
+        intervals["true_middle"] = self.timeline.middles[self.column("segment")]
         intervals["row"][self.counted] = self.timeline.intervals[self.column("segment")[self.counted]]
         intervals["weight"][self.counted] = self.paces[self.counted]
-        return intervals
+        return Timetable(intervals, self.closing)
 
     @cached_property
     def _clocks(self) -> tuple[Floats, Floats]:
@@ -118,27 +116,3 @@ class DayStages:
 
     def run_time(self, true_time: float) -> float:
         return float(np.interp(true_time, *self._clocks[::-1]))
-
-    def layout(self, setup: DaySetup) -> Layout:
-        """With a rota for each station that changes."""
-        stations = list(setup.layout.stations)
-        for at, staffing in setup.staffing.items():
-            rules, courses = stations[at], (staffing.count, staffing.replicas, staffing.speed)
-            if any(courses):
-                counts, replicas, speeds = (
-                    self.values(course) if course else np.full(len(self.stages), float(usual))
-                    for course, usual in zip(courses, (rules.count, rules.replicas, 1.0), strict=True)
-                )
-                rota = Rota(counts, replicas, speeds, staffing.overtime)
-                stations[at] = replace(
-                    rules, count=max(counts.max(), 1), replicas=int(max(replicas.max(), 1)), rota=rota
-                )
-                if (
-                    rules.pace
-                    and counts.max() > rules.count
-                    and rules.pace(counts[[counts.argmax()]])[0] <= 0
-                ):
-                    raise InputError(
-                        "the slowdown turns negative with the servers that are added", path=("incidents",)
-                    )
-        return replace(setup.layout, stations=stations)

@@ -4,7 +4,7 @@ import pytest
 
 import qplan
 from qplan.core.errors import AccuracyError
-from qplan.models.network.simulation import watch
+from qplan.simulation import long_run, monitor
 from tests.scenarios import CONFIGS, constant, exponential, flow, mmpp, network, poisson, visit
 
 
@@ -74,8 +74,8 @@ def test_retries_that_tip_a_station_over_are_unstable():
 
 
 def test_a_storm_that_fills_the_simulator_before_it_is_seen_to_grow_has_no_verdict(monkeypatch):
-    monkeypatch.setattr(watch, "MAX_PRESENT", 2000)
-    monkeypatch.setattr(watch, "LEAST_BACKLOG", 10**9)
+    monkeypatch.setattr(long_run, "MAX_MONITORED", 2000)
+    monkeypatch.setattr(monitor, "LEAST_BACKLOG", 10**9)
     scenario = network([{"name": "s", "servers": 1}], flow(0.9, visit("s"), timeout=3, retry={"attempts": 9}))
     with pytest.raises(qplan.NoAnswerError, match="limit of 2,000"):
         answer(scenario)

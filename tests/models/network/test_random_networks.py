@@ -5,20 +5,17 @@ import numpy as np
 import pytest
 
 import qplan
-from qplan.engine.run import Run
 from qplan.engine.state import ENDED
-from qplan.models.network.simulation import plan
-from qplan.models.network.simulation.chart import Chart
+from qplan.engine.timetable import Timetable
+from qplan.simulation.run import Run
 from qplan.simulation.simulator import side_replication
-from qplan.simulation.sources import Sources
 from tests.oracles import networks
 from tests.scenarios import flow, network
 
 
 def run_to_its_end(scenario, closing):
-    demand = qplan.load(scenario).checked.model.demand
-    chart = Chart(demand)
-    run = Run(chart.layout, Sources(plan.sources_of(demand).by_flow, end=closing), side_replication(0))
+    model = qplan.load(scenario).checked.model
+    chart, run = model._chart, Run(model.program(), Timetable.frozen_at(0.0, closing), side_replication(0))
     run.run_until(closing)
     run.finish()
     return chart, run
@@ -27,12 +24,12 @@ def run_to_its_end(scenario, closing):
 @pytest.mark.parametrize("seed", range(60))
 def test_every_request_ends_and_gives_back_all_that_it_took(seed):
     chart, run = run_to_its_end(networks.tangled(np.random.default_rng(seed)), 1000.0)
-    state, tallies = run.state, run.tallies()
+    state, tallies = run.engine._state, run.tallies()
     assert not (
         state.replicas["present"].any() or state.replicas["in_slots"].any() or state.stations["busy"].any()
     )
-    assert (state.tasks["state"] == ENDED).all()
-    assert not (state.tasks["children"].any() or state.head["in_system"].any())
+    assert (state.tasks["status"] == ENDED).all()
+    assert not (state.tasks["children"].any() or state.in_system)
     assert (tallies["begun"] == tallies["answered"] + tallies["failed"]).all()
     # The parts of the answered requests' time add up to their response times.
     counts = state.flows["first_column"]

@@ -10,7 +10,7 @@ branch, which is a task of its own.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 
@@ -19,11 +19,8 @@ from qplan.engine.rules import BALANCERS, BY_OWNERS_VISIT, BY_VISIT, NONE, Rules
 from qplan.models.network.demand import OfferedWork
 from qplan.models.network.solution import delay_part, service_parts
 from qplan.models.network.system import Flow, Node, Step
-from qplan.processes.logged import Logged
 from qplan.simulation.memory import is_regular
-from qplan.simulation.replay.on_engine import begin_session, next_request
-from qplan.simulation.retrying import with_retries
-from qplan.simulation.station_simulator import server_rules
+from qplan.simulation.patterns import paced_client, server_rules, with_retries
 
 # Writes a piece of a chart. It takes the steps that follow a success and a failure, and returns its first.
 Piece = Callable[[int, int], int]
@@ -32,7 +29,8 @@ FAILED_ATTEMPTS, BACKOFF = "failed attempts", "backoff"
 
 
 class Chart:
-    def __init__(self, demand: OfferedWork) -> None:
+    def __init__(self, demand: OfferedWork, overtime: Collection[str] = ()) -> None:
+        """`overtime` names the stations whose servers work overtime."""
         self.demand, self.layout = demand, Layout()
         self.gates: dict[Node, int] = {}
         self.servers: dict[Node, int] = {}
@@ -42,22 +40,23 @@ class Chart:
         self.retry_loops: dict[Step, range] = {}  # the engine's steps for its retries and attempts
         self._calls = {call.step: call for call in demand.calls}
         for node in demand.system.nodes:
-            self._add_station(node)
+            self._add_station(node, node.name in overtime)
         priorities = sorted({flow.priority for flow in demand.system.flows})
         for flow in demand.system.flows:
             self.parts[flow] = []
             first = self._senders(flow)
             self.layout.flow(first, priorities.index(flow.priority), len(self.parts[flow]))
 
-    def visited(self, node: Node) -> int:
-        """The engine's station that counts the visits to this one."""
-        return self.gates.get(node, self.servers[node])
+    def stations_of(self, node: Node) -> list[int]:
+        """In the layout: its gate, if it has one, and its servers."""
+        return [self.gates[node], self.servers[node]] if node in self.gates else [self.servers[node]]
 
-    def _add_station(self, node: Node) -> None:
-        layout, serving = (
-            self.layout,
-            replace(server_rules(node.serving, self.layout, node.name), preemptive=node.preemptive),
-        )
+    def node_at(self, station: int) -> Node:
+        return next(node for node in self.demand.system.nodes if station in self.stations_of(node))
+
+    def _add_station(self, node: Node, overtime: bool) -> None:
+        layout = self.layout
+        serving = replace(server_rules(layout, node.serving, node.name, overtime), preemptive=node.preemptive)
         balanced = partial(
             replace,
             replicas=node.replicas,
@@ -102,11 +101,7 @@ class Chart:
                 think, send, place, jitters=is_regular(flow.think.mean, flow.think.variance)
             )
         if flow.log and (recording := flow.log.recording).thinks is not None:
-            pause = layout.delay(layout.laws.add(Logged(recording.pauses), "pause"), layout.end)
-            go_on = layout.repeat(pause, layout.end)
-            send = layout.branch(request, place, layout.join(go_on, go_on))
-            layout.lead(pause, next_request(layout, recording, send))
-            return begin_session(layout, recording, send)
+            return paced_client(layout, recording, request, place)
         return request
 
     def _apart(self, piece: Piece, place: str, then: int, otherwise: int) -> int:
@@ -203,6 +198,5 @@ class Chart:
             step.place,
             limit=step.limit if is_the_visit else math.inf,
             part=self._part(step, *service_parts(node)),
-            mean=step.service.mean,
             may_be_wasted=self._calls[step].is_timed,
         )

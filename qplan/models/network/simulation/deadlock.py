@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 
-import numpy as np
-
-from qplan.core.arrays import Array
-from qplan.engine.rules import NONE
-from qplan.engine.state import ENDED, IN_LINE, JOINING, State
 from qplan.models.network.demand import Call
 from qplan.models.network.simulation.chart import Chart
 from qplan.models.network.system import Node
+from qplan.simulation.program import DeadlockRisk
 
 
 class Deadlocks:
@@ -49,53 +44,19 @@ class Deadlocks:
                 bounds |= [min(options.items(), key=lambda option: option[1])]
         return sum(bounds.values())
 
-    def pressure(self, state: State) -> float:
-        """How near a deadlock is: the holders that still need a further token, in the worst replicas."""
-        tasks = state.tasks
-        holds = (tasks["state"] != ENDED) & (tasks["token_station"] != NONE)
-        entries, held = self._entry_by_exit[tasks["when_withdrawn"][holds]], tasks["token_replica"][holds]
-        needy = np.bincount(held[self._nests[entries]], minlength=len(state.replicas))
-        worst = np.maximum.reduceat(needy, state.stations["first"]).sum()
-        return float(max(worst - self._is_nested[entries].sum() // self._copies, 0))
-
-    @cached_property
-    def _nests(self) -> Array:
-        """For each of the engine's steps: whether it takes a token to hold while it waits for another."""
-        return self._marked(self._holds_while_waiting)
-
-    @cached_property
-    def _is_nested(self) -> Array:
-        """Likewise: whether it takes such a further token."""
-        return self._marked(lambda call: any(node in self.cycles for node in call.holding))
-
-    def _marked(self, is_marked: Callable[[Call], bool]) -> Array:
-        calls = [call for node in self.cycles for call in self._chart.demand.visits(node) if is_marked(call)]
-        return np.isin(
-            range(self._chart.layout.next_step), [self._chart.entries[call.step] for call in calls]
-        )
-
-    @cached_property
-    def _entry_by_exit(self) -> Array:
-        """The step at which a holder took its token, from the step that it goes to if it is withdrawn."""
-        entries, steps = list(self._chart.entries.values()), self._chart.layout.steps()
-        by_exit = np.zeros(len(steps), dtype=int)
-        by_exit[steps["branch"][entries]] = entries
-        return by_exit
-
-    @cached_property
-    def _copies(self) -> int:
-        return max(node.copies for node in self.cycles)
-
-    def found(self, state: State) -> list[Node]:
-        """The stations that are deadlocked now."""
+    def risk(self) -> DeadlockRisk | None:
+        """For the monitor, and for the time to a collapse. None if no holders wait in a cycle."""
         if not self.cycles:
-            return []
-        tasks = state.tasks
-        endless = [self._chart.entries[call.step] for call in self._endless_waits]
-        in_line = (tasks["state"] == IN_LINE) & np.isin(tasks["step"], endless)
-        joining = (tasks["state"] == JOINING) & (tasks["event"] == NONE)
-        stations = state.steps["station"][tasks["step"][_stuck(state, in_line, joining) & in_line]]
-        return [node for node in self.cycles if self._chart.gates[node] in stations]
+            return None
+        entries = self._chart.entries
+        calls = [call for node in self.cycles for call in self._chart.demand.visits(node)]
+        return DeadlockRisk(
+            endless_waits=[entries[call.step] for call in self._endless_waits],
+            outer=[entries[call.step] for call in calls if self._holds_while_waiting(call)],
+            inner=[entries[call.step] for call in calls if any(node in self.cycles for node in call.holding)],
+            copies=max(node.copies for node in self.cycles),
+            tokens=sum(node.tokens for node in self.possible),
+        )
 
 
 def _can_wait_for_ever(call: Call) -> bool:
@@ -103,18 +64,3 @@ def _can_wait_for_ever(call: Call) -> bool:
     if node is None or not node.has_tokens or call.expires or not call.times:
         return False
     return node.token_patience is None and min(node.token_room, call.step.limit - node.tokens) > 0
-
-
-def _stuck(state: State, in_line: Array, joining: Array) -> Array:
-    """Which tasks can never move. Start from all who wait, and strike out those who wait for one who can."""
-    tasks, stuck = state.tasks, in_line | joining
-    holds = (tasks["state"] != ENDED) & (tasks["token_station"] != NONE)
-    is_joined = tasks["is_branch"] & ~tasks["is_abandoned"]
-    while True:
-        will_free = np.isin(tasks["replica"], tasks["token_replica"][holds & ~stuck])
-        has_stuck_branch = np.zeros(len(tasks), dtype=bool)
-        has_stuck_branch[tasks["parent"][stuck & is_joined]] = True
-        still = stuck & ((in_line & ~will_free) | (joining & has_stuck_branch))
-        if (still == stuck).all():
-            return np.asarray(stuck)
-        stuck = still

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from qplan.core.arrays import Floats
 from qplan.core.fields.display import joined
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
@@ -17,13 +15,13 @@ from qplan.models.network.overload import certain_breakdown
 from qplan.models.network.simulation.chart import Chart
 from qplan.models.network.simulation.deadlock import Deadlocks
 from qplan.models.network.simulation.heavy_tails import HeavyTails
-from qplan.models.network.simulation.readings import FlowReadings, StationReadings, StepReadings
+from qplan.models.network.simulation.readings import StepReadings, flow_facts, station_facts, time_spent
 from qplan.models.network.simulation.unseen import Unseen
-from qplan.models.network.simulation.watch import RETRYING
 from qplan.models.network.solution import Breakdown, NetworkSolution, TimeSpent
 from qplan.models.network.system import Flow, Node, Part, Step
-from qplan.simulation.blind_spots import widened
-from qplan.simulation.simulator import SimulatedSolution
+from qplan.simulation.blind_spots import BlindSpot
+from qplan.simulation.readings import FlowReadings, StationReadings
+from qplan.simulation.solution import ProgramSolution
 from qplan.simulation.statistics import Sample
 
 _RARE_FLOW = 0.01  # of all requests. A long run is not worth making for the sake of a rarer one.
@@ -36,41 +34,50 @@ _TOO_RARE = Estimate(
 )
 
 
-class SimulatedNetwork(NetworkSolution, SimulatedSolution):
+class SimulatedNetwork(NetworkSolution, ProgramSolution):
     def __init__(self, chart: Chart, sample: Sample) -> None:
         super().__init__(sample)
         self.demand, self._chart = chart.demand, chart
+        self._stations: dict[Node, StationReadings] = {}
+
+    @property
+    def has_log(self) -> bool:
+        return bool(self.demand.system.logs)
 
     def of(self, part: Part) -> object:
         if isinstance(part, Step):
             return StepReadings(self.sample, part)
-        return self._station(part) if isinstance(part, Node) else self._flows(part)
+        if isinstance(part, Node):
+            return self._station(part)
+        return FlowReadings(self.sample, [flow_facts(self._chart, flow) for flow in part])
 
     def _station(self, node: Node) -> StationReadings:
-        return StationReadings(self._chart, self.sample, node)
-
-    def _flows(self, flows: tuple[Flow, ...]) -> FlowReadings:
-        return FlowReadings(self._chart, self.sample, flows)
+        if node not in self._stations:
+            self._stations[node] = StationReadings(self.sample, station_facts(self._chart, node))
+        return self._stations[node]
 
     def time_spent(self, flow: Flow) -> list[TimeSpent]:
-        return self._flows((flow,)).time_spent()
+        return time_spent(self._chart, self.sample, flow)
 
     @cached_property
     def breakdown(self) -> Breakdown | None:
-        deadlocked, growing = (self.sample[name].sum(axis=0) for name in ("deadlocked", "growing"))
-        return certain_breakdown(self.demand) or self.breakdown_of(deadlocked, growing)
-
-    def breakdown_of(self, deadlocked: Floats, growing: Floats) -> Breakdown | None:
-        nodes = self.demand.system.nodes
-        if stuck := tuple(node for node, mark in zip(nodes, deadlocked, strict=False) if mark):
+        """A day or a log has an end, so no backlog grows for ever. In a day, a deadlock only strands some."""
+        if self.sample.has_end:
+            return None
+        if not self.has_log and (certain := certain_breakdown(self.demand)):
+            return certain
+        if "deadlocked" in self.sample and self.sample["deadlocked"].any():
+            marked = map(self._chart.node_at, np.flatnonzero(self.sample["deadlocked"].any(axis=0)).tolist())
+            stuck = tuple(node for node in marked if node in Deadlocks(self._chart).cycles)
             names = joined([node.name for node in stuck])
             wanted = "another of its tokens" if len(stuck) == 1 else "a token of one of the others"
             reason = f"a deadlock at {names}, where every token is held by a visit that waits for {wanted}"
             return Breakdown(stuck, reason, is_deadlock=True)
-        if not growing.any():
+        if "growing" not in self.sample or not self.sample["growing"].any():
             return None
-        node = nodes[int(np.argmax(growing[:RETRYING]))]
-        if growing[RETRYING]:
+        *by_station, by_retries = self.sample["growing"].sum(axis=0)
+        node = self._chart.node_at(int(np.argmax(by_station)))
+        if by_retries:
             return Breakdown((node,), f"{node.name} cannot keep up, so ever more requests are retrying")
         return Breakdown((node,), f"the backlog at {node.name} grows without end")
 
@@ -100,36 +107,27 @@ class SimulatedNetwork(NetworkSolution, SimulatedSolution):
         ]
 
     def estimate(self, metric: Metric) -> Estimate:
-        """The interval allows for what the run has not seen: rare values of the inputs, and rare steps."""
-        estimate = self.measured(metric)
         if not self.stable:
-            return estimate
-        part, law = self.part_of(metric.law or metric.name), metric.law.rpartition(".")[2]
-        if math.isnan(estimate.value) and self._unseen.is_rare(part):
-            return _TOO_RARE
-        order = {"mean": 1, "std": 2}.get(metric.statistic, 0)
-        index = self._heavy_tails.tail_index(part, law) if order else math.inf
-        if index <= order and not (self.sample.has_end or self.demand.system.logs):
-            return Estimate.infinite("a heavy tail among the inputs makes it so")
-        spots = self._unseen.blind_spots(part, is_length=law in ("sojourn", "elapsed", "requests"))
-        if order and not estimate.notice and any(spot.tail_index <= 2 * order + 1 for spot in spots):
-            message = "the interval is likely too narrow, because of a heavy tail among the inputs"
-            estimate = replace(estimate, notice=Notice("heavy-tail", message))
-        return widened(
-            estimate, replace(metric, law=law), spots, self.law(metric.law) if metric.share else None
+            return self.measured(metric)
+        estimate = super().estimate(metric)
+        is_unseen = math.isnan(estimate.value) and not self.sample.is_exact
+        return _TOO_RARE if is_unseen and self._unseen.is_rare(self._part_of(metric)) else estimate
+
+    def _part_of(self, metric: Metric) -> Part:
+        return self.part_of(metric.law or metric.name)
+
+    def tail_index(self, metric: Metric) -> float:
+        return HeavyTails(self.demand, self._station).tail_index(
+            self._part_of(metric), metric.law.rpartition(".")[2]
         )
+
+    def blind_spots_of(self, metric: Metric) -> list[BlindSpot]:
+        is_length = metric.law.rpartition(".")[2] in ("sojourn", "elapsed", "requests")
+        return self._unseen.blind_spots(self._part_of(metric), is_length)
 
     @cached_property
     def _unseen(self) -> Unseen:
-        return Unseen(self._chart, self.sample)
-
-    @cached_property
-    def _heavy_tails(self) -> HeavyTails:
-        def busy(node: Node, resource: str) -> float:
-            station = self._station(node)
-            return float(station.busy(resource).sum() / station.time.sum()) / node.copies
-
-        return HeavyTails(self.demand, busy)
+        return Unseen(self.demand, self.sample, self._station)
 
     @property
     def telling(self) -> tuple[str, ...]:

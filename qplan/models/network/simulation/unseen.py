@@ -8,22 +8,23 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.models.network.demand import Call, plain_time
-from qplan.models.network.simulation.chart import Chart
-from qplan.models.network.simulation.readings import StationReadings, Tallied
+from qplan.models.network.demand import Call, OfferedWork, plain_time
 from qplan.models.network.system import Flow, Node, Part, Step
 from qplan.processes.general_durations import Discrete
+from qplan.simulation.arrivals import batch_sizes
 from qplan.simulation.blind_spots import WELL_SEEN, BlindSpot, Draws, Slots, clumps_of
-from qplan.simulation.sources import TaskSource
+from qplan.simulation.readings import Readings, StationReadings
 from qplan.simulation.statistics import Sample
 
 _LENGTHS = ("sojourn", "elapsed")
 
 
-class Unseen(Tallied):
-    def __init__(self, chart: Chart, sample: Sample) -> None:
-        super().__init__(chart, sample)
-        self._demand = chart.demand
+class Unseen(Readings):
+    def __init__(
+        self, demand: OfferedWork, sample: Sample, station: Callable[[Node], StationReadings]
+    ) -> None:
+        super().__init__(sample)
+        self._demand, self._station = demand, station
         self._of_lengths: dict[Part, list[BlindSpot]] = {}
 
     def blind_spots(self, part: Part, is_length: bool) -> list[BlindSpot]:
@@ -89,7 +90,8 @@ class Unseen(Tallied):
     def _at_servers(self, node: Node) -> Iterator[BlindSpot]:
         if not (services := self._demand.services(node)):
             return
-        slots = self._slots(node, "servers", services)
+        station = self._station(node)
+        slots = station.slots(station.known.servers)
         around = [
             call
             for call in self._demand.calls
@@ -99,9 +101,9 @@ class Unseen(Tallied):
         yield from self._clumps(node, slots, services, lambda step: _work_at(node, step))
 
     def _at_tokens(self, node: Node) -> Iterator[BlindSpot]:
-        if node.has_tokens:
-            visits = self._demand.visits(node)
-            slots = self._slots(node, "tokens", visits)
+        station = self._station(node)
+        if node.has_tokens and station.known.gate:
+            visits, slots = self._demand.visits(node), station.slots(station.known.gate)
             yield BlindSpot(self._mixture(self._demand.calls_of(node), plain_time), slots)
             if not self._demand.services(node) or not node.has_servers:
                 yield from self._clumps(node, slots, visits, plain_time)
@@ -114,7 +116,7 @@ class Unseen(Tallied):
         for flow in dict.fromkeys(call.flow for call in calls):
             if flow.arrivals is None:
                 continue
-            size = max((law.mean for law in TaskSource(flow.arrivals).batch_sizes), default=1.0)
+            size = max((law.mean for law in batch_sizes(flow.arrivals)), default=1.0)
             if (batches := self._requests[flow] / size) >= WELL_SEEN * self.sample.stands_for:
                 yield from clumps_of(flow.arrivals, self._requests[flow], slots)
             elif size > 1:
@@ -125,22 +127,6 @@ class Unseen(Tallied):
             yield BlindSpot(
                 (*rare, *usual), slots.as_one(), unit=1 / (slots.count * node.copies), is_clump=True
             )
-
-    def _slots(self, node: Node, resource: str, calls: list[Call]) -> Slots:
-        """The servers or the tokens of one replica, which these calls keep busy."""
-        station = StationReadings(self.chart, self.sample, node)
-        time = float(station.time.sum()) * node.copies
-        busy, rate = float(station.busy(resource).sum()) / time, float(station.offered.sum()) / time
-        if resource == "tokens":
-            count, room, patience = node.tokens, node.token_room, node.token_patience
-        else:
-            count, patience = node.serving.servers, node.serving.patience
-            room = 0.0 if node.serving.sharing or node.tokens <= count else node.serving.waiting_room
-        senders = max(min(call.step.limit, call.flow.users or math.inf) for call in calls)
-        most = min(room, senders, rate * patience.mean if patience else math.inf)
-        at = self.chart.gates[node] if resource == "tokens" else self.chart.servers[node]
-        waiting_share = 1 - busy * time / (float(self.total("present_time", [at]).sum()) or math.inf)
-        return Slots(count, busy, most, rate, max(waiting_share, 0.0)) if math.isfinite(count) else Slots()
 
 
 def _work_at(node: Node, step: Step) -> float:

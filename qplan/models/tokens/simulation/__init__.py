@@ -1,1 +1,1 @@
-"""The simulator, and the metrics that are read from its tallies."""
+"""The program, the plan of its long run, and the metrics that are read from its tallies."""

@@ -9,25 +9,28 @@ from functools import cached_property, partial
 from typing import Any
 
 from qplan.core.arrays import Floats
+from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import AbsentLaw, Law
 from qplan.core.result import Notice
 from qplan.models.collapse import collapse_notices
+from qplan.models.one_station import MATERIAL, SERVERS, OneStationSolution
 from qplan.models.overload import overload_remark
 from qplan.models.tokens import saturation
-from qplan.models.tokens.simulation.layout import TOKENS
 from qplan.models.tokens.system import System
 from qplan.simulation.blind_spots import BlindSpot, Draws, Slots, clumps_of
-from qplan.simulation.sources import TaskSource
-from qplan.simulation.station_metrics import MATERIAL, NEVER_WAITS, StationSolution, wait_tail_index
+from qplan.simulation.readings import NEVER_WAITS, ZERO, Pool, StationFacts, StationReadings
+from qplan.simulation.replay.observed import gap_correlation, gap_variability
 from qplan.simulation.statistics import Sample
 
+TOKENS = 1  # the station of tokens, in the layout
 _SESSION_LAWS = ("session_sojourn", "session_response", "token_hold")
 
 
-class SimulatedTokens(StationSolution):
-    """`copes` tells whether the line for tokens would be stable with another number of them."""
+class SimulatedTokens(OneStationSolution):
+    """Where the line for tokens grows without end, `copes` tells whether another number would keep up."""
 
+    sojourn_timers = ("first_sojourn", "later_sojourn")
     telling = (
         "utilization",
         "session_loss",
@@ -38,16 +41,17 @@ class SimulatedTokens(StationSolution):
     )
 
     def __init__(
-        self,
-        system: System,
-        source: TaskSource,
-        overloaded: bool,
-        copes: Callable[[int], bool],
-        sample: Sample,
+        self, system: System, overloaded: bool, copes: Callable[[int], bool] | None, sample: Sample
     ) -> None:
-        super().__init__(sample, system.station, source, overloaded)
-        self._system, self._copes = system, copes
-        self._saturated = not source.starts_tasks
+        super().__init__(sample, system.arrivals, system.station, system.most_present, overloaded)
+        self._system, self._copes, self._saturated = system, copes, copes is not None
+        count = math.inf if system.admits_all else system.tokens
+        self._pool = Pool(
+            TOKENS, count, system.line_room if system.sessions_wait else 0, system.line_patience
+        )
+        self._tokens = StationReadings(
+            sample, StationFacts("admission", self._pool, can_wait=system.sessions_wait)
+        )
 
     @property
     def stable(self) -> bool:
@@ -59,79 +63,70 @@ class SimulatedTokens(StationSolution):
             return ["token_hold_mean"]
         if not self.stable:
             return super().main
-        return [
-            *super().main,
-            "first_sojourn_mean",
-            *["admission_wait_mean"] * (self.is_waiting_common(TOKENS) and self._is_line_material),
-        ]
+        names, tokens = [*super().main, "first_sojourn_mean"], self._tokens
+        is_material = tokens.at_door("wait_sum").sum() > MATERIAL * tokens.at_door("present_time").sum()
+        return [*names, "admission_wait_mean"] if is_material and tokens.is_waiting_common else names
 
     @property
     def minor(self) -> list[str]:
-        return [*super().minor, *["admission_wait_mean"] * (self.stable and self.is_waiting_common(TOKENS))]
+        is_common = self.stable and self._tokens.is_waiting_common
+        return [*super().minor, "admission_wait_mean"] if is_common else super().minor
 
-    @property
-    def _is_line_material(self) -> bool:
-        return bool(
-            self.total("wait_sum", TOKENS).sum() > MATERIAL * self.total("present_time", TOKENS).sum()
-        )
+    def is_cheap(self, metric: Metric) -> bool:
+        """The statistics of the gaps between arrivals mean little if the load varies."""
+        if metric.name in ("arrival_scv", "arrival_correlation"):
+            return self.has_log or not self.sample.has_end
+        return metric.name != "service_level" or self._system.answer_within is not None
 
-    @property
-    def most_present(self) -> float:
-        return self._system.most_present
+    # Heavy tails and blind spots
 
     @property
     def is_bounded(self) -> bool:
         return super().is_bounded or bool(self._system.awaited_requests)
 
     @property
-    def batch_tail_indices(self) -> list[float]:
-        return []  # the tokens bound how much of a batch gets in
+    def batch_tail_index(self) -> float:
+        """Tokens bound how much of a batch gets in."""
+        return super().batch_tail_index if self._system.admits_all else math.inf
 
-    @property
-    def doubtful_tail_index(self) -> float:
-        # Very long sessions may, or may not, be enough to overload the servers while they last.
-        return min(kind.requests.tail_index - 1 for kind in self._system.sessions)
-
-    def tail_index(self, law: str) -> float:
+    def tail_index_of(self, law: str) -> float:
         sessions = self._system.sessions
-        own = min(
-            min(kind.requests.tail_index, kind.gap.tail_index, kind.linger.tail_index) for kind in sessions
-        )
+        own = min(each.tail_index for kind in sessions for each in (kind.requests, kind.gap, kind.linger))
         if law == "sessions":
             return math.inf
         if law == "token_hold" and not self._system.awaited_requests:
             return own
         if law in ("session_sojourn", "token_hold"):
-            return min(super().tail_index(law), own)
+            return min(super().tail_index_of(law), own)
         if law == "session_response":
-            return min(self.tail_index("session_sojourn"), self.tail_index("admission_wait"))
-        return self._line_tail_index(own) if law == "admission_wait" else super().tail_index(law)
+            return min(self.tail_index_of("session_sojourn"), self._line_tail_index(own))
+        return self._line_tail_index(own) if law == "admission_wait" else super().tail_index_of(law)
 
     def _line_tail_index(self, own: float) -> float:
-        system, station = self._system, self.station
+        system, tokens = self._system, self._pool
         if not system.sessions_wait:
             return math.inf
-        bounded, patience = math.isfinite(system.line_room), system.line_patience
-        indices = [wait_tail_index(own, system.tokens, self.sessions.mean().value, bounded, patience)]
+        is_bounded = math.isfinite(system.line_room)
+        indices = [self.wait_tail_index(tokens, own, is_bounded)]
         if system.awaited_requests:
             # A long service holds its token, and its server too where others wait for that.
-            slots = min(system.tokens, station.slots)
-            busy = self.sessions.mean().value if slots == system.tokens else self.occupancy.value * slots
-            indices.append(wait_tail_index(station.service.tail_index, slots, busy, bounded, patience))
+            servers = replace(self.known.servers, count=self.station.slots, patience=tokens.patience)
+            held = tokens if system.tokens <= self.station.slots else servers
+            indices.append(self.wait_tail_index(held, self.station.service.tail_index, is_bounded))
         if system.line_can_grow:
-            indices += [size.tail_index - 1 for size in self.source.batch_sizes]
+            indices.append(super().batch_tail_index - 1)
         return min(indices)
 
-    def other_blind_spots(self, servers: Slots) -> list[BlindSpot]:
+    def blind_spots_of_senders(self, servers: Slots) -> list[BlindSpot]:
         system, sessions = self._system, float(self._with_token.sum())
-        tokens = self.slots_found(
-            TOKENS, math.inf if system.admits_all else system.tokens, system.line_patience
-        )
-        tokens = replace(
-            tokens, most_waiting=min(tokens.most_waiting, system.line_room if system.sessions_wait else 0)
-        )
+        if system.sessions[0].logged:
+            return []
+        # A long session bears on the whole response time, through the load that it brings.
+        tokens = replace(self._tokens.slots(self._pool), waiting_share=1.0)
         holding = partial(BlindSpot, slots=tokens, lengthens=_SESSION_LAWS)
-        spots = clumps_of(system.arrivals, float(self.offered(TOKENS).sum()), tokens)
+        spots = clumps_of(
+            system.arrivals, float(self._tokens.offered.sum()), servers if system.admits_all else tokens
+        )
         kinds = [(kind, sessions * kind.share) for kind in system.sessions]
         between = max(kind.gap.mean for kind in system.sessions) + self.station.service.mean
         spots += [
@@ -141,107 +136,129 @@ class SimulatedTokens(StationSolution):
         ]
         if system.awaited_requests:
             spots.append(
-                holding((Draws("service", self.station.service, float(self.total("served").sum())),))
+                holding((Draws("service", self.station.service, float(self.at_door("served").sum())),))
             )
         return spots
 
+    def estimate(self, metric: Metric) -> Estimate:
+        if metric.name == "session_request_time":  # it is a sum of response times, and has their tail
+            usual = super().estimate(replace(metric, name="sojourn_mean", law="sojourn", statistic="mean"))
+            if math.isinf(usual.value):
+                return usual
+        return super().estimate(metric)
+
+    # Sessions
+
     @property
     def _with_token(self) -> Floats:
-        return self.total("admitted", TOKENS) - self.total("gave_up", TOKENS)
+        return self._tokens.let_in - self._tokens.at_door("gave_up")
 
     @property
     def _without_token(self) -> Floats:
-        return self.total("refused", TOKENS) + self.total("gave_up", TOKENS)
+        return self._tokens.offered - self._with_token
 
     @property
     def _all_get_a_token(self) -> bool:
-        system = self._system
-        return self._saturated or (system.line_can_grow and not system.loses_requests)
+        return self._saturated or (self._system.line_can_grow and not self._system.loses_requests)
 
     @property
     def session_loss(self) -> Estimate:
-        return (
-            Estimate(0.0)
-            if self._all_get_a_token
-            else self.sample.share(self._without_token, self.offered(TOKENS))
-        )
+        return ZERO if self._all_get_a_token else self.sample.share(self._without_token, self._tokens.offered)
 
     @property
     def admission_timeout(self) -> Estimate:
         if not (self._system.sessions_wait and self._system.line_patience):
-            return Estimate(0.0)
-        return self.sample.share(self.total("gave_up", TOKENS), self.offered(TOKENS))
+            return ZERO
+        return self.sample.share(self._tokens.at_door("gave_up"), self._tokens.offered)
 
     @property
     def admission_wait_probability(self) -> Estimate:
-        if not self._system.sessions_wait:
-            return Estimate(0.0)
-        return self.sample.share(self.total("waited", TOKENS), self.total("admitted", TOKENS))
+        return self._tokens.wait_probability
 
     @cached_property
     def admission_wait(self) -> Law:
         if not self._system.sessions_wait:
             return NEVER_WAITS
-        hold = self.token_hold
-        return self.timer_law(
-            "admission wait", rare_length=hold.mean().value + hold.std().value ** 2 / hold.mean().value
-        )
+        mean, deviation = self.token_hold.mean().value, self.token_hold.std().value
+        return self.sample.timer_law(["admission wait"], rare_length=mean + deviation**2 / mean)
+
+    @cached_property
+    def sessions(self) -> Law:
+        return self.sample.held_law(TOKENS, self._system.tokens, self._tokens.offered)
+
+    @cached_property
+    def session_sojourn(self) -> Law:
+        return self.sample.timer_law(["session_sojourn"])
+
+    @cached_property
+    def session_response(self) -> Law:
+        return self.sample.timer_law(["session_response"])
+
+    @property
+    def session_request_time(self) -> Estimate:
+        return self.sample.ratio(self.at_door("sojourn_sum"), self._with_token)
+
+    @cached_property
+    def token_hold(self) -> Law:
+        return self.sample.timer_law(["token_hold"])
+
+    # Requests
 
     @property
     def request_loss(self) -> Estimate:
         if self._all_get_a_token and not self._system.loses_requests:
-            return Estimate(0.0)
-        lost = self._without_token + self.total("refused") + self.total("gave_up")
-        return self.sample.share(lost, self._without_token + self.offered())
+            return ZERO
+        lost = self._without_token + self.at_door("refused") + self.at_door("gave_up")
+        return self.sample.share(lost, self._without_token + self.offered)
 
-    @cached_property
-    def sessions(self) -> Law:
-        return self.sample.held_law(TOKENS, self._system.tokens, self.offered(TOKENS))
+    @property
+    def service_level(self) -> Estimate:
+        self._system.require_answer_within()
+        return self.share_in_time
 
-    @cached_property
-    def sojourn(self) -> Law:
-        return self.timer_law("first_sojourn", "later_sojourn")
+    @property
+    def idle_probability(self) -> Estimate:
+        """A session is one chance to find the system idle, however many requests it has."""
+        return self.sample.share(self.sample.idle_time(SERVERS), self.time, self._tokens.offered)
 
     @cached_property
     def first_sojourn(self) -> Law:
-        return self.timer_law("first_sojourn")
+        return self.sample.timer_law(["first_sojourn"])
 
     @cached_property
     def later_sojourn(self) -> Law:
         if all(kind.requests.mean == 1 for kind in self._system.sessions):
             return AbsentLaw("no session sends a second request")
-        return self.timer_law("later_sojourn")
+        return self.sample.timer_law(["later_sojourn"])
 
-    @cached_property
-    def session_sojourn(self) -> Law:
-        return self.timer_law("session_sojourn")
-
-    @cached_property
-    def session_response(self) -> Law:
-        return self.timer_law("session_response")
-
-    @property
-    def session_request_time(self) -> Estimate:
-        return self.sample.ratio(self.total("sojourn_sum"), self._with_token)
-
-    @cached_property
-    def token_hold(self) -> Law:
-        return self.timer_law("token_hold")
+    # Arrivals
 
     @property
     def arrival_rate(self) -> Estimate:
         if self._saturated:
             return Estimate.within(self._system.arrivals.rate)
-        return self.sample.ratio(self.offered(TOKENS), self.total("time"))
+        return self.sample.ratio(self._tokens.offered, self.time)
+
+    @property
+    def _logged_starts(self) -> Floats:
+        assert self.arrivals.logged
+        own = self._system.sessions[0].logged
+        return (
+            own.times[own.sessions.is_first] if own and own.sessions else self.arrivals.logged.recording.times
+        )
 
     @property
     def arrival_scv(self) -> Estimate:
+        if self.has_log:
+            return gap_variability(self._logged_starts)
         return self.sample.estimate(
             lambda n, gaps, squares, _: abs(n * squares / gaps**2 - 1), *self.sample["gaps"].T
         )
 
     @property
     def arrival_correlation(self) -> Estimate:
+        if self.has_log:
+            return gap_correlation(self._logged_starts)
         if self.arrival_scv.value < 1e-9:
             return Estimate.undefined("the gaps between sessions do not vary")
         return self.sample.estimate(
@@ -251,14 +268,14 @@ class SimulatedTokens(StationSolution):
         )
 
     def notices(self) -> list[Notice]:
-        point, law = (
-            saturation.tipping_point(self._system) if self.stable and not self.sample.has_end else (None, "")
-        )
+        if not self.stable or self.sample.has_end or self.has_log:
+            return []
+        point, law = saturation.tipping_point(self._system)
         return [] if point is None else collapse_notices(point, self.law(law), law, simulated=True)
 
     @cached_property
     def _limit(self) -> tuple[dict[str, Any], list[str]]:
-        if self._saturated:
+        if self._copes:
             return saturation.line_limit(self._system, self._copes)
         if self.overloaded and not self.station.work_rate_under_backlog:
             return {}, [overload_remark(self.station, self.throughput.value)]

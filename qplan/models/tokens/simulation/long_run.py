@@ -10,19 +10,20 @@ from qplan.core.errors import AccuracyError, NoExactMethodError
 from qplan.core.metrics.estimate import Estimate
 from qplan.models.tokens import saturation
 from qplan.models.tokens.exact.admission import Admission
-from qplan.models.tokens.simulation.layout import (
+from qplan.models.tokens.simulation.program import (
+    ARRIVING,
     AT_THE_START,
     BARE_REQUEST,
     ENDLESS,
     FLOWS,
     HALF_DONE,
-    tokens_layout,
+    tokens_program,
 )
 from qplan.models.tokens.simulation.solution import SimulatedTokens
 from qplan.models.tokens.system import System
-from qplan.processes.counts import Count
 from qplan.processes.station import is_overload
-from qplan.simulation.arrivals import memory_of
+from qplan.simulation.arrivals import batch_sizes, memory_of, silent_rate
+from qplan.simulation.long_run import LongRun
 from qplan.simulation.memory import (
     MEMORIES,
     biased_mean,
@@ -32,17 +33,15 @@ from qplan.simulation.memory import (
     staggered_ends,
 )
 from qplan.simulation.simulator import SimulatedSolution
-from qplan.simulation.sources import TaskSource
-from qplan.simulation.station_simulator import StationSimulator, measured_load
 
 _SURELY_STABLE = 0.9  # below this, a bound on the load is good enough to plan the run with
 
 
-def tokens_simulator(system: System) -> StationSimulator:
+def tokens_long_run(system: System) -> LongRun:
     saturated = system.line_can_grow and is_overload(_line_load(system), system.clockwork)
     load = _server_load(system)
     overloaded = system.is_open and is_overload(load, system.clockwork)
-    return _simulator(system, load, saturated=saturated, overloaded=overloaded)
+    return _long_run(system, load, saturated=saturated, overloaded=overloaded)
 
 
 def _line_load(system: System) -> float:
@@ -58,7 +57,7 @@ def _line_load(system: System) -> float:
         return solution.law("token_hold").mean() * (system.arrivals.rate / tokens)
 
     busiest = system.load_of(tokens / (system.own_time or 1e-300)) * system.arrivals.mean_service_factor
-    return measured_load(_simulator(system, min(busiest, 1e6), saturated=True), load)
+    return _long_run(system, min(busiest, 1e6), saturated=True).measured_load(load)
 
 
 def _copes(system: System, tokens: int) -> bool:
@@ -83,20 +82,23 @@ def _server_load(system: System) -> float:
         admission = Admission(system, system.tokens)
         return min(admission.load.value, 1 - 1e-12) if admission.stable else max(admission.load.value, 1.0)
     except NoExactMethodError:
-        without_queue = _simulator(system, load, overloaded=True)
-        return measured_load(without_queue, lambda solution: solution.scalar("utilization"))
+        without_queue = _long_run(system, load, overloaded=True)
+        return without_queue.measured_load(lambda solution: solution.scalar("utilization"))
 
 
-def _simulator(
-    system: System, load: float, *, saturated: bool = False, overloaded: bool = False
-) -> StationSimulator:
+def _long_run(system: System, load: float, *, saturated: bool = False, overloaded: bool = False) -> LongRun:
     station, opening = system.station, dict.fromkeys(FLOWS, 0)
-    source = TaskSource(system.arrivals, starts_tasks=not saturated, counts_gaps=True)
-    clumps = [*source.batch_sizes, *(kind.requests for kind in system.sessions)]
+    batches = batch_sizes(system.arrivals)
+    clumps = [*batches, *(kind.requests for kind in system.sessions)]
     time_left = (
         None if saturated or system.clockwork else staggered_ends(system.least_hold, system.hold_variance)
     )
-    warm_up = MEMORIES * (memory_of(system.arrivals) + session_memory(system, staggered=bool(time_left)))
+    program = tokens_program(system, overloaded=overloaded, time_left=time_left)
+    warm_up = MEMORIES * memory_of(system.arrivals)
+    if time_left:  # the run starts with sessions partly done, so about two holds are warm-up enough
+        warm_up += 2 * system.least_hold + MEMORIES * math.sqrt(system.hold_variance)
+    else:
+        warm_up += MEMORIES * program.memory
     limits_sessions = bool(system.awaited_requests) and not system.admits_all
     never_piles_up = system.clockwork and not (station.slowdowns or is_overload(load, clockwork=True))
     if saturated:
@@ -106,7 +108,7 @@ def _simulator(
     ):
         crowding = saturation.session_crowding(system)
         opening[AT_THE_START] = crowding.likeliest
-        warm_up += crowding_warm_up(crowding, system.least_hold, station.service, source.batch_sizes)
+        warm_up += crowding_warm_up(crowding, system.least_hold, station.service, batches)
     if never_piles_up:
         warm_up += MEMORIES * system.requests_per_session * station.service.mean
     elif not overloaded and not station.slowdowns:
@@ -122,44 +124,30 @@ def _simulator(
         present = opening[AT_THE_START] or round(system.arrivals.rate * system.least_hold)
         opening[HALF_DONE] = min(present, system.tokens)
         opening[AT_THE_START] = max(opening[AT_THE_START] - system.tokens, 0)
-    source = replace(source, opening=tuple(opening.values()))
-    return StationSimulator(
-        tokens_layout(system, overloaded, time_left),
-        source,
-        partial(SimulatedTokens, system, source, overloaded, partial(_copes, system)),
-        source.event_rate + _later_requests(system, saturated),
+    program = replace(program, opening=tuple(opening.values()))
+    if saturated:  # the line never ends, so its arrivals are only counted
+        reader = partial(SimulatedTokens, system, overloaded, partial(_copes, system))
+        source = replace(program.sources[ARRIVING], starts_tasks=False)
+        program = replace(program, sources={ARRIVING: source}, reader=reader)
+    return LongRun(
+        program,
         warm_up,
-        station.service.mean,
-        _clump(system, source),
-        overloaded,
+        system.arrivals.rate + silent_rate(system.arrivals) + _later_requests(system, saturated),
+        shortest_time=math.inf if overloaded else station.service.mean,
+        clump=_clump(system),
+        has_requests_to_log=True,
     )
 
 
-def _clump(system: System, source: TaskSource) -> float:
+def _clump(system: System) -> float:
     """About how many share one rare spell of congestion, at the tokens or the servers, whichever is more."""
-    together = max(map(biased_mean, source.batch_sizes), default=1.0)
+    together = max(map(biased_mean, batch_sizes(system.arrivals)), default=1.0)
     busy = system.most_admitted * system.requests_per_session * system.station.service.mean
     return max(
         congestion_clump(
             system.arrivals.rate * system.least_hold, system.tokens, together, has_line=system.sessions_wait
         ),
         congestion_clump(busy, system.station.servers, together),
-    )
-
-
-def session_memory(system: System, *, staggered: bool) -> float:
-    """About how long the sessions take to forget the start of a run."""
-    if staggered:  # the run starts with sessions partly done, so about two holds are warm-up enough
-        return 2 * system.least_hold / MEMORIES + math.sqrt(system.hold_variance)
-
-    def of(requests: Count, hold: float) -> float:
-        return hold * biased_mean(requests) / requests.mean
-
-    service = system.station.service.mean
-    return max(
-        of(kind.requests, kind.own_time + kind.closed * kind.requests.mean * service)
-        + max(biased_mean(kind.gap), biased_mean(kind.linger))
-        for kind in system.sessions
     )
 
 

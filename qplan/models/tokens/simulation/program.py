@@ -1,34 +1,77 @@
-"""Sessions as a flow chart of the engine: a station of tokens around a station of servers."""
+"""Sessions as a program: a station of tokens around a station of servers."""
 
 from __future__ import annotations
 
 import math
+from functools import partial
 
 from qplan.engine.layout import Layout
 from qplan.engine.rules import Rules
+from qplan.models.one_station import SERVERS, layout_around
+from qplan.models.tokens.simulation.solution import TOKENS, SimulatedTokens
 from qplan.models.tokens.system import SessionClass, System
 from qplan.processes.durations import Duration
-from qplan.simulation.replay.on_engine import begin_session, next_request
-from qplan.simulation.station_simulator import SERVERS, layout_around
-
-TOKENS = 1  # the index of the station of tokens
+from qplan.simulation.memory import biased_mean
+from qplan.simulation.patterns import begin_session, next_request
+from qplan.simulation.program import Hazards, Program, Settings
+from qplan.simulation.sources import Source
 
 # The flows. `AT_THE_START` is a whole session that begins at time 0, and `BARE_REQUEST` a request of no
 # session that is there at time 0.
 FLOWS = (ARRIVING, HALF_DONE, AT_THE_START, ENDLESS, BARE_REQUEST) = range(5)
 
 
-def tokens_layout(system: System, overloaded: bool, time_left: Duration | None) -> Layout:
+def tokens_program(
+    system: System, overtime: bool = False, overloaded: bool = False, time_left: Duration | None = None
+) -> Program:
+    """Sessions and requests both count among those in the system."""
+    has_logged_sessions = system.sessions[0].logged is not None
+    source = Source(
+        system.arrivals,
+        events=1.0 if has_logged_sessions else system.requests_per_session,
+        by_session=has_logged_sessions,
+        may_lag=not has_logged_sessions or system.sessions_wait or bool(system.awaited_requests),
+        counts_gaps=not system.arrivals.logged,
+    )
+    layout = _layout(system, overtime, overloaded, time_left)
+    can_grow = {SERVERS: system.is_open, TOKENS: system.line_can_grow}
+    return Program(
+        layout,
+        {ARRIVING: source},
+        partial(SimulatedTokens, system, overloaded, None),
+        memory=_session_memory(system),
+        work_profiles=dict.fromkeys(range(len(layout.flows)), system.arrivals.service_profile),
+        settings={SERVERS: Settings.of_servers(), TOKENS: Settings(count=("tokens",))},
+        hazards=Hazards(
+            unbounded=[station for station in can_grow if can_grow[station]],
+            patience=sum(law.mean for law in (system.station.patience, system.line_patience) if law),
+        ),
+    )
+
+
+def _session_memory(system: System) -> float:
+    """About how long the sessions take to forget the start of a run."""
+
+    def memory(kind: SessionClass) -> float:
+        replies = kind.requests.mean * system.station.service.mean if kind.closed else 0.0
+        hold = (kind.own_time + replies) * biased_mean(kind.requests) / kind.requests.mean
+        return hold + max(biased_mean(kind.gap), biased_mean(kind.linger))
+
+    return max(map(memory, system.sessions))
+
+
+def _layout(system: System, overtime: bool, overloaded: bool, time_left: Duration | None) -> Layout:
     """Besides sessions that arrive, it has flows for those that are there at the start of a run.
 
     A `HALF_DONE` session only keeps its token for the `time_left`.
     An `ENDLESS` session is followed at once by another, as under a line that never ends.
     """
-    layout = layout_around(system.station, overloaded=overloaded, good_wait=system.answer_within or 0.0)
-    room = system.line_room if system.sessions_wait else 0
-    layout.station(
-        "admission", Rules(system.tokens, room, layout.patience(system.line_patience, "admission"))
+    layout = layout_around(system.station, system.answer_within, overtime, overloaded)
+    room, patience = (
+        system.line_room if system.sessions_wait else 0,
+        layout.patience(system.line_patience, "admission"),
     )
+    layout.station("admission", Rules(system.tokens, room, patience, counts_in_system=True))
     service = layout.laws.add(system.station.service, "service")
 
     answered = layout.time_since_birth("session_response", layout.end)

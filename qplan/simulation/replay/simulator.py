@@ -1,10 +1,9 @@
-"""A log through any layout, on the event engine."""
+"""A program whose arrivals come from a log. Any other flows send for as long as the logs last."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,13 +11,12 @@ from qplan.core.arrays import Array, Floats
 from qplan.core.errors import NoExactMethodError
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import AbsentLaw, Law
-from qplan.engine.layout import Layout
-from qplan.engine.run import Run
-from qplan.processes.logged import Logged
-from qplan.processes.recording import Recording
+from qplan.engine.timetable import Timetable
+from qplan.simulation.monitor import Monitor
+from qplan.simulation.program import Program
 from qplan.simulation.replay.observed import Observed, TimeShares
+from qplan.simulation.run import Run, requests_in
 from qplan.simulation.simulator import HorizonSimulator, Replication, SimulatedSolution
-from qplan.simulation.sources import Traffic
 from qplan.simulation.statistics import Sample, Tallies
 
 _OVER_TIME = (
@@ -34,68 +32,63 @@ _OVER_TIME = (
 _NEVER = "what it describes never happened in the replay"
 
 
-def session_starts(recording: Recording) -> Floats:
-    return recording.times[recording.sessions.is_first] if recording.sessions else recording.times
-
-
-def begin_session(layout: Layout, recording: Recording, then: int) -> int:
-    """The first step of a session's task: it gets a round for each request, and moves to the first."""
-    assert recording.sessions is not None
-    first = layout.move_in_log(np.flatnonzero(recording.sessions.is_first), then)
-    return layout.count(Logged(recording.sessions.sizes.astype(float)), "requests", first)
-
-
-def next_request(layout: Layout, recording: Recording, then: int) -> int:
-    assert recording.sessions is not None
-    return layout.move_in_log(recording.sessions.following, then)
-
-
-@dataclass(frozen=True, eq=False)
-class Replayer(HorizonSimulator):
+class Replay(HorizonSimulator):
     """Rates and shares of time are measured up to the last request. Waits run on until all are served."""
 
-    layout: Layout
-    source: Traffic
-    reader: Callable[[Sample], SimulatedSolution]
-    requests: float  # about how many the stations get
-    span: float  # of the log
-    may_lag: bool  # whether requests can be sent later than they were logged
+    def __init__(self, program: Program) -> None:
+        logs = [source.arrivals.logged for source in program.sources.values()]
+        self._program, self._span = program, max(log.recording.span for log in logs if log)
 
     @property
     def events_in_one(self) -> float:
-        return self.requests
+        return self._program.event_rate * self._span
 
     def solution(self, sample: Sample) -> SimulatedSolution:
-        return self.reader(sample)
+        return self._program.reader(sample)
 
     def requests_in(self, tallies: Tallies) -> float:
-        return float(tallies["begun"].sum() or (tallies["admitted"] + tallies["refused"])[:, 0].sum())
+        return requests_in(tallies)
 
     def replicate(self, replication: Replication) -> Tallies:
-        return self.whole(Run(self.layout, self.source, replication), replication)
+        return self._tallies(self._start(replication), replication)
 
     def exact_solution(self) -> SimulatedSolution:
-        if self.layout.has_chance:
+        if self._program.layout.has_chance or not all(
+            each.arrivals.logged for each in self._program.sources.values()
+        ):
             raise NoExactMethodError(
                 "chance has a part in this replay", "use constant times, or --method simulate"
             )
-        replication = Replication(0, 0, 0, np.zeros(1, dtype=bool))
-        run = Run(self.layout, self.source, replication, keeps_timings=True)
-        return self.reader(_OneRun(self.whole(run, replication), run.timings))
+        replication = Replication(0, 0, 0)
+        run = self._start(replication)
+        run.engine.keep_timings()
+        return self.solution(_OneRun(self._tallies(run, replication), run.engine.timings()))
 
-    def whole(self, run: Run, replication: Replication) -> Tallies:
-        run.run_until(self._span(replication))
-        at_the_end = run.tallies()
+    def _start(self, replication: Replication) -> Run:
+        return Run(self._program, Timetable.frozen_at(0.0, closing=self._span), replication)
+
+    def _tallies(self, run: Run, replication: Replication) -> Tallies:
+        run.run_until(self._last_request(replication))
+        until_then = run.tallies()
         run.finish()
-        return {**run.tallies(), **{name: at_the_end[name] for name in _OVER_TIME}}
+        monitor = Monitor(run, math.inf)
+        monitor.look_for_deadlock()
+        return {
+            **run.tallies(),
+            **{name: until_then[name] for name in _OVER_TIME},
+            "deadlocked": monitor.deadlocked,
+        }
 
-    def _span(self, replication: Replication) -> float:
-        if not self.may_lag:
-            return self.span
-        rehearsal, last_arrival = Run(self.layout, self.source, replication), self.source.last_logged
+    def _last_request(self, replication: Replication) -> float:
+        """Where requests can lag, it takes a rehearsal to find when the last is sent."""
+        sources = self._program.sources.values()
+        if not any(source.may_lag for source in sources):
+            return self._span
+        rehearsal = self._start(replication)
+        last_arrival = max(each.logged_times[-1] for each in sources if each.logged_times is not None)
         rehearsal.run_until(last_arrival)
         rehearsal.finish()
-        return float(max(last_arrival, rehearsal.state.head[0]["last_request"]))
+        return float(max(last_arrival, rehearsal.engine.last_request))
 
 
 class _OneRun(Sample):
