@@ -206,7 +206,9 @@ class Result:
     diagram: Diagram | None = field(default=None, repr=False)
     shown_columns: list[str] = field(default_factory=list, repr=False)  # of the series, if not all
     clock: Clock | None = field(default=None, repr=False)
-    instability: str = field(default="", repr=False)  # why it is unstable, where the model knows more
+    instability: Finding | None = field(
+        default=None, repr=False
+    )  # why it is unstable, where the model knows more
 
     @classmethod
     def failed(cls, name: str, model: str, reasons: list[str], time_unit: str = "s") -> Self:

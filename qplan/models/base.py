@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
@@ -139,15 +139,15 @@ class Model(Spec):
         """How each setting moves the metrics, by pattern of dotted path: `groups.*.servers`."""
 
     def annotate(self, result: Result, solution: Solution, complete: bool) -> None:
-        """Add this model's warnings and remarks to a result.
+        """Add this model's findings to a result.
 
         `complete` is false at the trial points of a search, where costly additions can be left out.
         """
 
-    def stability_limit(self, path: str) -> tuple[dict[str, Any], Sequence[Finding | str]]:
-        """JSON keys and sentences on how far this setting can go before the system is overloaded."""
+    def stability_limit(self, path: str) -> tuple[dict[str, Any], list[Finding]]:
+        """JSON keys and findings on how far this setting can go before the system is overloaded."""
         return {}, []
 
     @abstractmethod
-    def assumptions(self) -> Sequence[Finding | str]:
-        """What the answer takes for granted, in sentences for the report."""
+    def assumptions(self) -> list[Finding]:
+        """What the answer takes for granted, for the report."""

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 from qplan.core.arrays import Floats
 from qplan.core.fields.display import show
+from qplan.core.findings import Finding
+from qplan.core.findings.stations import CollapsedMode
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import CountLaw, Law
@@ -30,7 +32,6 @@ NOT_LOOKED_FOR = Estimate(0.0, math.inf, interval=(0.0, math.inf))  # which meet
 
 _REQUESTS_TO_LAST = 5000  # a mode that is left sooner is only congestion, which the long-run figures include
 _DOUBT = 3.0  # the factor by which a chain that lumps states together may be off
-_COUNTED = {"requests": "present", "sessions": "tokens held"}
 
 
 def time_by_chain(
@@ -66,23 +67,10 @@ def time_by_simulation(found: CollapseTime | None, time_unit: str) -> Estimate:
     )
 
 
-def collapse_notice(point: int, share: float, law: str = "requests", *, simulated: bool = False) -> Notice:
-    """The warning that the count named `law` is above its tipping `point` for this `share` of the time."""
-    seen = f"It is there {show(min(share, 1.0), Unit.SHARE)} of the time, the means mix both modes, and"
-    if simulated and not share:
-        seen = "The simulation never went there, so these figures are of the healthy mode alone, but"
-    return Notice(
-        "collapse",
-        f"the system has a second, collapsed mode: with more than {point:,} {_COUNTED[law]}, it is so"
-        f" congested that it serves more slowly than requests arrive. {seen} a burst can tip it over;"
-        " admit fewer at once to prevent that",
-    )
-
-
-def collapse_notices(
+def collapsed_mode(
     point: int | None, count: Law, law: str = "requests", *, simulated: bool = False
-) -> list[Notice]:
-    """That warning, with the share read from the law of the count; none if there is no tipping point."""
+) -> list[Finding]:
+    """With the share of the time read from the law of the count. Nothing if there is no tipping point."""
     if point is None or not isinstance(count, CountLaw):
         return []
-    return [collapse_notice(point, float(count.probabilities()[point + 1 :].sum()), law, simulated=simulated)]
+    return [CollapsedMode(point, float(count.probabilities()[point + 1 :].sum()), law, simulated)]

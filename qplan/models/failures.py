@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+
+from qplan.core.findings import Finding
+from qplan.core.findings.stations import ManyFailures
+from qplan.core.result import Result
+
+_MANY = 0.01  # from this share on, an answer warns that its times leave the failures out
 
 
 @dataclass(frozen=True)
@@ -20,3 +26,18 @@ class Failure:
 
     def is_counted_by(self, metrics: Collection[str]) -> bool:
         return self.metric in metrics or all(any(name in metrics for name in cause) for cause in self.causes)
+
+
+def many_failures(result: Result, failures: Iterable[Failure]) -> Iterator[Finding]:
+    """A warning for each flow that loses many requests, unless the user's own targets allow for them."""
+    named = {
+        check.metric.removesuffix("_min").removesuffix("_max")
+        for check in result.targets
+        if not check.implied
+    }
+    kept: dict[str, float] = {}  # by flow: the share of its requests that is not lost
+    for failure in failures:
+        if failure.metric not in result.upper_bounds and not failure.is_counted_by(named):
+            flow = failure.metric.rpartition(".")[0]
+            kept[flow] = kept.get(flow, 1.0) * (1 - (result.metrics.get(failure.metric) or 0.0))
+    return (ManyFailures(1 - share, flow) for flow, share in kept.items() if 1 - share >= _MANY)

@@ -17,6 +17,8 @@ from qplan.core.fields.display import counted, joined, show
 from qplan.core.fields.quantities import SECONDS
 from qplan.core.fields.spec import Context
 from qplan.core.fields.types import Flag, Time, keyword
+from qplan.core.findings import Finding
+from qplan.core.findings.stations import Assumed, Assumption
 from qplan.core.metrics.catalog import Catalog
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.over_time import TimeFacts, with_time
@@ -368,7 +370,6 @@ class TimedModel(Model):
             timeline.intervals,
             self.paid_share,
             timeline.clock,
-            self.time_unit,
         )
 
     @property
@@ -385,20 +386,13 @@ class TimedModel(Model):
         assert self.timeline
         return float(self.timeline.courses[path].planned @ self.timeline.lengths / self.timeline.horizon)
 
-    def time_assumption(self) -> str:
-        if self.has_log:
-            return (
-                "The figures are those of the log's own requests, from an"
-                " empty system. Other days will differ."
-            )
-        if self.timeline is None:
-            return "The figures are long-run averages."
-        begins = {
-            "empty": "The system starts empty.",
-            "steady": "The system starts in the steady state of its settings at time 0.",
-            "periodic": "The same stretch of time has been repeating for long.",
-        }
-        return f"The figures are of those who arrive within the horizon. {begins[self.timeline.start]}"
+    @abstractmethod
+    def assumed(self) -> list[Assumed]:
+        """What the model takes for granted, besides how its time starts."""
+
+    def assumptions(self) -> list[Finding]:
+        of_time = Assumed[f"{self.timeline.start.upper()}_START"] if self.timeline else Assumed.LONG_RUN
+        return [Assumption(each) for each in (*self.assumed(), Assumed.ONE_LOG if self.has_log else of_time)]
 
 
 def _with_times(edges: Floats, times: Any) -> Floats:

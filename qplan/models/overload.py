@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from qplan.core.fields.display import counted, show
+from qplan.core.findings import Finding
+from qplan.core.findings.stations import BacklogNeverClears, NoServersKeepUp, ServersToKeepUp
 from qplan.core.metrics.estimate import Estimate
-from qplan.core.result import Unit
 from qplan.processes.station import Station
 
 _MOST_SERVERS_TRIED = 1_000_000  # under a slowdown, each count of servers is tried, up to this
@@ -22,23 +22,16 @@ def overload_of(station: Station, request_rate: Estimate | float) -> Estimate:
     return Estimate.within(station.load(1.0)) * request_rate
 
 
-def overload_remark(station: Station, request_rate: float) -> str:
+def overload_remedy(station: Station, request_rate: float) -> Finding:
     work = request_rate * station.service.mean * (1 + 1e-12)
     if not station.work_rate_under_backlog:
-        return (
-            "The more requests are in service, the less gets done, so a backlog never clears."
-            " Limit how many are let in at once."
-        )
+        return BacklogNeverClears()
     if not station.more_servers_can_hurt:
-        needed = int(work * station.servers / station.work_rate_under_backlog) + 1
-        return f"It takes {counted(needed, 'server')} to keep up."
+        return ServersToKeepUp(int(work * station.servers / station.work_rate_under_backlog) + 1)
     counts = np.arange(
         1.0, min([_MOST_SERVERS_TRIED, *(each.turns_negative_at for each in station.slowdowns)])
     )
     rates = replace(station, servers=math.inf).work_rate(counts)
     if len(enough := counts[rates > work]):
-        return f"With {counted(enough[0], 'server')} it would keep up."
-    best = show(float(rates.max()) / work, Unit.SHARE, digits=3)
-    return (
-        f"No number of servers keeps up: with the slowdown, they do at most {best} of the work that arrives."
-    )
+        return ServersToKeepUp(int(enough[0]), more_can_hurt=True)
+    return NoServersKeepUp(float(rates.max()) / work)

@@ -2,17 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
-from qplan.core.fields.display import show, show_moment
-from qplan.core.result import Result, Unit
+from qplan.core.findings.stations import Peak
+from qplan.core.result import Result
 
 _STANDS_OUT = 1.1  # times the average
-
-
-class Peak(NamedTuple):
-    value: float
-    when: str
 
 
 def peak_of(result: Result, name: str) -> Peak | None:
@@ -24,13 +17,5 @@ def peak_of(result: Result, name: str) -> Peak | None:
         if value and value > 0
     ]
     value, time = max(known, key=lambda pair: round(pair[0], 3), default=(0.0, 0.0))
-    if value <= _STANDS_OUT * (result.metrics.get(name) or value):
-        return None
-    return Peak(value, show_moment(time or 0.0, result.clock, result.time_unit))
-
-
-def peak_remarks(result: Result) -> list[str]:
-    if (peak := peak_of(result, "utilization")) is None:
-        return []
-    highest, mean = (show(each, Unit.SHARE, digits=3) for each in (peak.value, result.metrics["utilization"]))
-    return [f"The server load peaks at {highest} in the interval from {peak.when}, and is {mean} on average."]
+    mean = result.metrics.get(name) or value
+    return Peak(value, time or 0.0, result.clock, mean) if value > _STANDS_OUT * mean else None

@@ -143,14 +143,14 @@ class SimulatedOverTime(SolutionOverTime, SimulatedSolution):
         return self.whole.minor
 
     @property
-    def telling(self) -> tuple[str, ...]:
-        return self.whole.telling
+    def display_columns(self) -> tuple[str, ...]:
+        return self.whole.display_columns
 
-    def notices(self) -> list[Any]:
-        return list(self.whole.notices())
+    def caveats(self) -> list[Finding]:
+        return list(self.whole.caveats())
 
-    def remarks(self) -> Sequence[Finding | str]:
-        return self.whole.remarks()
+    def findings(self) -> list[Finding]:
+        return self.whole.findings()
 
     def details(self) -> dict[str, Any]:
         return self.whole.details()

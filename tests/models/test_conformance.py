@@ -17,7 +17,11 @@ pytestmark = pytest.mark.parametrize("name", PURPOSES)
 # The usual metrics that a simulator may lack, because the starter has no field that they need.
 NOT_IN_THE_STARTER = {
     "queue": {"staff"},
-    "network": {"service_level", "page.service_level", *(f"{at}.token_occupancy" for at in ("web", "cache", "db"))},
+    "network": {
+        "service_level",
+        "page.service_level",
+        *(f"{at}.token_occupancy" for at in ("web", "cache", "db")),
+    },
 }
 # A product form gives only the mean of a response time.
 ONLY_SIMULATED = {

@@ -13,11 +13,12 @@ from statistics import NormalDist
 import numpy as np
 
 from qplan.core.arrays import Floats, Integers
-from qplan.core.fields.display import show
+from qplan.core.findings import Finding
+from qplan.core.findings.days import Recovery, RecoveryLevel, SometimesNoRecovery
 from qplan.core.metrics.catalog import Catalog, Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.solution import Series, Solution
-from qplan.core.result import Clock, Label, Notice, Unit
+from qplan.core.result import Clock, Label, Unit
 
 _NEARLY_ALL = 0.99  # a chance of recovery above this, or below 1 less this, needs no warning
 
@@ -54,10 +55,6 @@ _RECOVERY = (
     ),
 )
 NEVER_SERVED = "some requests are never served, because no server is left for them"
-NO_STEADY_STATE = {
-    "steady": "the system is overloaded at the settings of time 0, and so has no steady state to start from",
-    "periodic": "more work arrives in each cycle than is served, so the backlog grows from one to the next",
-}
 
 
 def with_time(catalog: Catalog, *, has_staff: bool, has_incidents: bool, has_end: bool = True) -> Catalog:
@@ -114,7 +111,6 @@ class TimeFacts:
     intervals: Integers | None = None  # the interval that each segment lies in
     paid_share: float | None = None
     clock: Clock | None = None
-    time_unit: str = "s"
 
 
 class SolutionOverTime(Solution):
@@ -212,25 +208,12 @@ def _likeliest(chance: Estimate) -> float:
     return float(round(chance.value)) if chance.notice else chance.value
 
 
-def recovery_notices(chance: Estimate) -> list[Notice]:
-    if not 1 - _NEARLY_ALL < _likeliest(chance) < _NEARLY_ALL:
-        return []
-    share = show(1 - chance.value, Unit.SHARE, digits=2)
-    message = (
-        f"recovery_time leaves out the {share} of cases in which the system has not recovered by the horizon"
+def recovery_caveats(chance: Estimate) -> list[Finding]:
+    return (
+        [SometimesNoRecovery(1 - chance.value)] if 1 - _NEARLY_ALL < _likeliest(chance) < _NEARLY_ALL else []
     )
-    return [Notice("no-recovery", message)]
 
 
-def recovery_remarks(chance: Estimate, time: Estimate, usual: float, time_unit: str) -> list[str]:
+def recovery_findings(chance: Estimate, time: Estimate, usual: float) -> list[Finding]:
     """`usual` is the mean number in the system before the first incident."""
-    share, mean = show(round(_likeliest(chance), 3), Unit.SHARE), show(usual, Unit.COUNT, digits=3)
-    outcome = (
-        f"recovers in {share} of cases, on average"
-        f" {show(time.value, Unit.TIME, time_unit, 3)} after the last incident"
-    )
-    return [
-        f"The system {outcome if time.exists else 'does not recover within the horizon'}.",
-        f"That means {math.floor(usual):,} or fewer in the system, where there"
-        f" were {mean} on average before.",
-    ]
+    return [Recovery(_likeliest(chance), time.value if time.exists else None), RecoveryLevel(usual)]

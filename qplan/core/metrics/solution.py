@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError
-from qplan.core.findings import Caveat, Finding
+from qplan.core.findings import Finding
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import Law
-from qplan.core.result import Clock, Curve, Label, Notice
+from qplan.core.result import Clock, Curve, Label
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,9 @@ class Solution(ABC):
         return self
 
     @property
-    def instability(self) -> str:
-        """Why the system is not stable, or empty if plain overload is the reason."""
-        return ""
+    def instability(self) -> Finding | None:
+        """Why the system is not stable; None if plain overload is the reason."""
+        return None
 
     def scalar(self, name: str) -> Estimate:
         estimate: Estimate = getattr(self, name)
@@ -77,7 +77,7 @@ class Solution(ABC):
         return None
 
     @property
-    def telling(self) -> tuple[str, ...]:
+    def display_columns(self) -> tuple[str, ...]:
         """The columns of the series that are worth showing to people. Empty means all of them."""
         return ()
 
@@ -85,12 +85,12 @@ class Solution(ABC):
         """How things change over time, with a column for each of these metrics that has one."""
         return None
 
-    def notices(self) -> Sequence[Caveat | Notice]:
-        """Warnings. These, the remarks, the curves and the details are all read after the metrics."""
+    def caveats(self) -> list[Finding]:
+        """Warnings. These, the findings, the curves and the details are all read after the metrics."""
         return []
 
-    def remarks(self) -> Sequence[Finding | str]:
-        """Sentences for the top of the answer."""
+    def findings(self) -> list[Finding]:
+        """For the top of a complete answer."""
         return []
 
     def curves(self) -> list[Curve]:

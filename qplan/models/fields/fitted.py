@@ -11,7 +11,8 @@ from qplan.core.errors import InputError, quote
 from qplan.core.fields.quantities import parse_number
 from qplan.core.fields.spec import Context, Reader, Spec, fold
 from qplan.core.fields.types import Share
-from qplan.core.result import Notice
+from qplan.core.findings import Caveat
+from qplan.core.findings.stations import OutsideFit, WithinFit
 
 _ROUNDING = 0.006  # the loads are written in whole percent, so they may be half a point off
 
@@ -37,7 +38,7 @@ class Fitted(Spec):
         """The least that its waits were of the log's. Above the loads that were checked, nothing is known."""
         return 0.0 if load > self.utilization[1] + _ROUNDING else min(1 + self.error[0], 1.0)
 
-    def caveat(self, servers: float, tokens: float | None, utilization: float) -> Notice:
+    def caveat(self, servers: float, tokens: float | None, utilization: float) -> Caveat:
         spans = {"servers": (self.servers, servers, 0.0), "load": (self.utilization, utilization, _ROUNDING)}
         spans |= {"tokens": (self.tokens, tokens, 0.0)} if self.tokens and tokens else {}
         outside = [
@@ -45,21 +46,8 @@ class Fitted(Spec):
             for name, ((low, high), value, slack) in spans.items()
             if not low - slack <= value <= high + slack
         ]
-        checked = f"{_text(self.servers)} servers and loads of {_text(self.utilization, '.0%')}"
-        checked += f", with {_text(self.tokens)} tokens" if self.tokens else ""
-        errors = f"its waits were {_text(self.error, '+z.0%')} off the log's"
-        if not outside:
-            return Notice("fitted", f"this scenario was fitted to a log; at {checked}, {errors}")
-        return Notice(
-            "outside-fit",
-            f"this answer is outside the {' and the '.join(outside)} at which the fit was checked ({checked},"
-            f" where {errors}); it may be far off, so confirm it with `qplan replay`",
-        )
-
-
-def _text(span: tuple[float, float], form: str = "g") -> str:
-    low, high = (f"{end:{form}}" for end in span)
-    return f"{low} or more" if math.isinf(span[1]) else " to ".join(dict.fromkeys((low, high)))
+        checked = WithinFit(self.servers, self.utilization, self.tokens, self.error)
+        return OutsideFit(checked, outside) if outside else checked
 
 
 FittedField = Annotated[

@@ -12,6 +12,7 @@ from qplan.core.arrays import Floats
 from qplan.core.errors import FieldPath, InputError
 from qplan.core.fields.spec import Context, Reader, Spec, TableOf
 from qplan.core.fields.types import POSITIVE, Positive, Quantity, keyword
+from qplan.core.findings.stations import Assumed
 from qplan.core.result import Notice, Unit
 from qplan.models.fields.mappings import read_mapping
 from qplan.processes.durations import Duration
@@ -133,15 +134,13 @@ def check_station(fields: StationFields, most_present: float, context: Context) 
         context.notices.append(Notice("unused-patience", message))
 
 
-def station_assumptions(station: Station) -> list[str]:
-    order = "Requests are served first come, first served, by servers that are all alike."
-    if not station.can_wait and math.isinf(station.servers):
-        order = "Every request has a server of its own."
-    elif station.sharing:
-        order = "All requests that are present share the servers equally."
-    work = "Service times are independent of each other and of the length of the line."
-    if isinstance(station.service, Logged):
-        work = "Each request brings the work that the log gives it, whatever the number of servers."
+def station_assumptions(station: Station) -> list[Assumed]:
+    order = Assumed.SHARED_SERVERS if station.sharing else Assumed.FIRST_COME
+    if math.isinf(station.servers):
+        order = Assumed.SERVER_FOR_EACH
     if station.slowdowns:
-        work = "Each request brings its own work, and the speed follows the number in service without delay."
-    return [order, work]
+        return [order, Assumed.SPEED_BY_NUMBER_IN_SERVICE]
+    return [
+        order,
+        Assumed.LOGGED_WORK if isinstance(station.service, Logged) else Assumed.INDEPENDENT_SERVICE,
+    ]

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
-from qplan.core.fields.display import joined, show
-from qplan.core.result import Label, Listing, Notice, Result, Unit
+from qplan.core.findings import networks
+from qplan.core.result import Label, Listing, Result, Unit
 from qplan.models.network.demand import Load
 from qplan.models.network.drawing import diagram_of
 from qplan.models.network.overload import remedies
@@ -14,10 +14,8 @@ from qplan.models.network.solution import NetworkSolution, TimeSpent
 from qplan.models.network.system import Flow
 from qplan.models.peaks import peak_of
 
-_MANY_FAILURES = 0.01  # from this share on, the answer warns that the times leave the failures out
 _NEARLY_AS_FULL = 0.9  # of the highest load: a station this full may be what fills the tokens around it
-_MOST_PARTS_NAMED, _LEAST_SHARE_NAMED = 3, 0.05  # in the sentence on where a flow's time goes
-_MOST_FLOWS_TOLD = 3  # flows that get such a sentence
+_MOST_FLOWS_TOLD = 3  # whose time is broken down in the summary
 
 _FLOW_COLUMNS = {
     "throughput": "Answered",
@@ -57,29 +55,27 @@ _USUALLY = {"loss": 0.0, "abandonment": 0.0, "wasted": 0.0, "failure": 0.0, "att
 def add_account(result: Result, solution: NetworkSolution, complete: bool) -> None:
     system = solution.demand.system
     if breakdown := solution.breakdown:
-        result.instability = breakdown.reason
         result.details["bottleneck"] = breakdown.nodes[0].name
-        result.summary += remedies(solution.demand)
+        result.findings += remedies(solution.demand)
         result.diagram = diagram_of(result, solution, breakdown.nodes) if complete else None
-        if breakdown.is_deadlock:
-            advice = "give the line a `patience`, let fewer in at once, or take the tokens in one order"
-            result.warnings.append(Notice("deadlock", f"the run ended in {breakdown.reason}; {advice}"))
+        if isinstance(breakdown.reason, networks.Deadlock):
+            result.findings.append(networks.EndedInDeadlock(breakdown.reason))
         return
     if not complete:
         return
-    bottleneck, spent = (
-        _bottleneck(solution, result),
-        {flow: solution.time_spent(flow) for flow in system.flows},
-    )
-    spent = {flow: sorted(parts, key=lambda each: -each.mean) for flow, parts in spent.items() if parts}
-    result.summary += [_bottleneck_remark(bottleneck, result)] if bottleneck else []
-    for flow, parts in list(spent.items())[:_MOST_FLOWS_TOLD]:
-        result.summary += _time_remarks(flow, parts, result.time_unit)
-    if any(parts[0].slowest is None for parts in spent.values()):
-        result.summary.append(
-            "For percentiles and the slowest 1%, use `qplan simulate` or set a target on one."
+    bottleneck = _bottleneck(solution, result)
+    spent = {flow: sorted(solution.time_spent(flow), key=lambda each: -each.mean) for flow in system.flows}
+    spent = {flow: parts for flow, parts in spent.items() if parts}
+    if bottleneck:
+        result.findings.append(
+            networks.Bottleneck(bottleneck.offered, peak_of(result, _metric_of(bottleneck)))
         )
-    result.warnings += _failure_notices(result, system.flows)
+    for flow, parts in list(spent.items())[:_MOST_FLOWS_TOLD]:
+        result.findings.append(networks.TimeOfFlow(flow.name, {each.part: each.mean for each in parts}))
+        if slowest := {each.part: each.slowest for each in parts if each.slowest}:
+            result.findings.append(networks.TimeOfSlowest(slowest))
+    if any(parts[0].slowest is None for parts in spent.values()):
+        result.findings.append(networks.NoPercentiles())
     result.details["bottleneck"] = bottleneck.node.name if bottleneck else None
     result.details["time_spent"] = {flow.name: list(map(asdict, parts)) for flow, parts in spent.items()}
     flows = _listing(result, "Flow", [flow.name for flow in system.flows], _FLOW_COLUMNS)
@@ -98,7 +94,7 @@ def _metric_of(load: Load) -> str:
 
 
 def _at_its_peak(load: Load, result: Result) -> Load:
-    return replace(load, value=peak.value) if (peak := peak_of(result, _metric_of(load))) else load
+    return replace(load, value=peak.load) if (peak := peak_of(result, _metric_of(load))) else load
 
 
 def _bottleneck(solution: NetworkSolution, result: Result) -> Load | None:
@@ -123,49 +119,10 @@ def _bottleneck(solution: NetworkSolution, result: Result) -> Load | None:
     return found
 
 
-def _bottleneck_remark(load: Load, result: Result) -> str:
-    doing = "busy" if load.resource == "servers" else "held"
-    share = show(load.value, Unit.SHARE, digits=3)
-    remark = f"The bottleneck is {load.node.name}: its {load.resource} are {doing} {share} of the time"
-    if peak := peak_of(result, _metric_of(load)):
-        mean = show(result.metrics[_metric_of(load)], Unit.SHARE, digits=3)
-        return f"{remark} in the interval from {peak.when}, and {mean} on average."
-    return f"{remark}."
-
-
-def _time_remarks(flow: Flow, parts: list[TimeSpent], time_unit: str) -> list[str]:
-    def told(times: dict[str, float]) -> str:
-        whole, largest = sum(times.values()), sorted(times, key=lambda part: -times[part])[:_MOST_PARTS_NAMED]
-        shares = [
-            f"{times[part] / whole:.0%} {part}"
-            for part in largest
-            if times[part] >= _LEAST_SHARE_NAMED * whole
-        ]
-        return ": ".join(filter(None, [show(whole, Unit.TIME, time_unit, 3), joined(shares)]))
-
-    remarks = [f"On average, {flow.name} takes {told({each.part: each.mean for each in parts})}."]
-    if slowest := {each.part: each.slowest for each in parts if each.slowest}:
-        remarks.append(f"Its slowest 1% take {told(slowest)}.")
-    return remarks
-
-
-def _failure_notices(result: Result, flows: Sequence[Flow]) -> list[Notice]:
-    shares = {flow.name: result.metrics.get(f"{flow.name}.failure") or 0.0 for flow in flows}
-    return [
-        Notice(
-            "many-failures",
-            f"{show(share, Unit.SHARE, digits=3)} of the requests of {name} fail, and its response times and"
-            " percentiles describe only the rest",
-        )
-        for name, share in shares.items()
-        if share >= _MANY_FAILURES and f"{name}.failure" not in result.upper_bounds
-    ]
-
-
 def _time_listing(flow: Flow, parts: list[TimeSpent]) -> Listing:
-    columns = [Label("Average", Unit.TIME), Label("Slowest 1%", Unit.TIME)][
-        : 1 + (parts[0].slowest is not None)
-    ]
+    columns = [Label("Average", Unit.TIME)]
+    if parts[0].slowest is not None:
+        columns.append(Label("Slowest 1%", Unit.TIME))
     rows = {each.part: [each.mean, each.slowest][: len(columns)] for each in parts}
     return Listing(f"Time of {flow.name}", columns, rows, adds_up=True)
 

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from qplan.core.findings.networks import Offered
 from qplan.models.network.system import Flow, Node, Part, Step, System
 from qplan.processes.station import is_overload
 
@@ -37,6 +38,10 @@ class Load:
     node: Node
     resource: str  # "servers" or "tokens"
     value: float
+
+    @property
+    def offered(self) -> Offered:
+        return Offered(self.node.name, self.resource, self.value)
 
 
 class OfferedWork:

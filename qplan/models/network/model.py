@@ -10,14 +10,16 @@ from pydantic import Field
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import FieldPath, InputError, NoExactMethodError
-from qplan.core.fields.display import counted, show
 from qplan.core.fields.spec import Context
 from qplan.core.fields.types import Positive
+from qplan.core.findings.days import ReplayedFlow
+from qplan.core.findings.networks import Overload, OverloadedByLog
+from qplan.core.findings.stations import Assumed
 from qplan.core.metrics.catalog import Catalog, Metric
 from qplan.core.metrics.over_time import with_time
 from qplan.core.metrics.solution import Solution
-from qplan.core.result import Notice, Result, Status, Unit
-from qplan.models.failures import Failure
+from qplan.core.result import Result, Status
+from qplan.models.failures import Failure, many_failures
 from qplan.models.levers import Lever
 from qplan.models.network.account import add_account
 from qplan.models.network.building import Builder
@@ -26,7 +28,7 @@ from qplan.models.network.failures import failures_of
 from qplan.models.network.fields import Flows, StationSpec
 from qplan.models.network.levers import levers_of
 from qplan.models.network.metrics import METRICS, network_catalog
-from qplan.models.network.overload import Overloaded, certain_breakdown
+from qplan.models.network.overload import Overloaded
 from qplan.models.network.solution import NetworkSolution
 from qplan.models.network.system import Node, System
 from qplan.models.network.work_alone import work_alone
@@ -100,7 +102,9 @@ class Network(TimedModel):
             inside = [
                 planned(node, name, 0) * copies(node) for name in ("servers", "tokens") if name in scheduled
             ]
-            totals += inside or [copies(node)] * ("replicas" in scheduled)
+            if not inside and "replicas" in scheduled:
+                inside = [copies(node)]
+            totals += inside
         return totals
 
     @cached_property
@@ -181,37 +185,30 @@ class Network(TimedModel):
     def annotate(self, result: Result, solution: Solution, complete: bool) -> None:
         if isinstance(whole := solution.whole, NetworkSolution):
             add_account(result, whole, complete)
+        if complete:
+            result.findings += many_failures(result, self.failures())
         if self.system.logs:
             self._add_logs(result, complete)
 
     def _add_logs(self, result: Result, complete: bool) -> None:
         from qplan.models.replays import add_reading
 
-        if not self.timeline and (overload := certain_breakdown(self.demand)):
-            message = overload.reason.replace("without end", "for as long as the log lasts")
-            result.warnings.append(Notice("overloaded", message))
+        if not self.timeline and (loads := [load.offered for load in self.demand.overloads]):
+            result.findings.append(OverloadedByLog(loads))
             if result.targets:  # an overloaded network meets no target, however short the log
-                result.status, result.instability = Status.UNSTABLE, overload.reason
+                result.status, result.instability = Status.UNSTABLE, Overload(loads)
         for flow in self.system.flows if complete else ():
             if flow.log:
                 laws = [step.service or step.delay for step in flow.request.all_steps()]
-                requests, span = counted(len(flow.log.recording.times), "request"), flow.log.recording.span
-                result.summary.append(
-                    f"Replayed {requests} of {flow.name} over {show(span, Unit.TIME, self.time_unit)}."
-                )
-                add_reading(result, flow.log, [], any(isinstance(law, Logged) for law in laws))
+                recording = flow.log.recording
+                result.findings.append(ReplayedFlow(flow.name, len(recording.times), recording.span))
+                add_reading(result, flow.log, any(isinstance(law, Logged) for law in laws))
 
     def steady_levers(self) -> Mapping[str, Lever]:
         return levers_of(self.demand, [station.name for station in self.stations])
 
-    def assumptions(self) -> list[str]:
-        return [
-            "Each step draws its own work, independently of the other steps and of earlier attempts.",
-            "A balancer sees every replica's count at once, and a call between"
-            " stations takes no time of its own.",
-            "Work goes on after its caller's timeout, unless the step has `cancel: true`.",
-            self.time_assumption(),
-        ]
+    def assumed(self) -> list[Assumed]:
+        return [Assumed.INDEPENDENT_STEPS, Assumed.INSTANT_CALLS, Assumed.WORK_OUTLASTS_TIMEOUT]
 
 
 MODEL = Network

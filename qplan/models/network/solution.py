@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from qplan.core.errors import InputError
+from qplan.core.findings import Finding
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import Law
@@ -29,8 +30,7 @@ class Breakdown:
     """Why a network has no long run."""
 
     nodes: tuple[Node, ...]  # that are responsible
-    reason: str
-    is_deadlock: bool = False
+    reason: Finding
 
 
 def service_parts(node: Node) -> tuple[str, str, str]:
@@ -60,6 +60,10 @@ class NetworkSolution(Solution):
     @property
     def stable(self) -> bool:
         return self.breakdown is None
+
+    @property
+    def instability(self) -> Finding | None:
+        return self.breakdown.reason if self.breakdown else None
 
     def part_of(self, name: str) -> Part:
         """That a metric or a law belongs to."""
@@ -110,10 +114,9 @@ class NetworkSolution(Solution):
     def _occupancies(self) -> list[tuple[Load, Estimate]]:
         found = []
         for node in self.demand.system.nodes:
-            kinds = [("servers", "occupancy")] * node.has_servers + [
-                ("tokens", "token_occupancy")
-            ] * node.has_tokens
-            for resource, name in kinds:
+            kinds = {"servers": "occupancy"} if node.has_servers else {}
+            kinds |= {"tokens": "token_occupancy"} if node.has_tokens else {}
+            for resource, name in kinds.items():
                 estimate = self.scalar(f"{node.name}.{name}")
                 found.append((Load(node, resource, estimate.value), estimate))
         return sorted((each for each in found if each[1].exists), key=lambda each: -each[0].value)

@@ -12,13 +12,14 @@ from pydantic import Field
 from qplan.core.errors import FieldPath, InputError
 from qplan.core.fields.spec import Context
 from qplan.core.fields.types import ShareBelowOne, TimeOrZero, WholeOrUnlimited
+from qplan.core.findings.stations import Assumed, LoadPeaks
 from qplan.core.metrics.catalog import Catalog, Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.over_time import with_time
 from qplan.core.metrics.solution import Solution
 from qplan.core.result import Result
 from qplan.models.collapse import NO_COLLAPSE, time_by_chain
-from qplan.models.failures import Failure
+from qplan.models.failures import Failure, many_failures
 from qplan.models.fields.durations import DurationField
 from qplan.models.fields.fitted import FittedField
 from qplan.models.fields.logs import ArrivalsOrLogField
@@ -35,7 +36,7 @@ from qplan.models.fields.stations import (
 )
 from qplan.models.levers import Lever
 from qplan.models.over_time import TimedModel
-from qplan.models.peaks import peak_remarks
+from qplan.models.peaks import peak_of
 from qplan.models.queue.levers import levers_of
 from qplan.models.queue.metrics import METRICS, OF_RETRIES, WITHOUT_WAITS
 from qplan.models.queue.system import System
@@ -186,30 +187,27 @@ class Queue(TimedModel):
         return queue_long_run(self.system)
 
     def annotate(self, result: Result, solution: Solution, complete: bool) -> None:
-        result.summary += peak_remarks(result)
+        if peak := peak_of(result, "utilization"):
+            result.findings.append(LoadPeaks(peak))
+        if complete:
+            result.findings += many_failures(result, self.failures())
         if self.fitted and complete and not self.timeline:
             load = solution.scalar("utilization").value
-            result.warnings.append(self.fitted.caveat(self.system.station.servers, None, load))
+            result.findings.append(self.fitted.caveat(self.system.station.servers, None, load))
         if source := self.arrivals.logged:
-            from qplan.models.replays import add_account
+            from qplan.models.replays import add_reading, add_replay
 
-            add_account(
-                result, solution, source, None if self.timeline else self.system.station, None, complete
-            )
+            if not self.timeline:
+                add_replay(result, solution, source, self.system.station, None, complete)
+            elif complete:
+                add_reading(result, source)
 
     def steady_levers(self) -> Mapping[str, Lever]:
         return levers_of(self.system)
 
-    def assumptions(self) -> list[str]:
-        return [
-            *station_assumptions(self.system.station),
-            *(
-                []
-                if self.system.can_overload or self.system.retry
-                else ["A request that is turned away, or gives up, does not try again."]
-            ),
-            self.time_assumption(),
-        ]
+    def assumed(self) -> list[Assumed]:
+        assumed = station_assumptions(self.system.station)
+        return assumed if self.system.can_overload or self.system.retry else [*assumed, Assumed.NO_RETRY]
 
 
 MODEL = Queue

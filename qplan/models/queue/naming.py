@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 
-from qplan.models.overload import overload_remark
+from qplan.core.findings import Finding
+from qplan.core.findings.stations import KnownAs
+from qplan.models.overload import overload_remedy
 from qplan.models.queue.system import System
 from qplan.processes.arrivals import Arrivals, MarkovStream, RenewalStream
 from qplan.processes.durations import Duration
 
 
 def _law_letter(law: Duration) -> str:
-    return "M" if law.order == 1 else "PH" if law.order else "D" if law.variance == 0 else "G"
+    if law.order:
+        return "M" if law.order == 1 else "PH"
+    return "D" if law.variance == 0 else "G"
 
 
 def _arrival_letter(arrivals: Arrivals) -> str:
@@ -37,11 +41,15 @@ def _own_name(system: System) -> str:
     if not station.is_plain:
         return ""
     if arrivals.finite_source and not arrivals.varies:
-        return "Engset" if station.waiting_room == 0 else "" if station.patience else "machine repair"
+        if station.waiting_room == 0:
+            return "Engset"
+        return "" if station.patience else "machine repair"
     if arrivals.poisson and station.waiting_room == 0:
         return "Erlang B"
     if arrivals.poisson and math.isinf(station.waiting_room) and station.service.order == 1:
-        return "Erlang C" if not station.patience else "Erlang A" if station.patience.order == 1 else ""
+        if station.patience is None:
+            return "Erlang C"
+        return "Erlang A" if station.patience.order == 1 else ""
     return ""
 
 
@@ -53,14 +61,15 @@ def classic_name(system: System) -> str:
         notation += f"/{_count(station.capacity) if math.isfinite(station.capacity) else ''}"
     notation += f"/{source.sources}" if source else ""
     notation += f"+{_law_letter(station.patience)}" if station.patience else ""
-    notation += "-PS" * station.sharing + " with slowdown" * bool(station.slowdowns)
-    notation += " with retries" * bool(system.retry)
+    notation += "-PS" if station.sharing else ""
+    notation += " with slowdown" if station.slowdowns else ""
+    notation += " with retries" if system.retry else ""
     name = "" if system.retry else _own_name(system)
     return f"{name} ({notation})" if name else notation
 
 
-def queue_remarks(system: System) -> list[str]:
-    remarks = [f"The model is {classic_name(system)}."]
+def queue_findings(system: System) -> list[Finding]:
+    known_as = KnownAs(classic_name(system))
     if system.stable or system.arrivals.varies:
-        return remarks
-    return [overload_remark(system.station, system.arrivals.rate), *remarks]
+        return [known_as]
+    return [overload_remedy(system.station, system.arrivals.rate), known_as]

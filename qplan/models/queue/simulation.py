@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from qplan.core.findings import Finding
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
-from qplan.core.result import Notice
-from qplan.models.collapse import collapse_notices
+from qplan.models.collapse import collapsed_mode
 from qplan.models.one_station import SERVERS, OneStationSolution, layout_around
-from qplan.models.queue.naming import classic_name, queue_remarks
+from qplan.models.queue.naming import classic_name, queue_findings
 from qplan.models.queue.system import System
 from qplan.processes.arrivals import ScheduledStream
 from qplan.processes.durations import Duration
@@ -146,7 +146,7 @@ def _time_left(system: System) -> Duration | None:
 
 
 class SimulatedQueue(OneStationSolution):
-    telling = ("staff", "utilization", "service_level", "wait_mean")
+    display_columns = ("staff", "utilization", "service_level", "wait_mean")
 
     def __init__(self, system: System, overloaded: bool, sample: Sample) -> None:
         super().__init__(sample, system.arrivals, system.station, system.most_at_once, overloaded)
@@ -181,13 +181,13 @@ class SimulatedQueue(OneStationSolution):
     def staff(self) -> Estimate:
         return self._system.staff
 
-    def notices(self) -> list[Notice]:
+    def caveats(self) -> list[Finding]:
         if not self.stable or self._system.arrivals.logged or self.sample.has_end:
             return []
-        return collapse_notices(self._system.tipping_point, self.requests, simulated=True)
+        return collapsed_mode(self._system.tipping_point, self.requests, simulated=True)
 
-    def remarks(self) -> list[str]:
-        return [] if self._system.arrivals.logged else queue_remarks(self._system)
+    def findings(self) -> list[Finding]:
+        return [] if self._system.arrivals.logged else queue_findings(self._system)
 
     def details(self) -> dict[str, Any]:
         return {} if self._system.arrivals.logged else {"classic": classic_name(self._system)}

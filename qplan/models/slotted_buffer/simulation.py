@@ -11,7 +11,7 @@ import numpy as np
 from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.compiled import compiled
 from qplan.core.errors import LimitError
-from qplan.core.findings import Caveat
+from qplan.core.findings import Finding
 from qplan.core.findings.paper_models import RareHugeSessions
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
@@ -220,6 +220,6 @@ class _SimulatedBuffer(SimulatedSolution):
             ),
         ]
 
-    def notices(self) -> list[Caveat]:
+    def caveats(self) -> list[Finding]:
         reason = self._system.why_infinite(order=2)
         return [RareHugeSessions(reason)] if reason else []

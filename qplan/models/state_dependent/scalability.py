@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -98,12 +97,12 @@ class ScalabilitySolution(Solution):
             return Estimate.infinite("with no coherency cost, throughput has no peak")
         return ((Estimate(1.0) - self.usl_contention) / self.usl_coherency).sqrt()
 
-    def remarks(self) -> list[Finding]:
+    def findings(self) -> list[Finding]:
         if (fit := self._system.fit) is None:
             return []
         return [ScalabilityFitted(fit.worst_residual, len(fit.test.measured.concurrency), fit.law.peak)]
 
-    def notices(self) -> Sequence[Caveat | Notice]:
+    def caveats(self) -> list[Finding]:
         if (fit := self._system.fit) is None:
             return []
         caveats, tested = list[Caveat](), fit.test.measured.concurrency

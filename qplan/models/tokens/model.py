@@ -11,16 +11,18 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 from pydantic import Field
 
 from qplan.core.errors import FieldPath, InputError, NoExactMethodError
-from qplan.core.fields.display import NEGLIGIBLE_SHARE, show
+from qplan.core.fields.display import NEGLIGIBLE_SHARE
 from qplan.core.fields.spec import Context
 from qplan.core.fields.types import Share, TimeOrZero, WholeOrUnlimited
+from qplan.core.findings import Finding
+from qplan.core.findings.stations import Assumed, LoadPeaks, SessionsTurnedAway
 from qplan.core.metrics.catalog import Catalog, Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.over_time import with_time
 from qplan.core.metrics.solution import Solution
-from qplan.core.result import Result, Unit
+from qplan.core.result import Result
 from qplan.models.collapse import NO_COLLAPSE, time_by_chain
-from qplan.models.failures import Failure
+from qplan.models.failures import Failure, many_failures
 from qplan.models.fields.durations import DurationField
 from qplan.models.fields.fitted import FittedField
 from qplan.models.fields.logs import ArrivalsOrLogField
@@ -36,7 +38,7 @@ from qplan.models.fields.stations import (
 )
 from qplan.models.levers import Lever
 from qplan.models.over_time import TimedModel
-from qplan.models.peaks import peak_remarks
+from qplan.models.peaks import peak_of
 from qplan.models.tokens import saturation
 from qplan.models.tokens.fields import AdmissionSpec, SessionsField
 from qplan.models.tokens.levers import levers_of, levers_with_log
@@ -209,24 +211,24 @@ class Tokens(TimedModel):
         return tokens_long_run(self.system)
 
     def annotate(self, result: Result, solution: Solution, complete: bool) -> None:
-        result.summary += peak_remarks(result)
+        tokens = None if self.system.admits_all else self.tokens
+        if peak := peak_of(result, "utilization"):
+            result.findings.append(LoadPeaks(peak))
+        if complete:
+            result.findings += many_failures(result, self.failures()[-1:])  # the last includes any other
         if self.fitted and complete and not self.timeline:
             load = solution.scalar("utilization").value
-            result.warnings.append(self.fitted.caveat(self.system.station.servers, self.tokens, load))
-        if complete and not self.admission and (lost := result.metrics.get("session_loss")):
-            at_most = "At most " if "session_loss" in result.upper_bounds else ""
-            if lost >= NEGLIGIBLE_SHARE and not self.system.admits_all:
-                share = show(lost, Unit.SHARE, digits=3)
-                result.summary.insert(
-                    0, f"{at_most}{share} of sessions are turned away, and no time counts those."
-                )
+            result.findings.append(self.fitted.caveat(self.system.station.servers, self.tokens, load))
+        lost = result.metrics.get("session_loss") or 0.0
+        if complete and tokens and not self.admission and lost >= NEGLIGIBLE_SHARE:
+            result.findings.insert(0, SessionsTurnedAway(lost, "session_loss" in result.upper_bounds))
         if source := self.arrivals.logged:
-            from qplan.models.replays import add_account
+            from qplan.models.replays import add_reading, add_replay
 
-            tokens = None if self.system.admits_all else self.tokens
-            add_account(
-                result, solution, source, None if self.timeline else self.system.station, tokens, complete
-            )
+            if not self.timeline:
+                add_replay(result, solution, source, self.system.station, tokens, complete)
+            elif complete:
+                add_reading(result, source)
 
     def steady_levers(self) -> Mapping[str, Lever]:
         if self.arrivals.logged:
@@ -235,7 +237,7 @@ class Tokens(TimedModel):
             return levers_with_log(self.system, most_tokens_used(self.system))
         return levers_of(self.system)
 
-    def stability_limit(self, path: str) -> tuple[dict[str, Any], list[str]]:
+    def stability_limit(self, path: str) -> tuple[dict[str, Any], list[Finding]]:
         from qplan.models.tokens.exact.admission import queue_limit
 
         has_limit = path == "tokens" and not (
@@ -243,21 +245,10 @@ class Tokens(TimedModel):
         )
         return queue_limit(self.system) if has_limit else ({}, [])
 
-    def assumptions(self) -> list[str]:
-        closed = [kind.closed for kind in self.sessions]
-        return [
-            "Sessions wait for a token in one line. One that is turned away, or gives up, does not try again."
-            if self.system.sessions_wait
-            else "A session that finds no token is turned away, and does not try again.",
-            *station_assumptions(self.system.station),
-            *(
-                ["With open pacing, a session sends its next request without waiting."]
-                if not all(closed)
-                else []
-            ),
-            *(["With closed pacing, a session waits for each reply."] if any(closed) else []),
-            self.time_assumption(),
-        ]
+    def assumed(self) -> list[Assumed]:
+        admission = Assumed.SESSIONS_WAIT if self.system.sessions_wait else Assumed.SESSIONS_TURNED_AWAY
+        pacings = [Assumed.CLOSED_PACING if kind.closed else Assumed.OPEN_PACING for kind in self.sessions]
+        return [admission, *station_assumptions(self.system.station), *dict.fromkeys(pacings)]
 
 
 MODEL = Tokens

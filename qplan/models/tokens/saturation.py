@@ -21,7 +21,8 @@ from typing import Any
 import numpy as np
 
 from qplan.core.arrays import Floats
-from qplan.core.fields.display import counted
+from qplan.core.findings import Finding
+from qplan.core.findings.stations import TokensToKeepUp
 from qplan.models.tokens.system import System
 from qplan.numerics.birth_death import log_weights
 from qplan.numerics.log_laws import log_sum
@@ -144,19 +145,12 @@ def coping_tokens(system: System, copes: Callable[[int], bool]) -> tuple[int, in
     return low, bisect_left(range(system.tokens), True, inside, key=lambda tokens: not copes(tokens)) - 1
 
 
-def line_limit(system: System, copes: Callable[[int], bool]) -> tuple[dict[str, Any], list[str]]:
-    """JSON keys and a sentence on the tokens that would cope, for a line that grows without end."""
-    lead = "The line for tokens grows without end"
+def line_limit(system: System, copes: Callable[[int], bool]) -> tuple[dict[str, Any], list[Finding]]:
+    """JSON keys and a finding on the tokens that would cope, for a line that grows without end."""
     overloads_servers = system.is_open and is_overload(system.load_of(system.arrivals.rate))
-    if overloads_servers or (span := coping_tokens(system, copes)) is None:
-        sentence = f"{lead}, and no number of tokens would cope: the servers cannot keep up."
-        return {"stable_from": None}, [sentence]
-    low, high = span
-    if high is None:
-        return {"stable_from": low}, [f"{lead}. It takes {counted(low, 'token')} to keep up."]
-    enough = counted(low, "token") if low == high else f"{low:,} to {high:,} tokens"
-    sentence = f"{lead}, because so many sessions slow the servers down. It would cope with {enough}."
-    return {"stable_from": low, "stable_up_to": high}, [sentence]
+    fewest, most = (None if overloads_servers else coping_tokens(system, copes)) or (None, None)
+    keys = {"stable_from": fewest} if most is None else {"stable_from": fewest, "stable_up_to": most}
+    return keys, [TokensToKeepUp(fewest, most)]
 
 
 def tipping_point(system: System) -> tuple[int | None, str]:

@@ -32,7 +32,7 @@ _EFFORT_IN_DOUBT = 4  # times the usual
 _LARGE_LEVEL = 50
 
 
-class NoSteadyState(Exception):
+class Overloaded(Exception):
     """The system that a day is to start from is overloaded."""
 
 
@@ -57,7 +57,7 @@ class Pilot:
         settling = monitor.settle(least, longest)
         self.events += (run.now - start) * rate
         if monitor.has_broken_down:
-            raise NoSteadyState
+            raise Overloaded
         return None if settling is None else max(settling, self._warm_up)
 
     def steady_warm_up(self) -> list[Stage]:
@@ -81,7 +81,7 @@ class Pilot:
         self.events += count * events
         least = math.ceil(self._warm_up / length)
         if monitor.has_broken_down or (count > 4 * least and monitor.is_rising):
-            raise NoSteadyState
+            raise Overloaded
         if count <= 4 * _FEWEST_CYCLES:
             return max(least, 1)
         if monitor.memories().max() > count / 8:

@@ -10,12 +10,12 @@ import numpy as np
 
 from qplan.core.errors import LimitError
 from qplan.core.metrics.estimate import Estimate
-from qplan.core.metrics.over_time import NO_STEADY_STATE, TimeFacts
+from qplan.core.metrics.over_time import TimeFacts
 from qplan.engine.histogram import Packed
 from qplan.simulation.controllers import RecoveryWatch
 from qplan.simulation.days import stages as staging
 from qplan.simulation.days.day import Day
-from qplan.simulation.days.pilot import MAX_PRESENT, NoSteadyState, Pilot
+from qplan.simulation.days.pilot import MAX_PRESENT, Overloaded, Pilot
 from qplan.simulation.days.solution import BrokenDays, SimulatedDays
 from qplan.simulation.days.stages import DayStages, Stage
 from qplan.simulation.run import Run, requests_in
@@ -37,7 +37,7 @@ class DaySimulator(HorizonSimulator):
 
     def __init__(self, day: Day, facts: TimeFacts) -> None:
         self._timeline, self._facts, pilot = day.timeline, facts, Pilot(day)
-        self.breakdown, self.shortened, self._usual = "", 0, Estimate(0.0)
+        self._is_overloaded, self._shortened, self._usual = False, 0, Estimate(0.0)
         layout, timeline = day.program.layout, day.timeline
         histograms = (len(layout.timers) + 2 * len(layout.stations)) * len(timeline.edges)
         if histograms > MAX_HISTOGRAMS:
@@ -46,16 +46,16 @@ class DaySimulator(HorizonSimulator):
         try:
             before, measured = self._plan(pilot, day.program.has_log)
             self._usual = self._usual_in_system(pilot, before, measured)
-        except NoSteadyState:
+        except Overloaded:
             before, measured = [], staging.day(timeline, {}, is_measured=True)
-            self.breakdown = NO_STEADY_STATE[timeline.start]
+            self._is_overloaded = True
         self.events_to_plan = pilot.events
         self._stages = DayStages(timeline, [*before, *measured, *staging.afterwards(timeline)])
         self._program = day.staged(self._stages)
         if timeline.incidents:
             watch = RecoveryWatch(self._stages.run_time(timeline.incidents[1]), math.floor(self._usual.value))
             self._program = replace(self._program, controllers=(*self._program.controllers, watch))
-        self._events = 0.0 if self.breakdown else pilot.events_in([*before, *measured])
+        self._events = 0.0 if self._is_overloaded else pilot.events_in([*before, *measured])
         self._days = math.ceil(_EVENTS_IN_A_RUN / (self._events + _AS_COSTLY_AS_A_DAY))
 
     def _plan(self, pilot: Pilot, has_log: bool) -> tuple[list[Stage], list[Stage]]:
@@ -64,7 +64,7 @@ class DaySimulator(HorizonSimulator):
         before = pilot.steady_warm_up() if timeline.start == "steady" else []
         if pilot.events_in(staging.day(timeline, {}, is_measured=True)) > LONG_DAY and not has_log:
             shortenings = pilot.shortenings(before, passes=1 + (timeline.start == "periodic"))
-        self.shortened = len(shortenings)
+        self._shortened = len(shortenings)
         if timeline.start == "periodic":
             cycle = staging.day(timeline, shortenings, is_measured=False)
             before = cycle * pilot.cycles_of_warm_up(cycle)
@@ -85,7 +85,7 @@ class DaySimulator(HorizonSimulator):
     def replicate(self, replication: Replication) -> Tallies:
         run = Run(self._program, self._stages.timetable, replication, MAX_PRESENT)
         recoveries, left = [], np.zeros((2, len(self._program.layout.stations)))
-        for number in range(0 if self.breakdown else self._days):
+        for number in range(0 if self._is_overloaded else self._days):
             if number:
                 run.restart()
             run.run_until(self._stages.closing)
@@ -127,14 +127,14 @@ class DaySimulator(HorizonSimulator):
         return requests_in(tallies)
 
     def run_details(self, details: dict[str, Any], solution: SimulatedSolution) -> dict[str, Any]:
-        days = 0 if self.breakdown else details["replications"] * self._days
+        days = 0 if self._is_overloaded else details["replications"] * self._days
         details = details | {"replications": days, "events": round(days * self._events + self.events_to_plan)}
         return details if solution.stable else details | {"stopped_by": "breakdown"}
 
     def solution(self, sample: Sample) -> SimulatedSolution:
-        if self.breakdown:
-            return BrokenDays(sample, self._facts, self.breakdown)
+        if self._is_overloaded:
+            return BrokenDays(sample, self._facts, self._timeline.start)
         usual = self._usual if self._timeline.incidents else None
         return SimulatedDays(
-            sample, self._program.reader, self._stages.timetable, self._facts, usual, self.shortened
+            sample, self._program.reader, self._stages.timetable, self._facts, usual, self._shortened
         )

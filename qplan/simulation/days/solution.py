@@ -8,19 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from qplan.core.fields.display import counted
+from qplan.core.findings import Finding
+from qplan.core.findings.days import NeverServed, NoSteadyState, RecoveryLevelInDoubt, Shortened
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import AbsentLaw, Law
 from qplan.core.metrics.over_time import (
-    NEVER_SERVED,
     SolutionOverTime,
     TimeFacts,
-    recovery_notices,
-    recovery_remarks,
+    recovery_caveats,
+    recovery_findings,
 )
 from qplan.core.metrics.solution import statistic
-from qplan.core.result import Notice
 from qplan.engine import histogram
 from qplan.engine.timetable import Timetable
 from qplan.simulation.by_interval import SimulatedOverTime
@@ -92,38 +91,28 @@ class SimulatedDays(SimulatedOverTime):
 
     @property
     def main(self) -> list[str]:
-        return [*super().main, *["recovery_probability"] * (self._usual is not None)]
+        return super().main if self._usual is None else [*super().main, "recovery_probability"]
 
     @property
     def minor(self) -> list[str]:
         mostly_recovers = self._usual is not None and self.recovery_probability.value > 0.5
-        return [*super().minor, *["recovery_time_mean"] * mostly_recovers]
+        return [*super().minor, "recovery_time_mean"] if mostly_recovers else super().minor
 
-    def notices(self) -> list[Notice]:
-        notices = super().notices() + (
-            [] if self._usual is None else recovery_notices(self.recovery_probability)
-        )
-        if self._usual is not None and is_level_in_doubt(self._usual):
-            message = (
-                f"the usual number in the system is too near {round(self._usual.value)} to tell on which"
-                f" side it lies. The figures take recovery to mean {int(self._usual.value)} or fewer"
-            )
-            notices.append(Notice("recovery-level", message))
-        return notices + [Notice("never-served", NEVER_SERVED)] * bool(np.any(self.sample["stranded"]))
-
-    def remarks(self) -> list[str]:
-        remarks = []
+    def caveats(self) -> list[Finding]:
+        caveats = super().caveats()
         if self._usual is not None:
-            time = self.recovery_time.mean()
-            remarks += recovery_remarks(
-                self.recovery_probability, time, self._usual.value, self.facts.time_unit
+            caveats += recovery_caveats(self.recovery_probability)
+            if is_level_in_doubt(self._usual):
+                caveats.append(RecoveryLevelInDoubt(self._usual.value))
+        return [*caveats, NeverServed()] if self.sample["stranded"].any() else caveats
+
+    def findings(self) -> list[Finding]:
+        findings = []
+        if self._usual is not None:
+            findings = recovery_findings(
+                self.recovery_probability, self.recovery_time.mean(), self._usual.value
             )
-        if self._shortened:
-            remarks.append(
-                f"{counted(self._shortened, 'interval')} last far longer than the system remembers. Each was"
-                " simulated until it had settled, and a sample then stood for the rest of it."
-            )
-        return remarks
+        return [*findings, Shortened(self._shortened)] if self._shortened else findings
 
     def details(self) -> dict[str, Any]:
         return {} if self._usual is None else {"recovery_level": int(self._usual.value)}
@@ -134,17 +123,17 @@ class BrokenDays(SolutionOverTime, SimulatedSolution):
 
     stable = False
 
-    def __init__(self, sample: Sample, facts: TimeFacts, reason: str) -> None:
+    def __init__(self, sample: Sample, facts: TimeFacts, start: str) -> None:
         super().__init__(sample)
-        self.facts, self._reason = facts, reason
+        self.facts, self._start = facts, start
 
     @property
     def main(self) -> list[str]:
         return []
 
     @property
-    def instability(self) -> str:
-        return self._reason
+    def instability(self) -> Finding:
+        return NoSteadyState(self._start)
 
     def measure(self, metric: Metric, interval: int | None) -> Estimate:
         return Estimate.undefined("the system is overloaded")

@@ -16,7 +16,7 @@ import numpy as np
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError, NoExactMethodError
-from qplan.core.findings import Caveat
+from qplan.core.findings import Caveat, Finding
 from qplan.core.findings.omissions import CostlyMetric
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
@@ -185,7 +185,7 @@ class TransientSolution(Solution):
         states = np.transpose(np.unravel_index(order, table.shape))
         return zip(states.tolist(), table.ravel()[order].tolist(), strict=True)
 
-    def notices(self) -> list[Caveat]:
+    def caveats(self) -> list[Finding]:
         return list(self._notices)
 
 

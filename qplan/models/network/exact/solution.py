@@ -17,14 +17,11 @@ from qplan.core.errors import NoExactMethodError
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import AbsentLaw, FixedLaw, Law
-from qplan.core.result import Notice
-from qplan.models.collapse import collapse_notice
 from qplan.models.network.demand import Call, OfferedWork
 from qplan.models.network.exact import product_form
 from qplan.models.network.exact.conditions import require_product_form
 from qplan.models.network.solution import NetworkSolution, TimeSpent, delay_part, service_parts
 from qplan.models.network.system import Flow, Node, Part, Step
-from qplan.processes.crowding import Crowding
 
 _ZERO = Estimate(0.0)
 
@@ -187,16 +184,6 @@ class ExactNetwork(NetworkSolution):
             elif call.flow is flow and step.delay:
                 parts[delay_part(step)] += own
         return [TimeSpent(name, mean) for name, mean in parts.items() if mean]
-
-    def collapse_notices(self) -> list[Notice]:
-        notices = []
-        for node, law in self._laws.items():
-            seen = law[law > 1e-300]
-            if node.serving.slowdowns and (point := Crowding(np.diff(np.log(seen)), 1.0).tipping_point):
-                point += int(np.argmax(law > 1e-300))
-                notice = collapse_notice(point, float(law[point + 1 :].sum()))
-                notices.append(Notice(notice.code, f"at {node.name}, {notice.message}"))
-        return notices
 
 
 def _own_time(step: Step) -> float:

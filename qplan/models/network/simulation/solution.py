@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qplan.core.fields.display import joined
+from qplan.core.findings import Finding
+from qplan.core.findings.networks import CanDeadlock, Deadlock, GrowingBacklog
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.result import Notice
@@ -69,17 +70,12 @@ class SimulatedNetwork(NetworkSolution, ProgramSolution):
         if "deadlocked" in self.sample and self.sample["deadlocked"].any():
             marked = map(self._chart.node_at, np.flatnonzero(self.sample["deadlocked"].any(axis=0)).tolist())
             stuck = tuple(node for node in marked if node in Deadlocks(self._chart).cycles)
-            names = joined([node.name for node in stuck])
-            wanted = "another of its tokens" if len(stuck) == 1 else "a token of one of the others"
-            reason = f"a deadlock at {names}, where every token is held by a visit that waits for {wanted}"
-            return Breakdown(stuck, reason, is_deadlock=True)
+            return Breakdown(stuck, Deadlock([node.name for node in stuck]))
         if "growing" not in self.sample or not self.sample["growing"].any():
             return None
         *by_station, by_retries = self.sample["growing"].sum(axis=0)
         node = self._chart.node_at(int(np.argmax(by_station)))
-        if by_retries:
-            return Breakdown((node,), f"{node.name} cannot keep up, so ever more requests are retrying")
-        return Breakdown((node,), f"the backlog at {node.name} grows without end")
+        return Breakdown((node,), GrowingBacklog(node.name, of_retries=bool(by_retries)))
 
     @property
     def main(self) -> list[str]:
@@ -130,15 +126,10 @@ class SimulatedNetwork(NetworkSolution, ProgramSolution):
         return Unseen(self.demand, self.sample, self._station)
 
     @property
-    def telling(self) -> tuple[str, ...]:
-        return "utilization", "throughput", "sojourn_mean", *["failure"] * self.demand.system.can_fail
+    def display_columns(self) -> tuple[str, ...]:
+        columns = "utilization", "throughput", "sojourn_mean"
+        return (*columns, "failure") if self.demand.system.can_fail else columns
 
-    def notices(self) -> list[Notice]:
-        if not self.stable or not (nodes := Deadlocks(self._chart).possible):
-            return []
-        message = (
-            "the network can deadlock, though this run did not: visits hold a token of"
-            f" {joined([n.name for n in nodes])}"
-            " while they wait for a further one. Give the line a `patience`, or let fewer in at once"
-        )
-        return [Notice("deadlock", message)]
+    def caveats(self) -> list[Finding]:
+        nodes = Deadlocks(self._chart).possible if self.stable else []
+        return [CanDeadlock([node.name for node in nodes])] if nodes else []

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
 from typing import Any
 
 from qplan.core.findings import Finding
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import CountLaw
 from qplan.core.metrics.solution import Solution
-from qplan.core.result import Notice
-from qplan.models.collapse import collapse_notices
+from qplan.models.collapse import collapsed_mode
 from qplan.models.overload import overload_of
-from qplan.models.queue.naming import classic_name, queue_remarks
+from qplan.models.queue.naming import classic_name, queue_findings
 from qplan.models.queue.system import System
 
 
@@ -56,12 +54,12 @@ class ExactQueue(Solution):
     def staff(self) -> Estimate:
         return self._system.staff
 
-    def notices(self) -> list[Notice]:
+    def caveats(self) -> list[Finding]:
         point = self._system.tipping_point
-        return [] if point is None else collapse_notices(point, self.requests)
+        return [] if point is None else collapsed_mode(point, self.requests)
 
-    def remarks(self) -> Sequence[Finding | str]:
-        return queue_remarks(self._system)
+    def findings(self) -> list[Finding]:
+        return queue_findings(self._system)
 
     def details(self) -> dict[str, Any]:
         return {"classic": classic_name(self._system)}

@@ -23,6 +23,7 @@ from scipy.optimize import brentq
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import NoExactMethodError
+from qplan.core.findings import Finding
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import Law, TabulatedCount
@@ -31,8 +32,8 @@ from qplan.core.metrics.over_time import (
     NO_STEADY_STATE,
     SolutionOverTime,
     TimeFacts,
-    recovery_notices,
-    recovery_remarks,
+    recovery_caveats,
+    recovery_findings,
 )
 from qplan.core.metrics.solution import statistic
 from qplan.core.result import Notice
@@ -79,7 +80,7 @@ def _simulated_only(metric: Metric) -> NoExactMethodError:
 
 
 class ExactDay(SolutionOverTime):
-    telling = ("staff", "utilization", "service_level", "wait_mean")
+    display_columns = ("staff", "utilization", "service_level", "wait_mean")
 
     def __init__(self, system: System, timeline: Timeline, facts: TimeFacts, overtime: bool) -> None:
         for obstacle in _obstacles(system):
@@ -338,10 +339,10 @@ class ExactDay(SolutionOverTime):
         time = self._recovery.percentile(share) if share else self._recovery.mean
         return self._ratio(time * chance, chance, horizon / (1 - share))
 
-    def notices(self) -> list[Notice]:
+    def caveats(self) -> list[Finding]:
         if not self.stable:
             return []
-        notices = recovery_notices(self._ratio(self._recovery.chance, 1.0)) if self._has_recovery else []
+        notices = recovery_caveats(self._ratio(self._recovery.chance, 1.0)) if self._has_recovery else []
         is_stranding = self._may_strand and self._backlog(len(self._actual)).never_served > _SURELY_SOME
         return notices + [Notice("never-served", NEVER_SERVED)] * is_stranding
 
@@ -349,11 +350,11 @@ class ExactDay(SolutionOverTime):
     def _has_recovery(self) -> bool:
         return self.stable and bool(self._timeline.incidents) and not self._overtime
 
-    def remarks(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         if not self._has_recovery:
             return []
         chance, time = self._ratio(self._recovery.chance, 1.0), self._recovery_time(0.0)
-        return recovery_remarks(chance, time, self._usual + 1e-9, self.facts.time_unit)
+        return recovery_findings(chance, time, self._usual + 1e-9, self.facts.time_unit)
 
     def details(self) -> dict[str, Any]:
         return {"recovery_level": math.floor(self._usual + 1e-9)} if self._has_recovery else {}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 
 from qplan.core.errors import NoExactMethodError
@@ -165,6 +164,6 @@ class QueueSolution(ExactQueue):
     def idle_probability(self) -> Estimate:
         return self._solved.idle
 
-    def remarks(self) -> Sequence[Finding | str]:
+    def findings(self) -> list[Finding]:
         left_out = self.stable and self._station.sharing and not self.sojourn.is_quick
-        return [*super().remarks(), PercentilesOnRequest()] if left_out else super().remarks()
+        return [*super().findings(), PercentilesOnRequest()] if left_out else super().findings()

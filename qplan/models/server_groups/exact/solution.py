@@ -11,7 +11,7 @@ import numpy as np
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError, NoAnswerError, SolverLimitError
-from qplan.core.findings import Caveat
+from qplan.core.findings import Finding
 from qplan.core.findings.paper_models import NoProductForm
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
@@ -62,7 +62,7 @@ class GroupsSolution(PoolSolution):
         needs_law = (metric.law or metric.name) == "busy" and metric.statistic != "mean"
         return not needs_law or self._occupancy.total_law_is_cheap
 
-    def notices(self) -> list[Caveat]:
+    def caveats(self) -> list[Finding]:
         if not self.stable or not isinstance(chain := self._occupancy, PhaseChain):
             return []
         assert chain.space.violation

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qplan.core.errors import SolverLimitError
-from qplan.core.findings import Caveat
+from qplan.core.findings import Caveat, Finding
 from qplan.core.findings.omissions import OnlyMoments
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
@@ -69,7 +69,7 @@ class BufferSolution(Solution):
             return False
         return True
 
-    def notices(self) -> list[Caveat]:
+    def caveats(self) -> list[Finding]:
         return list(self._notices)
 
 

@@ -8,18 +8,16 @@ are indexed by j, and the law is kept in logs. The intended system has a server 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from qplan.core.arrays import EPSILON, Floats
 from qplan.core.errors import SolverLimitError
-from qplan.core.findings import Caveat
+from qplan.core.findings import Finding
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import DurationWithMean, Law, TabulatedCount
-from qplan.core.result import Notice
 from qplan.models.collapse import collapse_notice
 from qplan.models.state_dependent.exact.delays import Delays
 from qplan.models.state_dependent.intended import without_intended_law
@@ -106,11 +104,11 @@ class StateDependentSolution(ScalabilitySolution):
         except SolverLimitError:
             return False
 
-    def notices(self) -> Sequence[Caveat | Notice]:
+    def caveats(self) -> list[Finding]:
         point = self._system.collapse_point() if self.stable else None
         if point is None:
-            return super().notices()
-        return [*super().notices(), collapse_notice(point, self._chain.between(point + 1).value)]
+            return super().caveats()
+        return [*super().caveats(), collapse_notice(point, self._chain.between(point + 1).value)]
 
     @cached_property
     def requests(self) -> TabulatedCount:

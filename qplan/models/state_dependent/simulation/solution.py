@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import LimitError
-from qplan.core.findings import Caveat
+from qplan.core.findings import Finding
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
-from qplan.core.result import Notice
 from qplan.models.collapse import collapse_notice
 from qplan.models.state_dependent.intended import without_intended_law
 from qplan.models.state_dependent.metrics import INTENDED_METRICS
@@ -76,12 +74,12 @@ class SimulatedStateDependent(ScalabilitySolution, StationReadings, ProgramSolut
     def is_cheap(self, metric: Metric) -> bool:
         return self._ran_intended or metric.name not in INTENDED_METRICS
 
-    def notices(self) -> Sequence[Caveat | Notice]:
+    def caveats(self) -> list[Finding]:
         point = self._system.collapse_point() if self.stable else None
         if point is None:
-            return super().notices()
+            return super().caveats()
         share = self.sample["time_at"][:, _ACTUAL, point + 1 :].sum() / self.time.sum()
-        return [*super().notices(), collapse_notice(point, share, simulated=True)]
+        return [*super().caveats(), collapse_notice(point, share, simulated=True)]
 
     @cached_property
     def _brought(self) -> Floats:

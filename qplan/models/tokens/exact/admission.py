@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from qplan.core.errors import NoExactMethodError
-from qplan.core.fields.display import counted
+from qplan.core.findings import Finding
+from qplan.core.findings.stations import BacklogOnlyMoves, StableUpTo
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import TabulatedCount
-from qplan.models.overload import overload_of, overload_remark
+from qplan.models.overload import overload_of, overload_remedy
 from qplan.models.tokens.exact.joint_chain import line_impatience
 from qplan.models.tokens.exact.pool import Pool, session_arrivals
 from qplan.models.tokens.exact.session_process import session_process
@@ -123,22 +124,14 @@ def stable_up_to(system: System) -> int | None:
     return low + bisect_left(range(low + 1, low + step), True, key=overloads)
 
 
-def queue_limit(system: System) -> tuple[dict[str, Any], list[str]]:
-    """The JSON key `stable_up_to`, and a sentence on it. Both are left out if there is no exact answer."""
+def queue_limit(system: System) -> tuple[dict[str, Any], list[Finding]]:
+    """The JSON key `stable_up_to`, and a finding on it. Both are left out if there is no exact answer."""
     if not system.station.work_rate_under_backlog and system.is_open:
-        return {"stable_up_to": 0}, [overload_remark(system.station, system.arrivals.rate)]
+        return {"stable_up_to": 0}, [overload_remedy(system.station, system.arrivals.rate)]
     if system.line_can_grow:
-        return {}, ["The servers cannot keep up, and fewer tokens would only move the backlog to their line."]
+        return {}, [BacklogOnlyMoves()]
     try:
         limit = stable_up_to(system)
     except NoExactMethodError:
         return {}, []
-    if limit is None:
-        sentence = "The queue is stable with any number of tokens."
-    elif limit == 0:
-        sentence = (
-            "Even one token overloads the servers: service must be faster, or there must be more of them."
-        )
-    else:
-        sentence = f"The queue is stable with up to {counted(limit, 'token')}."
-    return {"stable_up_to": limit}, [sentence]
+    return {"stable_up_to": limit}, [StableUpTo(limit)]

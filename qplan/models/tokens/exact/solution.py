@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
@@ -19,8 +18,7 @@ from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import AbsentLaw, CountLaw, Law
 from qplan.core.metrics.solution import Solution
-from qplan.core.result import Notice
-from qplan.models.collapse import collapse_notices
+from qplan.models.collapse import collapsed_mode
 from qplan.models.overload import overload_of
 from qplan.models.tokens import saturation
 from qplan.models.tokens.exact.admission import queue_limit
@@ -203,7 +201,7 @@ class TokensSolution(Solution):
         return self.sojourn.mean() * self.throughput / self.admitted
 
     @cached_property
-    def _limit(self) -> tuple[dict[str, Any], list[str]]:
+    def _limit(self) -> tuple[dict[str, Any], list[Finding]]:
         if not self.line_is_stable:
             return saturation.line_limit(self.system, self.copes_with)
         return ({}, []) if self.stable else queue_limit(self.system)
@@ -212,18 +210,18 @@ class TokensSolution(Solution):
         keys, _ = self._limit
         return keys
 
-    def remarks(self) -> Sequence[Finding | str]:
+    def findings(self) -> list[Finding]:
         has_tail = (
             not self.stable or self.system.station.is_steady or self.system.line_room or self.sojourn.is_quick
         )
         if not has_tail:
             return [PercentilesOnRequest()]
-        _, sentences = self._limit
-        return sentences
+        _, findings = self._limit
+        return findings
 
-    def notices(self) -> list[Notice]:
+    def caveats(self) -> list[Finding]:
         point, law = saturation.tipping_point(self.system) if self.stable else (None, "")
-        return [] if point is None else collapse_notices(point, self.law(law), law)
+        return [] if point is None else collapsed_mode(point, self.law(law), law)
 
     @cached_property
     def _conditioning(self) -> float:

@@ -9,13 +9,13 @@ from functools import cached_property, partial
 from typing import Any
 
 from qplan.core.arrays import Floats
+from qplan.core.findings import Finding
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import AbsentLaw, Law
-from qplan.core.result import Notice
-from qplan.models.collapse import collapse_notices
+from qplan.models.collapse import collapsed_mode
 from qplan.models.one_station import MATERIAL, SERVERS, OneStationSolution
-from qplan.models.overload import overload_remark
+from qplan.models.overload import overload_remedy
 from qplan.models.tokens import saturation
 from qplan.models.tokens.system import System
 from qplan.simulation.blind_spots import BlindSpot, Draws, Slots, clumps_of
@@ -31,7 +31,7 @@ class SimulatedTokens(OneStationSolution):
     """Where the line for tokens grows without end, `copes` tells whether another number would keep up."""
 
     sojourn_timers = ("first_sojourn", "later_sojourn")
-    telling = (
+    display_columns = (
         "utilization",
         "session_loss",
         "admission_timeout",
@@ -267,24 +267,24 @@ class SimulatedTokens(OneStationSolution):
             signed=True,
         )
 
-    def notices(self) -> list[Notice]:
+    def caveats(self) -> list[Finding]:
         if not self.stable or self.sample.has_end or self.has_log:
             return []
         point, law = saturation.tipping_point(self._system)
-        return [] if point is None else collapse_notices(point, self.law(law), law, simulated=True)
+        return [] if point is None else collapsed_mode(point, self.law(law), law, simulated=True)
 
     @cached_property
-    def _limit(self) -> tuple[dict[str, Any], list[str]]:
+    def _limit(self) -> tuple[dict[str, Any], list[Finding]]:
         if self._copes:
             return saturation.line_limit(self._system, self._copes)
         if self.overloaded and not self.station.work_rate_under_backlog:
-            return {}, [overload_remark(self.station, self.throughput.value)]
+            return {}, [overload_remedy(self.station, self.throughput.value)]
         return {}, []
 
     def details(self) -> dict[str, Any]:
         keys, _ = self._limit
         return keys
 
-    def remarks(self) -> list[str]:
-        _, sentences = self._limit
-        return sentences
+    def findings(self) -> list[Finding]:
+        _, findings = self._limit
+        return findings
