@@ -173,10 +173,8 @@ def fit(
     request = FitRequest(traffic_options, server_count, token_count, exact, work, tolerance, names(targets))
     fitted = fit_log(requests, request, progress)
     limit = token_count or (None if requests.clients is None else len(requests.times))
-    fitted.warnings[:0] = [
-        *requests.reading.notices,
-        *caveats(traffic_options.source(requests), server_count, limit),
-    ]
+    fitted.warnings[:0] = requests.reading.notices
+    fitted.findings[:0] = caveats(traffic_options.source(requests), server_count, limit)
     fitted.text = scenario_text(in_words(fitted))
     return fitted
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from enum import StrEnum
@@ -48,11 +47,6 @@ class Notice:
 
     code: str
     message: str
-
-    @property
-    def gist(self) -> tuple[str, str]:
-        """What it says, but for the number of trials in which something was never seen."""
-        return self.code, re.sub(r"[\d,]+ trials( or more)?", "", self.message)
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,12 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from qplan.core.arrays import Floats
-from qplan.core.fields.display import show
-from qplan.core.findings import Finding
+from qplan.core.findings import Finding, values
 from qplan.core.findings.stations import CollapsedMode
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import CountLaw, Law
-from qplan.core.result import Notice, Unit
+from qplan.core.result import Unit
 from qplan.processes.crowding import Crowding
 
 if TYPE_CHECKING:
@@ -50,20 +49,14 @@ def time_by_chain(
     return Estimate(time, (_DOUBT - 1) * time, interval=(time / _DOUBT, time * _DOUBT))
 
 
-def time_by_simulation(found: CollapseTime | None, time_unit: str) -> Estimate:
+def time_by_simulation(found: CollapseTime | None) -> Estimate:
     if found is None:
         return NO_COLLAPSE
-    low, high = (show(end, Unit.TIME, time_unit, 2) for end in (found.low, found.high))
-    span = f"more than {low}" if math.isinf(found.high) else f"{low} to {high}"
-    message = (
-        f"the system has a second, collapsed state, and did not recover from a burst. Ordinary traffic takes"
-        f" {span} to tip it over. A `limit`, a short `waiting_room` or a retry `budget` can prevent that"
-    )
     return Estimate(
         found.value,
         found.high - found.value,
         interval=(found.low, found.high),
-        notice=Notice("collapse", message) if found.is_shown else None,
+        caveat=values.CollapseTime(found.low, found.high) if found.is_shown else None,
     )
 
 

@@ -150,7 +150,7 @@ class TimedModel(Model):
 
         whole = np.array([0.0, self._horizon() if self.has_log else 1.0])
         subject = Subject.of(self.day(Timeline(whole, whole, "empty", {}, {})), 0)
-        return time_by_simulation(steady_collapse_time(subject, limit), self.time_unit)
+        return time_by_simulation(steady_collapse_time(subject, limit))
 
     def collapse_times(self, limit: float) -> list[tuple[list[int], Estimate]]:
         """The intervals that are nearest to a collapse under each capacity, and their time to one."""
@@ -158,7 +158,7 @@ class TimedModel(Model):
 
         timeline = self.cycle()
         return [
-            (timeline.intervals[segments].tolist(), time_by_simulation(time, self.time_unit))
+            (timeline.intervals[segments].tolist(), time_by_simulation(time))
             for segments, time in collapse_times(self.day(timeline), limit)
         ]
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 from qplan.core.errors import Fault, InputError, QplanError, dotted
 from qplan.core.findings import Finding
-from qplan.core.findings.unconverted import as_findings
 from qplan.core.result import Result, Status
 from qplan.planning.axes import model_despite_gap
 from qplan.planning.goal import Goal
@@ -81,7 +80,7 @@ def make_report(scenario: Scenario, question: Question) -> Report:
         margin,
         margin_at_best,
         gaps,
-        as_findings(model.assumptions()),
+        model.assumptions(),
         inputs,
         effects,
     )

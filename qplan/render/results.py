@@ -11,6 +11,7 @@ from qplan.core.result import Joint, Listing, Result, StateLaw, Status, TargetCh
 from qplan.render.blocks import Block, Grid, Heading, Paragraph, Tone
 from qplan.render.log_reading import reading_note
 from qplan.render.series_table import evenly_spread, series_blocks
+from qplan.render.words import say
 
 VERDICT_TONES: dict[Verdict, Tone] = {Verdict.MET: "good", Verdict.MISSED: "bad", Verdict.UNDECIDED: "doubt"}
 
@@ -34,7 +35,7 @@ def verdict(result: Result) -> str:
     if result.status is Status.UNSTABLE:
         name, unstable = next((name, each) for name, each in variants if each.status is Status.UNSTABLE)
         lead = f"Unstable under {name}" if name else "Unstable"
-        return f"{lead}: {unstable.instability or _OVERLOADED}."
+        return f"{lead}: {say(unstable.instability) if unstable.instability else _OVERLOADED}."
     checks = [(name, check) for name, each in variants for check in each.targets]
     if not checks:
         return ""

@@ -21,10 +21,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qplan.core.arrays import Floats
+from qplan.core.findings.values import RareValues
 from qplan.core.metrics.catalog import LOADS, Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import Law
-from qplan.core.result import Notice, Unit
+from qplan.core.result import Unit
 from qplan.processes.arrivals import Arrivals, MarkovStream, RenewalStream
 from qplan.processes.counts import Count, constant
 from qplan.processes.durations import Duration, Hyperexponential
@@ -250,12 +251,11 @@ def widened(estimate: Estimate, metric: Metric, spots: list[BlindSpot], law: Law
     before = estimate.bounds[1] - estimate.bounds[0]
     if not high - low > (1 + _SLIGHT) * before:
         return estimate
-    notice = estimate.notice
+    caveat = estimate.caveat
     if high - low > max(2 * before, 0.02 * estimate.value):
         field = max(spots, key=lambda spot: spot.log_factor(metric) + spot.stalled_share).field
-        message = f"the run was too short to see the rare, large values of `{field}`"
-        notice = Notice("rare-input", f"{message}, and the interval allows for them")
-    return replace(between(estimate.value, low, high), notice=notice)
+        caveat = RareValues(field)
+    return replace(between(estimate.value, low, high), caveat=caveat)
 
 
 def clumps_of(arrivals: Arrivals, arrived: float, slots: Slots) -> list[BlindSpot]:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from abc import abstractmethod
 from dataclasses import replace
 
+from qplan.core.findings.values import HeavyTail
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
-from qplan.core.result import Notice
 from qplan.simulation.blind_spots import BlindSpot, order_of, widened
 from qplan.simulation.replay.plain import METHOD
 from qplan.simulation.simulator import SimulatedSolution
@@ -36,9 +36,8 @@ class ProgramSolution(SimulatedSolution):
         if order and is_long_run and self.tail_index(metric) <= order:
             return Estimate.infinite("a heavy tail among the inputs makes it so")
         estimate, spots = self.measured(metric), self.blind_spots_of(metric)
-        is_random = order and estimate.error and not estimate.notice
+        is_random = order and estimate.error and not estimate.caveat
         if is_random and any(spot.effective_tail_index <= 2 * order for spot in spots):
-            message = "the interval is likely too narrow, because of a heavy tail among the inputs"
-            estimate = replace(estimate, notice=Notice("heavy-tail", message))
+            estimate = replace(estimate, caveat=HeavyTail())
         law = self.law(metric.law) if metric.share else None
         return widened(estimate, replace(metric, law=metric.law.rpartition(".")[2]), spots, law)

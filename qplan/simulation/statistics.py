@@ -18,9 +18,9 @@ import numpy as np
 from scipy.special import gammaincinv, stdtrit
 
 from qplan.core.arrays import Array, Floats
+from qplan.core.findings.values import AlwaysZero, EventNeverSeen, ExceptionNeverSeen, PercentileOutOfReach
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import AbsentLaw, CountLaw, DurationLaw, Law
-from qplan.core.result import Notice
 from qplan.engine import histogram
 from qplan.simulation.controls import batch_weights
 
@@ -120,10 +120,8 @@ class Sample:
         value, low, high = (float(x[0]) for x in self.share_bounds(part[:, None], whole[:, None], count))
         if 0 < value < 1:
             return between(value, low, high)
-        side, bound = ("an upper", high) if value == 0 else ("a lower", low)
-        what = "the event" if value == 0 else "an exception"
-        message = f"{side} bound, because {what} was never seen in {count:,.0f} trials"
-        return Estimate(bound, high - low, interval=(low, high), notice=Notice("never-seen", message))
+        bound, caveat = (high, EventNeverSeen(count)) if value == 0 else (low, ExceptionNeverSeen(count))
+        return Estimate(bound, high - low, interval=(low, high), caveat=caveat)
 
     def share_bounds(self, parts: Floats, whole: Floats, trials: float) -> tuple[Floats, Floats, Floats]:
         """The share and the ends of its interval, which is symmetric in the log odds.
@@ -223,8 +221,7 @@ class _SampledLaw(Law):
         if self._sums.any():
             return estimate
         bound = self._rare_length * (order * self._sample.unseen_share(self._trials)) ** (1 / order)
-        message = f"0 in all {self._trials:,.0f} trials; the interval allows for a rare larger value"
-        return Estimate(0.0, bound, interval=(0.0, bound), notice=Notice("never-seen", message))
+        return Estimate(0.0, bound, interval=(0.0, bound), caveat=AlwaysZero(self._trials))
 
     def mean(self) -> Estimate:
         return self._unless_always_zero(self._sample.ratio(self._sums[:, histogram.TOTAL], self._total), 1)
@@ -275,10 +272,7 @@ class _SampledLaw(Law):
         most = np.maximum(most[at:], self._most_by_clumps(1 - share, at))
         if len(surely_past := np.flatnonzero(most <= 1 - share)):
             return between(value, low, float(upper[at + surely_past[0]]))
-        notice = Notice(
-            "too-few-samples", "only bounded from below: the run was too short for this percentile"
-        )
-        return Estimate(value, math.inf, interval=(low, math.inf), notice=notice)
+        return Estimate(value, math.inf, interval=(low, math.inf), caveat=PercentileOutOfReach())
 
 
 class BinnedCount(_SampledLaw, CountLaw):

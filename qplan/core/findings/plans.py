@@ -49,7 +49,7 @@ class Binding(Finding):
 class Overload(NamedTuple):
     condition: str
     load: Measured | None  # where it is 100% or more
-    instability: str
+    instability: Finding | None
 
 
 class Miss(NamedTuple):

@@ -6,11 +6,11 @@ import math
 from dataclasses import dataclass
 
 from qplan.core.arrays import EPSILON
-from qplan.core.result import Notice
+from qplan.core.findings import Caveat
+from qplan.core.findings.values import Infinite, Undefined, Unknowable
 
 # A probability that underflows is not known to be zero, and must not meet a target of zero.
 UNDERFLOW = 1e-300
-UNKNOWABLE = ("contradicted", "unconfirmed")  # the warnings of a value that the inputs leave open
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Estimate:
     error: float = 0.0
     floor: float = 0.0
     interval: tuple[float, float] | None = None  # 95% confidence, from simulation
-    notice: Notice | None = None
+    caveat: Caveat | None = None
 
     @classmethod
     def within(cls, value: float, relative: float = 8 * EPSILON) -> Estimate:
@@ -44,11 +44,11 @@ class Estimate:
 
     @classmethod
     def infinite(cls, reason: str) -> Estimate:
-        return cls(math.inf, notice=Notice("infinite", f"infinite, because {reason}"))
+        return cls(math.inf, caveat=Infinite(reason))
 
     @classmethod
     def undefined(cls, reason: str) -> Estimate:
-        return cls(math.nan, notice=Notice("undefined", f"not defined, because {reason}"))
+        return cls(math.nan, caveat=Undefined(reason))
 
     @property
     def exists(self) -> bool:
@@ -57,7 +57,7 @@ class Estimate:
     @property
     def is_unknowable(self) -> bool:
         """Whether the inputs leave it open, so that no longer run would narrow it."""
-        return self.notice is not None and self.notice.code in UNKNOWABLE
+        return isinstance(self.caveat, Unknowable)
 
     @property
     def bounds(self) -> tuple[float, float]:

@@ -201,11 +201,11 @@ class SolutionOverTime(Solution):
 
 
 def _likeliest(chance: Estimate) -> float:
-    """The chance, rounded to 0 or 1 if it carries a notice.
+    """The chance, rounded to 0 or 1 if it carries a caveat.
 
     For an outcome that a simulation never saw it gives a bound, which would read oddly in a sentence.
     """
-    return float(round(chance.value)) if chance.notice else chance.value
+    return float(round(chance.value)) if chance.caveat else chance.value
 
 
 def recovery_caveats(chance: Estimate) -> list[Finding]:

@@ -12,6 +12,7 @@ from pydantic import Field
 from qplan.core.errors import InputError
 from qplan.core.fields.spec import Context
 from qplan.core.fields.types import Time, keyword
+from qplan.core.findings import Finding
 from qplan.core.findings.paper_models import Assumed, Assumption
 from qplan.core.metrics.solution import Solution
 from qplan.models.base import Model
@@ -86,7 +87,7 @@ class InfiniteServer(Model):
     def levers(self) -> Mapping[str, Lever]:
         return levers_of(self.system)
 
-    def assumptions(self) -> list[Assumption]:
+    def assumptions(self) -> list[Finding]:
         start = Assumed.PERIODIC_START if self.periodic else Assumed.EMPTY_START
         made = Assumed.ALWAYS_A_FREE_SERVER, Assumed.INDEPENDENT_SERVICE, start, Assumed.POINTWISE_MAXIMUM
         return list(map(Assumption, made))

@@ -99,7 +99,7 @@ class Network(TimedModel):
         totals: list[Floats] = []
         for node in nodes:
             scheduled = {path[-1] for path in self.schedules if path[1] == positions[node.name]}
-            inside = [
+            inside: list[Floats] = [
                 planned(node, name, 0) * copies(node) for name in ("servers", "tokens") if name in scheduled
             ]
             if not inside and "replicas" in scheduled:

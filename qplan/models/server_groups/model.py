@@ -13,6 +13,7 @@ from pydantic import Field
 from qplan.core.errors import Fault, FieldPath, InputError, LimitError, NoExactMethodError, quote
 from qplan.core.fields.spec import Context, fold
 from qplan.core.fields.types import NaturalOrUnlimited, Positive, keyword
+from qplan.core.findings import Finding
 from qplan.core.findings.paper_models import Assumed, Assumption
 from qplan.core.metrics.catalog import Catalog
 from qplan.core.metrics.solution import Solution
@@ -189,7 +190,7 @@ class ServerGroups(Model):
     def levers(self) -> Mapping[str, Lever]:
         return levers_of(self.system, self._obstacle() is None)
 
-    def assumptions(self) -> list[Assumption]:
+    def assumptions(self) -> list[Finding]:
         made = Assumed.NOBODY_WAITS, Assumed.ONE_SERVER_FOR_ALL_UNITS, Assumed.LONG_RUN
         return list(map(Assumption, made))
 

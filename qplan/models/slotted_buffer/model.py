@@ -14,6 +14,7 @@ from qplan.core.errors import InputError
 from qplan.core.fields.quantities import SLOT
 from qplan.core.fields.spec import Context, Spec
 from qplan.core.fields.types import Positive, ShareMatrix, Shares, Text, Time, Whole
+from qplan.core.findings import Finding
 from qplan.core.findings.paper_models import Assumed, Assumption
 from qplan.core.metrics.catalog import Catalog
 from qplan.core.metrics.solution import Solution
@@ -112,7 +113,7 @@ class SlottedBuffer(Model):
     def levers(self) -> Mapping[str, Lever]:
         return levers_of(self.system)
 
-    def assumptions(self) -> list[Assumption]:
+    def assumptions(self) -> list[Finding]:
         made = Assumed.ONE_PACKET_A_SLOT, Assumed.INDEPENDENT_SESSIONS, Assumed.UNLIMITED_BUFFER
         return list(map(Assumption, made))
 

@@ -14,6 +14,7 @@ from qplan.core.errors import Fault, InputError, NoExactMethodError
 from qplan.core.fields.display import show_number
 from qplan.core.fields.spec import Context
 from qplan.core.fields.types import NaturalOrUnlimited, Quantity, WholeOrUnlimited
+from qplan.core.findings import Finding
 from qplan.core.findings.paper_models import Assumed, Assumption
 from qplan.core.metrics.catalog import Catalog
 from qplan.core.metrics.estimate import Estimate
@@ -212,9 +213,7 @@ class StateDependent(Model):
             return by_chain
         from qplan.models.state_dependent.simulation.simulator import simulated_collapse_time
 
-        return time_by_simulation(
-            simulated_collapse_time(system, self.arrivals, self._work, limit), self.time_unit
-        )
+        return time_by_simulation(simulated_collapse_time(system, self.arrivals, self._work, limit))
 
     def solve(self) -> Solution:
         from qplan.models.state_dependent.exact.solution import StateDependentSolution
@@ -232,7 +231,7 @@ class StateDependent(Model):
         system = replace(self.system, waiting_room=_limit(self.waiting_room))
         return levers_of(system, self._obstacle() is None, self.intended is not None)
 
-    def assumptions(self) -> list[Assumption]:
+    def assumptions(self) -> list[Finding]:
         is_measured = self.usl or self.load_test
         speed = Assumed.SPEED_BY_NUMBER_IN_SERVICE if is_measured else Assumed.SPEED_BY_NUMBER_PRESENT
         long_run = Assumed.LONG_RUN if math.isfinite(self.system.users) else Assumed.LONG_RUN_OF_OPEN_ARRIVALS

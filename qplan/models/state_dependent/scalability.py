@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from qplan.core.fields.display import show_number
-from qplan.core.findings import Caveat, Finding
+from qplan.core.findings import Finding
 from qplan.core.findings.paper_models import Extrapolated, PoorFit, ScalabilityFitted, UncheckedFit
+from qplan.core.findings.values import Contradicted, Unconfirmed
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.solution import Solution
-from qplan.core.result import Curve, Label, Notice, Unit
+from qplan.core.result import Curve, Label, Unit
 from qplan.models.state_dependent.load_test import FEWEST_TO_FIT, Contradiction, LoadTest
 from qplan.models.state_dependent.speeds import Scalability
 from qplan.models.state_dependent.system import System
@@ -36,10 +37,7 @@ class ScalabilitySolution(Solution):
             return self._contradicted(metric, test, test.contradiction)
         estimate = super().estimate(metric)
         if (metric.law or metric.name in _OF_THE_SPEED) and estimate.exists and self._is_beyond_the_test:
-            message = "the load test does not bear out the fitted law here, so these decide no target"
-            return replace(
-                estimate, error=math.inf, interval=(0.0, math.inf), notice=Notice("unconfirmed", message)
-            )
+            return replace(estimate, error=math.inf, interval=(0.0, math.inf), caveat=Unconfirmed())
         return estimate
 
     @cached_property
@@ -56,14 +54,9 @@ class ScalabilitySolution(Solution):
         )
 
     def _contradicted(self, metric: Metric, test: LoadTest, found: Contradiction) -> Estimate:
-        message = (
-            f"not known, because the load test's times contradict exponential service: at a concurrency of"
-            f" {show_number(found.concurrency)}, `{found.column}` is {show_number(found.ratio, 2)} times the"
-            " model's. Give `service` and `usl` in place of `load_test`"
-        )
         least = test.least_percentile(metric.share) if metric.law == "sojourn" else 0.0
-        notice = Notice("contradicted", message)
-        return Estimate(least or math.nan, math.inf, interval=(least, math.inf), notice=notice)
+        caveat = Contradicted(found.concurrency, found.column, found.ratio)
+        return Estimate(least or math.nan, math.inf, interval=(least, math.inf), caveat=caveat)
 
     def _depends_on_service_law(self, metric: Metric) -> bool:
         """Whether more than the mean service time matters. For a mean, it does only if requests wait."""
@@ -105,7 +98,7 @@ class ScalabilitySolution(Solution):
     def caveats(self) -> list[Finding]:
         if (fit := self._system.fit) is None:
             return []
-        caveats, tested = list[Caveat](), fit.test.measured.concurrency
+        caveats, tested = list[Finding](), fit.test.measured.concurrency
         if fit.worst_residual > _POOR_FIT:
             caveats.append(PoorFit(fit.worst_residual))
         elif len(tested) == FEWEST_TO_FIT:

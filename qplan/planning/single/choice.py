@@ -12,8 +12,7 @@ from qplan.core.errors import InputError, NoAnswerError
 from qplan.core.fields.display import shown
 from qplan.core.findings import Caveat, plans
 from qplan.core.findings.answers import WorkAloneMisses
-from qplan.core.findings.unconverted import as_findings
-from qplan.core.metrics.estimate import UNKNOWABLE
+from qplan.core.findings.values import OfMetrics, Unknowable
 from qplan.core.result import Label, Result, Status
 from qplan.planning.axis import Axis, Span
 from qplan.planning.evaluator import Evaluator
@@ -117,7 +116,8 @@ def _undecidable(trials: Trials, values: list[float]) -> NoAnswerError:
         where = f"under {demand.condition} " if demand.condition else ""
         message += f", {where}{name} is {sign}{shown(close.result, name, value)}"
         message += f", which cannot be shown to meet {demand.target.wording}"
-    reasons = [each.message for each in close.result.warnings if each.code in UNKNOWABLE]
+    caveats = [each.caveat for each in close.result.findings if isinstance(each, OfMetrics)]
+    reasons = [each.hint for each in caveats if isinstance(each, Unknowable)]
     margin = "leave more margin in the target" + (", or raise --budget" if trials.simulated else "")
     return NoAnswerError(message, reasons[0] if reasons else margin)
 
@@ -284,7 +284,7 @@ def _plan(
     if not found.spans:
         plan.status = Status.INFEASIBLE
         plan.findings = [each for each in plan.findings if isinstance(each, Caveat)]
-    plan.findings = [*as_findings(of_limits), *plan.findings]
+    plan.findings = [*of_limits, *plan.findings]
     if found.open_ended and math.isfinite(high := found.spans[-1][1]):
         plan.findings.append(plans.UpperEndUnknown({axis.label: high}))
     if found.order_broke:

@@ -48,10 +48,13 @@ def _with_conclusions(log: LogReading) -> LogReading:
 
 def _warnings_of_conditions(result: Result) -> list[Notice]:
     """Those that the scenario as written does not have too."""
-    said = {notice.gist for notice in result.warnings}
-    return [
-        Notice(notice.code, f"under {condition.name}, {notice.message}")
-        for condition in map(in_words, result.conditions or ())
-        for notice in condition.warnings
-        if notice.gist not in said
-    ]
+    warnings = []
+    for condition in result.conditions or ():
+        # Findings can be equal and yet differ in words, by the number of trials in which nothing was seen.
+        shared = [say(each, result.time_unit) for each in condition.findings if each in result.findings]
+        warnings += [
+            Notice(notice.code, f"under {condition.name}, {notice.message}")
+            for notice in in_words(condition).warnings
+            if notice not in result.warnings and notice.message not in shared
+        ]
+    return warnings

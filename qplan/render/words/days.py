@@ -32,7 +32,8 @@ def words(finding: Finding, time_unit: str) -> str:
             )
         case days.SometimesNoRecovery(share):
             return (
-                f"recovery_time leaves out the {show(share, Unit.SHARE, digits=2)} of cases in which the system"
+                f"recovery_time leaves out the {show(share, Unit.SHARE, digits=2)} of cases in which the"
+                " system"
                 " has not recovered by the horizon"
             )
         case days.RecoveryLevelInDoubt(usual):
@@ -50,7 +51,8 @@ def words(finding: Finding, time_unit: str) -> str:
             through = "unlimited servers" if math.isinf(servers) else counted(int(servers), "server")
             and_tokens = f" and {counted(tokens, 'token')}" if tokens else ""
             return (
-                f"Replayed {counted(requests, 'request')}{in_sessions} over {show(span, Unit.TIME, time_unit)},"
+                f"Replayed {counted(requests, 'request')}{in_sessions} over"
+                f" {show(span, Unit.TIME, time_unit)},"
                 f" through {through}{and_tokens}."
             )
         case days.ReplayedFlow(flow, requests, span):
@@ -59,7 +61,8 @@ def words(finding: Finding, time_unit: str) -> str:
             )
         case days.LogOverloads(load):
             return (
-                f"the log brings {show(load, Unit.SHARE)} of the work that the servers can do, so waits grow for"
+                f"the log brings {show(load, Unit.SHARE)} of the work that the servers can do, so waits grow"
+                " for"
                 " as long as it lasts; check the servers, and the unit of the service times"
             )
         case days.ChoiceLeftOpen(is_in_a_file):
@@ -77,7 +80,8 @@ def _choice(finding: days.ChoiceLeftOpen) -> str:
             )
         case days.StampMatters(_, (own, other)):
             return (
-                f"the times are taken as arrivals, for a mean wait of {show(own, Unit.TIME)}; if they mark the"
+                f"the times are taken as arrivals, for a mean wait of {show(own, Unit.TIME)}; if they mark"
+                " the"
                 f" ends of the requests, as most servers write them, it is {show(other, Unit.TIME)};"
                 " choose --stamp start or --stamp end"
             )

@@ -14,7 +14,10 @@ def words(finding: Finding, time_unit: str) -> str:
     match finding:
         case networks.Bottleneck(at, peak):
             doing = "busy" if at.resource == "servers" else "held"
-            lead = f"The bottleneck is {at.station}: its {at.resource} are {doing} {percent(at.load)} of the time"
+            lead = (
+                f"The bottleneck is {at.station}: its {at.resource} are {doing} {percent(at.load)} of the"
+                " time"
+            )
             if peak is None:
                 return f"{lead}."
             when = show_moment(peak.time, peak.clock, time_unit)
@@ -35,7 +38,10 @@ def words(finding: Finding, time_unit: str) -> str:
             return f"{'; '.join(map(_offered, loads))}, so delays grow for as long as the log lasts"
         case networks.Deadlock(stations):
             wanted = "another of its tokens" if len(stations) == 1 else "a token of one of the others"
-            return f"a deadlock at {joined(stations)}, where every token is held by a visit that waits for {wanted}"
+            return (
+                f"a deadlock at {joined(stations)}, where every token is held by a visit that waits for"
+                f" {wanted}"
+            )
         case networks.GrowingBacklog(station, of_retries=True):
             return f"{station} cannot keep up, so ever more requests are retrying"
         case networks.GrowingBacklog(station):
@@ -47,7 +53,8 @@ def words(finding: Finding, time_unit: str) -> str:
             )
         case networks.CanDeadlock(stations):
             return (
-                f"the network can deadlock, though this run did not: visits hold a token of {joined(stations)}"
+                "the network can deadlock, though this run did not: visits hold a token of"
+                f" {joined(stations)}"
                 " while they wait for a further one. Give the line a `patience`, or let fewer in at once"
             )
     raise TypeError(finding)

@@ -4,6 +4,7 @@ from qplan.core.fields.display import SettingLabel, counted, joined, show, show_
 from qplan.core.findings import Finding, plans
 from qplan.core.findings.answers import Measured
 from qplan.core.result import Unit, Verdict
+from qplan.render.words import say
 from qplan.render.words.answers import value_of
 
 _MOST_NAMED = 3  # undecided mixes that are listed
@@ -102,7 +103,7 @@ def _step(step: plans.NextStep, time_unit: str) -> str:
     elif obstacle.load:
         trouble = f"the system is overloaded (utilization {value_of(obstacle.load, time_unit)})"
     elif obstacle.instability:
-        trouble = f"the system is unstable ({obstacle.instability})"
+        trouble = f"the system is unstable ({say(obstacle.instability)})"
     else:
         trouble = "the system is overloaded"
     return f"{_point(step.point)}, {where}{trouble}"

@@ -13,7 +13,9 @@ _ASSUMPTIONS = {
     Assumed.SERVER_FOR_EACH: "Every request has a server of its own.",
     Assumed.SHARED_SERVERS: "All requests that are present share the servers equally.",
     Assumed.INDEPENDENT_SERVICE: "Service times are independent of each other and of the length of the line.",
-    Assumed.LOGGED_WORK: "Each request brings the work that the log gives it, whatever the number of servers.",
+    Assumed.LOGGED_WORK: (
+        "Each request brings the work that the log gives it, whatever the number of servers."
+    ),
     Assumed.SPEED_BY_NUMBER_IN_SERVICE: (
         "Each request brings its own work, and the speed follows the number in service without delay."
     ),
@@ -30,13 +32,17 @@ _ASSUMPTIONS = {
     Assumed.INSTANT_CALLS: (
         "A balancer sees every replica's count at once, and a call between stations takes no time of its own."
     ),
-    Assumed.WORK_OUTLASTS_TIMEOUT: "Work goes on after its caller's timeout, unless the step has `cancel: true`.",
+    Assumed.WORK_OUTLASTS_TIMEOUT: (
+        "Work goes on after its caller's timeout, unless the step has `cancel: true`."
+    ),
     Assumed.LONG_RUN: "The figures are long-run averages.",
     Assumed.ONE_LOG: (
         "The figures are those of the log's own requests, from an empty system. Other days will differ."
     ),
     Assumed.EMPTY_START: f"{_OF_THE_HORIZON} The system starts empty.",
-    Assumed.STEADY_START: f"{_OF_THE_HORIZON} The system starts in the steady state of its settings at time 0.",
+    Assumed.STEADY_START: (
+        f"{_OF_THE_HORIZON} The system starts in the steady state of its settings at time 0."
+    ),
     Assumed.PERIODIC_START: f"{_OF_THE_HORIZON} The same stretch of time has been repeating for long.",
 }
 _LINE_GROWS = "The line for tokens grows without end"
@@ -100,7 +106,8 @@ def words(finding: Finding, time_unit: str) -> str:
         case stations.OutsideFit(fit, outside):
             return (
                 f"this answer is outside the {' and the '.join(outside)} at which the fit was checked"
-                f" ({_checked(fit)}, where {_errors(fit)}); it may be far off, so confirm it with `qplan replay`"
+                f" ({_checked(fit)}, where {_errors(fit)}); it may be far off, so confirm it with `qplan"
+                " replay`"
             )
     raise TypeError(finding)
 
@@ -115,7 +122,8 @@ def _collapsed_mode(mode: stations.CollapsedMode) -> str:
         seen = "The simulation never went there, so these figures are of the healthy mode alone, but"
     counted_as = "tokens held" if mode.law == "sessions" else "present"
     return (
-        f"the system has a second, collapsed mode: with more than {mode.tipping_point:,} {counted_as}, it is so"
+        f"the system has a second, collapsed mode: with more than {mode.tipping_point:,} {counted_as}, it is"
+        " so"
         f" congested that it serves more slowly than requests arrive. {seen} a burst can tip it over;"
         " admit fewer at once to prevent that"
     )

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from qplan.core.errors import AccuracyError, InputError, NoAnswerError
-from qplan.core.findings import Finding
+from qplan.core.findings import Caveat, Finding, values
 from qplan.core.findings.answers import HiddenMiss, Inaccurate, Measured, NoJointLaw, NotListed
-from qplan.core.findings.unconverted import add_to
 from qplan.core.metrics.catalog import Catalog, Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import CountLaw, DurationLaw, listed, tail_times
 from qplan.core.metrics.over_time import SolutionOverTime
 from qplan.core.metrics.solution import Solution
-from qplan.core.result import Joint, Method, Notice, Result, StateLaw, Status, Tail, TargetCheck, Verdict
+from qplan.core.result import Joint, Method, Result, StateLaw, Status, Tail, TargetCheck, Verdict
 from qplan.scenario.evaluation.question import Question
 from qplan.scenario.targets import Target
 
@@ -27,9 +26,7 @@ WORST_EXACT_ERROR = 1e-4  # relative; four digits are shown, so a worse number i
 ERROR_WORTH_A_WARNING = 1e-6
 MAX_LISTED_STATES = 20_000
 
-_OVERLOADED = Estimate(
-    math.nan, notice=Notice("unstable", "no long-run value, because the system is overloaded")
-)
+_OVERLOADED = Estimate(math.nan, caveat=values.NoLongRun())
 
 
 def fill_result(
@@ -67,9 +64,9 @@ def fill_result(
         is_met = target.check(estimates[target.metric]).verdict is Verdict.MET
         if is_met and metric in estimates and target.check(estimates[metric]).verdict is Verdict.MISSED:
             result.findings.append(HiddenMiss(target.text, Measured.of(result, metric.name)))
-    add_to(result, [*solution.notices(), *_explain(estimates, solution.exact)])
+    result.findings += [*solution.caveats(), *_caveats_of(estimates, solution.exact)]
     if question.defaults:
-        add_to(result, solution.remarks())
+        result.findings += solution.findings()
         result.curves = solution.curves()
         result.details |= solution.details()
     result.status, result.instability = status_of(solution.stable, result.targets), solution.instability
@@ -102,14 +99,14 @@ def _add_series(result: Result, solution: Solution, metrics: list[Metric], asked
     columns = result.series = {name: column.tolist() for name, column in series.columns.items()}
     result.labels, result.clock = result.labels | series.labels, series.clock
     given = [name for name in series.labels if name not in _names(metrics) and np.ptp(series.columns[name])]
-    wanted = dict.fromkeys([*given, *solution.telling, *_names(asked)])
+    wanted = dict.fromkeys([*given, *solution.display_columns, *_names(asked)])
 
     def repeats_the_total(name: str) -> bool:
         """As the column of a network's only flow does."""
         total = name.rpartition(".")[2]
         return total != name and total in wanted and columns.get(total) == columns[name]
 
-    if solution.telling:
+    if solution.display_columns:
         result.shown_columns = [name for name in wanted if name in columns and not repeats_the_total(name)]
 
 
@@ -172,7 +169,7 @@ def estimate_of(solution: Solution, metric: Metric) -> Estimate:
     if metric.derive:
         return metric.derive(partial(estimate_of, solution))
     estimate = solution.estimate(metric)
-    broken = math.isnan(estimate.error) or not (estimate.exists or estimate.notice)
+    broken = math.isnan(estimate.error) or not (estimate.exists or estimate.caveat)
     if broken or (solution.exact and not estimate.interval and estimate.relative_error > WORST_EXACT_ERROR):
         reached = f"could only be had to a relative error of {estimate.relative_error:.1g}"
         raise AccuracyError(
@@ -184,33 +181,25 @@ def estimate_of(solution: Solution, metric: Metric) -> Estimate:
     return estimate
 
 
-def _explain(estimates: dict[Metric, Estimate], exact: bool) -> list[Notice]:
-    """One warning for each reason, naming all the metrics that it holds for."""
-    names: defaultdict[Notice, list[str]] = defaultdict(list)
+def _caveats_of(estimates: dict[Metric, Estimate], exact: bool) -> Iterator[Finding]:
+    """Each caveat once, with all the metrics that it holds for, and with its smallest count of trials."""
+    alike: defaultdict[Caveat, dict[str, Caveat]] = defaultdict(dict)
     for metric, estimate in estimates.items():
-        if estimate.notice:
-            names[estimate.notice].append(metric.name)
-        elif (
-            exact
-            and estimate.relative_error > ERROR_WORTH_A_WARNING
-            and estimate.error < 1e-3 * abs(estimate.value)
-        ):
-            names[Notice("reduced-accuracy", "right to only four or five digits")].append(metric.name)
-        elif exact and not metric.share and 0 < abs(estimate.value) < 10 * estimate.error < estimate.floor:
-            names[Notice("negligible", "too small to tell from zero")].append(metric.name)
-    by_gist: defaultdict[tuple[str, str], list[Notice]] = defaultdict(list)
-    for notice in names:
-        by_gist[notice.gist].append(notice)
-    return [_merged(alike, names) for alike in by_gist.values()]
+        if caveat := estimate.caveat or (exact and _on_accuracy(metric, estimate)):
+            alike[caveat][metric.name] = caveat
+    for by_metric in alike.values():
+        caveat = min(
+            by_metric.values(), key=lambda each: each.trials if isinstance(each, values.NeverSeen) else 0
+        )
+        yield values.OfMetrics(list(by_metric), caveat)
 
 
-def _merged(alike: list[Notice], names: dict[Notice, list[str]]) -> Notice:
-    """Merges the notices, and keeps the smallest count of trials."""
-    message = min((notice.message for notice in alike), key=lambda text: (len(text), text))
-    message = message.replace(" trials", " trials or more") if len(alike) > 1 else message
-    return Notice(
-        alike[0].code, f"{', '.join(name for notice in alike for name in names[notice])}: {message}"
-    )
+def _on_accuracy(metric: Metric, estimate: Estimate) -> Caveat | None:
+    if estimate.relative_error > ERROR_WORTH_A_WARNING and estimate.error < 1e-3 * abs(estimate.value):
+        return values.ReducedAccuracy()
+    if not metric.share and 0 < abs(estimate.value) < 10 * estimate.error < estimate.floor:
+        return values.Negligible()
+    return None
 
 
 def status_of(stable: bool, checks: Sequence[TargetCheck]) -> Status:

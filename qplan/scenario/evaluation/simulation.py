@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 from qplan.core.findings.answers import BudgetSpent
+from qplan.core.findings.values import NeverSeen
 from qplan.core.metrics.catalog import Catalog, Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.result import Result, Status, Unit, Verdict
@@ -49,7 +50,7 @@ class Simulation:
         if estimate.is_unknowable or is_between:
             return True
         scale = min(limit, 1 - limit) if target.metric.unit is Unit.SHARE else limit
-        if estimate.notice and estimate.notice.code == "never-seen":
+        if isinstance(estimate.caveat, NeverSeen):
             # Its bound falls with the length of the run. After a fair try, it is unlikely to be seen either.
             needed = self.experiment.events * estimate.error / scale if scale > 0 else math.inf
             return needed > self._sampling.budget and self.experiment.events >= FULL_EVENTS
@@ -93,7 +94,7 @@ class Simulation:
 
         def narrowing() -> float:
             estimates = [estimate_of(experiment.solution, metric) for metric in metrics]
-            seen = [each for each in estimates if not (each.notice and each.notice.code == "never-seen")]
+            seen = [each for each in estimates if not (isinstance(each.caveat, NeverSeen))]
             return (
                 max((each.relative_error for each in seen if not each.is_unknowable), default=0.0) / precision
             )

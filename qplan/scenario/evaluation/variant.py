@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, TypeVar
 
 from qplan.core.errors import AccuracyError, NoAnswerError, NoExactMethodError, QplanError
 from qplan.core.findings.answers import NoneLeft, RestsOnASample, Simulated
-from qplan.core.findings.unconverted import collect_summary
 from qplan.core.metrics.solution import Solution
 from qplan.core.result import Result, Status
 from qplan.scenario.doubts import leave_undecided, rests_on_a_sample
@@ -170,7 +169,7 @@ class Evaluation:
             result.findings.append(Simulated(self._obstacle.faults[0]))
         targets = worth_checking(cautious, self.targets, question.defaults)
         fill_result(result, solution, checked.catalog, targets, question)
-        collect_summary(result, lambda: checked.model.annotate(result, solution, complete=question.defaults))
+        checked.model.annotate(result, solution, complete=question.defaults)
         if question.defaults and result.exit_status:
             result.findings[:0] = self.variant.work_alone_misses()
         if result.targets and not question.trusts_samples and rests_on_a_sample(checked.model, checked.logs):

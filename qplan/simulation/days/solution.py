@@ -57,7 +57,7 @@ class SimulatedDays(SimulatedOverTime):
         recovered = self.sample["recovery"][:, histogram.SUMS :].sum(axis=1)
         chance = self.sample.share(recovered, self.sample["days"])
         # The precision is absolute, since no run could find a chance near 0 to a small relative error.
-        return replace(chance, floor=1.0 if chance.notice else _ROUGH_CHANCE)
+        return replace(chance, floor=1.0 if chance.caveat else _ROUGH_CHANCE)
 
     @cached_property
     def recovery_time(self) -> Law:

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from qplan.core.arrays import EPSILON, Floats
+from qplan.core.findings.values import FewRequestsAbove
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import CountLaw, DurationLaw
-from qplan.core.result import Notice
 
 _FEW = 10  # a percentile with fewer requests than this above it says little about another day
 _MANY, _SAMPLE = 1_000_000, 50_000  # above so many values, a sample of this size narrows the search first
@@ -47,9 +47,9 @@ class Observed(DurationLaw):
         return Estimate(float(self._values.std()))
 
     def percentile(self, share: float) -> Estimate:
-        few = Notice("few-samples", f"rests on fewer than {_FEW} requests")
+        few = FewRequestsAbove(_FEW)
         return Estimate(
-            percentile(self._values, share), notice=few if (1 - share) * len(self._values) < _FEW else None
+            percentile(self._values, share), caveat=few if (1 - share) * len(self._values) < _FEW else None
         )
 
     def survival(self, times: Floats) -> Floats:

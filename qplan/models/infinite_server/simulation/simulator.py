@@ -145,7 +145,7 @@ class _Binned(CountLaw):
         found = self._of_bins.percentile(share)
         low, high = _first_in(found.bounds[0], self._bits), _first_in(found.bounds[1] + 1, self._bits) - 1
         value = (_first_in(found.value, self._bits) + _first_in(found.value + 1, self._bits) - 1) // 2
-        return Estimate(value, max(value - low, high - value), interval=(low, high), notice=found.notice)
+        return Estimate(value, max(value - low, high - value), interval=(low, high), caveat=found.caveat)
 
     def probabilities(self) -> Floats:
         table = self._of_bins.probabilities()
@@ -213,7 +213,7 @@ class _SimulatedTransient(SimulatedSolution):
             return super().measured(metric)
         column = self._column(metric)
         top = max(column, key=lambda each: each.value)
-        if top.notice:
+        if top.caveat:
             return top
         low, high = extreme_of([each for each in column if each.value or each is top], "max").bounds
         return between(top.value, low // 1 if metric.share else low, high)

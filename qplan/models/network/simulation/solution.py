@@ -9,9 +9,9 @@ import numpy as np
 
 from qplan.core.findings import Finding
 from qplan.core.findings.networks import CanDeadlock, Deadlock, GrowingBacklog
+from qplan.core.findings.values import RarePart
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
-from qplan.core.result import Notice
 from qplan.models.network.overload import certain_breakdown
 from qplan.models.network.simulation.chart import Chart
 from qplan.models.network.simulation.deadlock import Deadlocks
@@ -27,12 +27,7 @@ from qplan.simulation.statistics import Sample
 
 _RARE_FLOW = 0.01  # of all requests. A long run is not worth making for the sake of a rarer one.
 _COMMON_FAILURE = 0.02  # a failure share above this is worth running on for, to make it precise
-_TOO_RARE = Estimate(
-    math.nan,
-    math.inf,
-    interval=(0.0, math.inf),
-    notice=Notice("rare-input", "not known, because the run was too short to see so rare a flow or step"),
-)
+_TOO_RARE = Estimate(math.nan, math.inf, interval=(0.0, math.inf), caveat=RarePart())
 
 
 class SimulatedNetwork(NetworkSolution, ProgramSolution):

@@ -24,19 +24,18 @@ from scipy.optimize import brentq
 from qplan.core.arrays import Floats
 from qplan.core.errors import NoExactMethodError
 from qplan.core.findings import Finding
+from qplan.core.findings.days import NeverServed, NoSteadyState
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import Law, TabulatedCount
 from qplan.core.metrics.over_time import (
     NEVER_SERVED,
-    NO_STEADY_STATE,
     SolutionOverTime,
     TimeFacts,
     recovery_caveats,
     recovery_findings,
 )
 from qplan.core.metrics.solution import statistic
-from qplan.core.result import Notice
 from qplan.models.queue.system import System
 from qplan.processes.profiles import Sinusoid
 from qplan.processes.station import is_overload
@@ -115,15 +114,15 @@ class ExactDay(SolutionOverTime):
         ]
 
     @cached_property
-    def instability(self) -> str:
+    def instability(self) -> Finding | None:
         start, lengths = self._timeline.start, self._timeline.lengths
         if start == "empty" or not self._system.can_overload or (start == "periodic" and self._overtime):
-            return ""
+            return None
         weights = lengths if start == "periodic" else np.eye(1, len(lengths))[0]
         arriving, leaving = weights @ [
             (each.arrival_rate, each.servers * each.service_rate) for each in self._planned
         ]
-        return NO_STEADY_STATE[start] if arriving and (not leaving or is_overload(arriving / leaving)) else ""
+        return NoSteadyState(start) if arriving and (not leaving or is_overload(arriving / leaving)) else None
 
     @property
     def stable(self) -> bool:
@@ -344,7 +343,7 @@ class ExactDay(SolutionOverTime):
             return []
         notices = recovery_caveats(self._ratio(self._recovery.chance, 1.0)) if self._has_recovery else []
         is_stranding = self._may_strand and self._backlog(len(self._actual)).never_served > _SURELY_SOME
-        return notices + [Notice("never-served", NEVER_SERVED)] * is_stranding
+        return [*notices, NeverServed()] if is_stranding else notices
 
     @property
     def _has_recovery(self) -> bool:
@@ -354,7 +353,7 @@ class ExactDay(SolutionOverTime):
         if not self._has_recovery:
             return []
         chance, time = self._ratio(self._recovery.chance, 1.0), self._recovery_time(0.0)
-        return recovery_findings(chance, time, self._usual + 1e-9, self.facts.time_unit)
+        return recovery_findings(chance, time, self._usual + 1e-9)
 
     def details(self) -> dict[str, Any]:
         return {"recovery_level": math.floor(self._usual + 1e-9)} if self._has_recovery else {}

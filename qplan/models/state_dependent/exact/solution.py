@@ -15,10 +15,10 @@ import numpy as np
 from qplan.core.arrays import EPSILON, Floats
 from qplan.core.errors import SolverLimitError
 from qplan.core.findings import Finding
+from qplan.core.findings.stations import CollapsedMode
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import DurationWithMean, Law, TabulatedCount
-from qplan.models.collapse import collapse_notice
 from qplan.models.state_dependent.exact.delays import Delays
 from qplan.models.state_dependent.intended import without_intended_law
 from qplan.models.state_dependent.metrics import INTENDED_METRICS
@@ -108,7 +108,7 @@ class StateDependentSolution(ScalabilitySolution):
         point = self._system.collapse_point() if self.stable else None
         if point is None:
             return super().caveats()
-        return [*super().caveats(), collapse_notice(point, self._chain.between(point + 1).value)]
+        return [*super().caveats(), CollapsedMode(point, self._chain.between(point + 1).value)]
 
     @cached_property
     def requests(self) -> TabulatedCount:

@@ -10,9 +10,9 @@ import numpy as np
 from qplan.core.arrays import Floats
 from qplan.core.errors import LimitError
 from qplan.core.findings import Finding
+from qplan.core.findings.stations import CollapsedMode
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
-from qplan.models.collapse import collapse_notice
 from qplan.models.state_dependent.intended import without_intended_law
 from qplan.models.state_dependent.metrics import INTENDED_METRICS
 from qplan.models.state_dependent.scalability import ScalabilitySolution
@@ -79,7 +79,7 @@ class SimulatedStateDependent(ScalabilitySolution, StationReadings, ProgramSolut
         if point is None:
             return super().caveats()
         share = self.sample["time_at"][:, _ACTUAL, point + 1 :].sum() / self.time.sum()
-        return [*super().caveats(), collapse_notice(point, share, simulated=True)]
+        return [*super().caveats(), CollapsedMode(point, share, is_simulated=True)]
 
     @cached_property
     def _brought(self) -> Floats:
