@@ -33,6 +33,7 @@ _SMOOTH_INTERVALS = 24  # into which the period of a sinusoid is cut, for the se
 _EVENTS_BETWEEN_LOOKS = 1 << 13  # at the backlog of a run that is being measured
 # A pilot run is given up once it has had so many events, planned warm-ups and snapshots.
 _MOST_EVENTS, _MOST_WARM_UPS, _MOST_SNAPSHOTS = 1 << 23, 100, 16
+_SAME_RATE = 0.05  # a pilot run whose rate of events is this near the planned one bears that out
 _CLOSEST_LOAD = 1e-3  # the relative error at which a run stops trying to tell a load from 100%
 
 
@@ -148,6 +149,8 @@ class MonitoredLongRun(LongRun):
         if settling is None:
             raise unsettled(int(np.argmax(monitor.memories())), monitor.events)
         event_rate = max(monitor.events / monitor.run.now, self.event_rate / 10)
+        if math.isclose(event_rate, self.event_rate, rel_tol=_SAME_RATE):
+            event_rate = self.event_rate  # so that neighbours in a search are run for equally long
         return replace(piloted, warm_up=max(self.warm_up, settling), event_rate=event_rate)
 
     def start(self, replication: Replication) -> Monitor:

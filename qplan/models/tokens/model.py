@@ -149,7 +149,7 @@ class Tokens(TimedModel):
 
     @property
     def may_collapse(self) -> bool:
-        return bool(self.system.station.slowdowns) and not self.has_log
+        return bool(self.system.station.slowdowns) and not self.has_paced_log
 
     def collapse_by_formula(self) -> Estimate | None:
         system = self.system

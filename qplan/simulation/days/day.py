@@ -76,15 +76,16 @@ class Day:
         """The program that keeps this segment's settings and highest rates. A log becomes Poisson."""
         sources, cuts = {}, self.timeline.cuts[segment : segment + 2]
         for flow, source in self.program.sources.items():
-            if source.arrivals.logged:
-                rate = self.timeline.arrival_rates(source.arrivals)[segment]
-                streams = list(poisson_arrivals(rate).streams) if rate else []
-            else:
-                factor = self._factor(source).values(with_incidents)[segment]
-                streams = [
-                    own for each in source.arrivals.streams if (own := _at_its_peak(each, cuts, factor))
-                ]
-            if streams:
+            if source.logged_times is not None:
+                if tasks := int(np.diff(np.searchsorted(source.logged_times, cuts))[0]):
+                    rate = tasks / (cuts[1] - cuts[0])
+                    events = source.events * self.timeline.arrival_rates(source.arrivals)[segment] / rate
+                    sources[flow] = replace(source, arrivals=poisson_arrivals(rate), events=events)
+                continue
+            factor = self._factor(source).values(with_incidents)[segment]
+            if streams := [
+                own for each in source.arrivals.streams if (own := _at_its_peak(each, cuts, factor))
+            ]:
                 sources[flow] = replace(source, arrivals=Arrivals(tuple(streams)))
         schedule = Schedule(self.changes(0.0, segment, with_incidents))
         return replace(self.program, sources=sources, controllers=(schedule, *self.program.controllers))
