@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import qplan
+from qplan.render.words import say
 from tests.oracles.days import busy_day, forecast, random_day, service_levels
 from tests.scenarios import exponential, poisson, queue
 
@@ -111,7 +112,7 @@ def test_an_overload_has_no_state_to_start_from(method, start):
         queue(arrivals=poisson(3), servers=2, horizon=100, start=start), method=method, jobs=1
     )
     assert result.status == "unstable"
-    assert ("time 0" if start == "steady" else "each cycle") in result.instability
+    assert ("time 0" if start == "steady" else "each cycle") in say(result.instability)
 
 
 def test_a_day_that_is_met_as_a_whole_warns_of_its_worst_interval():
