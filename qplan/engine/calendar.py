@@ -25,8 +25,7 @@ def order_of(time: float, rank: int) -> float:
 
 @inlined
 def _is_before(event: Any, order: float, sequence: int) -> Any:
-    """With `|` and `&`, so that it needs no jump, which the processor could not predict."""
-    return (event.order < order) | ((event.order == order) & (event.sequence < sequence))
+    return event.sequence < sequence if event.order == order else event.order < order
 
 
 @inlined
@@ -36,14 +35,20 @@ def _put(state: State, position: int, order: float, sequence: int, task: int) ->
     state.tasks[task].event = position
 
 
-@helper
-def _sift(state: State, position: int, order: float, sequence: int, task: int) -> None:
-    """Puts an event in the heap, moving up or down from an empty position."""
+@inlined
+def _sift_up(state: State, position: int, order: float, sequence: int) -> int:
+    """Moves an empty position up, until an event with this key would fit there."""
     while position and not _is_before(state.calendar[(position - 1) >> 1], order, sequence):
         parent = state.calendar[(position - 1) >> 1]
         _put(state, position, parent.order, parent.sequence, parent.task)
         position = (position - 1) >> 1
-    size = state.scheduled
+    return position
+
+
+@helper
+def _place(state: State, position: int, order: float, sequence: int, task: int) -> None:
+    """Puts an event in the heap, moving up or down from an empty position."""
+    position, size = _sift_up(state, position, order, sequence), state.scheduled
     while 2 * position + 1 < size:
         left, right = 2 * position + 1, min(2 * position + 2, size - 1)
         sooner = left + _is_before(
@@ -58,22 +63,44 @@ def _sift(state: State, position: int, order: float, sequence: int, task: int) -
 
 
 @inlined
+def _remove(state: State, position: int) -> None:
+    state.scheduled -= 1
+    last = state.calendar[state.scheduled]
+    if position < state.scheduled:
+        _place(state, position, last.order, last.sequence, last.task)
+
+
+@inlined
+def take_first(state: State) -> Task:
+    """The task of the first event. Its position stays vacant, since most events schedule another."""
+    first = state.calendar[0]
+    task = state.tasks[first.task]
+    first.order, task.event, state.is_first_vacant = -1.0, NONE, True
+    return task
+
+
+@inlined
+def close_vacancy(state: State) -> None:
+    if state.is_first_vacant:
+        state.is_first_vacant = False
+        _remove(state, 0)
+
+
+@inlined
 def schedule(state: State, task: Task, time: float, rank: int) -> None:
     """Gives the task this event, in place of any that it has."""
     if task.event == NONE:
-        task.event = state.scheduled
-        state.scheduled += 1
+        task.event = 0 if state.is_first_vacant else state.scheduled
+        state.scheduled += not state.is_first_vacant
+        state.is_first_vacant = False
     state.sequence += 1
     task.wakes = time
-    _sift(state, task.event, order_of(time, rank), state.sequence, task.index)
+    _place(state, task.event, order_of(time, rank), state.sequence, task.index)
 
 
 @inlined
 def cancel(state: State, task: Task) -> None:
     """Takes away the task's event, if it has one."""
     if task.event != NONE:
-        state.scheduled -= 1
-        last = state.calendar[state.scheduled]
-        if task.event < state.scheduled:
-            _sift(state, task.event, last.order, last.sequence, last.task)
+        _remove(state, task.event)
         task.event = NONE

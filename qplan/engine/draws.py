@@ -136,16 +136,54 @@ def derived_key(key: Any, number: int) -> Any:
 
 
 @inlined
+def _share_of(bits: Any) -> float:
+    return float((np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52)
+
+
+@inlined
 def _uniform(stream: Any) -> tuple[float, Any]:
     """A number strictly between 0 and 1, and the stream after it."""
     stream += _GOLDEN
-    return (np.int64(scrambled(stream) >> np.uint64(12)) + 0.5) * 2.0**-52, stream
+    return _share_of(scrambled(stream)), stream
 
 
 @inlined
 def coin(key: Any, round_: int) -> float:
     """A number strictly between 0 and 1."""
-    return _uniform(derived_key(key, round_))[0]
+    return _share_of(derived_key(key, round_))
+
+
+def _ziggurat() -> Floats:
+    """The widths of 256 layers of equal area that cover exp(-x). The lowest includes the tail."""
+    widths = [_TAIL_START + 1, _TAIL_START]
+    area = widths[0] * math.exp(-_TAIL_START)
+    while len(widths) < 256:
+        widths.append(-math.log(area / widths[-1] + math.exp(-widths[-1])))
+    return np.array([*widths, 0.0])
+
+
+_TAIL_START = 7.69711747013105  # with which the top layer has the same area as the others
+_WIDTHS = _ziggurat()
+
+
+@inlined
+def _exponential(bits: Any) -> float:
+    """With a mean of 1. All but 2% of draws take no logarithm.
+
+    Marsaglia and Tsang, "The Ziggurat Method for Generating Random Variables", 2000.
+    """
+    while True:
+        layer = np.int64(bits & np.uint64(255))
+        value: float = _share_of(bits) * _WIDTHS[layer]
+        if value < _WIDTHS[layer + 1]:
+            return value
+        chance, bits = _uniform(bits)
+        if layer == 0:
+            return _TAIL_START - math.log(chance)
+        bottom, top = math.exp(-_WIDTHS[layer]), math.exp(-_WIDTHS[layer + 1])
+        if bottom + chance * (top - bottom) < math.exp(-value):
+            return value
+        bits = scrambled(bits + _GOLDEN)
 
 
 @inlined
@@ -236,7 +274,7 @@ def draw(laws: Array, numbers: Floats, row: int, key: Any, round_: int, log_row:
     law = laws[row]
     stream = derived_key(key + law.purpose, round_)
     if law.family == EXPONENTIAL:  # the commonest law is drawn here, to save a call
-        return float(-law.scale * math.log(_uniform(stream)[0]))
+        return float(law.scale * _exponential(stream))
     if law.family == LOGGED:
         return float(numbers[law.start + log_row % law.size])  # after the log's end it begins again
     return _draw_any(laws, numbers, row, stream)

@@ -83,5 +83,9 @@ class Packed:
         return whole
 
     def __add__(self, other: Packed) -> Packed:
-        slots, places = np.unique(np.append(self.slots, other.slots), return_inverse=True)
-        return Packed(slots, np.bincount(places, np.append(self.values, other.values)).astype(float))
+        slots = np.append(self.slots, other.slots)
+        order = np.argsort(slots, kind="stable")  # which only has to merge two sorted runs
+        firsts = np.flatnonzero(np.diff(slots[order], prepend=-1))
+        return Packed(
+            slots[order][firsts], np.add.reduceat(np.append(self.values, other.values)[order], firsts)
+        )

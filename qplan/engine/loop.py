@@ -3,7 +3,7 @@
 import math
 
 from qplan.core.compiled import compiled, expanded, inlined
-from qplan.engine.calendar import ARRIVAL, INTERVAL_ENDS, cancel, order_of
+from qplan.engine.calendar import ARRIVAL, INTERVAL_ENDS, close_vacancy, order_of, take_first
 from qplan.engine.changes import make_due_changes, next_change_time
 from qplan.engine.draws import derived_key
 from qplan.engine.rules import NONE
@@ -24,6 +24,7 @@ def advance(state: State, end: float) -> bool:
             task = state.tasks[state.ready]
             state.ready = task.behind
         else:
+            close_vacancy(state)
             event = state.calendar[0].order if state.scheduled else math.inf
             is_one_to_come = state.arrived < state.arrival_times.shape[0]
             arrival = order_of(state.arrival_times[state.arrived] if is_one_to_come else end, ARRIVAL)
@@ -49,14 +50,14 @@ def advance(state: State, end: float) -> bool:
             if step == NONE:
                 break
             task.step = step
+    close_vacancy(state)
     return False
 
 
 @expanded
 def _next_event(state: State) -> Task:
-    task = state.tasks[state.calendar[0].task]
+    task = take_first(state)
     state.now = task.wakes
-    cancel(state, task)
     task.step, task.status = wake(state, task), RUNNING
     return task
 

@@ -238,6 +238,7 @@ class State(Shared):
     ready: int  # the first task that can go on at once
     calendar: Annotated[Array, EVENT]
     scheduled: int  # events in the calendar
+    is_first_vacant: bool  # its event has been taken, and has an order below any other
     sequence: int  # events ever scheduled
     arrival_times: _Reals  # those that were last handed in
     arrival_flows: Annotated[Array, np.int64]

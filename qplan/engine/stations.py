@@ -31,6 +31,7 @@ def join(state: State, station: Station, task: Task, step: Step) -> bool:
     if station.present + 1 == state.levels.shape[1]:
         state.needs_space = True
     if _has_free_slot(station, replica):
+        count_wait(state, station, task, 0.0, False)
         _take_slot(state, station, replica, task)
     else:
         lines.append(state, state.lines, task)
@@ -83,7 +84,7 @@ def change_present(state: State, station: Station, replica: Replica, change: int
     station.busy += busy_at(replica) - was_busy
 
 
-@helper
+@inlined
 def release(state: State, station: Station, replica: Replica) -> None:
     """A slot is given back, and goes to the first in line."""
     change_present(state, station, replica, GOES)
@@ -99,6 +100,7 @@ def serve_line(state: State, station: Station, replica: Replica) -> None:
         task = state.tasks[lines.most_urgent(state.lines, replica.index)]
         lines.remove(state, state.lines, task)
         cancel(state, task)
+        _end_wait(state, station, task, False)
         _take_slot(state, station, replica, task)
     if station.is_paced:
         work_clock.schedule_soonest(state, station, replica)
@@ -177,13 +179,12 @@ def _end_wait(state: State, station: Station, task: Task, gave_up: bool) -> None
     spend(state, task, state.steps[task.step].part, span)
 
 
-@helper
+@inlined
 def _take_slot(state: State, station: Station, replica: Replica, task: Task) -> None:
     """With a token the task goes on. With a server its work begins."""
     step = state.steps[task.step]
     replica.in_slots += 1
     station.held += 1
-    _end_wait(state, station, task, False)
     if step.action == ENTER:
         task.entry, task.token_replica = task.step, task.replica
         task.entered, task.visit_wait, task.visit_outcome = state.now, task.wait, SERVED

@@ -137,11 +137,13 @@ def wake(state: State, task: Task) -> int:
             log_request(state, task, ABANDONED, math.nan)
         return int(step.otherwise)
     # At a steady pace, the wait plus the work is the sojourn, and is free of the clock's rounding.
-    sojourn = state.now - task.asked if station.is_paced else task.wait + task.work
+    sojourn, slowed = task.wait + task.work, 0.0
+    if station.is_paced:
+        sojourn, slowed = state.now - task.asked, max(state.now - task.asked - sojourn, 0.0)
     if step.part != NONE:
-        slowed = max(sojourn - (task.wait + task.work), 0.0)
         requests.spend(state, task, step.part + _WORK, sojourn - task.wait - slowed)
-        requests.spend(state, task, step.part + _SLOWED, slowed)
+        if slowed:
+            requests.spend(state, task, step.part + _SLOWED, slowed)
     count_service(state, task, step, sojourn)
     log_request(state, task, SERVED, sojourn)
     stations.stop_work(state, station, task, True)

@@ -169,12 +169,12 @@ NEVER = AbsentLaw("what it describes never happened in the simulation")
 
 def added(first: Tallies, second: Tallies) -> Tallies:
     """The tallies of two batches as those of one."""
-    return {
-        key: own + second[key]
-        if isinstance(own, histogram.Packed)
-        else _stack([own, second[key]]).sum(axis=0)
-        for key, own in first.items()
-    }
+
+    def add(own: Any, other: Any) -> Any:
+        is_alike = isinstance(own, histogram.Packed) or np.shape(own) == np.shape(other)
+        return own + other if is_alike else _stack([own, other]).sum(axis=0)
+
+    return {key: add(own, second[key]) for key, own in first.items()}
 
 
 def unpacked(packed: Sequence[Sequence[histogram.Packed]]) -> tuple[Floats, Array]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import chisquare
 
 from qplan.core.compiled import compiled
 from qplan.core.fields.spec import Context
@@ -49,3 +50,10 @@ def test_tasks_rounds_and_purposes_draw_independently():
     first = sample(law)
     others = [np.roll(first, 1), sample(law, round_=1), np.roll(sample(law, round_=1), 1), sample(law, "gap")]
     assert np.abs(np.corrcoef([first, *others]) - np.eye(5)).max() < 4.5 / SIZE**0.5
+
+
+def test_the_exponential_law_is_right_in_every_layer_and_in_its_tail():
+    law = read_duration({"type": "exponential", "mean": 1}, Context())
+    values = np.concatenate([sample(law, round_=each) for each in range(50)])
+    edges = -np.log(np.concatenate([np.linspace(1, 0.002, 500), np.geomspace(1e-3, 1e-5, 8), [1e-300]]))
+    assert chisquare(np.histogram(values, edges)[0], -np.diff(np.exp(-edges)) * len(values)).pvalue > 1e-3
