@@ -51,7 +51,7 @@ for _panel, _commands in {
         app.command(_name, cls=Command, rich_help_panel=_panel)(as_command(_command))
 
 
-def main() -> None:
+def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # A pipe or a file gets UTF-8 whatever the locale; a terminal gets what it can show.

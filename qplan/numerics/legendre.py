@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.special import spherical_jn
 
 from qplan.core.arrays import Array, Floats
 
@@ -31,6 +30,8 @@ class GaussRule:
         the shape of `frequency`, and then an axis of panels. Integrating the fit exactly is the idea of
         Filon, "On a Quadrature Formula for Trigonometric Integrals", 1928.
         """
+        from scipy.special import spherical_jn
+
         # Over [-1, 1], P_n(x) exp(iax) integrates to 2 i^n j_n(a), with j_n a spherical Bessel function.
         bessel = spherical_jn(self._degrees, np.multiply.outer(frequency, half)[..., None])
         centred = 2 * half * ((bessel * series) @ 1j**self._degrees)

@@ -12,7 +12,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.special import gammaln, xlogy
 
 from qplan.core.arrays import EPSILON, Floats, Sparse
 from qplan.core.errors import FieldPath, NoExactMethodError, SolverLimitError
@@ -75,6 +74,8 @@ class Passage:
             )
 
         def tail_at(time: float) -> float:
+            from scipy.special import gammaln, xlogy
+
             nonlocal state
             mean = self._fastest * time
             reach = 10 * math.sqrt(mean) + 30

@@ -14,9 +14,6 @@ from qplan.core.fields.quantities import SECONDS
 from qplan.core.fields.spec import Context, ListOf, Reader, TypedSpec, in_field
 from qplan.core.fields.types import NON_NEGATIVE, TIME, Flag, Positive, Text, Time, keyword, read_each
 from qplan.io.forecasts.amounts import zero_if_closed
-from qplan.io.forecasts.grid import read_grid
-from qplan.io.forecasts.query import read_query
-from qplan.io.forecasts.rows import read_rows
 from qplan.io.forecasts.terms import Columns, FileOptions, ForecastValues
 from qplan.io.tables.prometheus import is_answer, read_answer, text_of
 from qplan.io.tables.table import read_table
@@ -107,6 +104,10 @@ class ForecastSpec(TypedSpec):
         return ForecastValues(self.counts / self.interval, self.interval)
 
     def _from_file(self, context: Context) -> ForecastValues:
+        from qplan.io.forecasts.grid import read_grid
+        from qplan.io.forecasts.query import read_query
+        from qplan.io.forecasts.rows import read_rows
+
         path, options = context.folder / str(self.path), self._options(context)
         text = text_of(path)
         if isinstance(self.count or self.rate, tuple):
