@@ -15,6 +15,7 @@ TOPICS = (
     "network",
     "days",
     "decisions",
+    "start_up",
     "sweeps",
     "logs",
 )

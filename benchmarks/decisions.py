@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.harness import LARGE, Figure
-from benchmarks.peers import ciw_requests_per_second
+from benchmarks.peers import ciw_unit
 from benchmarks.realistic import Scenario, realistic_scenarios
 from benchmarks.tokens import at_95_percent, on_32_servers
 
@@ -32,17 +32,16 @@ def _run(command: str, scenario: Scenario) -> tuple[float, bool]:
 
 
 def figures() -> Iterator[Figure]:
-    unit = 100_000 / max(ciw_requests_per_second(3.2, 4) for _ in range(3))
+    unit = ciw_unit()
     yield Figure("seconds for Ciw (one unit)", unit)
 
     scenarios = realistic_scenarios(30)
     _run("simulate", scenarios[0])  # compiles the engine, if it has not been
     times, answers = zip(*(_run("optimize", scenario) for scenario in scenarios), strict=True)
     yield Figure(
-        "optimize, 30 realistic scenarios: median units", statistics.median(times) / unit, at_most=1.5
+        "optimize, 30 realistic scenarios: median units", statistics.median(times) / unit, at_most=1.0
     )
-    yield Figure("optimize: longest, in units", max(times) / unit)
-    yield Figure("optimize: within 10 units", sum(each <= 10 * unit for each in times), at_least=27)
+    yield Figure("optimize: longest, in units", max(times) / unit, at_most=10)
     yield Figure("optimize: answered", sum(answers), at_least=30)
 
     for scenario, most in ((LARGE, 1), (at_95_percent(10_000), 8)):

@@ -38,7 +38,7 @@ def _requests_per_second(scenario: Any) -> float:
             simulator, Sampling(budget=int(max(_EVENTS, planned + 1)), workers=Workers(1))
         )
         experiment.run_until(lambda: math.inf)
-        counts.append(experiment.details()["requests"] - simulator.requests_to_settle)
+        counts.append(experiment.details()["requests"] - getattr(simulator, "requests_to_plan", 0))
 
     return 1 / best_seconds(run) * counts[-1]
 
@@ -47,7 +47,7 @@ def figures() -> Iterator[Figure]:
     own = _requests_per_second(_network([{"name": name, "servers": _SERVERS} for name in "abc"], _RATE))
     peer = max(ciw_requests_per_second(_RATE, _SERVERS, 30_000, stations=3) for _ in range(3))
     yield Figure("Three M/M/4 in series: million requests a second, on one core", own / 1e6)
-    yield Figure("Three M/M/4 in series: times as fast as Ciw", own / peer, at_least=100)
+    yield Figure("Three M/M/4 in series: times as fast as Ciw", own / peer, at_least=180)
 
     started, times = time.perf_counter(), simulate_web_service(seconds=120)
     peer = sum(map(len, times.values())) / (time.perf_counter() - started)

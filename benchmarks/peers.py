@@ -54,3 +54,9 @@ def ciw_requests_per_second(rate: float, servers: int, requests: int = 100_000, 
     started = time.perf_counter()
     ciw.Simulation(network).simulate_until_max_customers(requests)
     return requests / (time.perf_counter() - started)
+
+
+@functools.cache
+def ciw_unit() -> float:
+    """The seconds that Ciw takes for 100,000 requests of M/M/4."""
+    return 100_000 / max(ciw_requests_per_second(3.2, 4) for _ in range(3))

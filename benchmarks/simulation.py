@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import qplan
 from benchmarks.harness import Figure, best_seconds, peak_megabytes
@@ -33,19 +32,17 @@ _POOL = {
 }
 
 
-def _requests_per_second(fast_path: bool) -> float:
-    model = qplan.load(_QUEUE).checked.model
-    simulator = replace(model.simulator(), fast_path=fast_path)
+def _requests_per_second() -> float:
+    simulator = qplan.load(_QUEUE).checked.model.simulator()
     sampling = Sampling(budget=_REQUESTS, workers=Workers(1))
     return _REQUESTS / best_seconds(lambda: Experiment(simulator, sampling).run_until(lambda: math.inf))
 
 
 def figures() -> Iterator[Figure]:
     peer = max(ciw_requests_per_second(_RATE, _SERVERS) for _ in range(3))
-    for name, fast_path, aim in (("M/M/4", True, 200), ("M/M/4 on the general engine", False, 100)):
-        own = _requests_per_second(fast_path)
-        yield Figure(f"{name}: million requests a second, on one core", own / 1e6)
-        yield Figure(f"{name}: times as fast as Ciw", own / peer, at_least=aim)
+    own = _requests_per_second()
+    yield Figure("M/M/4: million requests a second, on one core", own / 1e6)
+    yield Figure("M/M/4: times as fast as Ciw", own / peer, at_least=200)
     for name, scenario in (("M/M/4", _QUEUE), ("a pool", _POOL)):
         short, long = (
             peak_megabytes(f"import qplan; qplan.simulate({scenario}, precision=1e-6, budget={budget})")

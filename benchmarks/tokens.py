@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import compileall
-import subprocess
-import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import qplan
@@ -27,12 +23,6 @@ def on_32_servers(system: dict[str, Any]) -> dict[str, Any]:
         "servers": 32,
         "service": {"type": "exponential", "mean": 32 * system["service"]["mean"]},
     }
-
-
-def _process_seconds(*arguments: str) -> float:
-    return best_seconds(
-        lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True), 9
-    )
 
 
 def figures() -> Iterator[Figure]:
@@ -76,10 +66,3 @@ def figures() -> Iterator[Figure]:
     yield Figure(
         f"{name}, peak megabytes", peak_megabytes(f"import qplan; qplan.solve({phased})"), at_most=550
     )
-
-    compileall.compile_dir(Path(qplan.__file__).parent, quiet=1)  # as pip does when it installs
-    whole = _process_seconds(
-        "-m", "qplan", "solve", str(Path(__file__).parent.parent / "configs/tokens.yaml")
-    )
-    importing = _process_seconds("-c", "import scipy.sparse.linalg")
-    yield Figure("qplan solve configs/tokens.yaml, over importing SciPy", whole / importing, at_most=2.5)
