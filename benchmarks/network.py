@@ -13,8 +13,8 @@ from benchmarks.harness import Figure, best_seconds
 from benchmarks.peers import ciw_requests_per_second
 from benchmarks.simpy_web_service import simulate_web_service
 from qplan.core.parallel import Workers
+from qplan.simulation.experiment import Experiment
 from qplan.simulation.options import Sampling
-from qplan.simulation.runner import Experiment
 
 _WEB_SERVICE = Path(__file__).parent.parent / "configs/web-service.yaml"
 _RANGES = ["stations.api.replicas=3..15", "stations.api.tokens=4..48", "stations.pool.tokens=2..16"]

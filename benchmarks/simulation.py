@@ -9,8 +9,8 @@ import qplan
 from benchmarks.harness import Figure, best_seconds, peak_megabytes
 from benchmarks.peers import ciw_requests_per_second
 from qplan.core.parallel import Workers
+from qplan.simulation.experiment import Experiment
 from qplan.simulation.options import Sampling
-from qplan.simulation.runner import Experiment
 
 _RATE, _SERVERS, _REQUESTS = 3.2, 4, 2**23
 _QUEUE = {

@@ -18,12 +18,12 @@ from qplan.core.metrics.over_time import TimeFacts
 from qplan.engine.timetable import Timetable
 from qplan.processes.profiles import Sinusoid
 from qplan.simulation.by_interval import SimulatedOverTime
+from qplan.simulation.experiment import GLANCE_EVENTS, Experiment
 from qplan.simulation.monitor import Monitor, spacing_for
 from qplan.simulation.options import Sampling
 from qplan.simulation.program import Program
 from qplan.simulation.request_log import write_requests
-from qplan.simulation.run import Run, requests_in
-from qplan.simulation.runner import GLANCE_EVENTS, Experiment
+from qplan.simulation.runner import Run, requests_in
 from qplan.simulation.simulator import LongRunSimulator, Replication, SimulatedSolution, side_replication
 from qplan.simulation.sources import Source
 from qplan.simulation.statistics import Sample, Tallies

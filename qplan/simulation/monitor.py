@@ -18,7 +18,7 @@ from qplan.engine.census import Census
 from qplan.engine.layout import DELAY, WORK
 from qplan.simulation.arrivals import longest_burst
 from qplan.simulation.memory import MEMORIES
-from qplan.simulation.run import Run
+from qplan.simulation.runner import Run
 from qplan.simulation.statistics import Tallies
 
 MOST_SNAPSHOTS = 128  # after which every second one is dropped

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from qplan.engine.engine import LoggedRequest
 from qplan.engine.rules import in_no_time
-from qplan.simulation.run import Run
+from qplan.simulation.runner import Run
 
 
 def write_requests(run: Run, count: int, path: Path, seconds: float) -> int:

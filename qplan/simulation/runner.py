@@ -1,103 +1,90 @@
-"""A run that is lengthened for as long as its answer is not good enough."""
+"""The one runner: it feeds the engine its arrivals, and stops it at the ticks of the controllers."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any
+import math
+from collections import deque
+from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 
-from qplan.core.errors import LimitError
-from qplan.core.metrics.catalog import Metric
-from qplan.simulation.batches import Batches
-from qplan.simulation.options import Sampling
-from qplan.simulation.replications import Repeats, Replications
-from qplan.simulation.simulator import (
-    HorizonSimulator,
-    LongRunSimulator,
-    RestartingSimulator,
-    SimulatedSolution,
-    Simulator,
-)
-
-# A run is looked at many times, so each look must be wrong far less often than once in twenty.
-DECIDING_CONFIDENCE = 0.995
-
-FULL_EVENTS = 2**19  # the first length of a run that is asked for its metrics
-GLANCE_EVENTS = 2**14  # and of one that is asked only for a verdict
-
-_RUN_OVER_PLANNING = 8  # a run is worth starting if it costs at most this many times its planning
-_LEAST_GROWTH, _LARGEST_GROWTH = 1.5, 8  # a short run's spread is too uncertain to plan further ahead on
+from qplan.engine.engine import MAX_AT_ONCE, Engine
+from qplan.engine.timetable import Timetable
+from qplan.simulation.program import Program
+from qplan.simulation.simulator import Replication
+from qplan.simulation.sources import Feed, Phase
+from qplan.simulation.statistics import Tallies
 
 
-class Experiment:
-    """`solution` has 95% intervals, and `cautious` has those that are safe to stop on."""
+class Run:
+    """One sample path of a program, from time 0."""
 
-    solution: SimulatedSolution
-    cautious: SimulatedSolution
+    def __init__(
+        self, program: Program, timetable: Timetable, replication: Replication, most_tasks: int = MAX_AT_ONCE
+    ) -> None:
+        self.program, self._replication = program, replication
+        profiles = {flow: profile for flow, profile in program.work_profiles.items() if profile}
+        self.engine = Engine(program.layout, timetable, profiles, replication.rng("tasks"), most_tasks)
+        self.feed = Feed(program.sources, program.opening, replication, timetable.closing)
+        self._start_controllers()
 
-    def __init__(self, simulator: Simulator, sampling: Sampling, first_events: int = FULL_EVENTS) -> None:
-        self._simulator, self._budget, self._first_events = simulator, sampling.budget, first_events
-        self._sampler: Batches | Replications | Repeats
-        if isinstance(simulator, LongRunSimulator):
-            self._sampler = Batches(simulator, sampling, expected=8 * first_events)
-        elif isinstance(simulator, HorizonSimulator):
-            self._sampler = Repeats(simulator, sampling)
-        else:
-            assert isinstance(simulator, RestartingSimulator)
-            self._sampler = Replications(simulator, sampling)
-        if self.least_events > sampling.budget:
-            raise LimitError(
-                f"a simulation needs {self.least_events:.2g} events at the least,"
-                f" past the limit of {sampling.budget:.2g} that --budget sets",
-                "raise --budget",
-            )
-        self._asked = 0.0
+    def _start_controllers(self) -> None:
+        self._controllers = [copy(each) for each in self.program.controllers]
+        self._ticks = [each.tick(self.engine) for each in self._controllers]
 
     @property
-    def least_events(self) -> float:
-        return self._sampler.least
+    def now(self) -> float:
+        return self.engine.now
 
-    def is_worth_starting(self, effort: float) -> bool:
-        """Whether the shortest run fits in this effort, or costs little beside the planning already done."""
-        return self.least_events <= max(effort, _RUN_OVER_PLANNING * self._simulator.events_to_plan)
+    def stretches(self, end: float) -> Iterator[None]:
+        """Runs on to `end`. It yields after each short stretch, so that the caller can stop."""
+        while (tick := min(self._ticks, default=math.inf)) <= end:
+            yield from self._advance(tick)
+            due = self._ticks.index(tick)
+            self._ticks[due] = self._controllers[due].tick(self.engine)
+        yield from self._advance(end)
 
-    @property
-    def events(self) -> int:
-        return self._sampler.events
+    def _advance(self, end: float) -> Iterator[None]:
+        for times, flows, stop in self.feed.until(end):
+            for _ in self.engine.advance(times, flows, stop):
+                self._replication.checkpoint()
+                yield
 
-    @property
-    def replications(self) -> int:
-        return self._sampler.replications
+    def run_until(self, end: float) -> None:
+        deque(self.stretches(end), maxlen=0)
 
-    def details(self, **more: Any) -> dict[str, Any]:
-        """How the run went, as JSON."""
-        sampler, batches = self._sampler, self.solution.sample.size
-        details = {"replications": sampler.replications, "batches": batches, "events": sampler.events}
-        details |= {"requests": round(sampler.requests)} if sampler.requests else {}
-        return self._simulator.run_details(details | more, self.solution)
+    def finish(self) -> None:
+        """Runs on until nothing is left to happen. The sources must have no more arrivals."""
+        while (last := self.engine.last_due) is not None:
+            self.run_until(max(2 * last, 1e-30))
 
-    def can_grow(self, most: float) -> bool:
-        return max(self._asked, self.events) * 1.01 < min(most, self._budget)
+    def tallies(self) -> Tallies:
+        return {**self.engine.tallies(), "gaps": self.feed.gap_sums.copy()}
 
-    def run_until(self, narrowing: Callable[[], float], most: float = np.inf) -> bool:
-        """Lengthens the run, up to `most` events. Returns whether the intervals are then narrow enough.
+    def measure_until(self, end: float) -> Tallies:
+        self.run_until(end)
+        return self.take_tallies()
 
-        `narrowing` gives the factor by which they must still shrink.
-        """
-        if not self.events:
-            self._lengthen(max(min(self._first_events, self._budget), self.least_events))
-        while (factor := narrowing()) > 1 and self.can_grow(most):
-            growth = np.clip(1.1 * min(factor, 1e3) ** 2, _LEAST_GROWTH, _LARGEST_GROWTH)
-            self._lengthen(min(max(self._asked, self.events) * growth, most, self._budget))
-        return factor <= 1
+    def take_tallies(self) -> Tallies:
+        """The tallies of the time since the last call."""
+        gaps, self.feed.gap_sums = self.feed.gap_sums, np.zeros_like(self.feed.gap_sums)
+        return {**self.engine.take_tallies(), "gaps": gaps}
 
-    def _lengthen(self, events: float) -> None:
-        self._asked, sample = events, self._sampler.sample(events)
-        self.solution = self._simulator.solution(sample)
-        self.cautious = self._simulator.solution(sample.at_confidence(DECIDING_CONFIDENCE))
+    def restart(self) -> None:
+        """Goes back to time 0 and an empty system, with other random numbers. The tallies are kept."""
+        self.engine.restart()
+        self.feed.restart()
+        self._start_controllers()
 
-    def half_width(self, metrics: Sequence[Metric]) -> float:
-        """The largest relative half-width among these metrics."""
-        estimates = map(self.solution.estimate, metrics)
-        return max((each.relative_error for each in estimates if not each.is_unknowable), default=0.0)
+    def fork(self, rng: np.random.Generator, phase: Phase | None = None) -> Run:
+        """A run that goes on from this state with other random numbers. Its tallies mean nothing."""
+        other = copy(self)
+        other.feed, other.engine = self.feed.fork(rng, phase), self.engine.fork(rng)
+        other._controllers, other._ticks = [copy(each) for each in self._controllers], list(self._ticks)
+        return other
+
+
+def requests_in(tallies: Tallies) -> float:
+    """How many requests were sent: those of the flows, or else those that came to the first station."""
+    return float(tallies["begun"].sum() or (tallies["admitted"] + tallies["refused"])[:, 0].sum())

@@ -13,8 +13,8 @@ from qplan.core.result import Result, Status, Unit, Verdict
 from qplan.scenario.evaluation.question import Question
 from qplan.scenario.evaluation.reading import estimate_of, misses_any, status_of
 from qplan.scenario.targets import Target
+from qplan.simulation.experiment import FULL_EVENTS, GLANCE_EVENTS, Experiment
 from qplan.simulation.options import DEFAULT_PRECISION, Sampling
-from qplan.simulation.runner import FULL_EVENTS, GLANCE_EVENTS, Experiment
 from qplan.simulation.simulator import Simulator
 
 _CLOSEST_CALL = 0.2  # of the precision. A value that is this near its limit is not worth telling from it.

@@ -11,7 +11,7 @@ from qplan.core.arrays import Floats
 from qplan.core.errors import CrowdedError
 from qplan.simulation.collapse.healthy import Healthy
 from qplan.simulation.collapse.subject import IN_SYSTEM, PRESSURE, Subject
-from qplan.simulation.run import Run
+from qplan.simulation.runner import Run
 
 _LEAST_BURST, _LARGEST_BURST = 500, 100_000  # requests: enough to matter, and few enough to be cheap
 _LEAST_LOAD = 0.05  # that the capacity is worked out from

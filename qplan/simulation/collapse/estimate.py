@@ -15,7 +15,7 @@ from qplan.simulation.collapse.healthy import Healthy, healthy_state
 from qplan.simulation.collapse.splitting import Splitting, Start
 from qplan.simulation.collapse.subject import Subject
 from qplan.simulation.collapse.triggers import Trigger, rare_triggers
-from qplan.simulation.run import Run
+from qplan.simulation.runner import Run
 
 # The trials in each stage, each with the factor by which its answer must clear the limit. An estimate from
 # few trials is more often too hopeful than its variance suggests.

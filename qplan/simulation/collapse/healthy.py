@@ -12,7 +12,7 @@ from qplan.core.errors import CrowdedError
 from qplan.simulation.collapse.subject import Subject
 from qplan.simulation.memory import MEMORIES
 from qplan.simulation.monitor import MOST_SNAPSHOTS, Monitor, spacing_for
-from qplan.simulation.run import Run
+from qplan.simulation.runner import Run
 
 _LEAST_SPACING = 16  # events between two snapshots
 _MOST_EVENTS = 1 << 22  # after which a run that is not growing counts as settled

@@ -16,7 +16,7 @@ import numpy as np
 from qplan.core.arrays import Floats
 from qplan.core.errors import CrowdedError
 from qplan.simulation.collapse.burst import Gauge
-from qplan.simulation.run import Run
+from qplan.simulation.runner import Run
 
 _KEPT, _MOST_KEPT = 0.2, 0.6  # the share of the trials that go on: as a rule, and where many tie
 _LOOKS = 16  # the time between two looks grows to this part of the time that the run has been congested

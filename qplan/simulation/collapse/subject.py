@@ -14,7 +14,7 @@ from qplan.processes.arrivals import Arrivals
 from qplan.simulation.days.day import Day
 from qplan.simulation.days.pilot import MAX_PRESENT
 from qplan.simulation.program import DeadlockRisk, Program
-from qplan.simulation.run import Run
+from qplan.simulation.runner import Run
 from qplan.simulation.simulator import side_replication
 
 PRESSURE, IN_SYSTEM = -2, -1  # the last two of a subject's counts

@@ -13,7 +13,7 @@ from qplan.processes.counts import Count, constant
 from qplan.processes.durations import Duration
 from qplan.simulation.blind_spots import tail_of
 from qplan.simulation.collapse.healthy import Healthy
-from qplan.simulation.run import Run
+from qplan.simulation.runner import Run
 from qplan.simulation.sources import Phase
 
 _SEEN = 30  # an event that the healthy run should have had this often needs no forcing

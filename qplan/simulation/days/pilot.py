@@ -18,7 +18,7 @@ from qplan.simulation.memory import MEMORIES
 from qplan.simulation.monitor import MOST_SNAPSHOTS, Monitor, spacing_for
 from qplan.simulation.options import DEFAULT_BUDGET
 from qplan.simulation.program import Hazards
-from qplan.simulation.run import Run
+from qplan.simulation.runner import Run
 from qplan.simulation.simulator import side_replication
 from qplan.simulation.sources import Feed
 

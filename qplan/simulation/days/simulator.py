@@ -18,7 +18,7 @@ from qplan.simulation.days.day import Day
 from qplan.simulation.days.pilot import MAX_PRESENT, Overloaded, Pilot
 from qplan.simulation.days.solution import BrokenDays, SimulatedDays
 from qplan.simulation.days.stages import DayStages, Stage
-from qplan.simulation.run import Run, requests_in
+from qplan.simulation.runner import Run, requests_in
 from qplan.simulation.simulator import HorizonSimulator, Replication, SimulatedSolution
 from qplan.simulation.statistics import Sample, Tallies
 

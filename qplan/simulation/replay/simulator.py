@@ -15,7 +15,7 @@ from qplan.engine.timetable import Timetable
 from qplan.simulation.monitor import Monitor
 from qplan.simulation.program import Program
 from qplan.simulation.replay.observed import Observed, TimeShares
-from qplan.simulation.run import Run, requests_in
+from qplan.simulation.runner import Run, requests_in
 from qplan.simulation.simulator import HorizonSimulator, Replication, SimulatedSolution
 from qplan.simulation.statistics import Sample, Tallies
 

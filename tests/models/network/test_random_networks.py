@@ -7,7 +7,7 @@ import pytest
 import qplan
 from qplan.engine.state import ENDED
 from qplan.engine.timetable import Timetable
-from qplan.simulation.run import Run
+from qplan.simulation.runner import Run
 from qplan.simulation.simulator import side_replication
 from tests.oracles import networks
 from tests.scenarios import flow, network
