@@ -164,12 +164,8 @@ class TimedModel(Model):
 
     def simulator(self) -> Simulator:
         """A cycle with too many events for the long-run simulator is run as a day that repeats."""
-        timeline, loads = self.timeline, self.loads().values()
-        if (
-            timeline is None
-            and (period := self._period)
-            and sum(each.rate for each in loads) * period > _LONG_CYCLE
-        ):
+        timeline, rate = self.timeline, sum(each.rate for each in self.loads().values())
+        if timeline is None and self._period and rate * self._period > _LONG_CYCLE:
             timeline = self.cycle()
         if timeline is None:
             return self.replay() if self.has_log else self.long_run()
@@ -254,23 +250,17 @@ class TimedModel(Model):
 
     def _horizon(self) -> float:
         spans = [each.logged.recording.span * _PAST_THE_LAST for each in self.loads().values() if each.logged]
-        if (edges := self._forecast_edges) is not None and (self.horizon or 0.0) > edges[-1] * (
-            1 + _SAME_TIME
-        ):
-            message = f"the forecast ends at {self._shown(edges[-1])}"
-            raise InputError(message, "add intervals to it, or leave `horizon` out", ("horizon",))
-        if horizon := self.horizon or (
-            max(spans, default=self._period) if edges is None else float(edges[-1])
-        ):
+        if self._forecast_edges is not None:
+            end = float(self._forecast_edges[-1])
+            if self.horizon and self.horizon > end * (1 + _SAME_TIME):
+                message = f"the forecast ends at {self._shown(end)}"
+                raise InputError(message, "add intervals to it, or leave `horizon` out", ("horizon",))
+            return self.horizon or end
+        if horizon := self.horizon or max(spans, default=self._period):
             return horizon
-        cause = (
-            "of the incidents"
-            if self.incidents
-            else "of the schedule"
-            if self.schedules
-            else "of `step` or `start`"
-        )
-        raise horizon_is_missing(cause)
+        if self.incidents:
+            raise horizon_is_missing("of the incidents")
+        raise horizon_is_missing("of the schedule" if self.schedules else "of `step` or `start`")
 
     def _jumps(self, horizon: float) -> Floats:
         periods = [
@@ -398,7 +388,7 @@ class TimedModel(Model):
 def _with_times(edges: Floats, times: Any) -> Floats:
     """`edges` merged with the `times` that lie inside them. A time within rounding of another is dropped."""
     times = np.unique(times[(times > edges[0]) & (times < edges[-1])])
-    places = np.searchsorted(edges, times)
-    apart = np.minimum(times - edges[places - 1], edges[places] - times)
+    above = np.searchsorted(edges, times)
+    apart = np.minimum(times - edges[above - 1], edges[above] - times)
     is_new = np.minimum(apart, np.diff(times, prepend=-np.inf)) > _SAME_TIME * edges[-1]
     return np.union1d(edges, times[is_new])

@@ -113,7 +113,9 @@ def target_blocks(result: Result) -> list[Block]:
         if lead and each.status is Status.UNSTABLE:
             rows.append([*lead, "stability", "", Verdict.MISSED])
             tones.append("bad")
-    columns = ["Condition"] * bool(result.conditions) + ["Target", "Value", "Verdict"]
+    columns = ["Target", "Value", "Verdict"]
+    if result.conditions:
+        columns.insert(0, "Condition")
     return [Grid(columns, rows, "llrl"[-len(columns) :], tones)] if rows else []
 
 

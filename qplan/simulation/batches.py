@@ -1,7 +1,7 @@
-"""A sample from a few long paths, each cut into batches. Lengthening it wastes nothing that was run.
+"""A sample from a few long runs, each cut into batches. Lengthening it wastes nothing that was run.
 
 This is the method of batch means (Schmeiser, "Batch Size Effects in the Analysis of Simulation Output",
-1982). Each path needs a warm-up, so the longer that is, the fewer paths there are. As the paths grow,
+1982). Each run needs a warm-up, so the longer that is, the fewer runs there are. As the runs grow,
 neighbouring batches are merged: there are never more than 32, and they become more nearly independent.
 """
 
@@ -15,18 +15,18 @@ import numpy as np
 from qplan.simulation.memory import MEMORIES
 from qplan.simulation.options import Sampling
 from qplan.simulation.replications import side_by_side
-from qplan.simulation.simulator import LongRunSimulator, Replication, SamplePath
+from qplan.simulation.simulator import ContinuableRun, LongRunSimulator, Replication
 from qplan.simulation.statistics import Sample, Tallies, added
 from qplan.simulation.window import check_resolution
 
 MOST_BATCHES, FEWEST_BATCHES = 32, 8
 
-_WARM_UP_SHARE = 0.1  # of the expected length of a run, if that leaves two paths or more
+_WARM_UP_SHARE = 0.1  # of the expected events, if that leaves two runs or more
 _LEAST_EVENTS = 256  # in a warm-up, and in a batch
 
 
 class Batches:
-    """`expected` is about how many events the run will come to."""
+    """`expected` is about how many events all runs will come to."""
 
     def __init__(self, simulator: LongRunSimulator, sampling: Sampling, expected: float) -> None:
         self._simulator, self._sampling = simulator, sampling
@@ -37,9 +37,9 @@ class Batches:
         # the events of the shortest run
         self.least = self._events_with(math.ceil(FEWEST_BATCHES / self.replications) * self._length)
         self.requests = 0.0  # warm-up included
-        self._measured = 0.0  # the time of each path since its warm-up
+        self._measured = 0.0  # the time of each run since its warm-up
         self._called_off = np.zeros(1, dtype=bool)
-        self._paths: list[SamplePath] = []
+        self._runs: list[ContinuableRun] = []
         self._batches: list[list[Tallies]] = [[] for _ in range(self.replications)]
 
     def _whole_cycles(self, time: float, rounding: float = 1.0) -> float:
@@ -52,7 +52,7 @@ class Batches:
 
     @property
     def events(self) -> int:
-        return round(self._events_with(self._measured)) if self._paths else 0
+        return round(self._events_with(self._measured)) if self._runs else 0
 
     def sample(self, events: float) -> Sample:
         wanted = max(events, self.least) / self.replications / self._simulator.event_rate - self._warm_up
@@ -83,25 +83,24 @@ class Batches:
         ends = np.minimum(
             np.arange(first + 1, math.ceil(measured / self._length - 1e-9) + 1) * self._length, measured
         )
-        is_new = not self._paths
+        is_new = not self._runs
         if is_new:
             numbers = range(self.replications)
-            self._paths = [
+            self._runs = [
                 self._simulator.start(Replication(self._sampling.seed, n, 0, self._called_off))
                 for n in numbers
             ]
-        times = [self._warm_up] * is_new + (self._warm_up + ends).tolist()
-        done = side_by_side(
-            _measure, [(path, times) for path in self._paths], self._sampling, self._called_off
-        )
-        self._paths, self._measured = [path for path, _ in done], measured
+            ends = np.append(0.0, ends)  # the warm-up is a stretch of its own
+        times = (self._warm_up + ends).tolist()
+        done = side_by_side(_measure, [(run, times) for run in self._runs], self._sampling, self._called_off)
+        self._runs, self._measured = [run for run, _ in done], measured
         for own, (_, tallies) in zip(self._batches, done, strict=True):
             self.requests += sum(map(self._simulator.requests_in, tallies))
-            more = tallies[is_new:]
+            more = tallies[1:] if is_new else tallies
             own[first:] = [reduce(added, own[first:] + more[:1]), *more[1:]] if more else own[first:]
 
 
-def _measure(job: tuple[SamplePath, list[float]]) -> tuple[SamplePath, list[Tallies]]:
-    """Returns the path with its tallies, since a worker on a cluster advances only a copy of it."""
-    path, times = job
-    return path, [path.measure_until(time) for time in times]
+def _measure(job: tuple[ContinuableRun, list[float]]) -> tuple[ContinuableRun, list[Tallies]]:
+    """Returns the run with its tallies, since a worker on a cluster advances only a copy of it."""
+    run, times = job
+    return run, [run.measure_until(time) for time in times]

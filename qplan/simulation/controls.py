@@ -29,9 +29,8 @@ def batch_weights(controls: Floats) -> Weights:
     """`controls` is n × q: for each batch, sums whose true mean is zero."""
     size, spread = len(controls), controls.std(axis=0)
     is_usable = np.abs(controls.mean(axis=0)) * np.sqrt(size) < _MOST_SURPRISE * spread
-    scaled = (controls[:, is_usable] / spread[is_usable])[:, : controls.shape[1] * (size >= _FEWEST_BATCHES)]
-    left_out = 1 - np.eye(size)
-    if not scaled.size:
+    scaled, left_out = controls[:, is_usable] / spread[is_usable], 1 - np.eye(size)
+    if size < _FEWEST_BATCHES or not scaled.size:
         return Weights(np.ones(size), left_out, size - 1)
     for row in left_out:
         row[row > 0] = _cancelling(scaled[row > 0])

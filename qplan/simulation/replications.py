@@ -78,8 +78,8 @@ class Repeats:
             done = side_by_side(self._simulator.replicate, runs, self._sampling, called_off)
             for number, tallies in zip(numbers, done, strict=True):
                 self.requests += self._simulator.requests_in(tallies)
-                if (place := number % REPLICATIONS) < len(self._batches):
-                    self._batches[place] = added(self._batches[place], tallies)
+                if (batch := number % REPLICATIONS) < len(self._batches):
+                    self._batches[batch] = added(self._batches[batch], tallies)
                 else:
                     self._batches.append(tallies)
         self.replications = max(wanted, self.replications)

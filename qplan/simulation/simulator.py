@@ -45,7 +45,7 @@ class Replication:
 
 
 def side_replication(number: int) -> Replication:
-    """For a path that is no part of the sample."""
+    """For a run that is no part of the sample."""
     return Replication(0, 1_000_000 + number, 0)
 
 
@@ -144,13 +144,13 @@ class HorizonSimulator(Simulator):
         """Sums that add up across replications."""
 
 
-class SamplePath(Protocol):
+class ContinuableRun(Protocol):
     def measure_until(self, end: float) -> Tallies:
         """Run on, and give the tallies of the time since the last call."""
 
 
 class LongRunSimulator(Simulator):
-    """Its paths can be continued, so that a more precise answer needs no new warm-up."""
+    """Its runs can be continued, so that a more precise answer needs no new warm-up."""
 
     event_rate: float  # requests, and changes of phase that bring none, per unit of time
     warm_up: float  # the time in which the system forgets how it started
@@ -165,7 +165,7 @@ class LongRunSimulator(Simulator):
         """The length of the load's cycle; None if the load does not repeat."""
 
     @abstractmethod
-    def start(self, replication: Replication) -> SamplePath: ...
+    def start(self, replication: Replication) -> ContinuableRun: ...
 
     @abstractmethod
     def controls(self, batch: Tallies) -> list[float]:

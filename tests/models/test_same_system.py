@@ -177,3 +177,11 @@ def log(tmp_path):
 def test_from_a_log(log, station, more):
     system = STATIONS[station] | {"arrivals": log, "service": {"type": "log"}} | more
     assert_same_answer(answers(system, ["sojourn_mean <= 20", "sojourn_p99 <= 2"], jobs=1))
+
+
+def test_a_replay_beside_random_arrivals_is_not_exact(log):
+    scenario = written_as("network", log, {"type": "log"}, servers=6)
+    assert not qplan.solve(scenario).is_simulated
+    steps = [{"at": "s", "service": constant(1)}]
+    scenario["flows"].append({"name": "g", "arrivals": poisson(1), "steps": steps})
+    assert qplan.solve(scenario, jobs=1).is_simulated

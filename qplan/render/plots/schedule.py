@@ -36,11 +36,14 @@ def _service(schedule: Schedule, name: str, panel: Axes) -> None:
 
 def schedule_figure(schedule: Schedule) -> Figure:
     series = schedule.series or {}
-    panels: list[Panel] = [partial(draw_series, schedule, ["arrivals"])] * ("arrivals" in series)
+    panels: list[Panel] = []
+    if "arrivals" in series:
+        panels.append(partial(draw_series, schedule, ["arrivals"]))
+    if series:
+        panels.append(partial(_capacity, schedule))
     targeted = dict.fromkeys(
         check.metric.removesuffix("_min").removesuffix("_max") for check in schedule.targets
     )
-    panels += [partial(_capacity, schedule)] * bool(series)
     return compose(
         schedule.name, panels + [partial(_service, schedule, name) for name in targeted if name in series]
     )

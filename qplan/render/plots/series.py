@@ -87,7 +87,7 @@ def draw_series(result: Result, names: list[str], panel: Axes) -> None:
             _band(result, f"{name}_low", f"{name}_high", panel, alpha=0.25, color=colour)
         elif name != first:
             _band(result, first, name, panel, alpha=0.12, color=colour)
-        for ending in ("_min", "_max", *[""] * ("end" in series)):
+        for ending in ("_min", "_max", "") if "end" in series else ("_min", "_max"):
             mark_targets(panel, result.targets, name + ending)
     up = labels[first] if len(names) == 1 else Label(labels[first].text.split(",")[0], labels[first].unit)
     finish_over_time(result, up, panel)

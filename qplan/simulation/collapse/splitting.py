@@ -59,7 +59,7 @@ class Splitting:
     def trial(self, start: Start, seed: int, level: float = math.inf, longest: float = math.inf) -> Trial:
         """Runs until it is back to normal or has collapsed; or until it reaches this level, or this length.
 
-        The same seed gives the same path.
+        The same seed gives the same run.
         """
         run, normal_at, step = start.run.fork(np.random.default_rng(seed)), start.normal_at, start.step
         began = now = run.now

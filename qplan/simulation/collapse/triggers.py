@@ -79,9 +79,9 @@ def _rungs(
     values, above = tail_of(law)
     rates = rate * above
     wanted = np.minimum(least_rate * _RARER ** np.arange(64), rate * (1 - 1e-9))
-    places = np.unique([np.flatnonzero(rates >= each).max() for each in wanted])[::-1]
+    indices = np.unique([np.flatnonzero(rates >= each).max() for each in wanted])[::-1]
     values = np.floor(values) + 1 if isinstance(law, Count) else values
-    return [(float(values[at]), float(rates[at])) for at in places if least_rate <= rates[at] < most_rate]
+    return [(float(values[at]), float(rates[at])) for at in indices if least_rate <= rates[at] < most_rate]
 
 
 def _length_of_rare_work(healthy: Healthy) -> float:
