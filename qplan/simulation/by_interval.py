@@ -20,6 +20,7 @@ from qplan.core.result import Unit
 from qplan.engine import histogram
 from qplan.engine.engine import BY_INTERVAL
 from qplan.engine.timetable import Timetable
+from qplan.simulation.memory import tallied_clump
 from qplan.simulation.program import Reader
 from qplan.simulation.simulator import SimulatedSolution
 from qplan.simulation.statistics import NEVER, BinnedCount, Sample, SampledDuration, unpacked
@@ -37,6 +38,8 @@ class Part(Sample):
         self._whole, self._row, self.has_end = whole, row, has_end
         self._chosen = np.flatnonzero(intervals["weight"] if row is None else intervals["row"] == row)
         self._factors = intervals["weight"][self._chosen]
+        if has_end:  # no plan says how congested each interval of a day is
+            self._clump *= tallied_clump(self)
         # In a shortened interval, one observation stands for this many.
         self._clump *= self._factors.max()
 

@@ -7,11 +7,14 @@ import math
 import numpy as np
 
 from qplan.numerics.settling import warm_up_time
+from qplan.processes.arrivals import Arrivals
 from qplan.processes.counts import Count
 from qplan.processes.crowding import Crowding
 from qplan.processes.durations import Duration, Gamma
 from qplan.processes.general_durations import Discrete
 from qplan.processes.station import Station
+from qplan.simulation.arrivals import batch_sizes
+from qplan.simulation.statistics import Sample
 
 MEMORIES = 5  # in a warm-up, which leaves under 1% of the effect of the start
 
@@ -77,6 +80,19 @@ def crowding_warm_up(crowding: Crowding, holding: float, law: Duration, clumps: 
     """For a run that starts with the likeliest number present, each for about `holding` by this law."""
     variability = law.variance / law.mean**2 + max(map(biased_mean, clumps), default=1.0) - 1
     return warm_up_time(crowding.settling_time, holding, variability, law.tail_index)
+
+
+def batch_clump(arrivals: Arrivals) -> float:
+    """How many requests arrive in the batch of a random request."""
+    return max(map(biased_mean, batch_sizes(arrivals)), default=1.0)
+
+
+def tallied_clump(sample: Sample) -> float:
+    """The largest `congestion_clump` of any interval and station, at the loads that were seen."""
+    busy_time, server_time, time = (sample[name].sum(axis=0) for name in ("busy_time", "server_time", "time"))
+    has_slots = (server_time > 0) & np.isfinite(server_time)
+    busy, slots = (total[has_slots] / time[has_slots] for total in (busy_time, server_time))
+    return float(max(map(congestion_clump, busy, slots), default=1.0))
 
 
 def congestion_clump(

@@ -59,6 +59,11 @@ class Sample:
         other._confidence = confidence
         return other
 
+    def with_clump(self, clump: float) -> Sample:
+        other = copy(self)
+        other._clump = clump
+        return other
+
     def __contains__(self, key: str) -> bool:
         return key in self._batches[0]
 

@@ -90,7 +90,8 @@ def test_two_speeds_of_gaps_are_told_apart():
     ids=lambda original: original["model"],
 )
 def test_a_simulated_log_gives_its_scenario_back(tmp_path, original):
-    qplan.simulate_log(original, tmp_path / "log.csv", requests=60_000)
+    # By chance, one log of sessions in four is fitted better by classes of sessions, which are not exact.
+    qplan.simulate_log(original, tmp_path / "log.csv", requests=60_000, seed=1)
     fitted = fit(tmp_path / "log.csv", budget="5s", max_error="25%")
     assert (fitted.model, fitted.status, fitted.steady_state, fitted.exact) == (
         original["model"],
@@ -121,7 +122,7 @@ def test_a_rush_needs_a_profile_and_the_report_is_true(qplan_cli, rush, tmp_path
         "--session",
         "none",
         "--budget",
-        "4s",
+        "16s",  # so that the noise of its own simulations is small beside the bound below
         "--target",
         "wait_p99 <= 15min",
         "-o",

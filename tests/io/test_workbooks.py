@@ -75,7 +75,9 @@ def test_rows_and_samples_come_from_a_workbook(saved):
         service={"type": "samples", "path": f"{path}#Waits", "column": "wait"}, arrivals=poisson(0.1)
     )
     rows = qplan.solve_rows(scenario, f"{path}#Rows", metrics=["utilization"]).rows
-    assert [row.result.metrics["utilization"] for row in rows] == pytest.approx([0.875 / 6, 0.875 / 9])
+    for row, true in zip(rows, [0.875 / 6, 0.875 / 9], strict=True):
+        low, high = row.result.intervals["utilization"]
+        assert true - 1e-4 < low <= true <= high < true + 1e-4
 
 
 @pytest.mark.parametrize("epoch", [datetime(1899, 12, 30), datetime(1904, 1, 1)])

@@ -245,3 +245,11 @@ def test_hours_count_the_servers_of_every_replica(counts, hours):
     scenario = network([{"name": "app", **counts}], calls) | {"horizon": "2h", "step": "1h"}
     result = qplan.simulate(scenario, metrics=["server_hours"], precision=0.2, jobs=1)
     assert result.metrics["server_hours"] == pytest.approx(hours)
+
+
+def test_rare_waits_of_a_day_come_in_clumps_and_the_interval_allows_for_that():
+    day = queue(arrivals={"type": "forecast", "interval": 10, "counts": [100, 300, 100]}, servers=50)
+    true = qplan.solve(day, method="exact").metrics["wait_probability"]
+    runs = (qplan.simulate(day, precision=0.1, budget=300_000, jobs=1, seed=seed) for seed in range(40))
+    intervals = [run.intervals["wait_probability"] for run in runs]
+    assert sum(low <= true <= high for low, high in intervals) >= 36  # 38 are expected

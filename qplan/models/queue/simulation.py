@@ -23,6 +23,7 @@ from qplan.simulation.arrivals import batch_sizes, memory_of
 from qplan.simulation.long_run import LongRun
 from qplan.simulation.memory import (
     MEMORIES,
+    batch_clump,
     biased_mean,
     congestion_clump,
     crowding_warm_up,
@@ -108,7 +109,7 @@ def queue_long_run(system: System) -> LongRun:
 
 def _long_run(system: System, warm_up: float, *, overloaded: bool = False, present: int = 0) -> LongRun:
     program, service = queue_program(system, overloaded=overloaded, present=present), system.station.service
-    together = max(map(biased_mean, batch_sizes(system.arrivals)), default=1.0)
+    together = batch_clump(system.arrivals)
     return LongRun(
         program,
         warm_up + MEMORIES * memory_of(system.arrivals),

@@ -18,6 +18,7 @@ from qplan.simulation.days.day import Day
 from qplan.simulation.days.pilot import MAX_PRESENT, Overloaded, Pilot
 from qplan.simulation.days.solution import BrokenDays, SimulatedDays
 from qplan.simulation.days.stages import DayStages, Stage
+from qplan.simulation.memory import batch_clump
 from qplan.simulation.runner import Run, requests_in
 from qplan.simulation.simulator import HorizonSimulator, Replication, SimulatedSolution
 from qplan.simulation.statistics import Sample, Tallies
@@ -38,7 +39,11 @@ class DaySimulator(HorizonSimulator):
     def __init__(self, day: Day, facts: TimeFacts) -> None:
         self._timeline, self._facts, pilot = day.timeline, facts, Pilot(day)
         self._is_overloaded, self._shortened, self._usual = False, 0, Estimate(0.0)
-        layout, timeline = day.program.layout, day.timeline
+        layout, timeline, self._batch_clump = (
+            day.program.layout,
+            day.timeline,
+            batch_clump(day.program.arrivals),
+        )
         histograms = (len(layout.timers) + 2 * len(layout.stations)) * len(timeline.edges)
         if histograms > MAX_HISTOGRAMS:
             message = f"the series needs {histograms:,} histograms, past the limit of {MAX_HISTOGRAMS:,}"
@@ -135,6 +140,7 @@ class DaySimulator(HorizonSimulator):
         if self._is_overloaded:
             return BrokenDays(sample, self._facts, self._timeline.start)
         usual = self._usual if self._timeline.incidents else None
+        sample = sample.with_clump(self._batch_clump)
         return SimulatedDays(
             sample, self._program.reader, self._stages.timetable, self._facts, usual, self._shortened
         )

@@ -12,6 +12,7 @@ from qplan.core.errors import NoExactMethodError
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import AbsentLaw, Law
 from qplan.engine.timetable import Timetable
+from qplan.simulation.memory import batch_clump, tallied_clump
 from qplan.simulation.monitor import Monitor
 from qplan.simulation.program import Program
 from qplan.simulation.replay.observed import Observed, TimeShares
@@ -44,7 +45,8 @@ class Replay(HorizonSimulator):
         return self._program.event_rate * self._span
 
     def solution(self, sample: Sample) -> SimulatedSolution:
-        return self._program.reader(sample)
+        clump = batch_clump(self._program.arrivals) * tallied_clump(sample)
+        return self._program.reader(sample.with_clump(clump))
 
     def requests_in(self, tallies: Tallies) -> float:
         return requests_in(tallies)

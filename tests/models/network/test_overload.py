@@ -4,6 +4,7 @@ import pytest
 
 import qplan
 from qplan.core.errors import AccuracyError
+from qplan.render.words import say
 from qplan.simulation import long_run, monitor
 from tests.scenarios import CONFIGS, constant, exponential, flow, mmpp, network, poisson, visit
 
@@ -69,7 +70,7 @@ def test_a_long_line_is_given_the_time_to_fill():
 def test_retries_that_tip_a_station_over_are_unstable():
     scenario = network([{"name": "s", "servers": 1}], flow(0.8, visit("s"), timeout=8, retry={"attempts": 3}))
     result = answer(scenario)
-    assert (result.status, result.instability) == ("unstable", "the backlog at s grows without end")
+    assert (result.status, say(result.instability)) == ("unstable", "the backlog at s grows without end")
     assert result.details["simulation"]["stopped_by"] == "breakdown"
 
 
@@ -85,7 +86,7 @@ def test_callers_who_never_give_up_pile_up():
     retry = {"attempts": "unlimited", "backoff": 20}
     stations = [{"name": "idle", "servers": 9}, {"name": "s", "servers": 1, "waiting_room": 2}]
     result = answer(network(stations, flow(1.5, visit("idle", 0.001), visit("s", retry=retry))))
-    assert result.instability == "s cannot keep up, so ever more requests are retrying"
+    assert say(result.instability) == "s cannot keep up, so ever more requests are retrying"
 
 
 def test_a_collapsed_state_is_warned_of_and_a_limit_removes_it():
@@ -114,7 +115,7 @@ def test_two_pools_that_are_taken_in_both_orders_deadlock():
     behind = {"at": "front", "steps": [nested("a", "b")]}
     result = answer(network(stations, flow(2, behind, timeout=5), flow(2, nested("b", "a"), name="g")))
     assert result.status == "unstable"
-    assert result.instability.startswith("a deadlock at a and b,")
+    assert say(result.instability).startswith("a deadlock at a and b,")
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from qplan.processes.counts import Count
 from qplan.processes.durations import Gamma
 from qplan.simulation.arrivals import batch_sizes
 from qplan.simulation.long_run import LongRun, MonitoredLongRun
-from qplan.simulation.memory import MEMORIES, biased_mean, congestion_clump, queue_memory
+from qplan.simulation.memory import MEMORIES, batch_clump, biased_mean, congestion_clump, queue_memory
 from qplan.simulation.program import Program
 
 _MODERATE_LOAD = 0.8  # planned for where the true load is not known. A pilot run then shows the rest.
@@ -94,8 +94,7 @@ def _line_memory(demand: OfferedWork, node: Node) -> float:
 
 def _clump(demand: OfferedWork) -> float:
     """About how many requests share one rare spell of congestion, at the worst station."""
-    arrivals = [flow.arrivals for flow in demand.system.flows if flow.arrivals]
-    together = max((biased_mean(size) for each in arrivals for size in batch_sizes(each)), default=1.0)
+    together = max((batch_clump(flow.arrivals) for flow in demand.system.flows if flow.arrivals), default=1.0)
     sizes = [together]
     for load in demand.loads():
         node = load.node

@@ -26,7 +26,7 @@ from qplan.simulation.arrivals import batch_sizes, memory_of, silent_rate
 from qplan.simulation.long_run import LongRun
 from qplan.simulation.memory import (
     MEMORIES,
-    biased_mean,
+    batch_clump,
     congestion_clump,
     crowding_warm_up,
     queue_memory,
@@ -141,7 +141,7 @@ def _long_run(system: System, load: float, *, saturated: bool = False, overloade
 
 def _clump(system: System) -> float:
     """About how many share one rare spell of congestion, at the tokens or the servers, whichever is more."""
-    together = max(map(biased_mean, batch_sizes(system.arrivals)), default=1.0)
+    together = batch_clump(system.arrivals)
     busy = system.most_admitted * system.requests_per_session * system.station.service.mean
     return max(
         congestion_clump(
