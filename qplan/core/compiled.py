@@ -11,12 +11,14 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from qplan.core.errors import require_extra
+from qplan.core.progress import activities
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 require_extra("numba", "full", "simulation")
 
 import numba  # noqa: E402
+from numba.core import event  # noqa: E402
 from numba.core.caching import FunctionCache  # noqa: E402
 
 # Numba notices an edit to a function's own file, but not to a helper that it calls from the engine.
@@ -24,6 +26,17 @@ _SOURCES = (path.read_bytes() for path in sorted((Path(__file__).parents[1] / "e
 _STAMP = hashlib.sha256(b"".join(_SOURCES)).hexdigest()[:8]
 
 _HELPER = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+class _ShowCompiling(event.Listener):  # type: ignore[misc]
+    def on_start(self, _event: object) -> None:
+        activities.append("Compiling")
+
+    def on_end(self, _event: object) -> None:
+        activities.remove("Compiling")
+
+
+event.register("numba:compile", _ShowCompiling())
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]

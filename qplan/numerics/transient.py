@@ -6,11 +6,12 @@ The chain has n states. A law is a vector of n weights, and m laws side by side 
 from __future__ import annotations
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dgbmv
 from scipy.linalg.lapack import zgtsv
 from scipy.special import gammaln, xlogy
 
@@ -58,35 +59,44 @@ def uniformized(bands: Bands, laws: Floats, times: Floats | float) -> Passed:
     shape n. With m times, it is n × m, or n × 1 for a common start. The cost grows with the fastest rate
     times the longest time.
     """
-    rate, width = float(bands.leaving.max()) or 1.0, bands.width
-    jumps = rate * np.atleast_1d(times)
-    count = np.arange(int(jumps.max() + 7.5 * math.sqrt(jumps.max()) + 12))[:, None]
-    chances = np.exp(xlogy(count, jumps) - jumps - gammaln(count + 1))
-    chances /= chances.sum(axis=0)
-    weights = np.stack([chances, (np.cumsum(chances[::-1], axis=0)[::-1] - chances) / rate])
-    stay, up, down, back = (
-        1 - bands.leaving / rate,
-        bands.up[:-1] / rate,
-        bands.down[1:] / rate,
-        bands.back[width:] / rate,
-    )
-    rises, falls_back = bool(up.any()), bool(back.any())
+    leaving, width, size, total = bands.leaving, bands.width, len(laws), laws.size
+    rate = 2 ** (math.ceil(16 * math.log2(leaving.max() or 1.0)) / 16)  # rounded up, so that weights recur
+    weights = _poisson_weights(tuple((rate * np.atleast_1d(times)).tolist()))
+    # One jump, as a banded matrix. Several laws lie end to end, and no move leads from one to the next.
+    jump = np.empty((total // size, size, 3))
+    jump[:] = np.array([bands.down, np.maximum(rate - leaving, 0.0), bands.up]).T / rate
+    jump[:, 0, 0] = jump[:, -1, 2] = 0.0
+    band, back = jump.reshape(total, 3).T, None
+    if bands.back[width:].any():
+        back = np.tile(np.append(np.zeros(width), bands.back[width:] / rate), total // size)[width:]
     # The laws after each jump are kept for a while, so that they can be summed in one product.
-    kept = np.empty((max(_KEPT_AT_A_TIME // laws.size, 2), *laws.T.shape))
-    sums, law = np.zeros((len(jumps), 2, len(laws))), laws.T
-    for first in range(0, len(count), len(kept) - 1):
-        kept[0], number = law, min(len(kept) - 1, len(count) - first)
+    rows = max(total, 3)  # the least that the wrapper of BLAS takes
+    kept = np.zeros((min(max(_KEPT_AT_A_TIME // total, 2), weights.shape[2] + 1), rows))
+    kept[0, :total], sums = laws.T.ravel(), np.zeros((len(weights), 2, size))
+    for first in range(0, weights.shape[2], len(kept) - 1):
+        own = weights[:, :, first : first + len(kept) - 1]
+        number = own.shape[2]
         for before, law in pairwise(kept[: number + 1]):
-            np.multiply(before, stay, out=law)
-            law[..., :-1] += before[..., 1:] * down
-            if rises:
-                law[..., 1:] += before[..., :-1] * up
-            if falls_back:
-                law[..., :-width] += before[..., width:] * back
-        own = weights[:, first : first + number].transpose(2, 0, 1)
-        sums += own @ kept[:number].reshape(number, -1, len(laws)).swapaxes(0, 1)
+            if back is not None:
+                np.multiply(before[width:total], back, law[: total - width])
+            dgbmv(rows, total, 1, 1, 1.0, band, before, 1, 0, 0.0 if back is None else 1.0, law, 1, 0, 0, 1)
+        sums += own @ kept[:number, :total].reshape(number, -1, size).swapaxes(0, 1)
+        kept[0] = kept[number]
+        kept[1:] = 0.0
     at_the_end, time_spent = sums.transpose(1, 2, 0) if np.ndim(times) else sums[0]
-    return Passed(at_the_end, time_spent, 1e-15 * len(count) + 1e-13, len(count) * laws.size)
+    return Passed(at_the_end, time_spent / rate, 1e-15 * weights.shape[2] + 1e-13, weights.shape[2] * total)
+
+
+@lru_cache(maxsize=256)
+def _poisson_weights(means: tuple[float, ...]) -> Floats:
+    """Means × 2 × k: the chance of k jumps, and that of more than k."""
+    jumps = np.array(means)[:, None]
+    count = np.arange(int(max(means) + 7.5 * math.sqrt(max(means)) + 12))
+    weights = np.zeros((len(means), 2, len(count)))
+    chances = np.exp(xlogy(count, jumps) - jumps - gammaln(count + 1))
+    weights[:, 0] = chances / chances.sum(axis=1, keepdims=True)
+    weights[:, 1, -2::-1] = weights[:, 0, :0:-1].cumsum(axis=1)
+    return weights
 
 
 @cache

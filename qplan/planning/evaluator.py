@@ -59,6 +59,7 @@ class Evaluator:
         self._watched = Watched()
         self._shortest_runs: dict[Point, float] = {}  # in events
         self._never_exact: set[str] = set()  # metrics
+        self._last_simulated: dict[int, Evaluation] = {}  # by variant
         self.tried: dict[Point, Trial] = {}
         self.rejected: set[Point] = set()  # by their whole result, after a shorter run had met the targets
         self.events = 0  # that were simulated in all
@@ -218,8 +219,10 @@ class Evaluator:
         readings = []
         for index, evaluation in enumerate(self._evaluations_at(point)):
             own = [demand for demand in self.demands if demand.variant == index]
+            evaluation.inherit_obstacle(self._last_simulated.get(index, evaluation))
             readings.append(evaluation.read_run(partial(read, own), events))
-            self.events += 0 if evaluation.may_be_exact else evaluation.events
+            if not evaluation.may_be_exact:
+                self.events, self._last_simulated[index] = self.events + evaluation.events, evaluation
         return readings
 
     def answer_from_runs(self, point: Point, events: float) -> Result:

@@ -161,6 +161,18 @@ class Trial:
             return math.inf
         return -1.0 if self.feasible else max(map(self.distance, self.demands), default=0.0)
 
+    @property
+    def clearance(self) -> float:
+        """How far the closest of the unmet targets is from its limit, in units of its error."""
+
+        def of(demand: Demand) -> float:
+            name, variant = demand.metric.name, demand.variant
+            return abs((self.metric(name, variant) or 0.0) - demand.target.limit) / (
+                self.error(name, variant) or 1.0
+            )
+
+        return min(map(of, self.unmet), default=0.0)
+
     def is_like(
         self, other: Trial, name: str, variant: int = 0, relative: float = 1e-7, absolute: float = 0.0
     ) -> bool:

@@ -3,6 +3,7 @@
 import json
 from itertools import product
 
+import numpy as np
 import pytest
 import yaml
 
@@ -120,3 +121,51 @@ def test_its_csv_and_its_json_are_read_back(qplan_cli, tmp_path):
         assert again["metrics"] == planned["metrics"]
     assert planned["series"]["staff"] == [-(-4 * count // 3) for count in planned["schedule"]["values"]]
     assert "steady state" in (tmp_path / "plan.svg").read_text()
+
+
+def long_day(intervals, **more):
+    counts = np.random.default_rng(intervals).uniform(10, 40, intervals).round(1).tolist()
+    return DAY | {"arrivals": forecast(counts, 2)} | more
+
+
+def test_a_long_day_takes_few_runs_and_leaves_no_single_saving():
+    scenario = long_day(104)
+    plan = qplan.schedule(scenario)
+    values = plan.schedule["values"]
+    assert worst(scenario, values) >= 0.8
+    assert plan.trials < 45
+    for interval in (0, 17, 50, 103):
+        assert worst(scenario, [count - (each == interval) for each, count in enumerate(values)]) < 0.8
+
+
+def test_a_percentile_is_met_with_none_to_spare():
+    scenario = long_day(6, targets=["wait_p90_max <= 0.3", "abandonment <= 50%"])
+    values = qplan.schedule(scenario).schedule["values"]
+    assert qplan.solve(scenario | {"servers": values}).status == "ok"
+    for interval in range(6):
+        fewer = [count - (each == interval) for each, count in enumerate(values)]
+        assert qplan.solve(scenario | {"servers": fewer}).status == "missed"
+
+
+def test_every_steady_state_is_that_of_optimize_though_few_are_searched():
+    scenario = long_day(30)
+    steady = [
+        DAY | {"arrivals": {"type": "poisson", "rate": count / 2}} for count in scenario["arrivals"]["counts"]
+    ]
+    expected = [qplan.optimize(each).optimum["servers"] for each in steady]
+    assert qplan.schedule(scenario).interval_by_interval.values == expected
+
+
+def test_a_day_that_takes_over_an_earlier_ones_work_stays_within_its_error():
+    def levels(servers, store):
+        checked = qplan.load(long_day(40, servers=servers)).checked
+        solution = checked.model.solve()
+        if store is not None:
+            solution.share_work(store)
+        return solution.column(checked.catalog.find("service_level")), solution._passage.work
+
+    store, changed = {}, [18] * 5 + [15] + [18] * 34
+    levels([18] * 40, store)
+    (shared, work), (alone, whole_work) = levels(changed, store), levels(changed, None)
+    assert all(abs(a.value - b.value) <= a.error + b.error < 1e-7 for a, b in zip(shared, alone, strict=True))
+    assert work < whole_work / 2

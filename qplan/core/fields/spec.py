@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self, get_args, get_origin
 
@@ -57,7 +58,12 @@ def context_of(info: ValidationInfo) -> Context:
 
 def fold(name: object) -> str:
     """A key or keyword without the differences that carry no meaning."""
-    return unicodedata.normalize("NFKC", str(name)).strip().lower().replace("-", "_").replace(" ", "_")
+    return _folded(str(name))
+
+
+@lru_cache(maxsize=4096)
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().lower().replace("-", "_").replace(" ", "_")
 
 
 def faults_of(error: ValidationError | InputError) -> list[Fault]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -140,6 +141,13 @@ class SolutionOverTime(Solution):
                 self._known(metric, each) or self.measure(metric, each) for each in intervals
             ]
         return self._columns[metric.name]
+
+    def share_work(self, store: dict[str, Any]) -> None:
+        """Lets it reuse what like solutions have put in this store, for a slightly larger error."""
+
+    def shares_above(self, percentile: Metric, limit: float) -> list[Estimate] | None:
+        """For each interval, the share of a percentile's law above a limit, if that is quicker than it."""
+        return None
 
     def estimate(self, metric: Metric) -> Estimate:
         if metric.base:

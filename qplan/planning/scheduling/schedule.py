@@ -79,7 +79,8 @@ def _schedule(
         if steady is not None:
             steady = steady * is_open
             compared = evaluator.answer_from_runs(_point(steady), slacks.effort)
-            outcome.interval_by_interval = SteadyPlan(steady.tolist(), slacks.missed(steady), compared)
+            missed = np.flatnonzero(slacks.rough(steady, is_full=True).min(axis=0) < 0)
+            outcome.interval_by_interval = SteadyPlan(steady.tolist(), missed.tolist(), compared)
         outcome.findings[:0] = _findings(outcome, counts, noun)
         allow_for_a_sample(outcome, evaluator.at(_point(counts)))
         if outcome.status is Status.OK:
@@ -119,7 +120,9 @@ def _search(
 ) -> tuple[Integers, bool]:
     """The best schedule, and whether it meets every target. Where it may collapse, `low` is raised."""
     while True:
-        counts, is_met = ScheduleSearch(slacks.slack, slacks.rough_slack, low, high, lengths).run(start)
+        counts, is_met = ScheduleSearch(
+            slacks.sure, slacks.rough, slacks.is_cheap, slacks.is_local, low, high, lengths
+        ).run(start)
         start = counts.copy()
         while is_met and (intervals := list(_collapsing(evaluator.at(_point(start))))):
             if (start[intervals] == high[intervals]).all():

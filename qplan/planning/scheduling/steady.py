@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from qplan.core.arrays import Integers
+from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.errors import QplanError, dotted
 from qplan.models.collapse import TIME_TO_COLLAPSE
 from qplan.models.over_time import TimedModel
+from qplan.planning.evaluator import Evaluator, on_paths
 from qplan.planning.goal import Goal
 from qplan.planning.optimize import best_plan
 from qplan.processes.timeline import Timeline
@@ -29,21 +30,44 @@ def steady_plan(scenario: Scenario, path: str, question: Question) -> Integers |
     model = scenario.checked.model
     assert isinstance(model, TimedModel) and model.timeline
     sampling = replace(question.sampling, budget=_BUDGET, precision=_PRECISION, progress=None)
-    brief = Question(defaults=False, method=question.method, sampling=sampling)
-    counts: dict[str, int] = {}
+    brief = Question(defaults=False, method=question.method, sampling=sampling, trusts_samples=True)
     with suppress(QplanError):
-        bare, plan = _without_time(scenario, model), []
-        for changes in _settings_by_interval(bare, model, model.timeline, path):
-            if (key := repr(changes)) not in counts:
-                found = changes and best_plan(
-                    bare.with_settings(changes), Goal(((path, None),), path, None, 0), brief
+        bare = _without_time(scenario, model)
+        columns, is_busy = _settings_by_interval(bare, model, model.timeline, path)
+        table = np.reshape([*columns.values()], (len(columns), len(is_busy))).T
+        # More traffic, slower service, or less of another resource never needs fewer.
+        strains = table * [1 if name.endswith(".scale") else -1 for name in columns]
+        counts, is_known = np.zeros(len(is_busy), dtype=int), np.zeros(len(is_busy), dtype=bool)
+        # The hardest goes first. In a random order, most others lie between two that have the same count.
+        order = np.random.default_rng(0).permutation(np.flatnonzero(is_busy))
+        for interval in (*order[np.argsort(-strains[order].sum(axis=1))[:1]], *order):
+            below = counts[is_known & (strains <= strains[interval]).all(axis=1)]
+            above = counts[is_known & (strains >= strains[interval]).all(axis=1)]
+            steady = bare.with_settings(dict(zip(columns, table[interval].tolist(), strict=True)))
+            if len(above):
+                counts[interval] = _least_between(
+                    steady, path, int(below.max(initial=1)), int(above.min()), brief
                 )
-                if found and not found.optimum:
-                    return None
-                counts[key] = int(found.reported) if found else 0
-            plan.append(counts[key])
-        return np.array(plan)
+            elif (
+                plan := best_plan(steady, Goal(((path, None),), minimize=path, neighbours=0), brief)
+            ).optimum:
+                counts[interval] = plan.reported
+            else:
+                return None
+            is_known[interval] = True
+        return counts
     return None
+
+
+def _least_between(scenario: Scenario, path: str, low: int, high: int, question: Question) -> int:
+    """`high` is known to be enough."""
+    while low < high:
+        middle = (low + high) // 2
+        trial = Evaluator(scenario, on_paths(path), (middle,), question, None).judge(
+            (middle,), effort=_BUDGET
+        )
+        low, high = (low, middle) if trial.feasible else (middle + 1, high)
+    return high
 
 
 def _without_time(scenario: Scenario, model: TimedModel) -> Scenario:
@@ -71,8 +95,8 @@ def _without_time(scenario: Scenario, model: TimedModel) -> Scenario:
 
 def _settings_by_interval(
     bare: Scenario, model: TimedModel, timeline: Timeline, path: str
-) -> list[dict[str, float]]:
-    """For each interval, the settings that make `bare` its steady state. Empty where nobody arrives."""
+) -> tuple[dict[str, Floats], Array]:
+    """The settings that make `bare` the steady state of each interval, and whether anybody arrives in it."""
     steady = bare.checked.model
     assert isinstance(steady, TimedModel)
     columns, arriving, work = {}, np.zeros(len(timeline.edges) - 1), np.zeros(len(timeline.edges) - 1)
@@ -88,9 +112,4 @@ def _settings_by_interval(
         columns[dotted(place)] = bare.settings.number(dotted(place)) * arriving / np.maximum(work, 1e-300)
     for place in model.schedules.keys() - {bare.settings.place(path)}:
         columns[dotted(place)] = np.maximum(timeline.by_interval(timeline.courses[place].planned).round(), 1)
-    return [
-        {name: float(f"{column[interval]:.12g}") for name, column in columns.items()}
-        if rate or model.has_users
-        else {}
-        for interval, rate in enumerate(arriving)
-    ]
+    return columns, (arriving > 0) | (model.has_users and bool(columns))

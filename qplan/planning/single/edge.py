@@ -135,7 +135,8 @@ class EdgeSearch:
         met, missed, inner = self.edge
         fresh = [value for value in inner if (value, self._effort) not in self._spent]
         if unfinished := [value for value in fresh if self._can_learn(value, self._effort)]:
-            return unfinished[len(unfinished) // 2]
+            # The easiest go first, since they may narrow the edge enough to spare the close calls.
+            return max(unfinished, key=lambda value: self.trials.tried[value].clearance)
         pairs = [(met, inner[0]), (inner[-1], missed)] if inner else [(met, missed)]
         gaps = [(a, b) for a, b in pairs if a is not None and b is not None]
         # A value in a gap that is narrower than the undecided stretch would probably be undecided too.

@@ -6,5 +6,6 @@ they keep nobody waiting. Without it they do count, and the busy servers above t
 states.py    the chain on (busy, waiting) within one segment
 day.py       its law through all the segments
 arrival.py   the wait of one who arrives, followed across changes of staff
+memory.py    what earlier days have solved, for a search
 recovery.py  the time until the number present is back at a level
 """

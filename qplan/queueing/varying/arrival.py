@@ -6,7 +6,7 @@ with no further arrivals. The wait ends when that queue has a free server, or wh
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,15 +38,20 @@ def fates_after(day: Day, segment: int, wait: float) -> tuple[float, float]:
     settings, total = day.settings[segment], np.zeros(2)
     for piece in day.pieces_of(segment, wait) if settings.arrival_rate else ():
         middle = (piece.start + piece.end) / 2
-        if day.shift_at(middle + wait) == day.shift_at(middle):
-            found = StateWeights(*(np.concatenate(column) for column in zip(*piece.spent, strict=True)))
-            length = piece.end - piece.start
-            as_a_law = found._replace(weights=found.weights[:, None] / length)
-            total += length * np.ravel(_follow(day, as_a_law, settings, np.array([middle]), wait))
-        else:
-            total += _across_changes(day, segment, piece, wait)
+        first, last = day.shift_at(middle), day.shift_at(middle + wait)
+        crossed = wait, *day.shifts.times[first + 1 : last + 1], *day.shifts.settings[first : last + 1]
+        solve = _within_a_shift if first == last else _across_changes
+        total += day.passage.once(piece.fates, crossed, partial(solve, day, segment, piece, wait))
     waiting, gave_up = settings.arrival_rate * total
     return float(waiting), float(gave_up)
+
+
+def _within_a_shift(day: Day, segment: int, piece: Piece, wait: float) -> Floats:
+    """The time of arrival makes no difference, so the time spent in each state stands for all arrivals."""
+    found, length = StateWeights.joined(piece.spent), piece.end - piece.start
+    as_a_law = found._replace(weights=found.weights[:, None] / length)
+    middle = np.array([piece.start + length / 2])
+    return length * np.ravel(_follow(day, as_a_law, day.settings[segment], middle, wait))
 
 
 def _across_changes(day: Day, segment: int, piece: Piece, wait: float) -> Floats:
@@ -54,13 +59,13 @@ def _across_changes(day: Day, segment: int, piece: Piece, wait: float) -> Floats
 
     The last two Legendre coefficients of the integrand give the error.
     """
-    length, allowed = piece.end - piece.start, _TOLERANCE * float(np.diff(day.cuts)[segment])
+    length, allowed = piece.end - piece.start, _TOLERANCE * float(day.cuts[segment + 1] - day.cuts[segment])
     for count in _NODES:
-        nodes, weights = _gauss(count)
+        nodes, weights, to_last_terms = _gauss(count)
         times = length * (nodes + 1) / 2
         found = _laws_at(day, piece.law, day.settings[segment], times)
         fates = np.array(_follow(day, found, day.settings[segment], piece.start + times, wait))
-        last_terms = (fates * weights) @ legendre.legvander(nodes, count - 1)[:, -2:] * count
+        last_terms = fates @ to_last_terms
         # The rule is exact to twice that degree, where the terms are about squared. 1.5 leaves a margin.
         if (error := length * float(np.abs(last_terms).max()) ** 1.5) <= allowed:
             day.passage.error += error / allowed * _TOLERANCE
@@ -69,8 +74,10 @@ def _across_changes(day: Day, segment: int, piece: Piece, wait: float) -> Floats
 
 
 @cache
-def _gauss(count: int) -> tuple[Floats, Floats]:
-    return legendre.leggauss(count)
+def _gauss(count: int) -> tuple[Floats, Floats, Floats]:
+    """The nodes, the weights, and the weights that give the last two Legendre coefficients."""
+    nodes, weights = legendre.leggauss(count)
+    return nodes, weights, count * weights[:, None] * legendre.legvander(nodes, count - 1)[:, -2:]
 
 
 def _laws_at(day: Day, law: StateWeights, settings: Settings, times: Floats) -> StateWeights:
@@ -87,7 +94,7 @@ def _laws_at(day: Day, law: StateWeights, settings: Settings, times: Floats) -> 
     for column, step in zip(np.eye(len(times)), np.diff(times, prepend=0.0), strict=True):
         law, _ = day.passage.after(law, settings, step)
         columns.append(law._replace(weights=np.outer(law.weights, column)))
-    return StateWeights(*(np.concatenate(parts) for parts in zip(*columns, strict=True)))
+    return StateWeights.joined(columns)
 
 
 def _follow(day: Day, found: StateWeights, settings: Settings, arrived: Floats, wait: float) -> Fates:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from qplan.core.arrays import Floats
 from qplan.core.errors import SolverLimitError
 from qplan.numerics.birth_death import birth_death_law
 from qplan.numerics.log_laws import significant_ratios
+from qplan.queueing.varying.memory import Memory
 from qplan.queueing.varying.states import NEGLIGIBLE, Propagator, SegmentChain, Settings, StateWeights
 
 _MOST_CYCLES = 60  # repetitions of a day, within which its starting law must settle
@@ -28,6 +29,7 @@ class Piece(NamedTuple):
     end: float
     law: StateWeights
     spent: list[StateWeights]
+    fates: dict[Any, Any]  # of its arrivals, as far as they are known
 
 
 class Backlog(NamedTuple):
@@ -64,6 +66,7 @@ class Day:
     first_law: StateWeights
     usual_wait: float
     passage: Propagator
+    memory: Memory | None = None
 
     @cached_property
     def shifts(self) -> Shifts:
@@ -80,37 +83,47 @@ class Day:
         return Shifts(np.append(times[changes], math.inf), without_arrivals)
 
     def shift_at(self, time: float) -> int:
-        return int(np.searchsorted(self.shifts.times, time, side="right")) - 1
+        return int(self.shifts.times.searchsorted(time, side="right")) - 1
 
-    def pieces(self, segment: int, law: StateWeights, wait: float) -> tuple[list[Piece], StateWeights]:
-        """Cut a segment into pieces, starting from `law`. Returns the pieces, and the law at the end.
+    def _pieces(self, segment: int, law: StateWeights, wait: float) -> tuple[list[Piece], StateWeights]:
+        """Cuts a segment into pieces, given the law just before it. Returns them, and the law at the end.
 
         All waits of length `wait` that start within one piece cross the same changes of staff.
         """
-        start, end = self.cuts[segment : segment + 2]
+        (start, end), settings = self.cuts[segment : segment + 2], self.settings[segment]
         times, margin = self.shifts.times - wait, 1e-12 * end
-        pieces = []
-        for first, last in pairwise([start, *times[(times > start + margin) & (times < end - margin)], end]):
-            after, spent = self.passage.after(law, self.settings[segment], last - first)
-            pieces.append(Piece(first, last, law, spent))
-            law = after
-        return pieces, law
+        cuts = (start, *times[(times > start + margin) & (times < end - margin)], end)
+
+        def solve() -> tuple[list[Piece], StateWeights]:
+            pieces, now = [], law.under(settings.servers, self.overtime)
+            for first, last in pairwise(cuts):
+                after, spent = self.passage.after(now, settings, last - first)
+                pieces.append(Piece(first, last, now, spent, {}))
+                now = after
+            return pieces, now
+
+        if self.memory is None:
+            return solve()
+        (law, _, solved), error = self.memory.start(segment, law)
+        self.passage.error += error
+        return self.passage.once(solved, (settings, cuts, self.overtime), solve)
 
     @cached_property
     def _walk(self) -> _DayWalk:
         pieces, laws = [], [self.first_law]
-        for segment, settings in enumerate(self.settings):
-            own, last = self.pieces(segment, laws[-1].under(settings.servers, self.overtime), self.usual_wait)
+        for segment in range(len(self.settings)):
+            own, last = self._pieces(segment, laws[-1], self.usual_wait)
             pieces.append(own)
             laws.append(last)
         return _DayWalk(pieces, laws)
 
     def pieces_of(self, segment: int, wait: float | None = None) -> list[Piece]:
-        usual = self._walk.pieces[segment]
-        if wait in (None, self.usual_wait):
+        usual, (start, end) = self._walk.pieces[segment], self.cuts[segment : segment + 2]
+        if wait is None or wait == self.usual_wait:
             return usual
-        pieces, _ = self.pieces(segment, usual[0].law, wait or 0.0)
-        return pieces
+        if len(usual) == 1 and self.shift_at(start) == self.shift_at(end + wait):
+            return usual
+        return self._pieces(segment, self.law_before(segment), wait)[0]
 
     def law_before(self, cut: int) -> StateWeights:
         """The law just before the settings change at this cut."""
@@ -118,7 +131,7 @@ class Day:
 
     def time_spent(self, segment: int) -> StateWeights:
         parts = [part for piece in self.pieces_of(segment) for part in piece.spent]
-        return StateWeights(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        return StateWeights.joined(parts)
 
     def overtime_spent(self, at_first: float = 0.0) -> tuple[Floats, float]:
         """The service time given in overtime in each segment, and the number still in overtime at the end.
@@ -128,7 +141,7 @@ class Day:
         spent, serving = np.zeros(len(self.settings)), at_first
         for segment, (own, length) in enumerate(zip(self.settings, np.diff(self.cuts), strict=True)):
             law = self.law_before(segment)
-            serving += self.overtime * float(law.weights @ np.maximum(law.busy - own.servers, 0))
+            serving += float(law.weights @ np.maximum(law.busy - own.servers, 0)) if self.overtime else 0.0
             spent[segment] = serving * -math.expm1(-own.service_rate * length) / own.service_rate
             serving *= math.exp(-own.service_rate * length)
         return spent, serving
@@ -206,12 +219,7 @@ def periodic_law(day: Day) -> tuple[StateWeights, float]:
         before, after = day.first_law, day.law_before(last).trimmed()
         serving_before = serving
         _, serving = day.overtime_spent(serving)
-        both = StateWeights(
-            *(np.append(*pair) for pair in zip(before._replace(weights=-before.weights), after, strict=True))
-        )
-        change = np.abs(SegmentChain.around(both, day.settings[-1]).weights_of(both)).sum() + abs(
-            serving - serving_before
-        )
+        change = after.distance(before) + abs(serving - serving_before)
         if change < _SAME_LAW:
             day.passage.error += 10 * change
             return after, serving

@@ -8,9 +8,10 @@ than c are. So a further block of W + 1 states follows for each of c + 1, c + 2,
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.errors import check_limits
 from qplan.numerics import transient
 from qplan.numerics.transient import Bands
+
+Solved = TypeVar("Solved")
 
 MAX_STATES = 2_000_000
 MAX_WORK = 4e9  # products, in all
@@ -54,6 +57,11 @@ class StateWeights(NamedTuple):
     def empty(cls) -> StateWeights:
         return cls(np.zeros(1, dtype=int), np.zeros(1, dtype=int), np.ones(1))
 
+    @classmethod
+    def joined(cls, parts: Sequence[StateWeights]) -> StateWeights:
+        """A state may then come more than once."""
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     @property
     def present(self) -> Integers:
         return self.busy + self.waiting
@@ -61,22 +69,32 @@ class StateWeights(NamedTuple):
     def where(self, kept: Array) -> StateWeights:
         return StateWeights(self.busy[kept], self.waiting[kept], self.weights[kept])
 
+    def distance(self, other: StateWeights) -> float:
+        """The difference, summed over the states."""
+        width = max(self.waiting.max(), other.waiting.max()) + 1
+        _, states = np.unique(
+            np.append(self.busy * width + self.waiting, other.busy * width + other.waiting),
+            return_inverse=True,
+        )
+        return float(np.abs(np.bincount(states, np.append(self.weights, -other.weights))).sum())
+
     def trimmed(self) -> StateWeights:
         """Without the longest lines, and the most busy servers, that together have next to no weight.
 
         The heaviest state always stays, so that a law with next to no weight in all is still a law.
         """
-        weights = self.weights.reshape(len(self.busy), -1).max(axis=1)
-        kept = np.ones(len(self.busy), dtype=bool)
-        for counts in (self.busy, self.waiting):
-            from_here_on = np.cumsum(np.bincount(counts, weights)[::-1])[::-1]
-            kept &= counts < np.count_nonzero(from_here_on > NEGLIGIBLE)
+        weights = self.weights if self.weights.ndim == 1 else self.weights.max(axis=1)
+        most_busy, longest = (
+            np.count_nonzero(np.bincount(counts, weights)[::-1].cumsum() > NEGLIGIBLE)
+            for counts in (self.busy, self.waiting)
+        )
+        kept = (self.busy < most_busy) & (self.waiting < longest)
         kept[weights.argmax()] = True
         return self.where(kept)
 
     def under(self, servers: int, overtime: bool) -> StateWeights:
         """The law just after a change to this many servers. With overtime, no more count as busy."""
-        starting = np.clip(servers - self.busy, 0, self.waiting)
+        starting = np.minimum(np.maximum(servers - self.busy, 0), self.waiting)
         busy = self.busy + starting
         return StateWeights(
             np.minimum(busy, servers) if overtime else busy, self.waiting - starting, self.weights
@@ -109,17 +127,22 @@ class SegmentChain:
     @cached_property
     def states(self) -> StateCounts:
         servers, width = self.settings.servers, self.longest_line + 1
-        past, waiting = np.divmod(np.arange((self.most_past_the_count + 1) * width), width)
-        return StateCounts(
-            np.append(np.arange(servers), servers + past), np.append(np.zeros(servers, dtype=int), waiting)
-        )
+        places = np.arange(-servers, (self.most_past_the_count + 1) * width)
+        past, waiting = np.divmod(np.maximum(places, 0), width)
+        return StateCounts(servers + past + np.minimum(places, 0), waiting)
 
     def weights_of(self, law: StateWeights) -> Floats:
         servers, width = self.settings.servers, self.longest_line + 1
         places = np.minimum(law.busy, servers) + np.maximum(law.busy - servers, 0) * width + law.waiting
-        weights = np.zeros((len(self.states.busy), *law.weights.shape[1:]))
-        np.add.at(weights, places, law.weights)
-        return weights
+        size, columns = len(self.states.busy), law.weights.size // max(len(places), 1)
+        if law.weights.ndim == 1:
+            return np.bincount(places, law.weights, size).astype(float, copy=False)
+        places = places[:, None] * columns + np.arange(columns)
+        return (
+            np.bincount(places.ravel(), law.weights.ravel(), size * columns)
+            .astype(float, copy=False)
+            .reshape(size, columns)
+        )
 
     def law_of(self, weights: Floats) -> StateWeights:
         return StateWeights(*self.states, weights)
@@ -134,8 +157,9 @@ class SegmentChain:
             own.impatience * waiting + ends * ~is_past,
             ends * is_past,
         )
-        moves = busy + waiting > absorbing
-        return Bands(up * moves, down * moves, back * moves, self.longest_line + 1)
+        if absorbing >= 0:
+            up, down, back = (rates * (busy + waiting > absorbing) for rates in (up, down, back))
+        return Bands(up, down, back, self.longest_line + 1)
 
 
 @dataclass
@@ -148,6 +172,16 @@ class Propagator:
     def charge(self, passed: transient.Passed) -> None:
         self.error, self.work = self.error + passed.error, self.work + passed.products
         check_limits("the queue over time needs", {"products": (self.work, MAX_WORK)}, _HINT)
+
+    def once(self, known: dict[Any, Any], key: Hashable, solve: Callable[[], Solved]) -> Solved:
+        """What is `known` under this key, or else is solved now. Its error counts either way."""
+        if key in known:
+            self.error += known[key][1]
+        else:
+            before = self.error
+            known[key] = solve(), self.error - before
+        solved: Solved = known[key][0]
+        return solved
 
     def after(
         self, law: StateWeights, settings: Settings, time: float, absorbing: int = -1

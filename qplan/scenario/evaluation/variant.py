@@ -124,6 +124,10 @@ class Evaluation:
         estimate = estimate_of(self._checked.model.solve(), self._checked.catalog.find(name))
         return estimate.value if estimate.exists else None
 
+    def inherit_obstacle(self, other: Evaluation) -> None:
+        """Does not try to be exact where the other could not be, since finding that out can take long."""
+        self._obstacle = self._obstacle or other._obstacle
+
     def read_run(self, read: Callable[[Solution], Reading], events: float) -> Reading:
         """What is read from the exact solution, or else from a run of this many events."""
         if (exact := self._exactly(read)) is not None:

@@ -43,6 +43,7 @@ from qplan.processes.timeline import Timeline
 from qplan.queueing.varying import states
 from qplan.queueing.varying.arrival import fates_after
 from qplan.queueing.varying.day import Backlog, Day, periodic_law, steady_law
+from qplan.queueing.varying.memory import Memory
 from qplan.queueing.varying.recovery import Recovery
 from qplan.queueing.varying.states import Propagator, Settings
 
@@ -91,12 +92,16 @@ class ExactDay(SolutionOverTime):
         servers = [each.servers for each in (*self._planned, *self._actual)]
         self._overtime = overtime and len(set(servers)) > 1
         self._passage, self._serving_at_first = Propagator(), 0.0
+        self._memory: Memory | None = None
         self._fates = cache(lambda segment, wait: fates_after(self._day, segment, wait))
         self._backlog = cache(lambda cut: self._day.backlog(cut))
 
     @property
     def method(self) -> str:
         return "Markov chain, interval by interval"
+
+    def share_work(self, store: dict[str, Any]) -> None:
+        self._memory = store.setdefault("segments", Memory())
 
     def _settings(self, kind: str) -> list[Settings]:
         timeline, station = self._timeline, self._system.station
@@ -143,6 +148,7 @@ class ExactDay(SolutionOverTime):
             first,
             self._system.answer_within or 0.0,
             self._passage,
+            self._memory,
         )
         if timeline.start == "periodic":
             first, self._serving_at_first = periodic_law(replace(day, settings=planned, usual_wait=0.0))
@@ -175,6 +181,10 @@ class ExactDay(SolutionOverTime):
             rows.append(row)
         return {name: np.array([row[name] for row in rows], dtype=float) for name in rows[0]}
 
+    @cached_property
+    def _table(self) -> Floats:
+        return np.column_stack([*self._totals.values()])
+
     def _segments(self, interval: int | None) -> range:
         own = self._timeline.intervals
         return range(len(own)) if interval is None else range(*np.searchsorted(own, [interval, interval + 1]))
@@ -203,7 +213,9 @@ class ExactDay(SolutionOverTime):
         if not self._is_exact(metric):
             raise _simulated_only(metric)
         segments = self._segments(interval)
-        total = {name: float(column[segments].sum()) for name, column in self._totals.items()}
+        total = dict(
+            zip(self._totals, self._table[segments.start : segments.stop].sum(axis=0).tolist(), strict=True)
+        )
         if metric.name in _SHARES:
             can_happen = metric.name not in ("loss", "time_congestion") or math.isfinite(
                 self._system.station.capacity
@@ -211,7 +223,7 @@ class ExactDay(SolutionOverTime):
             return (
                 self._ratio(*(total[name] for name in _SHARES[metric.name])) if can_happen else Estimate(0.0)
             )
-        most = float(self._totals["most_present"][segments].max()) + 1
+        most = float(self._totals["most_present"][segments.start : segments.stop].max()) + 1
         if metric.name == "requests_mean":
             return self._ratio(total["present_time"], total["time"], most * total["time"])
         if metric.law == "requests":
@@ -280,14 +292,18 @@ class ExactDay(SolutionOverTime):
         return self._present(self._segments(None))
 
     def _present(self, segments: range) -> Law:
-        spent = [self._day.time_spent(segment) for segment in segments]
-        table = np.bincount(
-            *(
-                np.concatenate(each)
-                for each in zip(*((law.present, law.weights) for law in spent), strict=True)
-            )
-        )
+        spent = states.StateWeights.joined([self._day.time_spent(segment) for segment in segments])
+        table = np.bincount(spent.present, spent.weights)
         return TabulatedCount(table / table.sum(), 0.0, self._passage.error + 1e-13)
+
+    def shares_above(self, percentile: Metric, limit: float) -> list[Estimate] | None:
+        if percentile.law != "wait":
+            return None
+        waiting = [self._fates(segment, limit)[0] for segment in range(len(self._actual))]
+        by_interval = (
+            np.bincount(self._timeline.intervals, each) for each in (waiting, self._totals["admitted"])
+        )
+        return list(map(self._ratio, *by_interval))
 
     def _wait_percentile(self, share: float, segments: range, total: dict[str, float]) -> Estimate:
         allowed = (1 - share) * total["admitted"]
