@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from enum import StrEnum
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from qplan.core.findings import Finding
 
@@ -204,6 +204,8 @@ class Result:
         default=None, repr=False
     )  # why it is unstable, where the model knows more
 
+    own_keys: ClassVar[tuple[str, ...]] = ()  # the attributes that a subclass adds to the JSON
+
     @classmethod
     def failed(cls, name: str, model: str, reasons: list[str], time_unit: str = "s") -> Self:
         """In place of one of many answers, where that raised an error."""
@@ -217,10 +219,7 @@ class Result:
     @property
     def upper_bounds(self) -> frozenset[str]:
         """The metrics of events that a run never saw, whose value is only the top of their interval."""
-        intervals = self.intervals or {}
-        return frozenset(
-            name for name, (low, high) in intervals.items() if low == 0 < high == self.metrics[name]
-        )
+        return frozenset(name for name, sign in self.bound_signs.items() if sign == "< ")
 
     @property
     def bound_signs(self) -> dict[str, str]:
@@ -284,6 +283,7 @@ class Result:
                 **{key: getattr(self, key) for key in optional if getattr(self, key) is not None},
                 **({"clock": self.clock_times} if self.clock_times else {}),
                 **self.details,
+                **{key: getattr(self, key) for key in self.own_keys},
             }
         )
         return data

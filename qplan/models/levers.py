@@ -41,7 +41,7 @@ class Lever:
     enough: str | None = None  # a target; once it is met, more is pointless
     in_use: str | None = None  # the name of the law of the amount in use: `sessions`, for tokens
     maximizes: str | None = None  # the metric to maximize, where the highest setting need not be best
-    shown: tuple[str, ...] = ()  # the metrics that tell the trade-off
+    shown: tuple[str, ...] = ()  # the metrics that show the trade-off
     can_hurt: bool = False  # too much misses targets, as too little does; the good values form one range
     collapses: bool = False  # a high enough value is sure to overload the system
 

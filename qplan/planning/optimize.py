@@ -36,7 +36,7 @@ def optimize(scenario: Scenario, goal: Goal, question: Question, progress: Progr
             raise InputError("--confidence is for a scenario whose arrivals are a log", "leave it out")
     except QplanError as error:
         raise scenario.locate(error) from None
-    allow_for_a_sample(plan, scenario.with_settings(plan.optimum or {plan.setting: plan.reported}))
+    allow_for_a_sample(plan, scenario.with_settings(plan.point))
     return plan
 
 

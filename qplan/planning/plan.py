@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from qplan.core.findings import Finding
 from qplan.core.findings.answers import RestsOnASample
@@ -46,9 +46,8 @@ class Evaluated:
         return cls(point, trial.status, metrics, trial.obstacles, conditions, bounds)
 
     def value(self, column: Column) -> float | None:
-        return (self.conditions.get(column.condition, {}) if column.condition else self.metrics).get(
-            column.metric
-        )
+        metrics = self.conditions.get(column.condition, {}) if column.condition else self.metrics
+        return metrics.get(column.metric)
 
     def to_dict(self) -> dict[str, Any]:
         keys = ["point", "status", "metrics", "missed"]
@@ -68,10 +67,23 @@ class Plan(Result):
     search: str  # how sure the optimum is: exhaustive, monotone, assumed-monotone or local
     evaluated: list[Evaluated]
     undecided: list[dict[str, float]] = field(default_factory=list)  # better points that were not ruled out
-    reported: float = field(repr=False)  # the value that the metrics are for
-    setting_label: Label = field(repr=False)
-    shown: list[str] = field(repr=False)  # the metrics that tell the trade-off
+    point: dict[str, float] = field(repr=False)  # that the metrics are for
+    setting_labels: dict[str, Label] = field(repr=False)
+    shown: list[str] = field(repr=False)  # the metrics that show the trade-off
     bound_under: list[Column] = field(default_factory=list, repr=False)  # those that bind under a condition
+
+    own_keys: ClassVar[tuple[str, ...]] = (
+        "optimum",
+        "feasible",
+        "binding",
+        "search",
+        "undecided",
+        "evaluated",
+    )
+
+    @property
+    def reported(self) -> float:
+        return self.point[self.setting]
 
     @property
     def columns(self) -> list[Column]:
@@ -87,10 +99,6 @@ class Plan(Result):
         label = self.labels[column.metric]
         return Label(f"{label.text} ({column.condition})", label.unit) if column.condition else label
 
-    def to_dict(self) -> dict[str, Any]:
-        own = ("optimum", "feasible", "binding", "search", "undecided", "evaluated")
-        return super().to_dict() | {key: json_ready(getattr(self, key)) for key in own}
-
 
 @dataclass(kw_only=True)
 class Mix(Plan):
@@ -99,13 +107,8 @@ class Mix(Plan):
     aim: str
     runners_up: list[Evaluated]
     steps: list[Evaluated]  # one down and one up in each setting
-    point: dict[str, float] = field(repr=False)  # that the metrics are for
-    setting_labels: dict[str, Label] = field(repr=False)
 
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {
-            key: json_ready(getattr(self, key)) for key in ("aim", "runners_up", "steps")
-        }
+    own_keys = (*Plan.own_keys, "aim", "runners_up", "steps")
 
 
 def bound_under(trials: Sequence[Trial]) -> list[Column]:

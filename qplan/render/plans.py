@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from qplan.core.fields.display import show, shown
-from qplan.core.result import Label, Status, Unit
+from qplan.core.result import Status, Unit
 from qplan.planning.goal import NEIGHBOURS
 from qplan.planning.plan import Column, Evaluated, Mix, Plan
 from qplan.planning.single.ordered import FEW
@@ -29,7 +29,7 @@ _JOINT_SEARCHES = {
 
 def _around_optimum(plan: Plan) -> list[Evaluated]:
     rows, centre = plan.evaluated, plan.reported
-    if plan.setting_label.unit is not Unit.COUNT:
+    if plan.setting_labels[plan.setting].unit is not Unit.COUNT:
         # Bisection leaves a crowd of points next to the optimum, which all look alike.
         spaced = [row for row in rows if abs(row.point[plan.setting] - centre) >= 0.05 * abs(centre)]
         rows = sorted(
@@ -51,7 +51,8 @@ def _short(path: str) -> str:
     return " ".join(path.split(".")[1:]) if path.count(".") > 1 else path
 
 
-def _grid(plan: Plan, rows: list[Evaluated], settings: dict[str, Label]) -> Grid:
+def _grid(plan: Plan, rows: list[Evaluated]) -> Grid:
+    settings = plan.setting_labels
     columns = [column for column in plan.columns if any(row.value(column) is not None for row in rows)]
     if len(settings) > 1 and len(settings) + len(columns) > _MOST_COLUMNS:
         harder = {column.metric for column in columns if column.condition}
@@ -74,19 +75,14 @@ def _grid(plan: Plan, rows: list[Evaluated], settings: dict[str, Label]) -> Grid
 def trade_off_blocks(plan: Plan, every_value: bool = False) -> list[Block]:
     if not isinstance(plan, Mix):
         rows = plan.evaluated if every_value else _around_optimum(plan)
-        return [_grid(plan, rows, {plan.setting: plan.setting_label})]
+        return [_grid(plan, rows)]
     chosen = [row for row in plan.evaluated if row.point == plan.point]
     parts = {
         "Every point tried:": plan.evaluated if every_value else [],
         "The best, and the runners-up:": chosen + plan.runners_up if plan.runners_up else [],
         "One step in each setting:": chosen + plan.steps,
     }
-    return [
-        block
-        for text, rows in parts.items()
-        if rows
-        for block in (Paragraph([text]), _grid(plan, rows, plan.setting_labels))
-    ]
+    return [block for text, rows in parts.items() if rows for block in (Paragraph([text]), _grid(plan, rows))]
 
 
 def plan_blocks(plan: Plan, every_value: bool = False) -> list[Block]:
@@ -104,7 +100,6 @@ def plan_blocks(plan: Plan, every_value: bool = False) -> list[Block]:
 
 
 def plan_records(plan: Plan) -> list[Record]:
-    paths = plan.point if isinstance(plan, Mix) else [plan.setting]
-    optimum = {f"optimum.{path}": (plan.optimum or {}).get(path) for path in paths}
+    optimum = {f"optimum.{path}": (plan.optimum or {}).get(path) for path in plan.point}
     binding = "; ".join(plan.binding)
     return [{"name": plan.name, "model": plan.model, **optimum, "binding": binding, **metric_record(plan)}]

@@ -142,7 +142,9 @@ def _too_deep() -> LimitError:
 
 
 def _depth(value: Any) -> int:
-    children = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    if not isinstance(value, dict | list):
+        return 0
+    children = value.values() if isinstance(value, dict) else value
     return 1 + max(map(_depth, children), default=-1)
 
 

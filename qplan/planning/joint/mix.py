@@ -159,8 +159,6 @@ def _mix(
         search=claim,
         evaluated=[Evaluated.of(paths, trial) for _, trial in sorted(evaluator.tried.items())],
         undecided=[row.point for row in rows(search.undecided)],
-        reported=best.point[0],
-        setting_label=labels[axes[0].path],
         shown=shown,
         bound_under=bound_under(blocked),
         aim=aim,

@@ -34,6 +34,4 @@ class Schedule(Result):
     search: str = "local"
     trials: int = field(default=0, repr=False)
 
-    def to_dict(self) -> dict[str, Any]:
-        own = ("setting", "schedule", "search", "interval_by_interval")
-        return super().to_dict() | {key: json_ready(getattr(self, key)) for key in own}
+    own_keys = ("setting", "schedule", "search", "interval_by_interval")

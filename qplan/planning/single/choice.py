@@ -104,12 +104,10 @@ def _undecidable(trials: Trials, values: list[float]) -> NoAnswerError:
     tried = [trials.tried[value] for value in values if value in trials.tried]
     close = min((each for each in tried if each.result), key=lambda trial: trial.shortfall, default=None)
     if not (close and close.result):
-        failed = next((trial for trial in tried if trial.failure), None)
-        return (
-            trials.stuck(failed)
-            if failed
-            else NoAnswerError("the search can decide nothing", "raise --budget")
-        )
+        for trial in tried:
+            if trial.failure:
+                return trials.stuck(trial)
+        return NoAnswerError("the search can decide nothing", "raise --budget")
     message = f"the search can decide nothing: with {trials.axis.label.text(close.value)}"
     for demand in close.unmet[:1]:
         name, value, _, sign = close.measured(demand.metric.name, demand.variant)
@@ -273,8 +271,8 @@ def _plan(
         search=found.search,
         evaluated=[_row(trial, axis, found) for trial in trials.in_order() if trial.result or trial.failure],
         undecided=[{axis.path: value} for value in undecided],
-        reported=reported.value,
-        setting_label=Label(axis.path, axis.quantity.unit),
+        point={axis.path: reported.value},
+        setting_labels={axis.path: Label(axis.path, axis.quantity.unit)},
         shown=trials.shown,
         bound_under=bound_under([step] if step else []),
     )

@@ -20,10 +20,11 @@ if TYPE_CHECKING:
 
 
 def _trade_off(plan: Plan, column: Column, panel: Axes) -> None:
-    whole = plan.setting_label.unit is Unit.COUNT
+    label = plan.setting_labels[plan.setting]
+    step = 1 if label.unit is Unit.COUNT else 0
     past_the_ends = [1.25 * high for _, high in plan.feasible if high is not None and high > plan.reported]
-    last = max([3 * plan.reported + 8 * whole, *past_the_ends])
-    rows = [row for row in plan.evaluated if plan.reported / 8 - 8 * whole <= row.point[plan.setting] <= last]
+    last = max([3 * plan.reported + 8 * step, *past_the_ends])
+    rows = [row for row in plan.evaluated if plan.reported / 8 - 8 * step <= row.point[plan.setting] <= last]
     values = numbers([row.point[plan.setting] for row in rows])
     panel.plot(
         values,
@@ -32,7 +33,7 @@ def _trade_off(plan: Plan, column: Column, panel: Axes) -> None:
         markersize=4,
     )
     mark_targets(panel, dict(plan.variants)[column.condition].targets, column.metric)
-    is_first, pad = panel is panel.figure.axes[0], 0.5 * whole
+    is_first, pad = panel is panel.figure.axes[0], 0.5 * step
     for low, high in plan.feasible:
         ends = max(low or 0, values[0]) - pad, min(values[-1] if high is None else high, values[-1]) + pad
         panel.axvspan(
@@ -53,9 +54,9 @@ def _trade_off(plan: Plan, column: Column, panel: Axes) -> None:
             label="unstable" if is_first and index == 0 else None,
         )
     if plan.optimum:
-        best = f"best: {show(plan.reported, plan.setting_label.unit, plan.time_unit)}"
+        best = f"best: {show(plan.reported, label.unit, plan.time_unit)}"
         panel.axvline(plan.reported, color=GREEN, linewidth=1.5, gid="x", label=best if is_first else None)
-    finish(panel, plan.setting_label, plan.heading(column), plan.time_unit)
+    finish(panel, label, plan.heading(column), plan.time_unit)
 
 
 def _aim_against(mix: Mix, column: Column, panel: Axes) -> None:

@@ -57,10 +57,11 @@ def _lines(
     finish(panel, x_label, label, sweep.time_unit)
     if not numeric:
         rows = next(iter(lines.values()))
-        texts = [
-            row.kept[kept[0]] if kept else i + 1 if sweep.from_table else row.point[across]
-            for i, row in enumerate(rows)
-        ]
+        texts: list[object] = (
+            list(range(1, len(rows) + 1)) if sweep.from_table else [row.point[across] for row in rows]
+        )
+        if kept:
+            texts = [row.kept[kept[0]] for row in rows]
         ticks = range(0, len(rows), 1 + len(rows) // 8)
         panel.set_xticks(ticks, [plain(str(texts[tick])) for tick in ticks])
 

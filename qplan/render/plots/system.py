@@ -26,7 +26,7 @@ Places = dict[str, tuple[float, float]]
 
 
 def _height(box: Box) -> float:
-    return (len(box.lines) + 1) * _LINE + 2 * _MARGIN + (box.load is not None) * _GAUGE
+    return (len(box.lines) + 1) * _LINE + 2 * _MARGIN + (0.0 if box.load is None else _GAUGE)
 
 
 def _columns(diagram: Diagram) -> list[list[Box]]:

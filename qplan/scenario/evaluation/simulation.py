@@ -94,7 +94,7 @@ class Simulation:
 
         def narrowing() -> float:
             estimates = [estimate_of(experiment.solution, metric) for metric in metrics]
-            seen = [each for each in estimates if not (isinstance(each.caveat, NeverSeen))]
+            seen = [each for each in estimates if not isinstance(each.caveat, NeverSeen)]
             return (
                 max((each.relative_error for each in seen if not each.is_unknowable), default=0.0) / precision
             )
