@@ -18,6 +18,7 @@ from qplan.simulation.sources import Phase
 
 _SEEN = 30  # an event that the healthy run should have had this often needs no forcing
 _RARER = 4.0  # each rung of a law's tail is this many times rarer than the last
+_MOST_STEPS_TO_A_DRAW = 4096  # some 50 times the usual wait; a run that deadlocks on the way never draws
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,9 @@ class Trigger:
             run.run_until(run.now)
         if self.draw:
             run.engine.force(*self.draw)
-        while run.engine.is_forcing:
+        for _ in range(_MOST_STEPS_TO_A_DRAW):
+            if not run.engine.is_forcing:
+                break
             run.run_until(run.now + step)
         return run
 
