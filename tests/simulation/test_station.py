@@ -63,11 +63,11 @@ def test_intervals_cover_the_truth_about_95_times_in_100(scenario):
         qplan.solve(scenario).metrics,
         ["wait_mean", "wait_p95", "wait_probability", "requests_mean"],
     )
-    runs = [qplan.simulate(scenario, seed=seed, precision=0.2, jobs=1) for seed in range(60)]
+    runs = [qplan.simulate(scenario, seed=seed, precision=0.2, jobs=1) for seed in range(180)]
     covered = np.array(
         [[run.intervals[n][0] <= exact[n] <= run.intervals[n][1] for n in names] for run in runs]
     )
-    assert covered.mean(axis=0).min() >= 0.86  # three deviations below 0.95, in 60 runs
+    assert covered.mean(axis=0).min() >= 0.9  # three deviations below 0.95, in 180 runs
     # Wide intervals would cover too, so their width is held against the real spread.
     spread = np.std([run.metrics["wait_mean"] for run in runs])
     assert np.mean([run.errors["wait_mean"] for run in runs]) == pytest.approx(2.04 * spread, rel=0.3)

@@ -109,11 +109,16 @@ class _Hazard:
             chances = max(trigger.length / self.healthy.lasting, 1.0)
             negligible = 1 / (_MARGIN * clearance * self.limit * trigger.rate * chances)
             own = trials if number == 0 else max(trials // 4, _EFFORTS[0][0])  # a rare event needs few stages
-            chance = self._splitting.chance(self._starts(trigger, states[:own]), own, negligible, self.rng)
+            starts = self._starts(trigger, states[:own] if number else self._calm(states))
+            chance = self._splitting.chance(starts, own, negligible, self.rng)
             rates += trigger.rate * np.minimum(chances * np.array(chance), 1.0)
             if rates[1] * self.limit > _MARGIN and trigger.rate * chances * chance.high < rates[0] / _MARGIN:
                 break
         return rates
+
+    def _calm(self, states: list[Run]) -> list[Run]:
+        """Congestion that is under way belongs to the stretch in which it began, and must count only once."""
+        return [run for run in states if self.gauge.read(run) <= self.gauge.normal] or states
 
     def _triggers(self, states: list[Run]) -> Iterator[Trigger]:
         stretch = _STEPS_IN_A_STRETCH * self._splitting.step
