@@ -9,7 +9,7 @@ from typing import Any
 import qplan
 from benchmarks.decisions import run_command
 from benchmarks.harness import Figure, best_seconds
-from benchmarks.peers import ciw_requests_per_second
+from benchmarks.peers import ciw_unit
 
 _LOGNORMAL = {"type": "lognormal", "mean": "6min", "cv": 0.8}
 
@@ -72,7 +72,7 @@ def busy_half_hour() -> dict[str, Any]:
 
 
 def figures() -> Iterator[Figure]:
-    unit = min(100_000 / ciw_requests_per_second(3.2, 4) for _ in range(3))
+    unit = ciw_unit()
     one, seven = (best_seconds(lambda days=days: qplan.solve(call_centre(days)), 2) for days in (1, 7))
     yield Figure("An exact day of 48 intervals and 100 servers, in Ciw units", one / unit, at_most=1)
     yield Figure("Seven exact days, over one", seven / one, at_most=10)
