@@ -54,12 +54,30 @@ class Census:
         is_retrying = (tasks["round"] > 0) & (tasks["status"] != ENDED)
         return int(np.isin(tasks["step"][is_retrying], steps).sum())
 
-    def holders(self, entries: Sequence[int]) -> tuple[int, Integers]:
-        """Those who hold a token from one of these steps: in all, and at each station's fullest replica."""
+    def holders(self, entries: Sequence[int]) -> int:
+        """How many hold a token from one of these steps."""
+        return int(self._holds(entries).sum())
+
+    def claimants(self, entries: Sequence[int]) -> Integers:
+        """Those who hold a token from one of these steps, or wait for one, at the fullest replica."""
         tasks = self._state.tasks
-        holds = (tasks["status"] != ENDED) & np.isin(tasks["entry"], entries)
-        by_replica = np.bincount(tasks["token_replica"][holds], minlength=len(self._state.replicas))
-        return int(by_replica.sum()), self._most_in_a_replica(by_replica)
+        replicas = [tasks["token_replica"][self._holds(entries)], tasks["replica"][self._waits(entries)]]
+        by_replica = np.bincount(np.concatenate(replicas), minlength=len(self._state.replicas))
+        return self._most_in_a_replica(by_replica)
+
+    def _holds(self, entries: Sequence[int]) -> Array:
+        tasks = self._state.tasks
+        return np.asarray((tasks["status"] != ENDED) & self._marked(entries)[tasks["entry"]])
+
+    def _waits(self, entries: Sequence[int]) -> Array:
+        tasks = self._state.tasks
+        return np.asarray((tasks["status"] == IN_LINE) & self._marked(entries)[tasks["step"]])
+
+    def _marked(self, steps: Sequence[int]) -> Array:
+        """Whether each step is one of these. Looking that up is several times as fast as `np.isin`."""
+        marked = np.zeros(len(self._state.steps) + 1, dtype=bool)  # the last is for NONE
+        marked[list(steps)] = True
+        return marked
 
     def waiting_work(self) -> Floats:
         """How many wait, and their work, in two rows. At shared servers, those past the count wait."""
@@ -82,7 +100,7 @@ class Census:
         It starts from all who wait, and strikes out those who wait for one who can move.
         """
         tasks = self._state.tasks
-        in_line = (tasks["status"] == IN_LINE) & np.isin(tasks["step"], entries)
+        in_line = self._waits(entries)
         joining = (tasks["status"] == JOINING) & (tasks["event"] == NONE)
         holds = (tasks["status"] != ENDED) & (tasks["entry"] != NONE)
         is_joined = tasks["is_branch"] & ~tasks["is_abandoned"]

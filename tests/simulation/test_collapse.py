@@ -50,6 +50,17 @@ def test_a_deadlock_comes_when_the_holders_first_fill_the_pool(tokens):
     assert_within_ten_times(collapse_time(nested_pool(tokens)), expected)
 
 
+def test_a_deadlock_that_begins_with_a_line_at_the_pool_is_not_put_off():
+    """163 runs to the deadlock, of a simulator written for this system alone, took 20.8 days on average."""
+    steps = [
+        {"delay": {"type": "lognormal", "mean": 1, "cv": 1.1}},
+        {"at": "pool", "delay": exponential(0.9)},
+    ]
+    scenario = network([{"name": "pool", "tokens": 19}], flow(2.8, {"at": "pool", "steps": steps}))
+    low, high = collapse_time(scenario).bounds
+    assert low < 20.8 * DAY < high < 10 * low
+
+
 def test_any_one_replica_can_deadlock():
     expected = first_passage(lambda _: 100, lambda held: held / 0.02, 2, 13) / 4
     inside = nested_pool(13, per="api")

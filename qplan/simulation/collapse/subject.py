@@ -81,9 +81,12 @@ class Subject:
         return np.concatenate([census.present, census.at_fullest_replica, last], dtype=float)
 
     def _pressure(self, census: Census) -> float:
-        """How near a deadlock is: the holders that still need a further token, in the worst replicas."""
+        """How near a deadlock is: the visits that still need a further token, in the worst replicas.
+
+        Those in line for their first token count too. Most deadlocks begin when a full pool lets them in
+        ahead of the holders that wait for a second.
+        """
         if (risk := self.deadlock) is None:
             return 0.0
-        _, needy = census.holders(risk.outer)
-        served, _ = census.holders(risk.inner)
-        return float(max(needy.sum() - served // risk.copies, 0))
+        served = census.holders(risk.inner) // risk.copies
+        return float(max(census.claimants(risk.outer).sum() - served, 0))
