@@ -1,9 +1,13 @@
 """Random decisions that must be simulated, and the long run that a choice must hold in."""
 
+from scipy import stats
+
 import qplan
 from tests.scenarios import constant, exponential, flow, network, poisson
 
 TIMES_AS_LONG = 100
+RUNS_AFTER_A_COLLAPSE = 20
+PROMISED_TIME_TO_COLLAPSE = 30 * 86_400
 
 
 def _lognormal(rng, mean):
@@ -68,6 +72,27 @@ def faults_of_choice(scenario, setting, seed, **effort):
         return []
     events = TIMES_AS_LONG * plan.details["simulation"]["events"]
     chosen = qplan.load(scenario).with_settings(plan.optimum)
-    long = qplan.simulate(chosen, seed=seed + 1, precision=1e-6, budget=events)
+    runs = (
+        qplan.simulate(chosen, seed=seed + 1 + number, precision=1e-6, budget=events)
+        for number in range(1 + RUNS_AFTER_A_COLLAPSE)
+    )
+    long = next(runs)
+    if _has_collapsed(long):  # which a right choice may do, once in 30 days
+        others = list(runs)
+        if _collapse_too_often(others, scenario):
+            return [f"with {plan.optimum}, {sum(map(_has_collapsed, others))} of {len(others)} runs collapse"]
+        long = next(run for run in others if not _has_collapsed(run))
     missed = [check for check in long.targets if check.verdict is qplan.Verdict.MISSED]
     return [f"with {plan.optimum}, {check.target} is missed: {check.value}" for check in missed]
+
+
+def _has_collapsed(run):
+    return run.details["simulation"]["stopped_by"] == "breakdown"
+
+
+def _collapse_too_often(runs, scenario):
+    """Whether they all do, or so many that the promised time to a collapse gives it a chance below 1%."""
+    collapses = sum(map(_has_collapsed, runs))
+    rate = scenario.get("flows", [scenario])[0]["arrivals"]["rate"]
+    time = sum(run.details["simulation"]["requests"] for run in runs) / rate
+    return collapses == len(runs) or stats.poisson.sf(collapses - 1, time / PROMISED_TIME_TO_COLLAPSE) < 0.01
