@@ -7,7 +7,6 @@ from tests.scenarios import constant, exponential, flow, network, poisson
 
 TIMES_AS_LONG = 100
 RUNS_AFTER_A_COLLAPSE = 20
-PROMISED_TIME_TO_COLLAPSE = 30 * 86_400
 
 
 def _lognormal(rng, mean):
@@ -77,9 +76,10 @@ def faults_of_choice(scenario, setting, seed, **effort):
         for number in range(1 + RUNS_AFTER_A_COLLAPSE)
     )
     long = next(runs)
-    if _has_collapsed(long):  # which a right choice may do, once in 30 days
+    promised = next((check.limit for check in plan.targets if check.metric == "time_to_collapse"), None)
+    if promised and _has_collapsed(long):  # which a right choice may do, that seldom
         others = list(runs)
-        if _collapse_too_often(others, scenario):
+        if _collapse_too_often(others, scenario, promised):
             return [f"with {plan.optimum}, {sum(map(_has_collapsed, others))} of {len(others)} runs collapse"]
         long = next(run for run in others if not _has_collapsed(run))
     missed = [check for check in long.targets if check.verdict is qplan.Verdict.MISSED]
@@ -90,9 +90,9 @@ def _has_collapsed(run):
     return run.details["simulation"]["stopped_by"] == "breakdown"
 
 
-def _collapse_too_often(runs, scenario):
+def _collapse_too_often(runs, scenario, promised):
     """Whether they all do, or so many that the promised time to a collapse gives it a chance below 1%."""
     collapses = sum(map(_has_collapsed, runs))
-    rate = scenario.get("flows", [scenario])[0]["arrivals"]["rate"]
+    rate = scenario["flows"][0]["arrivals"]["rate"]
     time = sum(run.details["simulation"]["requests"] for run in runs) / rate
-    return collapses == len(runs) or stats.poisson.sf(collapses - 1, time / PROMISED_TIME_TO_COLLAPSE) < 0.01
+    return collapses == len(runs) or stats.poisson.sf(collapses - 1, time / promised) < 0.01
