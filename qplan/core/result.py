@@ -38,6 +38,7 @@ class Unit(StrEnum):
     RATE = "rate"
     SHARE = "share"
     COUNT = "count"
+    CORES = "cores"
     NUMBER = "number"
 
 

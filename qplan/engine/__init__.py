@@ -24,6 +24,8 @@ The rest is private, and mostly compiled:
     lines.py       the lists of those who wait, by priority
     routing.py     which replica of a station a task goes to
     work_clock.py  service at a pace that follows the number present
+    throttling.py  the stops that a CPU limit puts in that service
+    cores.py       workers that share cores for a part of their work
     changes.py     new servers, replicas or speed for a station
     tallies.py     what is counted by station
     requests.py    what is counted by flow, and where a request's time goes

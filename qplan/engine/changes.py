@@ -49,15 +49,16 @@ def _set(state: State, station: Station, count: int, replicas: int) -> None:
 
 @expanded
 def _restaff(state: State, station: Station) -> None:
-    station.busy, station.staffed = 0, 0.0
+    station.busy, station.staffed, station.open_copies = 0, 0.0, 0
     for index in range(station.first, station.first + station.copies):
         replica = state.replicas[index]
         replica.is_open = index - replica.set_start < station.open and _is_owner_open(state, station, replica)
         replica.staffed = station.servers if replica.is_open else 0
         station.staffed += replica.staffed
+        station.open_copies += replica.is_open
         station.busy += busy_at(replica)
         if station.is_paced:
-            work_clock.catch_up(state, replica)
+            work_clock.catch_up(state, station, replica)
         serve_line(state, station, replica)
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from qplan.engine.rules import EACH_WAIT, NONE, ROUND_ROBIN, Rules
 from qplan.processes.counts import Count
 from qplan.processes.durations import Duration
 from qplan.processes.general_durations import Uniform
-from qplan.processes.logged import Logged
+from qplan.processes.logged import Logged, OnCores
 
 # What a step does. The methods of `Layout` describe each.
 (END, FAIL, WORK, ENTER, LEAVE, DELAY, REFUSE, LOG_LOSS, COUNT, REPEAT, AGAIN) = range(11)
@@ -37,6 +37,7 @@ _UNUSED: dict[str, Any] = {
     "branch": NONE,  # where a child starts; or where a task that holds a token goes if it is withdrawn
     "station": NONE,
     "law": NONE,
+    "cpu_law": NONE,  # of the part of the work that is on the cores, where that is not all
     "timer": NONE,
     "part": NONE,  # the part of a request's time that this step's time is entered under
     "budget": NONE,
@@ -147,8 +148,16 @@ class Layout:
         `may_be_wasted`  whether a caller can have gone by the time that the work is done
         """
         fields = {"law": law, "timer": self.timer(timer) if timer else NONE, "salt": _salt(name), **options}
-        return self._step(
-            WORK, then, otherwise=otherwise, station=station, mean=self.laws.laws[law].mean, **fields
+        if isinstance(work := self.laws.laws[law], OnCores):
+            fields["cpu_law"] = self._cpu_law(station, work)
+        return self._step(WORK, then, otherwise=otherwise, station=station, mean=work.mean, **fields)
+
+    def _cpu_law(self, station: int, work: OnCores) -> int:
+        """Such work brings its cores to the station."""
+        rules = self.stations[station]
+        self.stations[station] = replace(rules, cores=min(rules.cores, work.cores))
+        return (
+            self.laws.laws.index(work.cpu) if work.cpu in self.laws.laws else self.laws.add(work.cpu, "cpu")
         )
 
     def enter(self, station: int, then: int, otherwise: int, name: str = "", **options: float) -> int:

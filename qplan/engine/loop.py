@@ -5,9 +5,10 @@ import math
 from qplan.core.compiled import compiled, expanded, inlined
 from qplan.engine.calendar import ARRIVAL, INTERVAL_ENDS, close_vacancy, order_of, take_first
 from qplan.engine.changes import make_due_changes, next_change_time
+from qplan.engine.cores import begin_next_phase
 from qplan.engine.draws import derived_key
 from qplan.engine.rules import NONE
-from qplan.engine.state import RUNNING, State, Task
+from qplan.engine.state import FINISHING, IN_SERVICE, RUNNING, State, Task
 from qplan.engine.steps import take_step, wake
 from qplan.engine.tallies import pass_all_time
 from qplan.engine.tasks import make_ready, new_task
@@ -29,7 +30,12 @@ def advance(state: State, end: float) -> bool:
             is_one_to_come = state.arrived < state.arrival_times.shape[0]
             arrival = order_of(state.arrival_times[state.arrived] if is_one_to_come else end, ARRIVAL)
             if event <= min(order_of(boundary, INTERVAL_ENDS), arrival):
-                task = _next_event(state)
+                task = take_first(state)
+                state.now = task.wakes
+                if task.status == IN_SERVICE and task.phase != FINISHING:
+                    begin_next_phase(state, task)
+                    continue
+                task.step, task.status = wake(state, task), RUNNING
             elif order_of(boundary, INTERVAL_ENDS) <= arrival:
                 _cross_boundary(state, boundary)
                 boundary, steps_left = _next_boundary(state), steps_left - 1
@@ -52,14 +58,6 @@ def advance(state: State, end: float) -> bool:
             task.step = step
     close_vacancy(state)
     return False
-
-
-@expanded
-def _next_event(state: State) -> Task:
-    task = take_first(state)
-    state.now = task.wakes
-    task.step, task.status = wake(state, task), RUNNING
-    return task
 
 
 @inlined

@@ -2,6 +2,7 @@
 
 A service or a delay is drawn whole when it begins. All that has shown of it so far is that it is longer than
 its age. So it can be drawn again, among the values that are that long.
+Work that is only partly on the cores keeps its draw.
 """
 
 from __future__ import annotations
@@ -37,7 +38,7 @@ def redraw(state: State, shift: Any) -> None:
                 state, task, state.now - task.fell_asleep, task.wakes - task.fell_asleep, 1.0
             )
             schedule(state, task, max(task.fell_asleep + length, state.now), DELAY_ENDS)
-        elif (task.status == IN_LINE or task.status == IN_SERVICE) and action == WORK:
+        elif (task.status == IN_LINE or task.status == IN_SERVICE) and action == WORK and not task.cpu:
             _redraw_work(state, task)
 
 
@@ -55,7 +56,7 @@ def _redraw_work(state: State, task: Task) -> None:
     station, replica = state.stations[state.steps[task.step].station], state.replicas[task.replica]
     is_on_the_clock = task.status == IN_SERVICE and station.is_paced
     if is_on_the_clock:
-        work_clock.catch_up(state, replica)
+        work_clock.catch_up(state, station, replica)
         task.work_left = task.done_at - replica.reading
     elif task.status == IN_SERVICE:
         task.work_left = task.wakes - state.now
@@ -65,7 +66,7 @@ def _redraw_work(state: State, task: Task) -> None:
     if is_on_the_clock:
         cancel(state, task)
         work_clock.remove_work(state, replica, task)
-        work_clock.add_work(state, replica, task)
+        work_clock.add_work(state, replica, task, task.work_left)
         work_clock.schedule_soonest(state, station, replica)
     elif task.status == IN_SERVICE:
         schedule(state, task, state.now + task.work_left, SERVICE_ENDS)

@@ -56,6 +56,9 @@ class Rules:
     counts_in_system: bool = False  # whether those present count as in the system, as begun requests do
     changes_speed: bool = False  # whether a controller may set its speed
     overtime: bool = False  # whether busy servers who are to leave finish their work outside the count
+    cores: float = math.inf  # that the servers of one replica share, where those are workers
+    cpu_limit: float = math.inf  # in cores, on average over each `cpu_period`
+    cpu_period: float = 1.0
 
     @property
     def capacity(self) -> float:
@@ -68,5 +71,14 @@ class Rules:
         return self.capacity if self.sharing else self.count
 
     @property
+    def cpu_quota(self) -> float:
+        return self.cpu_limit * self.cpu_period
+
+    @property
+    def meters_cpu(self) -> bool:
+        """Whether a busy server may be using no core."""
+        return math.isfinite(min(self.cores, self.cpu_limit))
+
+    @property
     def is_paced(self) -> bool:
-        return self.sharing or self.pace is not None or self.changes_speed
+        return self.sharing or self.pace is not None or self.changes_speed or self.meters_cpu

@@ -16,6 +16,7 @@ from qplan.processes.profiles import Profile, Sinusoid
 _AS_IN_THE_RULES = (
     *("patience", "waits", "good_wait", "replicas", "owner", "balancer"),
     *("is_paced", "pace_counts_line", "sharing", "preemptive", "counts_in_system"),
+    *("cores", "cpu_quota", "cpu_period", "meters_cpu"),
 )
 
 
@@ -72,7 +73,14 @@ def rewind(state: State, layout: Layout) -> None:
     state.changes = np.zeros(0, records.CHANGE)
     state.budgets = np.full(layout.budgets, MOST_SAVED)
     state.stations["since"] = state.replicas["read_at"] = 0.0
+    state.replicas["period_end"] = _period_starts(state.stations)
     state.replicas["turn"], state.flows["arrivals"] = -1, 0
+
+
+def _period_starts(stations: Array) -> Floats:
+    """The periods of a CPU limit are spread evenly over the replicas, since no two machines are in step."""
+    starts = [-np.arange(each["copies"]) / each["copies"] * each["cpu_period"] for each in stations]
+    return np.concatenate([np.empty(0), *starts])
 
 
 def work_factors(timetable: Timetable, profiles: Mapping[int, Profile], flows: int) -> Floats:
@@ -117,7 +125,7 @@ def _stations(layout: Layout) -> tuple[Array, Array]:
         set_starts.append(sum(sizes) + np.repeat(np.arange(sets) * rules.replicas, rules.replicas))
         sizes.append(sets * rules.replicas)
         station["open"], station["copies"], station["speed"] = rules.replicas, sizes[-1], 1.0
-        station["staffed"] = sizes[-1] * float(station["servers"])
+        station["staffed"], station["open_copies"] = sizes[-1] * float(station["servers"]), sizes[-1]
     stations["index"], stations["wait_timer"] = np.arange(len(stations)), layout.wait_timers
 
     replicas = np.zeros(sum(sizes), records.REPLICA)

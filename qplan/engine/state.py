@@ -20,6 +20,9 @@ Replica: TypeAlias = Any
 # What a task is doing.
 RUNNING, IN_LINE, IN_SERVICE, ASLEEP, AWAITING, JOINING, ENDED = range(7)
 
+# The phases of work that is only partly on the cores.
+STARTING, CALLING, FINISHING = codes(3)
+
 # What became of a request, for the log.
 SERVED, ABANDONED, LOST = codes(3)
 OUTCOMES = ("served", "abandoned", "lost")
@@ -94,6 +97,8 @@ TASK = _record(
     queued=_REAL,  # when it last joined the line
     work=_REAL,
     work_left=_REAL,
+    cpu=_REAL,  # the part of its work that is on the cores, where that is not all
+    phase=_WHOLE,
     done_at=_REAL,  # the reading of the work clock at which it will be done
     # Flags
     was_displaced=np.bool_,
@@ -118,6 +123,9 @@ STATION = _record(
     wait_timer=_LINK,
     waits=_WHOLE,
     good_wait=_REAL,
+    cores=_REAL,
+    cpu_quota=_REAL,  # the CPU time in each period
+    cpu_period=_REAL,
     # Its replicas
     first=_LINK,
     replicas=_WHOLE,  # in each set
@@ -131,9 +139,11 @@ STATION = _record(
     held=_WHOLE,  # slots
     busy=_WHOLE,  # servers at work, not counting those on overtime
     staffed=_REAL,  # servers of open replicas
+    open_copies=_WHOLE,
     since=_REAL,  # when its time was last tallied
     # Flags
     is_paced=np.bool_,
+    meters_cpu=np.bool_,
     pace_counts_line=np.bool_,
     sharing=np.bool_,
     preemptive=np.bool_,
@@ -156,6 +166,12 @@ REPLICA = _record(
     read_at=_REAL,
     pace=_REAL,
     soonest=_LINK,  # the task that will be done first
+    on_clock=_WHOLE,  # tasks
+    # Its CPU limit
+    cores_in_use=_REAL,  # while it runs
+    period_end=_REAL,
+    quota_left=_REAL,
+    is_throttled=np.bool_,  # in this period
     # For the balancer
     set_start=_LINK,  # the first replica of its set
     turn=_WHOLE,  # of round robin; kept in the row of the set's first replica
@@ -188,6 +204,9 @@ TOTALS = _record(
     time=_REAL,
     server_time=_REAL,
     capacity_time=_REAL,  # `server_time`, times the speed
+    replica_time=_REAL,
+    cpu_time=_REAL,  # only where it differs from `busy_time`: under a CPU limit, or on shared cores
+    throttled_periods=_REAL,
 )
 
 # For each interval and flow. A request counts towards the interval in which it began.

@@ -1,7 +1,7 @@
 """Taking and giving back the slots of a station, which are servers or tokens."""
 
 from qplan.core.compiled import helper, inlined
-from qplan.engine import lines, work_clock
+from qplan.engine import cores, lines, work_clock
 from qplan.engine.calendar import PATIENCE_ENDS, SERVICE_ENDS, cancel, schedule
 from qplan.engine.draws import draw
 from qplan.engine.layout import ENTER
@@ -73,7 +73,7 @@ def busy_at(replica: Replica) -> int:
 def change_present(state: State, station: Station, replica: Replica, change: int) -> None:
     pass_time(state, station)
     if station.is_paced:
-        work_clock.catch_up(state, replica)
+        work_clock.catch_up(state, station, replica)
     if station.is_ranked:
         keep_ranked(state.replicas, replica, station.open, change)
     if station.counts_in_system:
@@ -121,11 +121,7 @@ def stop_work(state: State, station: Station, task: Task, is_done: bool) -> None
     """Takes a task off its server, and keeps the work that it has left. It keeps its slot."""
     replica = state.replicas[task.replica]
     if station.is_paced:
-        work_clock.catch_up(state, replica)
-        work_clock.remove_work(state, replica, task)
-        if is_done:
-            replica.reading = task.done_at
-        task.work_left = max(task.done_at - replica.reading, 0.0)
+        cores.suspend(state, station, replica, task, is_done)
     else:
         task.work_left = max(task.wakes - state.now, 0.0)
     if station.preemptive:
@@ -194,6 +190,6 @@ def _take_slot(state: State, station: Station, replica: Replica, task: Task) -> 
     if station.preemptive:
         lines.append(state, state.serving, task)
     if station.is_paced:
-        work_clock.add_work(state, replica, task)
+        cores.resume(state, station, replica, task)
     else:
         schedule(state, task, state.now + task.work_left, SERVICE_ENDS)

@@ -12,10 +12,12 @@ from qplan.engine.state import (
     ASLEEP,
     AWAITING,
     ENDED,
+    FINISHING,
     IN_LINE,
     JOINING,
     LOST,
     SERVED,
+    STARTING,
     State,
     Step,
     Task,
@@ -170,6 +172,7 @@ def _wave_factor(state: State, flow: int) -> float:
 def _ask_for_work(state: State, task: Task, work: float) -> None:
     task.request, task.asked = state.requests, state.now
     task.work = task.work_left = work * work_factor(state, task.flow)
+    task.cpu, task.phase = 0.0, FINISHING
     state.requests += 1
     state.last_request = state.now
 
@@ -179,6 +182,9 @@ def _visit(state: State, task: Task, step: Step, work: float) -> int:
     if step.action == layout.WORK:
         _ask_for_work(state, task, work)
         state.totals[state.interval, step.station].work_surplus += work - step.mean
+        if step.cpu_law != NONE:
+            cpu = draw(state.laws, state.numbers, step.cpu_law, task.key, task.round, task.log_row)
+            task.cpu, task.phase = cpu * work_factor(state, task.flow), STARTING
     if stations.join(state, state.stations[step.station], task, step):
         return NONE
     if step.action == layout.WORK:

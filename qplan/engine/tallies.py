@@ -3,6 +3,7 @@
 import math
 
 from qplan.core.compiled import code, helper, inlined
+from qplan.engine import work_clock
 from qplan.engine.histogram import COARSE, FINE, record
 from qplan.engine.rules import BY_OWNERS_VISIT, EACH_WAIT, NONE, SAME_INSTANT
 from qplan.engine.state import ABANDONED, LOST, SERVED, State, Station, Step, Task
@@ -60,6 +61,10 @@ def pass_all_time(state: State) -> None:
         totals.time += span
         totals.server_time += span * station.staffed
         totals.capacity_time += span * station.staffed * station.speed
+        totals.replica_time += span * station.open_copies
+        if station.meters_cpu:
+            for replica in range(station.first, station.first + station.copies):
+                work_clock.catch_up(state, station, state.replicas[replica])
 
 
 @inlined

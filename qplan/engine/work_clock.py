@@ -6,8 +6,11 @@ event, however many are in service. The tasks form a skew heap (Sleator and Tarj
 1986), which needs no array of its own for each replica.
 """
 
+import math
+
 from qplan.core.arrays import Array
 from qplan.core.compiled import helper, inlined
+from qplan.engine import throttling
 from qplan.engine.calendar import SERVICE_ENDS, cancel, schedule
 from qplan.engine.rules import NONE
 from qplan.engine.state import Replica, State, Station, Task
@@ -31,25 +34,38 @@ def _merged(tasks: Array, first: int, second: int) -> int:
 
 
 @inlined
-def catch_up(state: State, replica: Replica) -> None:
+def catch_up(state: State, station: Station, replica: Replica) -> None:
     """Brings a replica's clock up to now. Call before its pace changes."""
     if state.now > replica.read_at and replica.soonest != NONE:
-        replica.reading += (state.now - replica.read_at) * replica.pace
+        span = _metered_time(state, station, replica) if station.meters_cpu else state.now - replica.read_at
+        replica.reading += span * replica.pace
     replica.read_at = state.now
 
 
 @helper
-def add_work(state: State, replica: Replica, task: Task) -> None:
+def _metered_time(state: State, station: Station, replica: Replica) -> float:
+    """For how long the clock has run since it was last read. This tallies the CPU time."""
+    span: float = state.now - replica.read_at
+    if station.cpu_quota < math.inf and replica.cores_in_use:
+        span = throttling.running_time(state, station, replica)
+    state.totals[state.interval, station.index].cpu_time += span * replica.cores_in_use
+    return span
+
+
+@helper
+def add_work(state: State, replica: Replica, task: Task, work: float) -> None:
+    replica.on_clock += 1
     if replica.soonest == NONE:
         replica.reading = 0.0  # a small reading keeps more digits
     else:
         cancel(state, state.tasks[replica.soonest])
-    task.done_at, task.left, task.right = replica.reading + task.work_left, NONE, NONE
+    task.done_at, task.left, task.right = replica.reading + work, NONE, NONE
     replica.soonest = _merged(state.tasks, replica.soonest, task.index)
 
 
 @helper
 def remove_work(state: State, replica: Replica, task: Task) -> None:
+    replica.on_clock -= 1
     rest = _merged(state.tasks, task.left, task.right)
     if task.index == replica.soonest:
         replica.soonest = rest
@@ -70,12 +86,14 @@ def schedule_soonest(state: State, station: Station, replica: Replica) -> None:
         return
     count = replica.present if station.pace_counts_line else replica.in_slots
     replica.pace = state.levels[station.index, count].pace * station.speed
-    if station.sharing and replica.in_slots > station.servers:
-        replica.pace *= station.servers / replica.in_slots
+    replica.cores_in_use = min(replica.on_clock, station.servers if station.sharing else station.cores)
+    if replica.on_clock > replica.cores_in_use:
+        replica.pace *= replica.cores_in_use / replica.on_clock
     task = state.tasks[replica.soonest]
-    if replica.pace > 0:
-        schedule(
-            state, task, state.now + max(task.done_at - replica.reading, 0.0) / replica.pace, SERVICE_ENDS
-        )
-    else:
+    if not replica.pace > 0:
         cancel(state, task)
+        return
+    needed = max(task.done_at - replica.reading, 0.0) / replica.pace
+    is_limited = station.cpu_quota < math.inf
+    end = throttling.time_after_running(station, replica, needed) if is_limited else state.now + needed
+    schedule(state, task, end, SERVICE_ENDS)

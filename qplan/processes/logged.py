@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol, Self
 
@@ -19,9 +19,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Logged(Duration):
-    """The duration of each request of a log, in the order of the recording."""
+    """The duration of each request of a log, in the order of the recording.
+
+    `unslowed` is the same work without the slowdown that it met on the logged cores, where that is known.
+    """
 
     values: Floats
+    unslowed: Logged | None = field(default=None, kw_only=True)
 
     @cached_property
     def _law(self) -> Discrete:
@@ -40,7 +44,18 @@ class Logged(Duration):
         return rng.choice(self.values, size)
 
     def stretched(self, factor: float) -> Logged:
-        return Logged(self.values * factor)
+        return Logged(self.values * factor, unslowed=self.unslowed and self.unslowed.stretched(factor))
+
+
+@dataclass(frozen=True, eq=False)
+class OnCores(Logged):
+    """Work of which the part `cpu` runs on cores that all the workers share. The rest is spent in calls."""
+
+    cpu: Logged
+    cores: float
+
+    def stretched(self, factor: float) -> OnCores:
+        return OnCores(self.values * factor, self.cpu.stretched(factor), self.cores)
 
 
 class LoggedArrivals(Protocol):

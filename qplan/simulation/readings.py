@@ -16,12 +16,14 @@ import numpy as np
 from qplan.core.arrays import Floats
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import AbsentLaw, FixedLaw, Law
+from qplan.engine.rules import Rules
 from qplan.processes.durations import Duration
 from qplan.simulation.blind_spots import Slots
 from qplan.simulation.statistics import Sample
 
 ZERO = Estimate(0.0)
 NEVER_WAITS = FixedLaw(ZERO)
+_PLAIN_SERVERS = Rules(math.inf)
 _COMMON = 0.02  # the share of requests that must wait, for the mean wait to be worth a long run
 
 
@@ -50,6 +52,7 @@ class StationFacts:
     can_give_up: bool = False
     can_waste: bool = False
     rare_wait: float = math.inf  # a bound on the mean of a wait that a run never saw
+    rules: Rules = _PLAIN_SERVERS  # of its servers, where those may have cores or a CPU limit
 
 
 class Readings:
@@ -95,16 +98,32 @@ class StationReadings(Readings):
         """The mean number of one replica's servers or tokens that are in use."""
         return float(self.total("busy_time", pool.station).sum() / self.time.sum()) / pool.copies
 
-    def _occupancy(self, pool: Pool | None) -> Estimate:
+    def _occupancy(self, pool: Pool | None, busy: str = "busy_time") -> Estimate:
         if pool is None or math.isinf(pool.count):
             return ZERO
         if not (staffed := self.total("server_time", pool.station)).any():
             return Estimate.undefined("there are no servers")
-        return self._share(False, self.total("busy_time", pool.station), staffed, self.offered)
+        return self._share(False, self.total(busy, pool.station), staffed, self.offered)
 
     @property
     def occupancy(self) -> Estimate:
-        return self._occupancy(self.known.servers)
+        """Servers that stand still under a CPU limit are not busy. Workers are, even when off their cores."""
+        rules = self.known.rules
+        may_stand_still = math.isfinite(rules.cpu_limit) and math.isinf(rules.cores)
+        return self._occupancy(self.known.servers, "cpu_time" if may_stand_still else "busy_time")
+
+    @property
+    def cpu(self) -> Estimate:
+        station = self.known.servers.station
+        used = self.total("cpu_time" if self.known.rules.meters_cpu else "busy_time", station)
+        return self.sample.ratio(used, self.total("replica_time", station)) if used.any() else ZERO
+
+    @property
+    def throttled(self) -> Estimate:
+        rules, station = self.known.rules, self.known.servers.station
+        periods = self.total("replica_time", station) / rules.cpu_period
+        can_run_out = rules.cpu_limit < min(rules.count, rules.cores)
+        return self._share(can_run_out, self.total("throttled_periods", station), periods)
 
     @property
     def token_occupancy(self) -> Estimate:
@@ -169,12 +188,16 @@ class StationReadings(Readings):
 
     def slots(self, pool: Pool) -> Slots:
         """The servers or the tokens of one replica, as the run found them."""
-        if math.isinf(count := pool.count):
+        limit = self.known.rules.cpu_limit if pool is self.known.servers else math.inf
+        if math.isinf(count := min(pool.count, limit)):
             return Slots()
         time = float(self.time.sum()) * pool.copies
         if self.sample.has_end and pool.copies == 1:  # the count may follow a schedule
             count = max(float(self.total("server_time", pool.station).sum()) / time, 1.0)
         busy, rate = self.busy(pool), float(self.offered.sum()) / time
+        if limit < pool.count:  # it acts as a whole number of slower servers
+            count = math.ceil(limit)
+            busy = count * self.cpu.value / limit
         most_waiting = min(pool.most_waiting, rate * pool.patience.mean if pool.patience else math.inf)
         present = float(self.total("present_time", pool.station).sum()) / time
         return Slots(count, busy, most_waiting, rate, max(1 - busy / present, 0.0) if present else 1.0)

@@ -131,6 +131,15 @@ def parse_whole(value: object) -> int:
     return round(number)
 
 
+def parse_cores(value: object) -> float:
+    """`1.5`, or thousandths as Kubernetes writes them: `500m`."""
+    text = _tidy(value, "a number of cores")
+    in_thousandths = str(value).strip().endswith("m")
+    if (number := _plain(text.removesuffix("m") if in_thousandths else text)) is None:
+        raise InputError(f"{quote(value)} is not a number of cores", "write 1.5, or 500m for half a core")
+    return number / 1000 if in_thousandths else number
+
+
 def parse_time_unit(value: object) -> str:
     """The short name of a unit of time."""
     text = _tidy(value, "a unit of time")
@@ -202,4 +211,4 @@ def parse_quantity(value: object, unit: Unit, time_unit: str = "s") -> float:
         return parse_time(value, time_unit)
     if unit is Unit.RATE:
         return parse_rate(value, time_unit)
-    return parse_number(value)
+    return parse_cores(value) if unit is Unit.CORES else parse_number(value)

@@ -139,6 +139,7 @@ RATE = Quantity(Unit.RATE, open_low=True)
 RATE_OR_ZERO = Quantity(Unit.RATE, vanishing=True)
 SHARE = Quantity(Unit.SHARE, high=1, vanishing=True)
 POSITIVE = Quantity(Unit.NUMBER, open_low=True)
+CORES = Quantity(Unit.CORES, low=0.001)
 NON_NEGATIVE = Quantity(Unit.NUMBER, vanishing=True)
 WHOLE = Quantity(Unit.COUNT, whole=True)
 NATURAL = Quantity(Unit.COUNT, low=1, whole=True)
@@ -151,6 +152,7 @@ Rate = Annotated[float, RATE.reader()]
 Share = Annotated[float, SHARE.reader()]
 ShareBelowOne = Annotated[float, Quantity(Unit.SHARE, high=1, open_high=True).reader()]
 Positive = Annotated[float, POSITIVE.reader()]
+Cores = Annotated[float, CORES.reader()]
 Whole = Annotated[int, WHOLE.reader()]
 Natural = Annotated[int, NATURAL.reader()]
 WholeOrUnlimited = Annotated[int | None, Quantity(Unit.COUNT, whole=True, unlimited=True).reader()]

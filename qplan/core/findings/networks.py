@@ -36,6 +36,11 @@ class NeedsLimit(Finding):
     station: str
 
 
+class NeedsCores(Finding):
+    station: str
+    more_than: float
+
+
 class NeedsMore(Finding):
     station: str
     count: int

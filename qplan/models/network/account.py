@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from qplan.core.findings import networks
+from qplan.core.findings.stations import Peak
 from qplan.core.result import Label, Listing, Result, Unit
 from qplan.models.network.demand import Load
 from qplan.models.network.drawing import diagram_of
@@ -16,6 +17,7 @@ from qplan.models.peaks import peak_of
 
 _NEARLY_AS_FULL = 0.9  # of the highest load: a station this full may be what fills the tokens around it
 _MOST_FLOWS_TOLD = 3  # whose time is broken down in the summary
+_METRIC_OF = {"servers": "occupancy", "tokens": "token_occupancy", "cores": "cpu"}
 
 _FLOW_COLUMNS = {
     "throughput": "Answered",
@@ -30,6 +32,8 @@ _FLOW_COLUMNS = {
 _STATION_COLUMNS = {
     "occupancy": "Servers",
     "token_occupancy": "Tokens",
+    "cpu": "Cores",
+    "throttled": "Throttled",
     "throughput": "Visits",
     "wait_mean": "Wait",
     "sojourn_mean": "Visit",
@@ -67,9 +71,7 @@ def add_account(result: Result, solution: NetworkSolution, complete: bool) -> No
     spent = {flow: sorted(solution.time_spent(flow), key=lambda each: -each.mean) for flow in system.flows}
     spent = {flow: parts for flow, parts in spent.items() if parts}
     if bottleneck:
-        result.findings.append(
-            networks.Bottleneck(bottleneck.offered, peak_of(result, _metric_of(bottleneck)))
-        )
+        result.findings.append(networks.Bottleneck(bottleneck.offered, _peak(bottleneck, solution, result)))
     for flow, parts in list(spent.items())[:_MOST_FLOWS_TOLD]:
         result.findings.append(networks.TimeOfFlow(flow.name, {each.part: each.mean for each in parts}))
         if slowest := {each.part: each.slowest for each in parts if each.slowest}:
@@ -89,12 +91,16 @@ def add_account(result: Result, solution: NetworkSolution, complete: bool) -> No
     result.diagram = diagram_of(result, solution, (bottleneck.node,) if bottleneck else ())
 
 
-def _metric_of(load: Load) -> str:
-    return f"{load.node.name}.{'occupancy' if load.resource == 'servers' else 'token_occupancy'}"
+def _peak(load: Load, solution: NetworkSolution, result: Result) -> Peak | None:
+    peak = peak_of(result, f"{load.node.name}.{_METRIC_OF[load.resource]}")
+    if peak and load.resource == "cores":
+        cores = solution.demand.cores(load.node)
+        return peak._replace(load=peak.load / cores, mean=peak.mean / cores)
+    return peak
 
 
-def _at_its_peak(load: Load, result: Result) -> Load:
-    return replace(load, value=peak.load) if (peak := peak_of(result, _metric_of(load))) else load
+def _at_its_peak(load: Load, solution: NetworkSolution, result: Result) -> Load:
+    return replace(load, value=peak.load) if (peak := _peak(load, solution, result)) else load
 
 
 def _bottleneck(solution: NetworkSolution, result: Result) -> Load | None:
@@ -104,7 +110,8 @@ def _bottleneck(solution: NetworkSolution, result: Result) -> Load | None:
     as high is taken as the bottleneck.
     """
     loads = sorted(
-        (_at_its_peak(load, result) for load in solution.loads if load.value), key=lambda load: -load.value
+        (_at_its_peak(load, solution, result) for load in solution.loads if load.value),
+        key=lambda load: -load.value,
     )
     found = next(iter(loads), None)
     for load in loads[1:]:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from qplan.core.errors import Fault, FieldPath, InputError, LimitError, dotted, quote, suggest
+from qplan.core.fields.quantities import SECONDS
 from qplan.core.fields.spec import fold
 from qplan.core.result import Notice
 from qplan.models.fields.schedules import Scheduled
@@ -22,6 +23,8 @@ MAX_FAN_OUT = 200
 MAX_USERS = 250_000  # of one flow
 MAX_COPIES = 100_000  # replicas of one station, over all replicas of its owners
 
+_USUAL_CPU_PERIOD = 0.1  # seconds, as in Linux
+
 
 class Builder:
     """Builds the `system`. It goes on after a fault, so that all faults are reported together."""
@@ -32,9 +35,10 @@ class Builder:
         flows: Sequence[FlowSpec],
         scale: float,
         hit: Collection[FieldPath],
+        time_unit: str,
     ) -> None:
         """`hit` holds the settings that incidents change."""
-        self._hit = hit
+        self._hit, self._usual_period = hit, _USUAL_CPU_PERIOD / SECONDS[time_unit]
         _check_limit(len(stations), MAX_STATIONS, "stations", ("stations",))
         _check_limit(len(flows), MAX_FLOWS, "flows", ("flows",))
         self._specs, self._scale = stations, scale
@@ -81,7 +85,9 @@ class Builder:
         can_vanish = (*path, "replicas") in self._hit or (
             isinstance(spec.replicas, Scheduled) and not spec.replicas.values.all()
         )
-        node = self._nodes[position] = replace(_node_of(spec, owner), can_vanish=can_vanish)
+        node = self._nodes[position] = replace(
+            _node_of(spec, owner), can_vanish=can_vanish, cpu_period=spec.cpu_period or self._usual_period
+        )
         _check_limit(node.copies, MAX_COPIES, "replicas in all", (*path, "replicas"))
         return node
 
@@ -180,6 +186,8 @@ def _node_of(spec: StationSpec, owner: Node | None) -> Node:
         replicas=spec.replicas,
         balancer=spec.balancer,
         owner=owner,
+        cpu_limit=spec.cpu_limit or math.inf,
+        reports_cpu=bool(spec.cpu_limit or spec.cpu_request),
     )
     if spec.tokens is None:
         return node
@@ -196,6 +204,8 @@ def _work_of(step: Step) -> float:
 def _unused(spec: StationSpec, node: Node, steps: list[Step]) -> str:
     if not steps:
         return f"no step visits the station {node.name}"
+    if node.has_cpu_limit and not any(step.service for step in steps):
+        return f"the `cpu_limit` of {node.name} has no effect, because no `service` runs there"
     if node.is_contended and not any(step.service for step in steps):
         return f"no `service` runs on the servers of {node.name}; to limit its visits, give it `tokens`"
     if spec.patience and not (node.token_patience or node.serving.patience):

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from qplan.core.findings.networks import Offered
 from qplan.models.network.system import Flow, Node, Part, Step, System
+from qplan.processes.logged import OnCores
 from qplan.processes.station import is_overload
 
 _MOST_IN_SERVICE_TRIED = 100_000  # in the search for the peak rate of servers that slow down
@@ -33,10 +34,12 @@ class Call:
 
 @dataclass(frozen=True)
 class Load:
-    """Work offered to the servers or the tokens of a station, over their capacity."""
+    """Work offered to the servers, the tokens or the cores of a station, over their capacity."""
 
     node: Node
-    resource: str  # "servers" or "tokens"
+    resource: (
+        str  # "servers", "tokens", or "cores": those of a CPU limit, or those that a log's workers share
+    )
     value: float
 
     @property
@@ -84,12 +87,22 @@ class OfferedWork:
         bounds = [flow.users / (flow.think.mean + plain_time(flow.request))]
         for node in () if flow.request.can_fail else self.system.nodes:
             if work := sum(call.times * _work(call) for call in self.services(node) if call.flow is flow):
-                bounds.append(node.copies * _peak_work_rate(node) / work)
+                bounds.append(node.copies * min(_peak_work_rate(node), node.cpu_limit) / work)
         return min(bounds)
 
     def work(self, node: Node, *, sure: bool = False) -> float:
         """The work that reaches one replica's servers in a unit of time."""
         return sum(self._rate(call, sure) * _work(call) for call in self.services(node)) / node.copies
+
+    def cores(self, node: Node) -> float:
+        """The most that one replica can use on average, where that is not set by its servers."""
+        laws = [call.step.service for call in self.services(node)]
+        cores = min([node.cpu_limit, *(law.cores for law in laws if isinstance(law, OnCores))])
+        return cores if cores < node.serving.servers else math.inf
+
+    def cpu(self, node: Node, *, sure: bool = False) -> float:
+        """The part of `work` that is on the cores."""
+        return sum(self._rate(call, sure) * _cpu(call) for call in self.services(node)) / node.copies
 
     def holders(self, node: Node, *, sure: bool = False) -> float:
         """The mean number of visits inside one replica, if they never wait."""
@@ -108,7 +121,16 @@ class OfferedWork:
             if node.is_contended and not (sure and node.serving.loses_requests):
                 work, rate = self.work(node, sure=sure), self._capacity(node, sure)
                 loads.append(Load(node, "servers", work / rate if rate else math.inf if work else 0.0))
+            if math.isfinite(cores := self.cores(node)) and not (sure and node.serving.loses_requests):
+                loads.append(Load(node, "cores", self.cpu(node, sure=sure) / cores))
         return sorted(loads, key=lambda load: -load.value)
+
+    def count(self, load: Load) -> float:
+        """Of the servers, tokens or cores that bear this load, in one replica."""
+        node = load.node
+        return {"servers": node.serving.servers, "tokens": node.tokens, "cores": self.cores(node)}[
+            load.resource
+        ]
 
     def _capacity(self, node: Node, sure: bool) -> float:
         """The work that one replica's servers can do in a unit of time.
@@ -213,6 +235,11 @@ def _is_capped_inside(call: Call) -> bool:
 def _work(call: Call) -> float:
     assert call.step.service
     return call.step.service.mean * (call.flow.arrivals.mean_service_factor if call.flow.arrivals else 1.0)
+
+
+def _cpu(call: Call) -> float:
+    law = call.step.service
+    return law.cpu.mean if isinstance(law, OnCores) else _work(call)
 
 
 def _peak_work_rate(node: Node) -> float:

@@ -51,7 +51,7 @@ def _station_box(result: Result, solution: NetworkSolution, node: Node, stands_o
     lines = [f"in each {node.owner.name}"] if node.owner else []
     lines += [counted(node.replicas, "replica")] if node.replicas > 1 else []
     for load in loads:
-        count = node.tokens if load.resource == "tokens" else node.serving.servers
+        count = solution.demand.count(load)
         what = counted(count, load.resource[:-1]) if count < float("inf") else "work"
         lines.append(
             f"{what}: {show(load.value, Unit.SHARE, digits=2)}{'' if solution.stable else ' offered'}"

@@ -11,11 +11,13 @@ from pydantic import Field
 from qplan.core.errors import InputError, quote
 from qplan.core.fields.spec import Context, ListOf, Reader, Spec
 from qplan.core.fields.types import (
+    Cores,
     Flag,
     Natural,
     NaturalOrUnlimited,
     Share,
     Text,
+    Time,
     TimeOrZero,
     WholeOrUnlimited,
     keyword,
@@ -66,6 +68,20 @@ class StationSpec(Spec):
     slowdown: SlowdownField = None
     speed: SpeedField = 1.0
     overtime: Flag | None = Field(None, description="In place of the scenario's own, for this station.")
+    cpu_limit: Cores | None = Field(
+        None,
+        description="A replica that has used this many cores' time in a period stands still until the next.",
+    )
+    cpu_period: Time | None = Field(None, description="The period of `cpu_limit`; by default 100 ms.")
+    cpu_request: Cores | None = Field(None, description="The cores that are reserved for each replica.")
+
+    def check(self, context: Context) -> None:
+        if self.cpu_period and not self.cpu_limit:
+            raise InputError("there is no limit to have a period", "add `cpu_limit`", ("cpu_period",))
+        if self.cpu_request and self.cpu_limit and self.cpu_request > self.cpu_limit:
+            raise InputError(
+                "a request cannot be above the limit", "lower it, or raise `cpu_limit`", ("cpu_request",)
+            )
 
 
 def _read_steps(data: object, context: Context) -> list[StepSpec]:

@@ -9,7 +9,16 @@ from qplan.models.network.demand import OfferedWork
 from qplan.models.network.system import Node, System
 
 _DELAYS = ("sojourn_mean", "sojourn_p*", "elapsed_mean", "elapsed_p*")
-_OF_A_LINE = ("wait_mean", "wait_p*", "loss", "abandonment", "occupancy", "token_occupancy", "wasted")
+_OF_A_LINE = (
+    "wait_mean",
+    "wait_p*",
+    "loss",
+    "abandonment",
+    "occupancy",
+    "token_occupancy",
+    "wasted",
+    "throttled",
+)
 
 
 def levers_of(demand: OfferedWork, stations: list[str]) -> dict[str, Lever]:
@@ -25,7 +34,9 @@ def levers_of(demand: OfferedWork, stations: list[str]) -> dict[str, Lever]:
     traffic = Lever("", "most", rises=(*bad, *(f"*.{name}" for name in (*_OF_A_LINE, *_DELAYS))), shown=shown)
     traffic = replace(traffic, falls=("*service_level",))
     if not system.can_fail and not any(node.serving.slowdowns for node in system.nodes):
-        traffic = replace(traffic, rises=(*traffic.rises, "*throughput", "*.requests_mean", "*.requests_p*"))
+        traffic = replace(
+            traffic, rises=(*traffic.rises, "*throughput", "*.cpu", "*.requests_mean", "*.requests_p*")
+        )
     if any(slowdown.can_speed_up for node in system.nodes for slowdown in node.serving.slowdowns):
         traffic = traffic.without_order()
     one_flow = traffic if len(system.flows) == 1 else replace(traffic, unordered=("*throughput", "sojourn*"))
@@ -55,6 +66,11 @@ def _of_node(demand: OfferedWork, node: Node, helps: Lever) -> dict[str, Lever]:
     crowds_others = any(other.serving.slowdowns and not _is_part_of(other, node) for other in inside)
     has_pools = any(other.has_tokens and _is_part_of(other, node) for other in (node, *inside))
     loads = [load.value for load in demand.loads() if _is_part_of(load.node, node)]
+    # More servers spend the quota of a CPU limit sooner.
+    more_servers_can_hurt = node.serving.more_servers_can_hurt or (
+        node.has_cpu_limit and not node.serving.sharing
+    )
+    helps_but_throttles = replace(helps, unordered=(f"{node.name}.throttled",))
     return {
         "replicas": replace(
             mixed if crowds_others and has_pools else helps,
@@ -62,7 +78,7 @@ def _of_node(demand: OfferedWork, node: Node, helps: Lever) -> dict[str, Lever]:
             start=node.replicas * max(loads, default=0.0),
         ),
         "servers": replace(
-            mixed if node.serving.more_servers_can_hurt or (crowds_others and not has_pools) else helps,
+            mixed if more_servers_can_hurt or (crowds_others and not has_pools) else helps_but_throttles,
             noun=f"{node.name} server",
             start=demand.work(node),
         ),
@@ -70,6 +86,12 @@ def _of_node(demand: OfferedWork, node: Node, helps: Lever) -> dict[str, Lever]:
             mixed if _tokens_can_hurt(system, node) else helps,
             noun=f"{node.name} token",
             start=demand.holders(node),
+        ),
+        "cpu_limit": replace(
+            mixed if crowds_others and not has_pools else helps,
+            can_hurt=False,
+            unordered=(f"{node.name}.occupancy",),
+            shown=(*helps.shown, f"{node.name}.throttled"),
         ),
         "waiting_room": replace(mixed, noun=f"{node.name} waiting place", start=1),
         "speed": replace(mixed, can_hurt=False) if crowds_others and not has_pools else helps,
@@ -87,4 +109,5 @@ def _tokens_can_hurt(system: System, node: Node) -> bool:
     if crowded == [node] and not node.is_contended:
         return False
     has_priorities = len({flow.priority for flow in system.flows}) > 1
-    return system.can_fail or has_priorities or not all(other.serving.is_steady for other in crowded)
+    are_steady = all(other.serving.is_steady and not other.has_cpu_limit for other in crowded)
+    return system.can_fail or has_priorities or not are_steady

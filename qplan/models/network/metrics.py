@@ -29,6 +29,10 @@ OF_A_FLOW = (
 OF_A_STATION = (
     _scalar("occupancy", Unit.SHARE, "Servers busy", "The share of the servers' time that is busy."),
     _scalar("token_occupancy", Unit.SHARE, "Tokens held", "The share of the tokens' time that is held."),
+    _scalar("cpu", Unit.CORES, "CPU use", "The mean number of cores that one replica uses."),
+    _scalar(
+        "throttled", Unit.SHARE, "Throttled", "The share of all periods in which it spends its `cpu_limit`."
+    ),
     _law("wait", Unit.TIME, "Wait", "Of one visit in the station's own lines, those who give up included."),
     _law("sojourn", Unit.TIME, "Visit", "Of one visit, with its waits and its calls to other stations."),
     _law("requests", Unit.COUNT, "Present", "Visits inside or in line, over all replicas."),
@@ -53,7 +57,8 @@ _UTILIZATION = Metric(
     "utilization",
     Unit.SHARE,
     "Highest load",
-    "The highest occupancy of any servers or tokens. In an overload, the work offered over the capacity.",
+    "The highest occupancy of any servers, tokens or CPU limit. In an overload, the work offered over the"
+    " capacity.",
 )
 
 

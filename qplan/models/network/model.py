@@ -109,9 +109,8 @@ class Network(TimedModel):
 
     @cached_property
     def _built(self) -> Builder:
-        return Builder(
-            self.stations, self.flows, self.scale, [each.setting.path for each in self.incidents or ()]
-        )
+        hit = [each.setting.path for each in self.incidents or ()]
+        return Builder(self.stations, self.flows, self.scale, hit, self.time_unit)
 
     @property
     def system(self) -> System:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from qplan.core.findings import Finding
-from qplan.core.findings.networks import NeedsLimit, NeedsMore, Overload
+from qplan.core.findings.networks import NeedsCores, NeedsLimit, NeedsMore, Overload
 from qplan.models.network.demand import OfferedWork
 from qplan.models.network.solution import Breakdown, NetworkSolution, TimeSpent
 from qplan.models.network.system import Flow, Part
@@ -25,8 +25,10 @@ def remedies(demand: OfferedWork) -> Iterator[Finding]:
         node = load.node
         if math.isinf(load.value):
             yield NeedsLimit(node.name)
+        elif load.resource == "cores" and node.replicas == 1:
+            yield NeedsCores(node.name, demand.cpu(node, sure=True))
         elif node.replicas > 1 or not node.serving.slowdowns:
-            count = node.tokens if load.resource == "tokens" else node.serving.servers
+            count = demand.count(load)
             count, noun = (node.replicas, "replica") if node.replicas > 1 else (count, load.resource[:-1])
             yield NeedsMore(node.name, int(count * load.value * (1 + 1e-12)) + 1, noun)
 

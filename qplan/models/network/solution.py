@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from qplan.core.errors import InputError
@@ -39,6 +40,11 @@ def service_parts(node: Node) -> tuple[str, str, str]:
 
 def delay_part(step: Step) -> str:
     return step.name or (f"delay in {step.within.name}" if step.within else "delay")
+
+
+def _over(estimate: Estimate, whole: float) -> Estimate:
+    low, high = estimate.bounds
+    return replace(estimate / whole, interval=estimate.interval and (low / whole, high / whole))
 
 
 class NetworkSolution(Solution):
@@ -107,7 +113,13 @@ class NetworkSolution(Solution):
             return "." not in metric.name and not metric.name.endswith("service_level")
         part, kind = self.part_of(metric.law or metric.name), metric.name.rpartition(".")[2]
         if isinstance(part, Node):
-            return {"occupancy": part.has_servers, "token_occupancy": part.has_tokens}.get(kind, True)
+            means_something = {
+                "occupancy": part.has_servers,
+                "token_occupancy": part.has_tokens,
+                "cpu": part.reports_cpu,
+                "throttled": part.has_cpu_limit,
+            }
+            return means_something.get(kind, True)
         return kind != "service_level" or self.has_deadline(metric.name)
 
     @cached_property
@@ -119,6 +131,9 @@ class NetworkSolution(Solution):
             for resource, name in kinds.items():
                 estimate = self.scalar(f"{node.name}.{name}")
                 found.append((Load(node, resource, estimate.value), estimate))
+            if math.isfinite(cores := self.demand.cores(node)):
+                estimate = _over(self.scalar(f"{node.name}.cpu"), cores)
+                found.append((Load(node, "cores", estimate.value), estimate))
         return sorted((each for each in found if each[1].exists), key=lambda each: -each[0].value)
 
     @property

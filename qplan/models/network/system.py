@@ -29,6 +29,9 @@ class Node:
     balancer: str = "random"
     owner: Node | None = None  # each replica of the owner has its own replicas of this station
     can_vanish: bool = False  # whether a schedule or an incident may leave it with no replica
+    cpu_limit: float = math.inf  # in cores
+    cpu_period: float = 1.0
+    reports_cpu: bool = False  # whether its CPU use is a usual metric
 
     @property
     def copies(self) -> int:
@@ -44,9 +47,13 @@ class Node:
         return math.isfinite(self.serving.servers)
 
     @property
+    def has_cpu_limit(self) -> bool:
+        return math.isfinite(self.cpu_limit)
+
+    @property
     def is_contended(self) -> bool:
         """Whether one request's work here can delay another's."""
-        return self.has_servers or bool(self.serving.slowdowns)
+        return self.has_servers or self.has_cpu_limit or bool(self.serving.slowdowns)
 
     @property
     def loses_at_tokens(self) -> bool:

@@ -12,8 +12,10 @@ _MOST_PARTS_NAMED, _LEAST_SHARE_NAMED = 3, 0.05  # of a flow's time
 
 def words(finding: Finding, time_unit: str) -> str:
     match finding:
+        case networks.Bottleneck(at, None) if at.resource == "cores":
+            return f"The bottleneck is {at.station}: it uses {percent(at.load)} of the CPU that it has."
         case networks.Bottleneck(at, peak):
-            doing = "busy" if at.resource == "servers" else "held"
+            doing = "held" if at.resource == "tokens" else "busy"
             lead = (
                 f"The bottleneck is {at.station}: its {at.resource} are {doing} {percent(at.load)} of the"
                 " time"
@@ -32,6 +34,8 @@ def words(finding: Finding, time_unit: str) -> str:
             return f"Limit how many {station} lets in at once, with `tokens`."
         case networks.NeedsMore(station, count, noun):
             return f"To keep up, {station} needs at least {counted(count, noun)}."
+        case networks.NeedsCores(station, more_than):
+            return f"To keep up, {station} needs more than {counted(float(f'{more_than:.3g}'), 'core')}."
         case networks.Overload(loads):
             return f"{'; '.join(map(_offered, loads))}, so delays grow without end"
         case networks.OverloadedByLog(loads):

@@ -35,6 +35,8 @@ def _obstacles(demand: OfferedWork) -> Iterator[str]:
 
 
 def _obstacles_at(node: Node, demand: OfferedWork) -> Iterator[str]:
+    if node.cpu_limit < node.serving.servers:
+        yield f"{node.name} has a CPU limit"
     balanced: Node | None = node
     while balanced:
         if balanced.replicas > 1 and balanced.balancer != "random":

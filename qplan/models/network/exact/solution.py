@@ -154,13 +154,19 @@ class ExactNetwork(NetworkSolution):
         )
         law, servers = self._laws.get(node, np.ones(1)), node.serving.servers
         busy = float(law @ np.minimum(np.arange(len(law)), servers))
+        cpu = (
+            busy
+            if node.is_contended
+            else sum(self._rate(call) * _own_time(call.step) for call in services) / node.copies
+        )
         return SimpleNamespace(
             occupancy=self._within(busy / servers).clipped(0, 1),
+            cpu=self._within(cpu),
             wait=self._mean(waiting, rate) if node.serving.can_wait else FixedLaw(_ZERO),
             sojourn=self._mean(present, rate),
             requests=self._mean(present, 1.0),
             throughput=self._within(rate),
-            **dict.fromkeys(("token_occupancy", "loss", "abandonment", "wasted"), _ZERO),
+            **dict.fromkeys(("token_occupancy", "loss", "abandonment", "wasted", "throttled"), _ZERO),
         )
 
     def scalar(self, name: str) -> Estimate:

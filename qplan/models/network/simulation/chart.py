@@ -56,7 +56,12 @@ class Chart:
 
     def _add_station(self, node: Node, overtime: bool) -> None:
         layout = self.layout
-        serving = replace(server_rules(layout, node.serving, node.name, overtime), preemptive=node.preemptive)
+        serving = replace(
+            server_rules(layout, node.serving, node.name, overtime),
+            preemptive=node.preemptive,
+            cpu_limit=node.cpu_limit,
+            cpu_period=node.cpu_period,
+        )
         balanced = partial(
             replace,
             replicas=node.replicas,

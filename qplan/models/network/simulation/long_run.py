@@ -76,18 +76,20 @@ def _line_memory(demand: OfferedWork, node: Node) -> float:
         for call in demand.services(node)
         if (law := call.step.service)
     ]
-    if not node.has_servers or not (rate := sum(each for each, _ in work)):
+    if not (node.has_servers or node.has_cpu_limit) or not (rate := sum(each for each, _ in work)):
         return 0.0
     mean = sum(each * law.mean for each, law in work) / rate
     variance = sum(each * law.mean * biased_mean(law) for each, law in work) / rate - mean**2
     variance = max(variance, 1e-6 * mean**2)
-    load = demand.work(node) / node.serving.servers
+    # For its memory, a CPU limit acts as a whole number of slower servers.
+    capacity = min(node.serving.servers, node.cpu_limit)
+    servers, load = math.ceil(capacity), demand.work(node) / capacity
     if not demand.is_plain or (node.balancer == "two-choices" and node.replicas > 2 and load < 0.95):
         load = min(load, _MODERATE_LOAD)
     station = replace(
         node.serving,
-        service=Gamma(mean**2 / variance, mean / variance),
-        servers=node.serving.servers * _pooled(node),
+        service=Gamma(mean**2 / variance, mean / variance * capacity / servers),
+        servers=servers * _pooled(node),
     )
     return queue_memory(station, load, _clumps(demand, node), math.inf) - biased_mean(station.service)
 
@@ -98,7 +100,7 @@ def _clump(demand: OfferedWork) -> float:
     sizes = [together]
     for load in demand.loads():
         node = load.node
-        slots = (node.tokens if load.resource == "tokens" else node.serving.servers) * _pooled(node)
+        slots = max(demand.count(load), 1) * _pooled(node)
         if math.isfinite(slots):
             sizes.append(congestion_clump(min(load.value, 1.0) * slots, slots, together))
     return max(sizes)

@@ -40,6 +40,7 @@ def station_facts(chart: Chart, node: Node) -> StationFacts:
         or any(call.expires for call in visits + services),
         can_waste=any(call.is_timed for call in services),
         rare_wait=max(lengths, default=0.0),
+        rules=chart.layout.stations[chart.servers[node]],
     )
 
 
