@@ -12,6 +12,8 @@ _HOMES = {
     "qplan.api.solving": ("load", "load_all", "solve", "simulate", "simulate_log"),
     "qplan.api.planning": ("optimize", "headroom", "schedule", "sweep", "solve_rows", "check"),
     "qplan.api.logs": ("inspect", "replay", "fit"),
+    "qplan.api.calibrating": ("calibrate",),
+    "qplan.inference.calibration.outcome": ("Calibration",),
     "qplan.core.errors": ("QplanError", "InputError", "NoAnswerError"),
     "qplan.inference.fitting.outcome": ("Fit",),
     "qplan.inference.inspection.survey": ("Inspection",),
@@ -24,6 +26,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from qplan.api.calibrating import calibrate as calibrate
     from qplan.api.logs import fit as fit, inspect as inspect, replay as replay
     from qplan.api.planning import (
         check as check,
@@ -46,6 +49,7 @@ if TYPE_CHECKING:
         QplanError as QplanError,
     )
     from qplan.core.result import Result as Result, Status as Status, Verdict as Verdict
+    from qplan.inference.calibration.outcome import Calibration as Calibration
     from qplan.inference.fitting.outcome import Fit as Fit
     from qplan.inference.inspection.survey import Inspection as Inspection
     from qplan.planning.checks.check import CheckReport as CheckReport

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
-from qplan.api.options import confidence_of, names
+from qplan.api.options import confidence_of, names, tolerance_of
 from qplan.core.errors import InputError, blaming, quote, require_extra
-from qplan.core.fields.quantities import parse_number
+from qplan.core.findings import Caveat
 from qplan.core.metrics.catalog import Catalog
 from qplan.core.parallel import Progress
 from qplan.core.result import Result
@@ -60,7 +60,7 @@ def inspect(
     `forecast` names a CSV file to write, with the mean of each window of the day: by default half hours.
     """
     _require_libraries()
-    from qplan.inference.inspection.survey import survey
+    from qplan.inference.inspection.survey import add_limits, survey
     from qplan.inference.inspection.traps import find_traps
     from qplan.io.logs.reading.reader import read_log
     from qplan.io.logs.sessions import session_timeout
@@ -69,8 +69,10 @@ def inspect(
     window = "30min" if forecast and window is None else window
     length = None if window is None else seconds(window, "--window")
     requests = read_log(log, options, need=Need.IF_LOGGED, upsample=False)
-    found = survey(requests, count or requests.reading.logged_servers or 1, timeout, length)
+    found = survey(requests, count or requests.reading.usual_servers, timeout, length)
     found.warnings += requests.reading.notices
+    found.findings += [each for each in requests.reading.findings if isinstance(each, Caveat)]
+    add_limits(found, requests)
     found.findings += find_traps(requests, found, options)
     if forecast:
         from qplan.inference.inspection.forecast import forecast_text
@@ -124,7 +126,7 @@ def replay(
         raise InputError("--confidence needs a range to choose from", "write --servers 1..40")
     requests = read_log(log, options, need=Need.ALWAYS)
     traffic_options.require_sessions(requests, tokens)
-    count = fixed.get("servers") or requests.reading.logged_servers or 1
+    count = fixed.get("servers") or requests.reading.usual_servers
     scenario = traffic_options.scenario(requests, count, fixed.get("tokens")).with_settings(
         {"answer_within": good_wait}
     )
@@ -165,11 +167,11 @@ def fit(
     traffic_options = TrafficOptions.of(options, linger, scale, keep_gaps)
     server_count, token_count = _one_count(servers, "--servers"), _one_count(tokens, "--tokens")
     exact, work = word(method, "--method", "auto", "exact") == "exact", seconds(budget, "--budget")
-    tolerance = None if max_error is None else _tolerance(max_error)
+    tolerance = None if max_error is None else tolerance_of(max_error)
     requests = read_log(log, options, need=Need.ALWAYS)
     traffic_options.require_sessions(requests, tokens)
     _targets(targets, OF_QUEUE if requests.clients is None else OF_TOKENS)
-    server_count = server_count or requests.reading.logged_servers or 1
+    server_count = server_count or requests.reading.usual_servers
     request = FitRequest(traffic_options, server_count, token_count, exact, work, tolerance, names(targets))
     fitted = fit_log(requests, request, progress)
     limit = token_count or (None if requests.clients is None else len(requests.times))
@@ -177,11 +179,3 @@ def fit(
     fitted.findings[:0] = caveats(traffic_options.source(requests), server_count, limit)
     fitted.text = scenario_text(in_words(fitted))
     return fitted
-
-
-def _tolerance(value: str | float) -> float:
-    with blaming("--max-error"):
-        share = parse_number(value)
-        if share <= 0 or (share > 1 and not str(value).strip().endswith("%")):
-            raise InputError(f"{quote(value)} is not a share above 0", "write 25% or 0.25")
-    return share

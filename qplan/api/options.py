@@ -88,3 +88,11 @@ def confidence_of(value: str | float | None) -> float | None:
         if not 0 < (share := parse_number(value)) < 1:
             raise InputError(f"{quote(value)} is not a share between 0 and 1", "write 95% or 0.95")
     return share
+
+
+def tolerance_of(value: str | float) -> float:
+    with blaming("--max-error"):
+        share = parse_number(value)
+        if share <= 0 or (share > 1 and not str(value).strip().endswith("%")):
+            raise InputError(f"{quote(value)} is not a share above 0", "write 25% or 0.25")
+    return share

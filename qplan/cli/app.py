@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from qplan import __version__
-from qplan.cli import logs, planning, sharing, solving
+from qplan.cli import calibrating, logs, planning, sharing, solving
 from qplan.cli.command import as_command
 from qplan.cli.help import Command, Commands
 from qplan.cli.signals import end_on_signals
@@ -43,7 +43,7 @@ def _options(
 
 for _panel, _commands in {
     "Plan from a scenario": (*solving.COMMANDS, *planning.COMMANDS),
-    "Start from a log": logs.COMMANDS,
+    "Start from a log, a load test or a dashboard": (*logs.COMMANDS, *calibrating.COMMANDS),
     "Start, share and guard a plan": sharing.COMMANDS,
 }.items():
     for _command in _commands:

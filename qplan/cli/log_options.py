@@ -75,6 +75,12 @@ class ReadingOptions:
     logged_discipline: Annotated[
         str | None, _option(_LOGGED, "fcfs|sharing", "How those servers worked.")
     ] = None
+    logged_cores: Annotated[str | None, _option(_LOGGED, "N", "The cores that those servers shared.")] = None
+    logged_cpu: Annotated[str | None, _option(_LOGGED, "SHARE", "How busy those cores were: 62%.")] = None
+    cores: Annotated[
+        str | None,
+        _option(_SYSTEM, "N|own", "The cores to plan for; by default those logged. own: none are shared."),
+    ] = None
     pacing: Annotated[
         str | None,
         _option(_LOGGED, "open|closed|auto", "closed: a client waits for each reply, then thinks."),

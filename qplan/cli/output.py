@@ -114,14 +114,13 @@ class Output(Formatting):
 
 
 @dataclass(frozen=True)
-class PlottedOutput(Output):
+class Plotting:
     plot: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Draw it too: .png, .svg or .pdf.", rich_help_panel=PANEL),
     ] = None
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         if self.plot:
             check_plot_path(self.plot)
 
@@ -131,6 +130,13 @@ class PlottedOutput(Output):
                 from qplan.render.drawing import save_pictures
 
                 save_pictures(answers, self.plot)
+
+
+@dataclass(frozen=True)
+class PlottedOutput(Plotting, Output):
+    def __post_init__(self) -> None:
+        Output.__post_init__(self)
+        Plotting.__post_init__(self)
 
 
 def warn(notices: Iterable[Notice], about: str = "") -> None:

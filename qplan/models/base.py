@@ -21,9 +21,11 @@ from qplan.core.result import Result
 from qplan.models.collapse import NO_COLLAPSE
 from qplan.models.failures import Failure
 from qplan.models.fields.conditions import Condition, TargetsField
+from qplan.models.fields.measured import MeasurementSpec
 from qplan.models.levers import Lever
 
 if TYPE_CHECKING:
+    from qplan.io.logs.source import LogSource
     from qplan.simulation.simulator import Simulator
 
 FORMAT_VERSION = 1
@@ -61,6 +63,9 @@ class Model(Spec):
     )
     conditions: list[Condition] | None = Field(
         None, description="Other states of the world that must be met too."
+    )
+    measured: list[MeasurementSpec] | None = Field(
+        None, description="What the real system did, for `calibrate`."
     )
 
     metrics: ClassVar[Catalog]
@@ -105,6 +110,15 @@ class Model(Spec):
     @property
     def is_fitted_to_a_sample(self) -> bool:
         return False
+
+    @property
+    def growth_since_fit(self) -> float:
+        """The load over that of a server's log which it was fitted to without the CPU use; or else 0."""
+        return 0.0
+
+    def logs_on_servers(self) -> list[LogSource]:
+        """The logs whose own service times run on servers that have no sharing or slowdown of their own."""
+        return []
 
     @property
     def share_of_waits(self) -> float:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from qplan.core.metrics.catalog import matches
+from qplan.processes.logged import OnCores
 from qplan.processes.station import Station
 
 # These metrics still change when the capacity that is added is never used.
@@ -90,6 +91,13 @@ def with_slowdown(levers: dict[str, Lever], station: Station, request_rate: floa
         else:
             kept[path] = replace(lever, unordered=(*lever.unordered, "throughput"))
     return kept
+
+
+def on_shared_cores(levers: dict[str, Lever], station: Station) -> dict[str, Lever]:
+    """More workers on the same cores shorten the wait for one, but can lengthen the slowest responses."""
+    if not isinstance(station.service, OnCores):
+        return levers
+    return {**levers, "servers": replace(levers["servers"].without_order(), can_hurt=True)}
 
 
 def over_time(levers: Mapping[str, Lever]) -> dict[str, Lever]:

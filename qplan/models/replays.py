@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from qplan.core.findings import Caveat, days
+from qplan.core.findings.logs import WhatLimits
 from qplan.core.metrics.solution import Solution
 from qplan.core.result import Result, Status
 from qplan.io.logs.log import NOTABLE_TIE_SHARE, RequestLog
 from qplan.io.logs.options import as_fields
 from qplan.io.logs.source import LogSource
 from qplan.io.logs.ties import spread_ties
-from qplan.processes.logged import Logged, LoggedArrivals
+from qplan.processes.logged import Logged, LoggedArrivals, OnCores
 from qplan.processes.station import Station
 from qplan.simulation.replay.recursions import served
 
@@ -32,8 +33,10 @@ def add_replay(
 ) -> None:
     """Of a log that was replayed as a whole. Only a `complete` answer gets what takes further replays."""
     assert isinstance(source, LogSource)
+    work = station.service
     if not station.loses_requests and (load := _load(solution, station)) >= 1:
-        result.findings.append(days.LogOverloads(load))
+        by_cores = isinstance(work, OnCores) and work.capacity(station.servers).is_set_by_cores
+        result.findings.append(days.CoresOverloaded(load) if by_cores else days.LogOverloads(load))
         # The waits are finite only because the log ends, so no target counts as met.
         if result.targets:
             result.status = Status.UNSTABLE
@@ -43,7 +46,33 @@ def add_replay(
         sessions = recording.sessions.count if recording.sessions and has_sessions else None
         replayed = days.Replayed(len(recording.times), recording.span, sessions, station.servers, tokens)
         result.findings[:0] = [replayed, *caveats(source, station.servers, tokens)]
-        add_reading(result, source, isinstance(station.service, Logged))
+        add_reading(result, source, isinstance(work, Logged))
+        if isinstance(work, OnCores):
+            add_limits(result, work, station.servers, solution.scalar("throughput").value)
+
+
+def add_limits(result: Result, work: OnCores, workers: float, rate: float) -> None:
+    """What limits workers who share cores, at this rate of requests."""
+    limits = what_limits(work, workers, rate)
+    result.findings.append(limits)
+    result.details.setdefault("cores", limits_as_data(limits))
+
+
+def what_limits(work: OnCores, workers: float, rate: float) -> WhatLimits:
+    capacity = work.capacity(workers)
+    return WhatLimits(
+        workers, work.cores, rate, capacity.of_both, capacity.of_cores, capacity.is_set_by_cores
+    )
+
+
+def limits_as_data(limits: WhatLimits) -> dict[str, float | str]:
+    return {
+        "count": limits.cores,
+        "cpu": limits.rate / limits.cores_full_at,
+        "full_at": limits.cores_full_at,
+        "capacity": limits.capacity,
+        "limited_by": "cores" if limits.is_the_cores else "workers",
+    }
 
 
 def add_reading(result: Result, source: LoggedArrivals, uses_service: bool = True) -> None:
@@ -62,6 +91,8 @@ def add_reading(result: Result, source: LoggedArrivals, uses_service: bool = Tru
 def _load(solution: Solution, station: Station) -> float:
     if station.is_plain:
         return solution.scalar("utilization").value
+    if isinstance(station.service, OnCores):
+        return solution.scalar("throughput").value / station.service.capacity(station.servers).of_both
     return solution.scalar("throughput").value * station.service.mean / station.servers
 
 

@@ -6,25 +6,29 @@ from dataclasses import replace
 from functools import partial
 
 from qplan.core.errors import InputError, QplanError
+from qplan.core.findings import Finding
 from qplan.core.findings.plans import Growth, Headline, NoHeadroom
 from qplan.core.parallel import Progress
+from qplan.core.result import Status
 from qplan.planning.axes import axis_of
 from qplan.planning.axis import Axis
 from qplan.planning.evaluator import Evaluator, on_paths
 from qplan.planning.goal import Goal
 from qplan.planning.growth import grown
 from qplan.planning.joint.mix import best_mix
-from qplan.planning.plan import Plan, allow_for_a_sample
+from qplan.planning.plan import Plan
 from qplan.planning.ranges import Range
 from qplan.planning.single.choice import choose
 from qplan.scenario.evaluation import Question
+from qplan.scenario.evaluation.provisos import add_provisos
+from qplan.scenario.evaluation.variant import for_targets
 from qplan.scenario.scenario import Scenario
 
 _SHEDDING = ("limit", "waiting_room")
 
 
 def optimize(scenario: Scenario, goal: Goal, question: Question, progress: Progress | None = None) -> Plan:
-    question = replace(question, trusts_samples=True)
+    question = replace(question, trusts_logs=True)
     try:
         plan = best_plan(scenario, goal, question, progress)
         has_log = plan.optimum and scenario.with_settings(plan.optimum).checked.logs
@@ -36,8 +40,19 @@ def optimize(scenario: Scenario, goal: Goal, question: Question, progress: Progr
             raise InputError("--confidence is for a scenario whose arrivals are a log", "leave it out")
     except QplanError as error:
         raise scenario.locate(error) from None
-    allow_for_a_sample(plan, scenario.with_settings(plan.point))
+    if plan.status is Status.OK:
+        chosen = scenario.with_settings(plan.point)
+        if goal.is_growth:
+            chosen = grown(plan.setting, scenario, (plan.reported,))
+        choose = partial(_headline, scenario, goal, question)
+        add_provisos(plan, chosen, for_targets(question), in_full=True, choose=choose)
     return plan
+
+
+def _headline(scenario: Scenario, goal: Goal, question: Question, reread: Scenario) -> Finding | None:
+    """Of the same search, with the logs as `reread` has them."""
+    plan = best_plan(scenario.seeing_logs_as_in(reread), replace(goal, neighbours=0), question)
+    return next((each for each in plan.findings if isinstance(each, Headline)), None)
 
 
 def best_plan(scenario: Scenario, goal: Goal, question: Question, progress: Progress | None = None) -> Plan:

@@ -7,11 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from qplan.core.findings import Finding
-from qplan.core.findings.answers import RestsOnASample
 from qplan.core.result import Label, Result, Status, json_ready
 from qplan.planning.trial import Trial
-from qplan.scenario.doubts import leave_undecided, rests_on_a_sample
-from qplan.scenario.scenario import Scenario
 
 
 class Column(NamedTuple):
@@ -115,10 +112,3 @@ def bound_under(trials: Sequence[Trial]) -> list[Column]:
     """The metrics that these trials miss under a condition."""
     unmet = (demand for trial in trials for demand in trial.unmet if demand.condition)
     return list(dict.fromkeys(Column(demand.metric.name, demand.condition) for demand in unmet))
-
-
-def allow_for_a_sample(choice: Result, chosen: Scenario) -> None:
-    """A search takes the traffic that was made up from a sample as given, so its choice has a condition."""
-    if choice.status is Status.OK and rests_on_a_sample(chosen.checked.model, chosen.checked.logs):
-        leave_undecided(choice)
-        choice.findings.insert(1, RestsOnASample(is_a_choice=True))

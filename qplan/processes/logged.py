@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol, Self
 
@@ -11,6 +11,7 @@ import numpy as np
 from qplan.core.arrays import Array, Floats
 from qplan.processes.durations import Duration
 from qplan.processes.general_durations import Discrete
+from qplan.processes.shared_cores import Capacity
 from qplan.processes.transforms import Transforms
 
 if TYPE_CHECKING:
@@ -19,13 +20,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Logged(Duration):
-    """The duration of each request of a log, in the order of the recording.
-
-    `unslowed` is the same work without the slowdown that it met on the logged cores, where that is known.
-    """
+    """The duration of each request of a log, in the order of the recording."""
 
     values: Floats
-    unslowed: Logged | None = field(default=None, kw_only=True)
 
     @cached_property
     def _law(self) -> Discrete:
@@ -44,7 +41,17 @@ class Logged(Duration):
         return rng.choice(self.values, size)
 
     def stretched(self, factor: float) -> Logged:
-        return Logged(self.values * factor, unslowed=self.unslowed and self.unslowed.stretched(factor))
+        return Logged(self.values * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class InServiceTimes(Logged):
+    """The log's own service times. `unslowed` is the work without its slowdown, if that is known."""
+
+    unslowed: Logged | None = None
+
+    def stretched(self, factor: float) -> Logged:
+        return InServiceTimes(self.values * factor, self.unslowed and self.unslowed.stretched(factor))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +61,21 @@ class OnCores(Logged):
     cpu: Logged
     cores: float
 
+    def capacity(self, workers: float) -> Capacity:
+        return Capacity.of(self.mean, self.cpu.mean, workers, self.cores)
+
     def stretched(self, factor: float) -> OnCores:
         return OnCores(self.values * factor, self.cpu.stretched(factor), self.cores)
+
+
+def on_its_cores(service: Duration, is_steady: bool) -> Duration:
+    """A log's work brings its cores to a station, unless that has a sharing or a slowdown of its own."""
+    return (service.unslowed or service) if isinstance(service, InServiceTimes) and is_steady else service
+
+
+def is_logged_work(service: Duration | None) -> bool:
+    """Whether these are the log's own service times, and not those of a formula."""
+    return isinstance(service, InServiceTimes | OnCores)
 
 
 class LoggedArrivals(Protocol):

@@ -9,6 +9,7 @@ import numpy as np
 
 from qplan.core.arrays import EPSILON, Floats
 from qplan.processes.durations import Duration
+from qplan.processes.logged import OnCores
 from qplan.processes.slowdowns import Slowdown
 
 _VAST = 1e100  # a number present that stands for "ever more"
@@ -48,7 +49,7 @@ class Station:
     @property
     def is_steady(self) -> bool:
         """Whether a request in service runs at a pace of 1, whoever else is there."""
-        return not (self.sharing or self.slowdowns)
+        return not (self.sharing or self.slowdowns or isinstance(self.service, OnCores))
 
     @property
     def is_plain(self) -> bool:

@@ -7,18 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from qplan.core.result import Result
+from qplan.inference.calibration.outcome import Calibration
 from qplan.io.destinations import replacing
 from qplan.planning.plan import Plan
 from qplan.planning.scheduling.outcome import Schedule
 from qplan.planning.sweeps.sweep import Sweep
 from qplan.render.figures import figure_bytes
 from qplan.render.log_plot import inspection_figure
+from qplan.render.plots.calibration import calibration_figure
 from qplan.render.plots.plan import plan_figure
 from qplan.render.plots.result import result_figure
 from qplan.render.plots.schedule import schedule_figure
 from qplan.render.plots.sweep import sweep_figure
 
 _FIGURES: dict[type, Callable[[Any], Any]] = {
+    Calibration: calibration_figure,
     Plan: plan_figure,
     Schedule: schedule_figure,
     Result: result_figure,

@@ -38,7 +38,7 @@ def inspection_blocks(found: Inspection) -> list[Block]:
         lead.append(f"That is a mean load of {load} on {counted(found.servers, 'server')}.")
     return [
         Heading(found.log.file),
-        Paragraph([*lead, *found.log.concluded]),
+        Paragraph([*lead, *found.log.concluded, *found.summary]),
         _over_time(found),
         *_bursts(found),
         _spreads({"Gap between requests": found.gap, "Service time": found.service}),

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Iterator
-from typing import Any
-
-import yaml
 
 from qplan.core.fields.display import counted, show
 from qplan.core.result import Unit
@@ -15,8 +11,9 @@ from qplan.inference.fitting.outcome import Fit
 from qplan.inference.fitting.processes import PiecewiseRate
 from qplan.io.logs.log import LogReading
 from qplan.render.log_fit import about_service
+from qplan.render.scenario_file import commented
 
-_WIDTH = 100
+_NO_TARGETS = "# To choose by, as in `qplan optimize`:\n# targets: [wait_p99 <= 2s]\n"
 
 
 def scenario_text(fit: Fit) -> str:
@@ -35,14 +32,7 @@ def scenario_text(fit: Fit) -> str:
         "method": ["No exact solver takes this scenario, or none in a short time."],
         "tokens": [f"The log had up to {file.peak_sessions} sessions open at once."],
     }
-    lines = []
-    for key, value in file.fields.items():
-        for note in notes.get(key, ()):
-            lines += textwrap.wrap(note, _WIDTH, initial_indent="# ", subsequent_indent="# ")
-        lines.append(_as_yaml(key, value))
-    if "targets" not in file.fields:
-        lines += ["# To choose by, as in `qplan optimize`:", "# targets: [wait_p99 <= 2s]"]
-    return "\n".join(lines) + "\n"
+    return commented(file.fields, notes) + ("" if "targets" in file.fields else _NO_TARGETS)
 
 
 def _about_the_demand(log: LogReading) -> Iterator[str]:
@@ -72,21 +62,3 @@ def _about_sessions(draft: Draft, timeout: float) -> Iterator[str]:
         yield "Clients wait for each reply, so a gap is the time that they think."
     if isinstance(draft.linger, dict):
         yield "An exponential linger stands in for the constant one, which has no exact solver."
-
-
-def _as_yaml(key: str, value: Any) -> str:
-    """The innermost lists and mappings are written inline, and the others as blocks."""
-    flow_style = None if isinstance(value, dict | list) else False
-    field = {key: _with_integers(value)}
-    return yaml.safe_dump(field, default_flow_style=flow_style, sort_keys=False, width=_WIDTH).rstrip()
-
-
-def _with_integers(value: Any) -> Any:
-    """`0` for `0.0`, which keeps matrices narrow."""
-    if isinstance(value, dict):
-        return {key: _with_integers(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_with_integers(item) for item in value]
-    if isinstance(value, float):
-        return int(value) if value.is_integer() and abs(value) < 1e9 else float(value)
-    return value

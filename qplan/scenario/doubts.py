@@ -1,19 +1,14 @@
-"""Targets that are undecided, or are met only with a margin, because an input is in doubt."""
+"""Targets that are met only with a margin, because an input is in doubt."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from qplan.core.fields.spec import Context
 from qplan.core.fields.units import likelier_unit
-from qplan.core.result import Result, Status, Unit, Verdict
+from qplan.core.result import Unit
 from qplan.models.base import Model
 from qplan.scenario.targets import Target
-
-if TYPE_CHECKING:
-    from qplan.io.logs.source import LogSource
 
 
 def with_safe_limit(target: Target, model: Model, context: Context) -> Target:
@@ -26,20 +21,3 @@ def with_safe_limit(target: Target, model: Model, context: Context) -> Target:
         work = min(model.work_alone(target.metric), target.limit)
         return replace(target, safe_limit=work + (target.limit - work) * model.share_of_waits)
     return target
-
-
-def rests_on_a_sample(model: Model, logs: Sequence[LogSource]) -> bool:
-    """Traffic that was made up from a sample can miss the bursts that matter, so it meets no target."""
-    return model.is_fitted_to_a_sample or any(each.log.reading.sampled for each in logs)
-
-
-def leave_undecided(result: Result) -> None:
-    for each in (result, *(result.conditions or ())):
-        each.targets = [
-            replace(check, verdict=Verdict.UNDECIDED) if check.verdict is Verdict.MET else check
-            for check in each.targets
-        ]
-        if each.targets and each.status is Status.OK:
-            each.status = Status.UNDECIDED
-    if result.own_status is Status.OK and result.targets:
-        result.own_status = Status.UNDECIDED

@@ -79,9 +79,17 @@ class Scenario:
 
     # What follows is internal.
 
+    @property
+    def folder(self) -> Path:
+        """From which its paths start."""
+        return self._origin.folder
+
     def seeing_logs_as(self, view: Callable[[RequestLog], RequestLog]) -> Scenario:
         """A copy in which something else takes the place of each log, such as one of its days."""
         return replace(self, _log_view=view)
+
+    def seeing_logs_as_in(self, other: Scenario) -> Scenario:
+        return replace(self, _log_view=other._log_view)
 
     def for_schedule(self, wanted: bool = True) -> Scenario:
         """A copy whose targets hold for every interval, and that must not leave work for afterwards."""

@@ -17,7 +17,7 @@ from qplan.scenario.cost import COST
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.targets import parse_target
 
-_NOT_SETTINGS = ("model", "time_unit", "conditions", "targets", COST, "version")
+NOT_SETTINGS = ("model", "time_unit", "conditions", "measured", "targets", COST, "version")
 
 
 class Variant(NamedTuple):
@@ -89,7 +89,7 @@ def with_changes(scenario: Scenario, changes: Changes) -> tuple[Scenario, str]:
         for path, amount in (getattr(changes, operation) or {}).items():
             try:
                 setting = scenario.settings[path]
-                if setting.place[0] in _NOT_SETTINGS:
+                if setting.place[0] in NOT_SETTINGS:
                     raise InputError(f"{quote(path)} cannot be changed here")
                 if operation == "set":
                     value = amount

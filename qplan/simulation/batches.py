@@ -32,7 +32,8 @@ class Batches:
         self._simulator, self._sampling = simulator, sampling
         self._warm_up = max(simulator.warm_up, _LEAST_EVENTS / simulator.event_rate)
         affordable = _WARM_UP_SHARE * min(expected, sampling.budget) / (self._warm_up * simulator.event_rate)
-        self.replications = 1 << int(np.clip(math.log2(max(affordable, 1)), 1, math.log2(MOST_BATCHES)))
+        doublings = int(np.clip(math.log2(max(affordable, 1)), 1, math.log2(MOST_BATCHES)))
+        self.replications = sampling.runs or 1 << doublings
         self._length = self._whole_cycles(max(self._warm_up / 2, _LEAST_EVENTS / simulator.event_rate))
         # the events of the shortest run
         self.least = self._events_with(math.ceil(FEWEST_BATCHES / self.replications) * self._length)

@@ -19,6 +19,7 @@ class Sampling:
     budget: int = DEFAULT_BUDGET  # events over all replications, so that it means the same on any machine
     workers: Workers = field(default_factory=Workers)
     progress: Progress | None = None
+    runs: int | None = None  # of the long run. Scenarios share their random numbers only if this is the same.
 
     def __post_init__(self) -> None:
         if self.seed < 0:

@@ -26,10 +26,6 @@ class WorkAloneMisses(Finding):
     condition: str = ""
 
 
-class RestsOnASample(Finding):
-    is_a_choice: bool
-
-
 class NoneLeft(Finding):
     setting: str
 

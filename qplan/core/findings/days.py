@@ -50,6 +50,11 @@ class ReplayedFlow(Finding):
     span: float
 
 
+class CoresOverloaded(Caveat):
+    code = "overloaded"
+    load: float
+
+
 class LogOverloads(Caveat):
     code = "overloaded"
     load: float

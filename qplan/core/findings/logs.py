@@ -15,7 +15,49 @@ class ClosedPacing(Finding):
 
 
 class ServersShown(Finding):
+    """Any number from `fewest` to `most` could be right."""
+
     servers: int
+    fewest: int
+    most: int
+
+
+class NobodyWaited(Finding):
+    most_at_once: int
+
+
+class CpuGiven(Finding):
+    cores: float
+    use: float
+    cpu_time: float  # of one request
+    work: float
+
+
+class SlowdownShown(Finding):
+    """As a CPU use, with its range."""
+
+    cores: float
+    use: float
+    low: float
+    high: float
+
+
+class CpuContradicted(Caveat):
+    code = "logged-cpu"
+    given: float
+    low: float
+    high: float
+
+
+class WhatLimits(Finding):
+    """Rates are of requests, in the scenario's unit of time."""
+
+    workers: float
+    cores: float
+    rate: float
+    capacity: float
+    cores_full_at: float
+    is_the_cores: bool
 
 
 class WaitingTakenOut(Finding):

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from qplan.core.errors import NoAnswerError
+from qplan.core.fields.spec import Context
 from qplan.core.findings import Finding, fits
 from qplan.core.parallel import Progress
 from qplan.core.result import Status
@@ -22,6 +23,7 @@ from qplan.inference.fitting.search import Search, search
 from qplan.inference.fitting.situations import WAITS, utilization
 from qplan.inference.fitting.tuning import Tuned
 from qplan.io.logs.log import RequestLog
+from qplan.models.fields.arrivals import ARRIVALS
 from qplan.simulation.replay.recursions import peak_sessions
 
 _WORST_WRITTEN = 99.0  # stands for the infinite error of a scenario that is unstable where the replay is not
@@ -100,6 +102,9 @@ def _scenario_file(
     if not request.exact and chosen.exact_cost > solving.BEARABLE:
         fields["method"] = "simulate"
     fields["fitted"] = _checked_range(rows, log.reading.sampled, reference, request)
+    if log.reading.cores and not log.reading.cores.are_known:
+        rate = ARRIVALS.read(fields["arrivals"], Context()).rate
+        fields["fitted"]["logged_rate"] = f"{rate / options.scale:.4g}/s"
     if request.targets:
         fields["targets"] = list(request.targets)
     peak = peak_sessions(traffic) if draft.classes else None

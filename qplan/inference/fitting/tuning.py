@@ -3,10 +3,6 @@
 A short sample is quick, but has a sampling error that changes little between nearby parameters. So
 each round measures one draft accurately, takes the difference from the short sample as that error, and
 corrects the short sample by it while stepping.
-
-The steps are damped Gauss-Newton steps (Levenberg, "A Method for the Solution of Certain Non-Linear Problems
-in Least Squares", 1944; Marquardt, "An Algorithm for Least-Squares Estimation of Nonlinear Parameters",
-1963).
 """
 
 from __future__ import annotations
@@ -24,15 +20,15 @@ from qplan.inference.fitting.effort import Effort
 from qplan.inference.fitting.reference import Reference
 from qplan.inference.fitting.situations import measure
 from qplan.inference.fitting.solving import TUNING_SEED, exact_cost, measure_accurately
+from qplan.numerics.least_squares import descend
 
-_STEPS_A_ROUND = 2
+_STEPS_A_ROUND = 3
 _DIFFERENCE_STEP = (
     0.3  # the step of a finite difference: wide enough to see the slope through a sample's noise
 )
 _FINE_DIFFERENCE_STEP = 0.05  # the same, where the figures are exact
-_LONGEST_STEP = 1.5  # of any one parameter
+_LONGEST_STEP = 3.0  # of any one parameter, in a round
 _RIDGE = 0.03  # towards the start, so that parameters that the waits leave open stay near their estimates
-_DAMPINGS = (0.003, 0.05, 0.5, 3.0)  # tried in turn, until a step lowers the loss
 _CLOSE_ENOUGH = 0.03  # a score at which tuning stops
 
 
@@ -71,7 +67,7 @@ def tune(candidate: Candidate, reference: Reference, effort: Effort) -> Tuned:
     starts = [np.array(start, dtype=float) for start in candidate.starts]
     if len(starts) > 1:
         starts = sorted(starts, key=lambda start: _loss(rough(*start)))[: effort.starts]
-        tried = [measured(_descend(partial(corrected, 0.0, x), x, _LONGEST_STEP), x) for x in starts]
+        tried = [measured(_one_round(partial(corrected, 0.0, x), x, _LONGEST_STEP), x) for x in starts]
     else:
         tried = [measured(starts[0], starts[0])]
     best, longest_step = min(tried, key=lambda each: _loss(each.residuals)), _LONGEST_STEP
@@ -79,8 +75,8 @@ def tune(candidate: Candidate, reference: Reference, effort: Effort) -> Tuned:
         if best.score < _CLOSE_ENOUGH:
             break
         correction = best.residuals - rough(*best.parameters)
-        parameters = _descend(partial(corrected, correction, best.start), best.parameters, longest_step)
-        if parameters is best.parameters:
+        parameters = _one_round(partial(corrected, correction, best.start), best.parameters, longest_step)
+        if np.array_equal(parameters, best.parameters):
             break
         tried.append(measured(parameters, best.start))
         if _loss(tried[-1].residuals) < _loss(best.residuals):
@@ -103,7 +99,7 @@ def polish(tuned: Tuned, reference: Reference, effort: Effort) -> Tuned:
 
     best = tuned
     for _ in range(effort.rounds // 2 if len(tuned.parameters) else 0):
-        parameters = _descend(
+        parameters = _one_round(
             lambda at: reference.residuals(figures(*at)).ravel(),
             best.parameters,
             _LONGEST_STEP,
@@ -119,28 +115,18 @@ def _loss(residuals: Floats) -> float:
     return float(residuals @ residuals)
 
 
-def _descend(
+def _one_round(
     residuals_at: Callable[[Floats], Floats],
     parameters: Floats,
     longest_step: float,
     difference_step: float = _DIFFERENCE_STEP,
 ) -> Floats:
-    """The parameters after a few Levenberg-Marquardt steps. The very same array if no step helped."""
-    identity = np.eye(len(parameters))
-    for _ in range(_STEPS_A_ROUND):
-        residuals = residuals_at(parameters)
-        slopes = np.column_stack(
-            [
-                (residuals_at(parameters + difference_step * unit) - residuals) / difference_step
-                for unit in identity
-            ]
-        )
-        steps = (
-            np.linalg.solve(slopes.T @ slopes + each * identity, -slopes.T @ residuals) for each in _DAMPINGS
-        )
-        moved = (parameters + step * longest_step / max(np.abs(step).max(), longest_step) for step in steps)
-        better = next((each for each in moved if _loss(residuals_at(each)) < _loss(residuals)), None)
-        if better is None:
-            break
-        parameters = better
-    return parameters
+    reach = parameters - longest_step, parameters + longest_step
+    return descend(
+        residuals_at,
+        parameters,
+        reach,
+        difference_step=difference_step,
+        most_steps=_STEPS_A_ROUND,
+        least_gain=0,
+    ).parameters

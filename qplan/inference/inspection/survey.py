@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,8 @@ from qplan.io.logs.clock import DAY, HOUR
 from qplan.io.logs.log import NO_CLIENT, NOTABLE_TIE_SHARE, LogReading, RequestLog
 from qplan.io.logs.reading.selection import busiest
 from qplan.io.logs.sessions import form_sessions
+from qplan.models.replays import limits_as_data, what_limits
+from qplan.processes.logged import Logged, OnCores
 from qplan.processes.recording import Recording
 from qplan.simulation.replay.observed import percentile
 from qplan.simulation.replay.recursions import peak_sessions
@@ -101,8 +104,10 @@ class Inspection:
     time_scales: list[TimeScale]
     sessions: list[SessionSummary]
     warnings: list[Notice] = field(default_factory=list)
+    cores: dict[str, float | str] | None = None  # what limits the servers, where they share cores
+    summary: list[str] = field(default_factory=list)
     tails: dict[str, dict[str, list[float]]] = field(default_factory=dict)  # `values` and their `survival`
-    findings: list[Finding] = field(default_factory=list, repr=False)  # all are caveats
+    findings: list[Finding] = field(default_factory=list, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         own = {key: value for key, value in vars(self).items() if key != "findings"}
@@ -142,6 +147,16 @@ def survey(log: RequestLog, servers: int, timeout: float, window: float | None =
         sessions=summaries,
         tails=tails,
     )
+
+
+def add_limits(found: Inspection, log: RequestLog) -> None:
+    """What limits the servers, where they share cores."""
+    cores = log.reading.cores
+    if log.split and cores and math.isfinite(cores.planned):
+        work, cpu = (each[log.rows] for each in log.split)
+        limits = what_limits(OnCores(work, Logged(cpu), cores.planned), found.servers, found.rate)
+        found.cores = limits_as_data(limits)
+        found.findings.append(limits)
 
 
 def _work(log: RequestLog) -> Floats:

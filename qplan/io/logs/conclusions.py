@@ -1,4 +1,4 @@
-"""What a log shows of the system that wrote it: its stamps, its servers, and its clients' pacing.
+"""What a log shows of the system that wrote it: its stamps, servers and cores, and its clients' pacing.
 
 An option can settle each of these. Without the option, qplan acts only on what the log shows clearly.
 """
@@ -13,15 +13,17 @@ import numpy as np
 from qplan.core.errors import InputError, blaming, quote
 from qplan.core.fields.display import counted
 from qplan.core.fields.quantities import parse_whole
-from qplan.core.findings.logs import ClosedPacing, ServersShown, TimesMarkEnds, WaitingTakenOut
+from qplan.core.findings.logs import ClosedPacing, NobodyWaited, ServersShown, TimesMarkEnds, WaitingTakenOut
+from qplan.io.logs.cores import CoreOptions, at_cpu_use, in_service_of, with_cores
+from qplan.io.logs.in_service import InService
 from qplan.io.logs.log import SERVED, RequestLog
 from qplan.io.logs.options import LogOptions, word
 from qplan.io.logs.pacing import Overlaps, overlaps_in
-from qplan.io.logs.ties import tick_of
-from qplan.io.logs.waiting import first_come_waits, servers_shown, shared_work
+from qplan.io.logs.ties import tick_of, tolerance_of
+from qplan.io.logs.waiting import first_come_waits
+from qplan.io.logs.workers import Workers, slowdown_shown, workers_shown
 
-_EXAMINED = 100_000  # requests; a longer log is judged by its most crowded part
-_JITTER = 0.01  # of the mean response: how much later than its arrival a request may have joined the line
+_TELLING = 200  # requests, from which a log with no sign of waiting shows that nobody waited
 _FINE_CLOCK = 0.25  # of the mean response: with a larger tolerance, the order of events is not known
 _CONTRADICTED = 0.05  # the share of requests that may disagree with what an option says
 
@@ -34,6 +36,7 @@ class SystemOptions:
     takes_waiting_out: bool
     sharing: bool
     closed: bool | None
+    cores: CoreOptions
 
     @classmethod
     def of(cls, options: LogOptions) -> SystemOptions:
@@ -48,13 +51,19 @@ class SystemOptions:
             raise InputError("a log does not show how many servers were shared", hint)
         pacing = word(options.get("pacing"), "--pacing", "open", "closed", "auto")
         closed = None if pacing in (None, "auto") else pacing == "closed"
-        return cls(servers, text != "none", discipline == "sharing", closed)
+        cores = CoreOptions.of(options)
+        if discipline == "sharing" and cores.logged:
+            hint = "leave out --logged-discipline, and give the workers as --logged-servers"
+            raise InputError("--logged-cores and --logged-discipline sharing both describe the cores", hint)
+        return cls(servers, text != "none", discipline == "sharing", closed, cores)
 
     @property
     def option(self) -> str | None:
         """An option that was given, and that needs every request with its duration."""
         if self.servers:
             return "--logged-servers"
+        if self.cores.cpu:
+            return "--logged-cpu"
         return "--pacing closed" if self.closed else None
 
 
@@ -62,12 +71,19 @@ class SystemOptions:
 class _Evidence:
     """The evidence of a queue and of closed pacing, with the log's times taken as starts, or as ends."""
 
-    servers: int | None
+    workers: Workers | None
     overlaps: Overlaps | None
 
     @property
+    def odds(self) -> float:
+        return self.workers.odds if self.workers else 0.0
+
+    @property
     def count(self) -> int:
-        return bool(self.servers) + bool(self.overlaps and self.overlaps.show_closed_pacing)
+        return bool(self.odds) + bool(self.overlaps and self.overlaps.show_closed_pacing)
+
+    def beats(self, other: _Evidence) -> bool:
+        return self.count > other.count or (self.count == other.count and self.odds > 2 * other.odds)
 
 
 def with_conclusions(log: RequestLog, system: SystemOptions) -> RequestLog:
@@ -85,13 +101,39 @@ def with_conclusions(log: RequestLog, system: SystemOptions) -> RequestLog:
     evidence = _evidence(served := log.served, system)
     if log.reading.stamp is None and _has_a_fine_clock(served):
         ended = log.arriving_at(log.times - log.responses)
-        if (others := _evidence(ended.served, system)).count > evidence.count:
+        if (others := _evidence(ended.served, system)).beats(evidence):
             log, evidence, log.reading.stamp = ended, others, "end"
             log.reading.findings.append(TimesMarkEnds())
-        elif evidence.count > others.count:
+        elif evidence.beats(others):
             log.reading.stamp = "start"
     _settle_pacing(log, system, evidence.overlaps)
-    return _without_waiting(log, system, evidence.servers)
+    return _without_waiting(log, system, evidence.workers)
+
+
+def with_its_cores(log: RequestLog, system: SystemOptions) -> RequestLog:
+    """For a log that has its conclusions. Service times that the user states are taken as given."""
+    options = system.cores
+    if log.service is None or system.sharing or not (log.reading.is_of_a_server or options.logged):
+        return log
+    shown = None
+    is_wanted = options.logged or options.planned is None
+    if is_wanted and log.weights is None and log.responses is not None and _has_a_fine_clock(log.served):
+        examined = log.served.most_crowded
+        shown = slowdown_shown(in_service_of(examined), tolerance_of(examined), options.logged)
+    return with_cores(log, options, shown)
+
+
+def with_servers(log: RequestLog, servers: int) -> RequestLog:
+    """A log whose waiting was taken out, as it would be read if so many servers had written it."""
+    served = log.served
+    assert log.service is not None and served.responses is not None
+    by_row = np.zeros(log.rows.max() + 1)
+    by_row[log.rows] = log.service
+    by_row[served.rows] = np.maximum(
+        served.responses - first_come_waits(served.times, served.responses, servers), 0
+    )
+    other, cores = replace(log, service=by_row[log.rows]), log.reading.cores
+    return at_cpu_use(other, cores.given or cores.shown) if cores and log.split else other
 
 
 def _for_a_sample(log: RequestLog, system: SystemOptions) -> RequestLog:
@@ -108,41 +150,23 @@ def _for_a_sample(log: RequestLog, system: SystemOptions) -> RequestLog:
 
 def _has_a_fine_clock(log: RequestLog) -> bool:
     assert log.responses is not None
-    return bool(_tolerance(log) < _FINE_CLOCK * log.responses.mean())
-
-
-def _tolerance(log: RequestLog) -> float:
-    """By how much two moments must differ for their order to be sure."""
-    assert log.responses is not None
-    return max(3 * log.reading.tick, 3 * tick_of(log.responses), _JITTER * float(log.responses.mean()))
-
-
-def _examined(log: RequestLog) -> RequestLog:
-    """The most crowded part of a long log, or the whole of a short one."""
-    assert log.responses is not None
-    if len(log.times) <= _EXAMINED:
-        return log
-    starts = np.arange(0, len(log.times) - _EXAMINED + 1, _EXAMINED)
-    lengths = log.times[starts + _EXAMINED - 1] - log.times[starts]
-    present = np.add.reduceat(log.responses[: starts[-1] + _EXAMINED], starts) / np.maximum(lengths, 1e-9)
-    start = int(starts[np.argmax(present)])
-    return log.part(slice(start, start + _EXAMINED))
+    return bool(tolerance_of(log) < _FINE_CLOCK * log.responses.mean())
 
 
 def _evidence(whole: RequestLog, system: SystemOptions) -> _Evidence:
-    log = _examined(whole)
+    log = whole.most_crowded
     assert log.responses is not None
-    tolerance, servers = _tolerance(log), None
+    tolerance, workers = tolerance_of(log), None
     is_unchanged = system.takes_waiting_out and not system.sharing and log.responses is log.service
     if is_unchanged and _has_a_fine_clock(log):
-        servers = servers_shown(log.times, log.responses, tolerance)
+        workers = workers_shown(log.times, log.responses, tolerance, system.cores.logged)
     if log.reading.stamp == "end" and not log.tied_share > 0.5:
         # Tied ends were spread over their tick. The more ends a tick holds, the smaller is the error of each.
         in_a_tick = len(log.times) * log.reading.tick / max(log.span, 1e-9)
         tolerance = max(
             min(tolerance, log.reading.tick / math.sqrt(in_a_tick or 1)), 3 * tick_of(log.responses)
         )
-    return _Evidence(servers, None if log.clients is None else overlaps_in(log, tolerance))
+    return _Evidence(workers, None if log.clients is None else overlaps_in(log, tolerance))
 
 
 def _settle_pacing(log: RequestLog, system: SystemOptions, overlaps: Overlaps | None) -> None:
@@ -162,10 +186,14 @@ def _settle_pacing(log: RequestLog, system: SystemOptions, overlaps: Overlaps | 
         reading.findings.append(ClosedPacing(overlaps.seen, overlaps.by_chance))
 
 
-def _without_waiting(log: RequestLog, system: SystemOptions, shown: int | None) -> RequestLog:
+def _without_waiting(log: RequestLog, system: SystemOptions, shown: Workers | None) -> RequestLog:
     reading = log.reading
-    servers = system.servers or shown
-    if servers or not system.takes_waiting_out:
+    servers = system.servers or (shown and shown.count)
+    if shown and not servers and reading.is_of_a_server and len(log.times) >= _TELLING:
+        assert log.responses is not None
+        reading.most_servers = InService(log.times, log.times + log.responses).most
+        reading.findings.append(NobodyWaited(reading.most_servers))
+    if servers or reading.most_servers or not system.takes_waiting_out:
         reading.notices[:] = [notice for notice in reading.notices if notice.code != "includes-waiting"]
     if not servers:
         return log
@@ -173,15 +201,18 @@ def _without_waiting(log: RequestLog, system: SystemOptions, shown: int | None) 
     responses = served.responses
     assert responses is not None
     if system.sharing:
-        service, reading.logged_discipline = shared_work(served.times, responses, servers), "sharing"
+        present = InService(served.times, served.times + responses)
+        service = present.work(np.maximum(np.arange(present.most + 1) / servers, 1.0))
+        reading.logged_discipline = "sharing"
     else:
         service = responses - first_come_waits(served.times, responses, servers)
-        _check_servers(log, servers, shown, float(np.mean(service < -_tolerance(served))))
+        _check_servers(log, servers, shown, float(np.mean(service < -tolerance_of(served))))
         np.maximum(service, 0.0, out=service)
     reading.logged_servers = servers
     reading.waiting_share = max(1 - float(service.sum() / responses.sum()), 0.0)
     if shown and not system.servers:
-        reading.findings.append(ServersShown(servers))
+        reading.most_servers = shown.most
+        reading.findings.append(ServersShown(servers, shown.fewest, shown.most))
     reading.findings.append(WaitingTakenOut(reading.waiting_share))
     if log.outcomes is None:
         return replace(log, service=service)
@@ -191,9 +222,9 @@ def _without_waiting(log: RequestLog, system: SystemOptions, shown: int | None) 
     return replace(log, service=of_all)
 
 
-def _check_servers(log: RequestLog, servers: int, shown: int | None, impossible: float) -> None:
-    if shown and shown != servers:
-        log.reading.warn("logged-servers", f"the log itself shows {shown} servers, and not {servers}")
+def _check_servers(log: RequestLog, servers: int, shown: Workers | None, impossible: float) -> None:
+    if shown and shown.count and not shown.fewest <= servers <= shown.most:
+        log.reading.warn("logged-servers", f"the log itself shows {shown.count} servers, and not {servers}")
     elif impossible > _CONTRADICTED / 5:
         log.reading.warn(
             "logged-servers",

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,12 +20,48 @@ NO_CLIENT = 0  # in `RequestLog.clients`, for a request that names none
 SERVED, REFUSED, TIMED_OUT = range(3)  # in `RequestLog.outcomes`
 NOTABLE_TIE_SHARE = 0.05  # the share of tied times from which they are reported
 
+_EXAMINED = 50_000  # requests
+
 
 @dataclass(frozen=True)
 class Dropped:
     reason: str
     rows: int
     first_line: int
+
+
+class Users(NamedTuple):
+    """Of a load tester: how many it ran from each time on. Times are as the `origin` of the log's clock."""
+
+    times: Floats
+    counts: Floats
+
+
+@dataclass(frozen=True)
+class CoreReading:
+    """The cores that the logged workers shared. A CPU use is a share of all of them."""
+
+    logged: float
+    planned: float  # infinite where each server has a core of its own, or needs none
+    given: float | None  # the CPU use
+    is_count_known: bool
+    # The CPU use that the log's own slowdown shows, or else 0; and the range that it leaves open
+    shown: float = 0.0
+    low: float = 0.0
+    high: float = 0.0  # 0 if the slowdown could not be looked for
+    is_contradicted: bool = False  # whether that slowdown is far more than the given use explains
+
+    @property
+    def are_known(self) -> bool:
+        """Whether the options say what the cores can take."""
+        return self.given is not None or math.isinf(self.planned)
+
+
+class SplitWork(NamedTuple):
+    """By row of the log: a request's work without its slowdown, and the part of that which is CPU time."""
+
+    work: Floats
+    cpu: Floats
 
 
 @dataclass
@@ -42,7 +79,9 @@ class LogReading:
     stamp: str | None = None  # whether a time marks a request's "start" or its "end"; None while unknown
     pacing: str = "open"
     logged_servers: int | None = None
+    most_servers: int | None = None  # that could have written it. Where nobody waited: those that it took.
     logged_discipline: str = "fcfs"
+    cores: CoreReading | None = None  # None where the service times are taken as given
     waiting_share: float | None = None  # of the logged time, which was taken out
     findings: list[Finding] = field(default_factory=list)  # what was concluded, and why
     concluded: list[str] = field(default_factory=list)  # the API fills it, from the findings
@@ -51,6 +90,14 @@ class LogReading:
     timed_out: int = 0
     sampled: float | None = None  # the share of the traffic that the log holds, if that is not all
     tick: float = 0.0  # the step of the clock that wrote the times
+    is_of_a_server: bool = False  # whether a server or a load tester measured the service times
+    is_load_test: bool = False
+    users: Users | None = None
+
+    @property
+    def usual_servers(self) -> int:
+        """Those to plan for, unless the user names others."""
+        return self.logged_servers or self.most_servers or 1
 
     def warn(self, code: str, message: str) -> None:
         self.notices.append(Notice(code, message))
@@ -78,6 +125,11 @@ class LogReading:
             "stamp": self.stamp or "start",
             "pacing": self.pacing,
             "logged_servers": self.logged_servers,
+            "logged_cores": self.cores.logged if self.cores and self.cores.is_count_known else None,
+            "logged_cpu": self.cores and (self.cores.given or self.cores.shown or None),
+            "logged_cpu_range": [self.cores.low, self.cores.high]
+            if self.cores and self.cores.shown
+            else None,
             "waiting_share": self.waiting_share,
             "refused": self.refused,
             "timed_out": self.timed_out,
@@ -99,6 +151,7 @@ class RequestLog:
     reading: LogReading
     outcomes: Array | None = None  # how each fared in the logged system; None if all were served
     weights: Floats | None = None  # in a sample, how many requests each one stands for
+    split: SplitWork | None = None  # where the workers are known to have shared cores
     # evaluates a formula over the columns, in seconds, for every row that was read
     formula: Callable[[str], Floats] | None = None
     recordings: dict[float, Recording] = field(default_factory=dict, init=False)  # cached, by session timeout
@@ -147,6 +200,19 @@ class RequestLog:
         if self.outcomes is None:
             return self
         return replace(self, outcomes=None).part(self.outcomes == SERVED)
+
+    @property
+    def most_crowded(self) -> RequestLog:
+        """The part by which a long log is judged, or the whole of a short one."""
+        if len(self.times) <= _EXAMINED:
+            return self
+        stays = self.service if self.responses is None else self.responses
+        assert stays is not None
+        starts = np.arange(0, len(self.times) - _EXAMINED + 1, _EXAMINED)
+        lengths = self.times[starts + _EXAMINED - 1] - self.times[starts]
+        present = np.add.reduceat(stays[: starts[-1] + _EXAMINED], starts) / np.maximum(lengths, 1e-9)
+        start = int(starts[np.argmax(present)])
+        return self.part(slice(start, start + _EXAMINED))
 
     def arriving_at(self, times: Floats) -> RequestLog:
         """The same requests at other times, in their new order."""

@@ -49,6 +49,9 @@ class LogOptions(TypedDict, total=False):
     stamp: str | None  # start or end
     logged_servers: int | str | None  # a number, auto or none
     logged_discipline: str | None  # fcfs or sharing
+    logged_cores: float | str | None
+    logged_cpu: float | str | None  # the share of their time that was busy
+    cores: float | str | None  # to plan for: a number, or own
     pacing: str | None  # open, closed or auto
     failed: str | None  # draw, omit or keep
     sampled: str | float | None  # the share of the traffic that the log holds

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
+
+from qplan.processes.logged import InServiceTimes, Logged, OnCores
 
 if TYPE_CHECKING:
     from qplan.io.logs.log import RequestLog
@@ -30,6 +33,25 @@ class LogSource:
         if self.unit == 1:
             return recording
         return replace(recording.compressed(self.unit), service=recording.service / self.unit)
+
+    @cached_property
+    def service(self) -> Logged:
+        """Each request's time in service; and its own work on the planned cores, where that is known."""
+        log, recording = self.log, self.recording
+        if log.split is None or log.reading.cores is None:
+            return InServiceTimes(recording.service)
+        work, cpu = (each[recording.rows] / self.unit for each in log.split)
+        cores = log.reading.cores.planned
+        unslowed = InServiceTimes(work) if math.isinf(cores) else OnCores(work, Logged(cpu), cores)
+        return InServiceTimes(recording.service, unslowed)
+
+    @property
+    def growth_past_known_cores(self) -> float:
+        """The load on a core over the logged one, where nothing says what the cores can take; or else 0."""
+        cores = self.log.reading.cores
+        if cores is None or cores.are_known:
+            return 0.0
+        return self.scale * max(cores.logged / cores.planned, 1.0)
 
     def scaled(self, factor: float) -> LogSource:
         return replace(self, scale=self.scale * factor)

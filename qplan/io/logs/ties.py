@@ -12,6 +12,8 @@ from qplan.io.logs.log import RequestLog, least_common_gap
 _USUAL_TICKS = (60.0, 1.0, 0.1, 0.01, 1e-3, 1e-4)
 _FINEST_TICK = 1e-6
 
+_JITTER = 0.01  # of the mean response: how much later than its arrival a request may have joined the line
+
 
 def tick_of(values: Floats) -> float:
     """The step of the clock that wrote these times or durations: the longest usual one that fits them."""
@@ -35,3 +37,10 @@ def spread(times: Floats, *, centred: bool = False) -> Floats:
 
 def spread_ties(log: RequestLog) -> RequestLog:
     return replace(log, times=spread(log.times))
+
+
+def tolerance_of(log: RequestLog) -> float:
+    """By how much two moments must differ for their order to be sure."""
+    stays = log.service if log.responses is None else log.responses
+    assert stays is not None
+    return max(3 * log.reading.tick, 3 * tick_of(stays), _JITTER * float(stays.mean()))

@@ -15,11 +15,15 @@ TIME_UNITS = (
     "|secs?|seconds|mins|minutes|hrs|hours"
 )
 
+NO_VALUE = ("", "-", "n/a", "#n/a", "na", "nan", "null")  # what tools write in a cell that they cannot fill
+
 # `wait_ms`, `wait (s)` or `waitMs`. After a dot, `min` is a field: `service.min`.
 _UNIT_IN_NAME = re.compile(
     rf"(?i:[_ .-]({TIME_UNITS}|s)|[_ -](min)| ?[(\[](?:in )?({TIME_UNITS}|s|min|h)[)\]])$"
     rf"|(?<=[a-z])(?=[A-Z])(?i:({TIME_UNITS}))$"
 )
+_PERCENTILE = re.compile(r"(?<![a-z])p[ (_]?(\d\d+(?:[._]\d+)?)|(\d\d(?:\.\d+)?) ?(?:%|th|pct)")
+_MEAN = re.compile(r"(?:mean|avg|average)|(?=.*(?:mean|avg|average)).*(?:latency|response|duration|time).*")
 _BRACKETED = re.compile(r"(.+?)\s*[(\[（]([^()\[\]（）]+)[)\]）]")
 _PER = re.compile(r"(?i)(?:/|(?<![a-z])per(?![a-z]))[\s_-]*([\w. ]+?)\s*[)\]]?$")
 
@@ -69,6 +73,17 @@ def time_unit_in(name: str) -> str | None:
     if re.search(r"(?i)(?<!:)\b(m+|mins?):(ss|secs?)\b", name):
         return "mm:ss"
     return "hh:mm" if re.search(r"(?i)\bh+:mm\b(?!:)", name) else unit_in_name(name)
+
+
+def statistic_in(name: str) -> float | None:
+    """The percentile of a time that a column names, as a share; 0 for a mean, and None for neither."""
+    name = name.lower()
+    if found := _PERCENTILE.search(name):
+        digits = re.sub(r"[._]", "", found[1] or found[2])
+        return None if digits == "100" else float(f"0.{digits}")
+    if re.search(r"(?<![a-z])med(ian)?(?![a-z])", name):
+        return 0.5
+    return 0.0 if _MEAN.fullmatch(split_unit(name)[0]) else None
 
 
 def with_clock(cell: str, name: str) -> str:

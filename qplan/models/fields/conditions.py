@@ -22,7 +22,7 @@ def _read_changes(value: object, _context: Context) -> dict[str, Any]:
     return {str(path): each for path, each in value.items()}
 
 
-_ByPath = Annotated[
+ByPath = Annotated[
     dict[str, Any],
     Reader(_read_changes, lambda: {"title": "path: value", "type": "object"}, lambda: [TableOf()]),
 ]
@@ -34,9 +34,9 @@ TargetsField = Annotated[
 
 
 class Changes(Spec):
-    set: _ByPath | None = Field(None, description="New values, by dotted path.")
-    multiply: _ByPath | None = Field(None, description="Factors, by dotted path. A count is rounded down.")
-    add: _ByPath | None = Field(None, description="Amounts to add, by dotted path.")
+    set: ByPath | None = Field(None, description="New values, by dotted path.")
+    multiply: ByPath | None = Field(None, description="Factors, by dotted path. A count is rounded down.")
+    add: ByPath | None = Field(None, description="Amounts to add, by dotted path.")
 
     def check(self, context: Context) -> None:
         if not (self.set or self.multiply or self.add):

@@ -220,7 +220,7 @@ class LoggedSpec(TypedSpec):
             doubt = next((each.message for each in log.reading.notices if each.code == "no-service"), "")
             raise InputError("the log has no service times", as_fields(doubt.split("; ", 1)[-1]))
         if self.formula is None:
-            return Logged(recording.service)
+            return source.service
         assert log.formula
         try:
             values = log.formula(self.formula)[recording.rows]

@@ -10,7 +10,7 @@ from pydantic import Field
 from qplan.core.errors import InputError, quote
 from qplan.core.fields.quantities import parse_number
 from qplan.core.fields.spec import Context, Reader, Spec, fold
-from qplan.core.fields.types import Share
+from qplan.core.fields.types import Rate, Share
 from qplan.core.findings import Caveat
 from qplan.core.findings.stations import OutsideFit, WithinFit
 
@@ -33,6 +33,12 @@ class Fitted(Spec):
     error: Span = Field(description="Of its mean and p99 waits there. Below zero, they are too short.")
     tokens: Span | None = Field(None, description="The numbers of tokens at which it was checked.")
     sampled: Share | None = Field(None, description="The share of the traffic that its log held, if not all.")
+    logged_rate: Rate | None = Field(
+        None, description="The arrivals of a server's log that gave no CPU use. Above it, no target is met."
+    )
+
+    def growth(self, rate: float) -> float:
+        return rate / self.logged_rate if self.logged_rate else 0.0
 
     def share_of_waits(self, load: float) -> float:
         """The least that its waits were of the log's. Above the loads that were checked, nothing is known."""

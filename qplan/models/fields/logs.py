@@ -29,6 +29,9 @@ from qplan.io.tables.workbook import split_sheet
 from qplan.models.fields.arrivals import ARRIVALS
 from qplan.models.fields.forecasts import ForecastSpec
 from qplan.processes.arrivals import Arrivals, LogStream
+from qplan.processes.durations import Duration
+from qplan.processes.logged import is_logged_work
+from qplan.processes.station import Station
 
 if TYPE_CHECKING:
     from qplan.io.logs.log import RequestLog
@@ -64,6 +67,9 @@ class LogSpec(TypedSpec):
     stamp: Text | None = None
     logged_servers: Text | None = None
     logged_discipline: Text | None = None
+    logged_cores: Text | None = None
+    logged_cpu: Text | None = None
+    cores: Text | None = None
     pacing: Text | None = None
     failed: Text | None = None
     sampled: Text | None = None
@@ -127,6 +133,12 @@ def _read(
     from qplan.io.logs.reading.reader import read_log
 
     return read_log(paths, cast(LogOptions, dict(options)), need=Need.NEVER)
+
+
+def logs_on(station: Station, arrivals: Arrivals | None, service: Duration | None) -> list[LogSource]:
+    """The arrivals' log, if this work is its own and the station has no sharing or slowdown of its own."""
+    source, is_steady = arrivals and arrivals.logged, not (station.sharing or station.slowdowns)
+    return [source] if isinstance(source, LogSource) and is_logged_work(service) and is_steady else []
 
 
 ARRIVALS_OR_LOG = Choice(

@@ -16,7 +16,7 @@ from qplan.core.findings.stations import Assumed
 from qplan.core.result import Notice, Unit
 from qplan.models.fields.mappings import read_mapping
 from qplan.processes.durations import Duration
-from qplan.processes.logged import Logged
+from qplan.processes.logged import Logged, on_its_cores
 from qplan.processes.slowdowns import Slowdown, SlowdownTable, UniversalScalability
 from qplan.processes.station import Station
 
@@ -114,6 +114,7 @@ def servers_of(
     can_queue = fields.servers is not None and room > 0
     sharing = fields.discipline == "sharing" and can_queue
     usl = fields.usl.law if fields.usl and (fields.usl.contention or fields.usl.coherency) else None
+    service = on_its_cores(service, is_steady=not (sharing or usl or fields.slowdown))
     return Station(
         service if fields.speed == 1 else service.stretched(1 / fields.speed),
         fields.servers or math.inf,

@@ -15,6 +15,7 @@ from qplan.models.fields.stations import check_positive, servers_of
 from qplan.models.network.fields import AttemptFields, FlowSpec, StationSpec, StepSpec
 from qplan.models.network.system import Flow, Node, Step, System
 from qplan.processes.durations import exponential
+from qplan.processes.logged import on_its_cores
 
 MAX_STATIONS = MAX_FLOWS = 100
 MAX_STEPS = 1000
@@ -128,8 +129,10 @@ class Builder:
         if service and not inside:
             hint = "add `at` with a station; or use `delay`, which takes no server"
             self._fault("this work has no station to run on", hint, (*path, "service"))
-        elif service and inside[-1].serving.service.mean != 1:
-            service = service.stretched(inside[-1].serving.service.mean)
+        elif service:
+            serving = inside[-1].serving
+            service = on_its_cores(service, serving.is_steady)
+            service = service if serving.service.mean == 1 else service.stretched(serving.service.mean)
         kind = "parallel" if spec.parallel else "steps"
         is_once = spec.repeat is None or (spec.repeat.mean == 1 and not spec.repeat.variance)
         step = Step(

@@ -20,6 +20,7 @@ from qplan.core.metrics.over_time import with_time
 from qplan.core.metrics.solution import Solution
 from qplan.core.result import Result, Status
 from qplan.models.failures import Failure, many_failures
+from qplan.models.fields.logs import logs_on
 from qplan.models.levers import Lever
 from qplan.models.network.account import add_account
 from qplan.models.network.building import Builder
@@ -38,6 +39,7 @@ from qplan.processes.logged import Logged
 from qplan.processes.timeline import Timeline
 
 if TYPE_CHECKING:
+    from qplan.io.logs.source import LogSource
     from qplan.models.network.simulation.chart import Chart
     from qplan.simulation.program import Program
     from qplan.simulation.simulator import Simulator
@@ -140,6 +142,13 @@ class Network(TimedModel):
     @property
     def may_collapse(self) -> bool:
         return self.demand.may_collapse and not self.has_paced_log
+
+    def logs_on_servers(self) -> list[LogSource]:
+        work = [(call.flow.arrivals, call.step) for call in self.demand.calls]
+        logs = [
+            logs_on(step.within.serving, arrivals, step.service) for arrivals, step in work if step.within
+        ]
+        return list(dict.fromkeys(log for own in logs for log in own))
 
     def work_alone(self, metric: Metric) -> float:
         varies = any(each.service_profile for each in self.loads().values())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from qplan.models.levers import Lever, with_slowdown
+from qplan.models.levers import Lever, on_shared_cores, with_slowdown
 from qplan.models.queue.system import System
 
 _WAITS = ("wait_mean", "wait_p*", "abandonment")  # wait_p* also covers wait_probability
@@ -83,5 +83,5 @@ def levers_of(system: System) -> dict[str, Lever]:
     return (
         with_slowdown(levers, station, 0.0 if source else system.arrivals.rate)
         if station.slowdowns
-        else levers
+        else on_shared_cores(levers, station)
     )

@@ -22,7 +22,7 @@ from qplan.models.collapse import NO_COLLAPSE, time_by_chain
 from qplan.models.failures import Failure, many_failures
 from qplan.models.fields.durations import DurationField
 from qplan.models.fields.fitted import FittedField
-from qplan.models.fields.logs import ArrivalsOrLogField
+from qplan.models.fields.logs import ArrivalsOrLogField, logs_on
 from qplan.models.fields.retries import RetrySpec
 from qplan.models.fields.schedules import LimitOrSchedule
 from qplan.models.fields.stations import (
@@ -44,6 +44,7 @@ from qplan.models.work_alone import time_alone
 from qplan.processes.arrivals import Arrivals
 
 if TYPE_CHECKING:
+    from qplan.io.logs.source import LogSource
     from qplan.simulation.program import Program
     from qplan.simulation.simulator import Simulator
 
@@ -143,6 +144,13 @@ class Queue(TimedModel):
     @property
     def is_fitted_to_a_sample(self) -> bool:
         return bool(self.fitted and self.fitted.sampled)
+
+    @property
+    def growth_since_fit(self) -> float:
+        return self.fitted.growth(self.system.arrivals.rate) if self.fitted else 0.0
+
+    def logs_on_servers(self) -> list[LogSource]:
+        return logs_on(self.system.station, self.arrivals, self.service)
 
     @property
     def share_of_waits(self) -> float:

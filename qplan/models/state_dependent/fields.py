@@ -13,6 +13,7 @@ from qplan.core.errors import InputError, quote
 from qplan.core.fields.display import show_number
 from qplan.core.fields.spec import Context, Reader, Spec, TableOf, fold, in_field
 from qplan.core.fields.types import POSITIVE, RATE, Positive, Text
+from qplan.io.load_tests.steps import USER_WORDS
 from qplan.io.tables.table import read_table
 from qplan.models.fields.stations import Usl, read_by_concurrency
 from qplan.models.state_dependent.inversion import peakedness_range
@@ -44,7 +45,6 @@ class Intended(Spec):
 
 FIT = "fit"
 
-_CONCURRENCY_COLUMNS = ("concurrency", "users", "threads", "clients", "connections", "vus")
 _THROUGHPUT_COLUMNS = ("throughput", "rate", "rps", "qps", "tps")
 
 
@@ -75,7 +75,7 @@ class LoadTestFile(Spec):
 
     def load(self, context: Context) -> LoadTest:
         table = read_table(context.folder / self.path)
-        concurrency = self.concurrency or table.only_column(_CONCURRENCY_COLUMNS, "concurrency")
+        concurrency = self.concurrency or table.only_column(USER_WORDS, "concurrency")
         throughput = self.throughput or table.only_column(_THROUGHPUT_COLUMNS, "throughput")
         levels = np.array(table.column(concurrency, lambda cell: POSITIVE.read(cell, context)))
         rates = np.array(table.rates(throughput, self.unit, context.time_unit))

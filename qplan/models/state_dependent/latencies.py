@@ -7,7 +7,6 @@ an exponential time with the mean n / X.
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -19,14 +18,11 @@ from qplan.core.fields.quantities import is_plain
 from qplan.core.fields.spec import Context
 from qplan.core.fields.types import TIME_OR_ZERO
 from qplan.core.result import Unit
-from qplan.io.tables.names import split_unit, with_unit
+from qplan.io.tables.names import NO_VALUE, statistic_in, with_unit
 from qplan.io.tables.table import Table
 
 AGREEMENT = 1.25  # a measured time that is off by more than this factor contradicts the model
 
-_PERCENTILE = re.compile(r"(?<![a-z])p[ (_]?(\d\d+(?:[._]\d+)?)|(\d\d(?:\.\d+)?) ?(?:%|th|pct)")
-_MEAN = re.compile(r"(?:mean|avg|average)|(?=.*(?:mean|avg|average)).*(?:latency|response|duration|time).*")
-_NO_TIME = ("", "-", "n/a", "#n/a", "na", "nan", "null")
 _USUAL_UNITS = ("s", "ms", "us")
 
 
@@ -49,7 +45,7 @@ def read_latencies(
 ) -> Iterator[Latencies]:
     """The columns, apart from `others`, that are named as a mean or a percentile of a time."""
     for name in table.columns:
-        if name in others or (share := _share_in(name)) is None:
+        if name in others or (share := statistic_in(name)) is None:
             continue
         unit = table.unit_of(name)
         cells = table.column(name, str)
@@ -62,18 +58,8 @@ def read_latencies(
             yield min(readings, key=lambda each: abs(np.nanmean(np.log(each.over(means)))))
 
 
-def _share_in(name: str) -> float | None:
-    name = name.lower()
-    if found := _PERCENTILE.search(name):
-        digits = re.sub(r"[._]", "", found[1] or found[2])
-        return None if digits == "100" else float(f"0.{digits}")
-    if re.search(r"(?<![a-z])med(ian)?(?![a-z])", name):
-        return 0.5
-    return 0.0 if _MEAN.fullmatch(split_unit(name)[0]) else None
-
-
 def _time_in(unit: str | None, time_unit: str, cell: str) -> float:
     """NaN for what a tool writes where a step had too few requests."""
-    if cell.lower() in _NO_TIME:
+    if cell.lower() in NO_VALUE:
         return math.nan
     return float(TIME_OR_ZERO.read(with_unit(cell, unit, Unit.TIME), Context(time_unit))) or math.nan

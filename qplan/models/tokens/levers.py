@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from qplan.models.levers import Lever, with_slowdown
+from qplan.models.levers import Lever, on_shared_cores, with_slowdown
 from qplan.models.tokens.saturation import likely_fewest
 from qplan.models.tokens.system import System
 
@@ -42,7 +42,7 @@ def levers_with_log(system: System, most_tokens_used: int) -> dict[str, Lever]:
         saturates_at=None,
         shown=("utilization", "wait_mean"),
     )
-    return {"tokens": tokens, **levers}
+    return {"tokens": tokens, **on_shared_cores(levers, station)}
 
 
 def _other_levers(system: System) -> dict[str, Lever]:

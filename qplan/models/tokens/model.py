@@ -25,7 +25,7 @@ from qplan.models.collapse import NO_COLLAPSE, time_by_chain
 from qplan.models.failures import Failure, many_failures
 from qplan.models.fields.durations import DurationField
 from qplan.models.fields.fitted import FittedField
-from qplan.models.fields.logs import ArrivalsOrLogField
+from qplan.models.fields.logs import ArrivalsOrLogField, logs_on
 from qplan.models.fields.schedules import OR_UNLIMITED, LimitOrSchedule, count_or_schedule
 from qplan.models.fields.stations import (
     Discipline,
@@ -48,6 +48,7 @@ from qplan.models.work_alone import time_alone
 from qplan.processes.arrivals import Arrivals
 
 if TYPE_CHECKING:
+    from qplan.io.logs.source import LogSource
     from qplan.simulation.program import Program
     from qplan.simulation.simulator import Simulator
 
@@ -160,6 +161,13 @@ class Tokens(TimedModel):
         if not (limits_sessions and system.arrivals.poisson and saturation.has_product_form(system)):
             return None
         return time_by_chain(crowding, system.arrivals.rate_with, system.least_hold, is_exact=False)
+
+    @property
+    def growth_since_fit(self) -> float:
+        return self.fitted.growth(self.system.arrivals.rate) if self.fitted else 0.0
+
+    def logs_on_servers(self) -> list[LogSource]:
+        return logs_on(self.system.station, self.arrivals, self.service)
 
     @property
     def share_of_waits(self) -> float:

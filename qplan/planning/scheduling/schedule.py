@@ -16,7 +16,6 @@ from qplan.core.result import Result, Status, TargetCheck, Verdict
 from qplan.models.over_time import TimedModel
 from qplan.planning.axes import lever_of, model_despite_gap
 from qplan.planning.evaluator import Evaluator, Placing
-from qplan.planning.plan import allow_for_a_sample
 from qplan.planning.ranges import Range, parse_range
 from qplan.planning.scheduling.outcome import Schedule, SteadyPlan
 from qplan.planning.scheduling.search import ScheduleSearch
@@ -24,6 +23,8 @@ from qplan.planning.scheduling.slack import Slacks
 from qplan.planning.scheduling.steady import steady_plan
 from qplan.planning.trial import Point
 from qplan.scenario.evaluation import Question
+from qplan.scenario.evaluation.provisos import add_provisos
+from qplan.scenario.evaluation.variant import for_targets
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.variants import variants_of
 
@@ -37,7 +38,7 @@ def best_schedule(
     scenario: Scenario, path: str | None, span: Range | None, question: Question, progress: Progress | None
 ) -> Schedule:
     try:
-        return _schedule(scenario, path, span, replace(question, trusts_samples=True), progress)
+        return _schedule(scenario, path, span, replace(question, trusts_logs=True), progress)
     except QplanError as error:
         raise scenario.locate(error) from None
 
@@ -82,7 +83,8 @@ def _schedule(
             missed = np.flatnonzero(slacks.rough(steady, is_full=True).min(axis=0) < 0)
             outcome.interval_by_interval = SteadyPlan(steady.tolist(), missed.tolist(), compared)
         outcome.findings[:0] = _findings(outcome, counts, noun)
-        allow_for_a_sample(outcome, evaluator.at(_point(counts)))
+        chosen = evaluator.at(_point(counts))
+        add_provisos(outcome, chosen, for_targets(question), in_full=True, choose=lambda _: None)
         if outcome.status is Status.OK:
             outcome.findings.insert(1, schedules.MetThroughout())
     else:

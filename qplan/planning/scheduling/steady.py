@@ -30,7 +30,7 @@ def steady_plan(scenario: Scenario, path: str, question: Question) -> Integers |
     model = scenario.checked.model
     assert isinstance(model, TimedModel) and model.timeline
     sampling = replace(question.sampling, budget=_BUDGET, precision=_PRECISION, progress=None)
-    brief = Question(defaults=False, method=question.method, sampling=sampling, trusts_samples=True)
+    brief = Question(defaults=False, method=question.method, sampling=sampling, trusts_logs=True)
     with suppress(QplanError):
         bare = _without_time(scenario, model)
         columns, is_busy = _settings_by_interval(bare, model, model.timeline, path)

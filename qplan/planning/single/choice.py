@@ -12,6 +12,7 @@ from qplan.core.errors import InputError, NoAnswerError
 from qplan.core.fields.display import shown
 from qplan.core.findings import Caveat, plans
 from qplan.core.findings.answers import WorkAloneMisses
+from qplan.core.findings.logs import WhatLimits
 from qplan.core.findings.values import OfMetrics, Unknowable
 from qplan.core.result import Label, Result, Status
 from qplan.planning.axis import Axis, Span
@@ -281,7 +282,7 @@ def _plan(
     plan.details |= limits
     if not found.spans:
         plan.status = Status.INFEASIBLE
-        plan.findings = [each for each in plan.findings if isinstance(each, Caveat)]
+        plan.findings = [each for each in plan.findings if isinstance(each, Caveat | WhatLimits)]
     plan.findings = [*of_limits, *plan.findings]
     if found.open_ended and math.isfinite(high := found.spans[-1][1]):
         plan.findings.append(plans.UpperEndUnknown({axis.label: high}))

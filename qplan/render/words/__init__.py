@@ -7,15 +7,17 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 from qplan.core.findings import Caveat, Finding
+from qplan.core.findings.provisos import OnlyIf
 from qplan.core.result import Notice, Result
 
 if TYPE_CHECKING:
+    from qplan.inference.calibration.outcome import Calibration
     from qplan.inference.fitting.outcome import Fit
     from qplan.inference.inspection.survey import Inspection
     from qplan.io.logs.log import LogReading
     from qplan.planning.sweeps.sweep import Sweep
 
-Answer = TypeVar("Answer", bound="Result | Sweep | Fit | Inspection")
+Answer = TypeVar("Answer", bound="Result | Sweep | Fit | Inspection | Calibration")
 
 
 def say(finding: Finding, time_unit: str = "s") -> str:
@@ -27,11 +29,17 @@ def say(finding: Finding, time_unit: str = "s") -> str:
 
 def in_words(answer: Answer) -> Answer:
     """Fills an answer's summary and warnings from its findings. The API calls it once for each answer."""
-    time_unit = answer.time_unit if isinstance(answer, Result) else "s"
+    time_unit = getattr(answer, "time_unit", "s")
     for finding in answer.findings:
         if isinstance(finding, Caveat):
             answer.warnings.append(Notice(finding.code, say(finding, time_unit)))
-        elif hasattr(answer, "summary"):  # a sweep and an inspection have only caveats
+        elif not hasattr(answer, "summary"):  # a sweep has only caveats
+            continue
+        elif isinstance(finding, OnlyIf) and finding.is_a_choice:
+            from qplan.render.words.provisos import with_proviso
+
+            answer.summary[0] = with_proviso(answer.summary[0], finding.proviso)
+        else:
             answer.summary.append(say(finding, time_unit))
     if isinstance(answer, Result):
         answer.warnings += _warnings_of_conditions(answer)
@@ -43,7 +51,7 @@ def in_words(answer: Answer) -> Answer:
 
 
 def _with_conclusions(log: LogReading) -> LogReading:
-    return replace(log, concluded=[say(finding) for finding in log.findings])
+    return replace(log, concluded=[say(each) for each in log.findings if not isinstance(each, Caveat)])
 
 
 def _warnings_of_conditions(result: Result) -> list[Notice]:

@@ -4,7 +4,6 @@ from qplan.core.fields.display import show
 from qplan.core.findings import Finding, answers
 from qplan.core.result import Unit
 
-_NO_BURSTS = "if the traffic has no bursts that its sample misses"
 _FIXED: dict[type, str] = {
     answers.NoJointLaw: "there is no joint law, because the system is overloaded",
     answers.NotInBaseline: "not in the baseline yet; add it with --update",
@@ -25,8 +24,6 @@ def words(finding: Finding, time_unit: str) -> str:
                 f"{where}The service time alone misses {target}: even if nobody waited,"
                 f" it would be at least {show(least, Unit.TIME, time_unit, 3)}."
             )
-        case answers.RestsOnASample(is_a_choice):
-            return f"{'That holds' if is_a_choice else 'The targets hold'} only {_NO_BURSTS}."
         case answers.NoneLeft(setting):
             return f"No {setting} are left."
         case answers.Compared(metrics, []):

@@ -59,6 +59,12 @@ def words(finding: Finding, time_unit: str) -> str:
             return (
                 f"Replayed {counted(requests, 'request')} of {flow} over {show(span, Unit.TIME, time_unit)}."
             )
+        case days.CoresOverloaded(load):
+            return (
+                f"the log brings {show(load, Unit.SHARE, digits=3)} of the work that the cores can do, so"
+                " waits"
+                " grow for as long as it lasts, with any number of workers; add cores or replicas"
+            )
         case days.LogOverloads(load):
             return (
                 f"the log brings {show(load, Unit.SHARE)} of the work that the servers can do, so waits grow"

@@ -17,13 +17,34 @@ def words(finding: Finding, time_unit: str) -> str:
                 f"Clients wait for replies: {overlaps:,} of their requests overlap, where independent timing"
                 f" would give about {by_chance:,.0f}."
             )
-        case logs.ServersShown(1):
-            return "The log was written by 1 server: requests waited, and none overtook another."
-        case logs.ServersShown(servers):
+        case logs.ServersShown(servers, fewest, most):
+            doubt = "" if fewest == most else f", though {fewest} to {most} would fit it too"
             return (
-                f"The log was written by {counted(servers, 'server')}: requests waited, and overtook up to"
-                f" {servers - 1} others but never more."
+                f"The log was written by {counted(servers, 'server')}{doubt}: a request that found"
+                f" {'it' if servers == 1 else 'them all'} busy took longer by just the wait for one."
             )
+        case logs.NobodyWaited(most):
+            return (
+                f"The log shows no clear waiting for a server, with up to {counted(most, 'request')} at once."
+            )
+        case logs.CpuGiven(cores, use, cpu_time, work):
+            return (
+                f"The servers shared {counted(cores, 'core')}, {_share(use)} busy. So a request has"
+                f" {show(cpu_time, Unit.TIME, digits=3)} of CPU time, in {show(work, Unit.TIME, digits=3)}"
+                " of work."
+            )
+        case logs.SlowdownShown(cores, use, low, high):
+            return (
+                f"Requests slowed each other down as if they shared {counted(cores, 'core')}, {use:.0%} busy"
+                f" ({low:.0%} to {high:.0%})."
+            )
+        case logs.CpuContradicted(given, low, high):
+            return (
+                f"requests slowed each other down as if the cores were {low:.0%} to {high:.0%} busy, and not"
+                f" {given:.0%}; a CPU limit, a lock or a busy database does that too"
+            )
+        case logs.WhatLimits():
+            return _what_limits(finding, time_unit)
         case logs.WaitingTakenOut(share):
             return f"{show(share, Unit.SHARE, digits=2)} of the logged time was waiting, and was taken out."
         case logs.NotServed(requests, failures):
@@ -74,6 +95,20 @@ def words(finding: Finding, time_unit: str) -> str:
                 f" {most:,} with {show(long, Unit.TIME)}; give your system's own --session-timeout"
             )
     raise TypeError(finding)
+
+
+def _what_limits(limits: logs.WhatLimits, time_unit: str) -> str:
+    def at(rate: float) -> str:
+        return f"{show(rate, Unit.RATE, time_unit, 3)}, which is {rate / limits.rate:.2f} times this load"
+
+    cores = (
+        f"{counted(limits.cores, 'core')} {'is' if limits.cores == 1 else 'are'} full at"
+        f" {at(limits.cores_full_at)}"
+    )
+    if limits.is_the_cores:
+        return f"The cores are the limit, and more workers cannot raise it: {cores}."
+    workers = f"{show(limits.workers, Unit.COUNT)} can carry {show(limits.capacity, Unit.RATE, time_unit, 3)}"
+    return f"The workers are the limit: {workers}. With more, {cores}."
 
 
 def _share(share: float | None) -> str:

@@ -17,7 +17,7 @@ class Question:
     defaults: bool = True  # also the model's usual metrics
     if_cheap: tuple[str, ...] = ()  # further metrics that, like the usual ones, may be left out
     sharp_targets: bool = False  # whether the targets' metrics must reach the precision too
-    trusts_samples: bool = False  # whether a target can be met on traffic that was made up from a sample
+    trusts_logs: bool = False  # whether a target can be met although it hangs on what a log leaves open
     distributions: bool = False
     joint: tuple[str, ...] | None = None
     method: str | None = None  # None follows the scenario, and then `fallback_method`

@@ -6,14 +6,14 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, TypeVar
 
 from qplan.core.errors import AccuracyError, NoAnswerError, NoExactMethodError, QplanError
-from qplan.core.findings.answers import NoneLeft, RestsOnASample, Simulated
+from qplan.core.findings.answers import NoneLeft, Simulated
 from qplan.core.metrics.solution import Solution
 from qplan.core.result import Result, Status
-from qplan.scenario.doubts import leave_undecided, rests_on_a_sample
+from qplan.scenario.evaluation.provisos import Answering, add_provisos
 from qplan.scenario.evaluation.question import Question
 from qplan.scenario.evaluation.reading import estimate_of, fill_result, worth_checking
 from qplan.scenario.scenario import Scenario
@@ -31,7 +31,16 @@ _EFFORT_ON_AIM = 2**22  # events, to sharpen a search's aim at a feasible point
 
 def evaluate(scenario: Scenario, question: Question) -> Result:
     """As written, and under each of its conditions."""
-    return with_conditions([each.answer() for each in evaluations_of(scenario, question)])
+    result = with_conditions([each.answer() for each in evaluations_of(scenario, question)])
+    if not question.trusts_logs:
+        add_provisos(result, scenario, for_targets(question), in_full=question.defaults)
+    return result
+
+
+def for_targets(question: Question) -> Answering:
+    """Answers any scenario for its targets alone, with its logs as they are read."""
+    brief = replace(question.briefly(), metrics=(), sharp_targets=False, trusts_logs=True)
+    return partial(evaluate, question=brief)
 
 
 def evaluations_of(scenario: Scenario, question: Question, for_search: bool = False) -> list[Evaluation]:
@@ -176,10 +185,6 @@ class Evaluation:
         checked.model.annotate(result, solution, complete=question.defaults)
         if question.defaults and result.exit_status:
             result.findings[:0] = self.variant.work_alone_misses()
-        if result.targets and not question.trusts_samples and rests_on_a_sample(checked.model, checked.logs):
-            if result.status is Status.OK:
-                result.findings.insert(0, RestsOnASample(is_a_choice=False))
-            leave_undecided(result)
         return result
 
     def _blank(self, status: Status) -> Result:

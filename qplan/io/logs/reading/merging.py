@@ -135,6 +135,8 @@ def _failures(parts: list[FileRequests]) -> dict[str, Integers]:
 def _add_up(whole: LogReading, others: list[LogReading]) -> None:
     for reading in others:
         whole.rows, whole.tick = whole.rows + reading.rows, max(whole.tick, reading.tick)
+        whole.users = None  # each tester counts only its own
+        whole.is_of_a_server |= reading.is_of_a_server
         whole.stamp = whole.stamp or reading.stamp
         for each in reading.dropped:
             whole.add_dropped(each)

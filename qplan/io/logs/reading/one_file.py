@@ -14,7 +14,7 @@ from qplan.io.logs.clock import LogClock
 from qplan.io.logs.log import SERVED, LogReading, RequestLog
 from qplan.io.logs.options import LogOptions, Need, sampled_share
 from qplan.io.logs.reading.arrivals import LONGEST, arrivals, check_order, is_a_duration
-from qplan.io.logs.reading.choices import choose
+from qplan.io.logs.reading.choices import Choices, choose
 from qplan.io.logs.reading.clients import hash_clients
 from qplan.io.logs.reading.formats.delimited import Delimited
 from qplan.io.logs.reading.formats.raw import FIRST_CELL, OTHER_EVENT, SPILL, RawLog
@@ -26,6 +26,7 @@ from qplan.io.logs.reading.rows import Rows
 from qplan.io.logs.reading.series import refuse_a_series
 from qplan.io.logs.reading.service import evaluate, read_service
 from qplan.io.logs.reading.times import read_times
+from qplan.io.logs.reading.users import USERS, read_users, user_columns
 from qplan.io.logs.ties import tick_of
 from qplan.io.tables.layout import COMMENT, TOTAL
 
@@ -53,11 +54,14 @@ class FileReader:
 
     def part(self) -> FileRequests:
         raw, chosen, options, reading = self._raw, self._chosen, self._options, self._reading
-        cells = raw.fetch(chosen.columns, derived=meaning_columns(raw))
+        cells = raw.fetch(chosen.columns, derived=meaning_columns(raw) | user_columns(raw))
         _check_line_count(raw, len(cells), reading)
         stamps, clock = read_times(cells, chosen.time, options, reading)
         rows = Rows(~_is_no_data(cells, stamps), raw.first_line, reading)
         reading.rows, reading.tick = int(rows.kept.sum()), tick_of(stamps)
+        reading.users = read_users(raw, cells, stamps, clock.origin)
+        reading.is_load_test = bool(raw.known and raw.known.is_load_test)
+        reading.is_of_a_server = _is_of_a_server(raw, chosen, options)
         refuse_a_series(raw, [*chosen.time.names, *chosen.service_columns], stamps, reading)
         meanings = Meanings(raw, cells, rows, reading)
         rest = self._drop_what_is_no_request(cells, meanings, rows)
@@ -152,6 +156,17 @@ class FileReader:
         rows.drop_damaged(is_undecided, "no number for --where", "quote text: a == 'b'", compared)
 
 
+def _is_of_a_server(raw: RawLog, chosen: Choices, options: LogOptions) -> bool:
+    """Whether the service times are what a program measured, and not what the user states."""
+    is_a_program = bool(raw.known and raw.known.name)
+    if chosen.service is None or options.get("service") is None:
+        return chosen.service is not None and (is_a_program or raw.written_as("status") is not None)
+    formula = chosen.service.formula
+    return is_a_program and (
+        chosen.service is chosen.response or bool(formula.columns and not formula.rescales)
+    )
+
+
 def _check_line_count(raw: RawLog, rows: int, reading: LogReading) -> None:
     swallowed = raw.source.lines - (raw.first_line - 1) - rows
     if isinstance(raw, Delimited) and swallowed > 0:
@@ -167,7 +182,7 @@ def _is_no_data(cells: pl.DataFrame, times: Floats) -> Array:
     no_data: Array = np.isnan(times)
     first = pl.col(FIRST_CELL).fill_null("")
     blank = pl.all_horizontal(
-        pl.exclude(SPILL, OTHER_EVENT, *MEANINGS).cast(pl.String).str.strip_chars().fill_null("") == ""
+        pl.exclude(SPILL, OTHER_EVENT, USERS, *MEANINGS).cast(pl.String).str.strip_chars().fill_null("") == ""
     )
     timeless = cells[np.flatnonzero(no_data)]
     no_data[no_data.copy()] = timeless.select(blank | first.str.contains(COMMENT)).to_series().to_numpy()

@@ -11,7 +11,7 @@ import numpy as np
 from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.errors import InputError, shorten
 from qplan.core.fields.display import counted
-from qplan.io.logs.conclusions import SystemOptions, with_conclusions
+from qplan.io.logs.conclusions import SystemOptions, with_conclusions, with_its_cores
 from qplan.io.logs.failures import in_words, with_drawn_work
 from qplan.io.logs.faults import warn_of_faults
 from qplan.io.logs.log import SERVED, LogReading, RequestLog
@@ -65,6 +65,7 @@ def read_log(paths: LogPaths, options: LogOptions, *, need: Need, upsample: bool
         log = with_conclusions(spread_ties(log) if options["ties"] == "spread" else log, system)
         if causes:
             log = with_drawn_work(log, operations[log.rows], causes, keep=options["failed"] == "keep")
+        log = with_its_cores(log, system)
         if log.weights is not None:
             account_for_sampling(log)
             log = upsampled(log) if upsample else log

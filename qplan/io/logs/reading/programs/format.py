@@ -58,6 +58,10 @@ class Format:
     threshold: str | None = None  # the setting by which the program logs only slow requests
     sampled: pl.Expr | None = None  # the chance with which a row was logged, where the rows tell
     is_traces: bool = False
+    # Of a load tester
+    is_load_test: bool = False
+    users: pl.Expr | None = None  # their number, in the rows that report it
+    user_line: str | None = None  # or a pattern for the lines of their `time` and `event`: START or END
 
 
 def matches(column: str, pattern: str) -> pl.Expr:

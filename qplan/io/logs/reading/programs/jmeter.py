@@ -94,6 +94,7 @@ _RULES = (
 _JMETER = Format(
     "jmeter", "a JMeter log", "start", "timeStamp", "elapsed", "ms", has=("timeStamp", "elapsed", "label"),
     aliases={"threadName": "session", "label": "operation"}, computed=_COLUMNS, rules=_RULES,
+    is_load_test=True,
 )  # fmt: skip
 
 FORMATS = (

@@ -37,6 +37,8 @@ _OLD_GATLING = (
     r"^[^\t]*\t(?P<user>[\d-]+)\tREQUEST\t(?P<group>[^\t]*)\t(?P<name>[^\t]*)"
     r"\t(?P<start>\d{13})\t\d+\t\d+\t(?P<end>\d{13})\t(?P<result>OK|KO)(?:\t(?P<message>.*))?"
 )
+# An event's own time is the last on its line.
+_GATLING_USER = r"(?:^|\t)USER\t(?:[^\t]*\t)*?(?P<event>START|END)\t(?:\d+\t)?(?P<time>\d{13})\s*$"
 _IS_A_CHECK = matches("message", r"\bfound\b")  # as in `status.find.is(200), found 503`
 _GATLING_RULES = (
     never_connected(~_IS_A_CHECK & matches("message", JAVA_NO_CONNECTION)),
@@ -54,6 +56,7 @@ _PGBENCH_RULES = (
 )
 
 _K6_METRIC = pl.col("metric_name")
+_K6_USERS = pl.when(_K6_METRIC == "vus").then(number("metric_value"))
 _K6_RULES = (
     # A count above 1 is what was left over at the end of a scenario, which has no time of its own.
     _skipped((_K6_METRIC == "dropped_iterations") & (number("metric_value") == 1)),
@@ -68,6 +71,7 @@ FORMATS = (
         Format(
             "gatling", "a Gatling log", "start", "start", "end - start",
             line=line, mentions="REQUEST\t", timed_line="REQUEST", rules=_GATLING_RULES,
+            is_load_test=True, user_line=_GATLING_USER,
             computed={"status": pl.col("message").str.extract(r"^status.*found (\d{3})$")},
         )
         for line in (_GATLING, _OLD_GATLING)
@@ -79,10 +83,11 @@ FORMATS = (
     Format(
         "k6", "k6 results", "end", "timestamp", "metric_value", "ms",
         has=("metric_name", "timestamp", "metric_value"), aliases={"name": "operation"}, rules=_K6_RULES,
+        is_load_test=True, users=_K6_USERS,
     ),
     Format(
         "k6", "k6 results", "end", "data.time", "data.value", "ms",
-        has=("metric", "data.time", "data.value"), rules=_K6_RULES,
+        has=("metric", "data.time", "data.value"), rules=_K6_RULES, is_load_test=True, users=_K6_USERS,
         aliases={
             "metric": "metric_name", "data.value": "metric_value", "data.tags.status": "status",
             "data.tags.error_code": "error_code", "data.tags.name": "operation",

@@ -1,0 +1,49 @@
+"""What must be so for an answer to hold, where a log leaves that open."""
+
+from __future__ import annotations
+
+from qplan.core.findings import Finding
+
+
+class Proviso(Finding):
+    """It is worded as a clause."""
+
+
+class NoHiddenBursts(Proviso):
+    pass
+
+
+class CpuWasUnder(Proviso):
+    share: float  # 0 if even a little CPU time breaks a target
+
+
+class CoresCanTake(Proviso):
+    growth: float  # times the load that was logged
+
+
+class CpuAsTaken(Proviso):
+    share: float
+    possible: float  # a higher use, which the log leaves open
+
+
+class ServersAsTaken(Proviso):
+    servers: int
+    possible: int
+
+
+class OnlyIf(Finding):
+    """With `is_a_choice`, it goes into the headline."""
+
+    proviso: Proviso
+    is_a_choice: bool
+
+
+class Otherwise(Finding):
+    """The choice under the other reading of the log."""
+
+    headline: Finding
+
+
+class HowToSettle(Finding):
+    proviso: Proviso
+    is_in_a_file: bool

@@ -1,0 +1,196 @@
+"""The values of the unknowns that fit the figures best, and the range of each that the figures allow.
+
+A short simulation is quick, but has a sampling error that changes little between nearby points. So a long one
+at the best point gives that error, and the short ones are corrected by it.
+
+A range is a profile interval: it has each value at which the other unknowns can still make the fit nearly as
+good (Bates and Watts, "Nonlinear Regression Analysis and Its Applications", 1988).
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from qplan.core.arrays import Array, Floats
+from qplan.inference.calibration.predictor import Predictor
+from qplan.numerics.least_squares import Descent, descend
+
+_CHI_SQUARE_95 = 3.84  # how much worse the fit is at the end of a 95% range
+_RIDGE = 0.05  # a pull towards the start, which settles what the figures leave open
+_POOR = 3.0  # a residual past this has the search try other starts
+_STARTS_DRAWN, _STARTS_FOLLOWED = 12, 2
+_SPREAD_OF_STARTS = math.log(10)
+_STRAIGHT = 0.4  # the distance within which the slopes at the best point still hold
+_MOST_TRIES = 7  # to find one end of a range
+
+
+class Estimation:
+    """`best` is the point, and `ends` has the points at each unknown's low and high end."""
+
+    def __init__(self, predictor: Predictor) -> None:
+        self.predictor, unknowns = predictor, predictor.unknowns
+        self._start, self._low, self._high = (
+            np.array([each.coordinate(getattr(each, name)) for each in unknowns])
+            for name in ("start", "low", "high")
+        )
+        self._noise = np.zeros(len(predictor.figures))
+        self._correction = np.zeros(len(predictor.figures))
+        self._is_whole = np.array([each.quantity.whole for each in unknowns], dtype=bool)
+        self._all_figures = np.ones(len(predictor.figures), dtype=bool)
+        self.fit = self._search()
+
+    @property
+    def best(self) -> Floats:
+        return self.fit.parameters
+
+    def _residuals(self, point: Floats, used: Array) -> Floats:
+        residuals = self.predictor.residuals(point, self._noise) + self._correction
+        return np.append(residuals * used, _RIDGE * (point - self._start))
+
+    def _descend(
+        self,
+        point: Floats,
+        free: Array,
+        used: Array | None = None,
+        steps: int = 30,
+        slopes: Floats | None = None,
+    ) -> Descent:
+        """Moves the `free` coordinates, to fit the `used` figures. Only those have slopes."""
+
+        def with_free(moved: Floats) -> Floats:
+            whole = point.copy()
+            whole[free] = moved
+            return whole
+
+        point = np.clip(point, self._low, self._high)
+        self._residuals(point, self._all_figures)  # which tells whether it takes simulations
+        is_rough = self.predictor.is_simulated or self._is_whole.any()
+        found = descend(
+            lambda moved: self._residuals(with_free(moved), self._all_figures if used is None else used),
+            point[free],
+            (self._low[free], self._high[free]),
+            difference_step=0.04 if is_rough else 1e-5,
+            most_steps=steps if is_rough else 5 * steps,
+            least_gain=0.1 if is_rough else 1e-6,
+            slopes=None if slopes is None else slopes[:, free],
+        )
+        return found._replace(parameters=with_free(found.parameters))
+
+    def _search(self) -> Descent:
+        everything = np.ones(len(self._start), dtype=bool)
+        found = self._descend(self._start, everything)
+        if len(self._start) and np.abs(found.residuals).max() > _POOR:
+            others = (self._descend(start, everything, steps=10) for start in self._other_starts())
+            found = min(found, *others, key=lambda each: each.loss)
+        if self.predictor.is_simulated:
+            for _ in range(2):
+                before = found.parameters
+                self._correct_at(before)
+                found = self._descend(before, everything, steps=5)
+                if np.abs(found.parameters - before).max(initial=0.0) < 0.1:
+                    break
+        return self._rounded(found) if self._is_whole.any() else found
+
+    def _other_starts(self) -> list[Floats]:
+        """The best of some random points."""
+        low = np.maximum(self._low, self._start - _SPREAD_OF_STARTS)
+        high = np.minimum(self._high, self._start + _SPREAD_OF_STARTS)
+        points = np.random.default_rng(0).uniform(low, high, (_STARTS_DRAWN, len(low)))
+        losses = [float(np.square(self._residuals(point, self._all_figures)).sum()) for point in points]
+        return [points[each] for each in np.argsort(losses)[:_STARTS_FOLLOWED]]
+
+    def _correct_at(self, point: Floats) -> None:
+        predictor = self.predictor
+        fine = predictor.predictions(predictor.values_at(point), fine=True)
+        self._noise = np.nan_to_num(np.concatenate([each.noise for each in fine]))
+        self._correction = predictor.residuals(point, self._noise, fine=True) - predictor.residuals(
+            point, self._noise
+        )
+
+    def _rounded(self, found: Descent) -> Descent:
+        """Each whole setting in turn takes the better of its two nearest values."""
+        free, slopes = np.ones(len(self._start), dtype=bool), found.slopes
+        for index in np.flatnonzero(self._is_whole).tolist():
+            unknown, free[index], tried = self.predictor.unknowns[index], False, []
+            for rounding in (math.floor, math.ceil):
+                point = found.parameters.copy()
+                point[index] = unknown.coordinate(rounding(unknown.value(point[index])))
+                tried.append(self._descend(point, free, steps=5))
+            found = min(tried, key=lambda each: each.loss)
+        return found._replace(slopes=slopes)
+
+    def without(self, measurement: int) -> Floats | None:
+        """The best point if that measurement is left out. None if the others are too few."""
+        used = self.predictor.rows != measurement
+        if not 0 < len(self._start) <= used.sum():
+            return None
+        everything = np.ones(len(self._start), dtype=bool)
+        # A search from the best point would keep what only that measurement shows, so it is a last resort.
+        found = self._descend(self._start, everything, used, steps=10)
+        if found.loss > self.fit.loss + 1:
+            found = self._descend(self.best, everything, used, steps=10)
+        return found.parameters
+
+    @cached_property
+    def _allowance(self) -> float:
+        """How much worse the fit may be. It grows if the figures scatter more than their errors say."""
+        freedom = len(self._noise) - len(self._start)
+        return _CHI_SQUARE_95 * max(self.fit.loss / freedom if freedom else 0.0, 1.0)
+
+    @cached_property
+    def spread(self) -> Floats:
+        """The covariance of the coordinates, scaled so that its diagonal has the squared half-widths."""
+        return np.asarray(self._allowance * np.linalg.inv(self.fit.slopes.T @ self.fit.slopes))
+
+    @cached_property
+    def ends(self) -> list[tuple[Floats, Floats]]:
+        return [(self._end(index, -1), self._end(index, 1)) for index in range(len(self._start))]
+
+    def _end(self, index: int, sign: int) -> Floats:
+        """Walks along the valley of the fit, until that is as much worse as is allowed."""
+        free = np.arange(len(self._start)) != index
+        along = sign * self.spread[index] / self.spread[index, index]
+        room = sign * ((self._high if sign > 0 else self._low)[index] - self.best[index])
+        # A walk is measured by its distance and its rise, which is 1 at the end that is sought.
+        inside, outside = (0.0, 0.0, self.best), None
+        distance = min(math.sqrt(self.spread[index, index]), 2 * _STRAIGHT, room)
+        for _ in range(_MOST_TRIES):
+            near = distance < _STRAIGHT and self.predictor.is_simulated
+            guess = inside[2] + (distance - inside[0]) * along
+            found = self._descend(
+                guess, free, steps=1 if near else 4, slopes=self.fit.slopes if near else None
+            )
+            rise = math.sqrt(max(found.loss - self.fit.loss, 0.0) / self._allowance)
+            if rise >= 1:
+                outside = (distance, rise, found.parameters)
+            elif distance >= room:
+                return found.parameters
+            else:
+                along = (found.parameters - inside[2]) / (distance - inside[0])
+                inside = (distance, rise, found.parameters)
+            if outside is None:
+                distance = min(distance / max(rise, 0.4), room)
+                end = inside[2] + (distance - inside[0]) * along
+            else:
+                share = (1 - inside[1]) / (outside[1] - inside[1])
+                end = inside[2] + share * (outside[2] - inside[2])
+                distance = inside[0] + min(max(share, 0.25), 0.9) * (outside[0] - inside[0])
+            if abs(rise - 1) < 0.1:
+                return np.asarray(np.clip(end, self._low, self._high))
+        # No end was pinned down, so the range goes as far as it may.
+        return (
+            outside[2] if outside else np.clip(inside[2] + (room - inside[0]) * along, self._low, self._high)
+        )
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        ranges, best = {}, self.predictor.values_at(self.best)
+        for index, (unknown, ends) in enumerate(zip(self.predictor.unknowns, self.ends, strict=True)):
+            low, high = (unknown.value(end[index]) for end in ends)
+            if unknown.quantity.whole:
+                low, high = math.ceil(low - 1e-6), math.floor(high + 1e-6)
+            ranges[unknown.path] = min(low, best[unknown.path]), max(high, best[unknown.path])
+        return ranges

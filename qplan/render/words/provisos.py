@@ -1,0 +1,53 @@
+from __future__ import annotations
+
+from qplan.core.fields.display import counted
+from qplan.core.findings import Finding, provisos
+from qplan.io.logs.options import as_fields
+from qplan.render.words import say
+
+_GIVE_THE_CPU = "add --logged-cores and --logged-cpu, or --cores own if the servers share none"
+
+
+def words(finding: Finding, time_unit: str) -> str:
+    match finding:
+        case provisos.NoHiddenBursts():
+            return "if the traffic has no bursts that its sample misses"
+        case provisos.CpuWasUnder(0):
+            return "if the requests need next to no CPU time"
+        case provisos.CpuWasUnder(share):
+            return f"if the CPU was under {share:.0%} busy when this was logged"
+        case provisos.CoresCanTake(growth):
+            return f"if the cores can take {growth:.3g} times the load that was logged"
+        case provisos.CpuAsTaken(share, possible):
+            taken = f"{share:.0%} busy" if share else "idle"
+            return f"if the CPU was nearer {taken} than {possible:.0%} busy when this was logged"
+        case provisos.ServersAsTaken(servers, possible):
+            return f"if {counted(servers, 'server')} wrote the log, and not {possible}"
+        case provisos.OnlyIf(proviso):
+            return f"The targets hold only {words(proviso, time_unit)}."
+        case provisos.Otherwise(headline):
+            sentence = say(headline, time_unit)
+            return f"Otherwise, {sentence[0].lower()}{sentence[1:]}"
+        case provisos.HowToSettle(proviso, is_in_a_file):
+            return as_fields(_how_to_settle(proviso)) if is_in_a_file else _how_to_settle(proviso)
+    raise TypeError(finding)
+
+
+def with_proviso(headline: str, proviso: provisos.Proviso) -> str:
+    """The clause follows the decision, and comes before its figures."""
+    decision, colon, figures = headline.removesuffix(".").partition(": ")
+    return f"{decision}, {say(proviso)}{colon}{figures}."
+
+
+def _how_to_settle(proviso: provisos.Proviso) -> str:
+    match proviso:
+        case provisos.ServersAsTaken():
+            return "The log fits both. To decide, give --logged-servers."
+        case provisos.CoresCanTake():
+            return (
+                "To decide, fit the log with its CPU use; or remove `logged_rate` if the servers share no"
+                " cores."
+            )
+        case provisos.CpuAsTaken():
+            return f"The log's own slowdown fits both. To decide, check the CPU use: {_GIVE_THE_CPU}."
+    return f"A log does not show how near its cores were to full. To decide, {_GIVE_THE_CPU}."
