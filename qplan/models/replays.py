@@ -14,7 +14,7 @@ from qplan.io.logs.log import NOTABLE_TIE_SHARE, RequestLog
 from qplan.io.logs.options import as_fields
 from qplan.io.logs.source import LogSource
 from qplan.io.logs.ties import spread_ties
-from qplan.processes.logged import Logged, LoggedArrivals, OnCores
+from qplan.processes.logged import Logged, LoggedArrivals, OnCores, on_its_cores
 from qplan.processes.station import Station
 from qplan.simulation.replay.recursions import served
 
@@ -47,8 +47,9 @@ def add_replay(
         replayed = days.Replayed(len(recording.times), recording.span, sessions, station.servers, tokens)
         result.findings[:0] = [replayed, *caveats(source, station.servers, tokens)]
         add_reading(result, source, isinstance(work, Logged))
-        if isinstance(work, OnCores):
-            add_limits(result, work, station.servers, solution.scalar("throughput").value)
+        on_cores = on_its_cores(work, station.is_steady)
+        if isinstance(on_cores, OnCores):
+            add_limits(result, on_cores, station.servers, solution.scalar("throughput").value)
 
 
 def add_limits(result: Result, work: OnCores, workers: float, rate: float) -> None:

@@ -46,9 +46,13 @@ class Logged(Duration):
 
 @dataclass(frozen=True, eq=False)
 class InServiceTimes(Logged):
-    """The log's own service times. `unslowed` is the work without its slowdown, if that is known."""
+    """The log's own service times. `unslowed` is the work without its slowdown, if that is known.
+
+    On any number of servers in `as_logged`, the requests meet the very crowds that they met in the log.
+    """
 
     unslowed: Logged | None = None
+    as_logged: tuple[float, float] = (0, 0)
 
     def stretched(self, factor: float) -> Logged:
         return InServiceTimes(self.values * factor, self.unslowed and self.unslowed.stretched(factor))
@@ -68,9 +72,16 @@ class OnCores(Logged):
         return OnCores(self.values * factor, self.cpu.stretched(factor), self.cores)
 
 
-def on_its_cores(service: Duration, is_steady: bool) -> Duration:
-    """A log's work brings its cores to a station, unless that has a sharing or a slowdown of its own."""
-    return (service.unslowed or service) if isinstance(service, InServiceTimes) and is_steady else service
+def on_its_cores(service: Duration, is_steady: bool, servers: float | None = None) -> Duration:
+    """A log's work brings its cores to a station, unless that has a sharing or a slowdown of its own.
+
+    The setting that wrote the log needs no model of the cores, since its service times were measured.
+    `servers` are those of a station that gets only this work.
+    """
+    if not (isinstance(service, InServiceTimes) and service.unslowed and is_steady):
+        return service
+    is_as_logged = servers is not None and service.as_logged[0] <= servers <= service.as_logged[1]
+    return service if is_as_logged else service.unslowed
 
 
 def is_logged_work(service: Duration | None) -> bool:

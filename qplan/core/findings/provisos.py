@@ -31,6 +31,17 @@ class ServersAsTaken(Proviso):
     possible: int
 
 
+class CoresDescribeIt(Proviso):
+    error: float  # with which a replay on them gives back the log
+
+
+class GivesBackTheLog(Finding):
+    """The errors of a replay of the logged setting, on the cores as they were read."""
+
+    mean: float
+    p99: float
+
+
 class OnlyIf(Finding):
     """With `is_a_choice`, it goes into the headline."""
 

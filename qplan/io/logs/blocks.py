@@ -108,6 +108,7 @@ class Blocks:
             rows=log.rows[order],
             clock=LogClock(),
             outcomes=None,
+            is_remade=speeds is not None,
         )
 
 

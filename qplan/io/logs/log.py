@@ -152,6 +152,7 @@ class RequestLog:
     outcomes: Array | None = None  # how each fared in the logged system; None if all were served
     weights: Floats | None = None  # in a sample, how many requests each one stands for
     split: SplitWork | None = None  # where the workers are known to have shared cores
+    is_remade: bool = False  # whether its requests no longer meet the crowds that they met in the log
     # evaluates a formula over the columns, in seconds, for every row that was read
     formula: Callable[[str], Floats] | None = None
     recordings: dict[float, Recording] = field(default_factory=dict, init=False)  # cached, by session timeout

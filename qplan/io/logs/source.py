@@ -43,7 +43,17 @@ class LogSource:
         work, cpu = (each[recording.rows] / self.unit for each in log.split)
         cores = log.reading.cores.planned
         unslowed = InServiceTimes(work) if math.isinf(cores) else OnCores(work, Logged(cpu), cores)
-        return InServiceTimes(recording.service, unslowed)
+        return InServiceTimes(recording.service, unslowed, self._servers_as_logged)
+
+    @property
+    def _servers_as_logged(self) -> tuple[float, float]:
+        log, reading = self.log, self.log.reading
+        has_same_cores = reading.cores and reading.cores.planned == reading.cores.logged
+        if self.scale != 1 or log.is_remade or log.outcomes is not None or not has_same_cores:
+            return 0, 0
+        if reading.logged_servers:
+            return reading.logged_servers, reading.logged_servers
+        return reading.most_servers or math.inf, math.inf
 
     @property
     def growth_past_known_cores(self) -> float:

@@ -15,6 +15,7 @@ from qplan.core.fields.types import POSITIVE, Positive, Quantity, keyword
 from qplan.core.findings.stations import Assumed
 from qplan.core.result import Notice, Unit
 from qplan.models.fields.mappings import read_mapping
+from qplan.models.fields.schedules import Scheduled
 from qplan.processes.durations import Duration
 from qplan.processes.logged import Logged, on_its_cores
 from qplan.processes.slowdowns import Slowdown, SlowdownTable, UniversalScalability
@@ -114,10 +115,12 @@ def servers_of(
     can_queue = fields.servers is not None and room > 0
     sharing = fields.discipline == "sharing" and can_queue
     usl = fields.usl.law if fields.usl and (fields.usl.contention or fields.usl.coherency) else None
-    service = on_its_cores(service, is_steady=not (sharing or usl or fields.slowdown))
+    is_fixed = fields.speed == 1 and not isinstance(fields.servers, Scheduled)
+    servers = fields.servers or math.inf
+    service = on_its_cores(service, not (sharing or usl or fields.slowdown), servers if is_fixed else None)
     return Station(
         service if fields.speed == 1 else service.stretched(1 / fields.speed),
-        fields.servers or math.inf,
+        servers,
         room,
         patience if can_queue and not sharing else None,
         sharing,

@@ -5,7 +5,7 @@ from qplan.core.findings import Finding, provisos
 from qplan.io.logs.options import as_fields
 from qplan.render.words import say
 
-_GIVE_THE_CPU = "add --logged-cores and --logged-cpu, or --cores own if the servers share none"
+_GIVE_THE_CPU = "give --logged-cores and --logged-cpu; or if the servers share none, set --cores to own"
 
 
 def words(finding: Finding, time_unit: str) -> str:
@@ -19,10 +19,16 @@ def words(finding: Finding, time_unit: str) -> str:
         case provisos.CoresCanTake(growth):
             return f"if the cores can take {growth:.3g} times the load that was logged"
         case provisos.CpuAsTaken(share, possible):
-            taken = f"{share:.0%} busy" if share else "idle"
-            return f"if the CPU was nearer {taken} than {possible:.0%} busy when this was logged"
+            return f"if the CPU was nearer {share:.0%} than {possible:.0%} busy when this was logged"
         case provisos.ServersAsTaken(servers, possible):
             return f"if {counted(servers, 'server')} wrote the log, and not {possible}"
+        case provisos.CoresDescribeIt(error):
+            return f"if shared cores describe this server, though they miss its own log by {error:.0%}"
+        case provisos.GivesBackTheLog(mean, p99):
+            return (
+                f"On the logged setting, this model of the cores is off by {mean:+z.0%} in the mean and"
+                f" {p99:+z.0%} at the p99."
+            )
         case provisos.OnlyIf(proviso):
             return f"The targets hold only {words(proviso, time_unit)}."
         case provisos.Otherwise(headline):
@@ -49,5 +55,5 @@ def _how_to_settle(proviso: provisos.Proviso) -> str:
                 " cores."
             )
         case provisos.CpuAsTaken():
-            return f"The log's own slowdown fits both. To decide, check the CPU use: {_GIVE_THE_CPU}."
+            return f"The log's own slowdown could be that of either. To decide, {_GIVE_THE_CPU}."
     return f"A log does not show how near its cores were to full. To decide, {_GIVE_THE_CPU}."

@@ -15,6 +15,7 @@ from qplan.core.errors import NoAnswerError
 from qplan.core.findings import Finding, provisos
 from qplan.core.result import Result, Status, Verdict
 from qplan.models.over_time import TimedModel
+from qplan.scenario.evaluation.self_check import own_miss
 from qplan.scenario.scenario import Scenario
 from qplan.scenario.variants import variants_of
 
@@ -27,6 +28,7 @@ Choosing = Callable[[Scenario], Finding | None]  # the headline of the same sear
 _SAME_LOAD = 1.005  # a factor that rounding explains
 _CPU_STEPS = 20  # in which the CPU use of a condition is given
 _OWN_ERROR = 1.1  # of a replay on shared cores. Another CPU use must break a target by more than this factor.
+_WORST_OWN_MISS = 0.25  # with which the model of the cores may give back the log
 _MUCH_WAITING = 0.05  # the share of the logged time from which more servers would load the cores differently
 
 
@@ -40,29 +42,34 @@ def add_provisos(
     result: Result, scenario: Scenario, answer: Answering, *, in_full: bool, choose: Choosing | None = None
 ) -> None:
     """Only an answer `in_full` says what it hangs on, and only that of a search can `choose` again."""
-    was_met, results = result.status is Status.OK, [result, *(result.conditions or ())]
-    if not any(each.targets for each in results):
+    checked, is_a_choice = scenario.checked, choose is not None
+    if not (checked.logs or checked.model.is_fitted_to_a_sample or checked.model.growth_since_fit):
         return
-    scenarios = [each.scenario for each in variants_of(scenario)]
+    results, variants = (
+        [result, *(result.conditions or ())],
+        [each.scenario for each in variants_of(scenario)],
+    )
+    is_met = result.status is Status.OK and any(each.targets for each in results)
+    misses = [
+        miss
+        for each in checked.model.logs_on_servers()
+        if (in_full or is_met) and (miss := own_miss(each.log, answer))
+    ]
+    worst = max((abs(error) for each in misses for error in (each.mean, each.p99)), default=0.0)
     doubted = [
-        own for own, each in zip(results, scenarios, strict=False) if _is_a_sample(each) or _growth(each)
+        own for own, each in zip(results, variants, strict=False) if _is_a_sample(each) or _growth(each)
     ]
     found: list[Finding] = []
-    if doubted and was_met and in_full:
-        found = _on_the_unseen(scenarios, scenario, answer, is_a_choice=choose is not None)
-    elif was_met and not doubted:
-        for reading in _other_readings(scenario):
-            if not _holds(reading.scenario, answer, reading.slack):
-                doubted, other = results, choose and choose(reading.scenario)
-                found = [
-                    provisos.OnlyIf(reading.proviso, choose is not None),
-                    *([provisos.Otherwise(other)] if other else []),
-                    provisos.HowToSettle(reading.proviso, scenario.checked.logs[0].is_in_a_file),
-                ]
-                break
+    if is_met and doubted:
+        found = _on_the_unseen(variants, scenario, answer, is_a_choice) if in_full else []
+    elif is_met and worst > _WORST_OWN_MISS:
+        doubted, found = results, [provisos.OnlyIf(provisos.CoresDescribeIt(worst), is_a_choice)]
+    elif is_met and (found := _on_other_readings(scenario, answer, choose)):
+        doubted = results
     _leave_undecided(result, doubted)
-    place = 1 if choose else 0
+    place = 1 if is_a_choice else 0
     result.findings[place:place] = found if result.status is Status.UNDECIDED else []
+    result.findings += misses if in_full else []
 
 
 def _is_a_sample(scenario: Scenario) -> bool:
@@ -117,6 +124,19 @@ def _most_cpu(scenario: Scenario, answer: Answering, growth: float) -> float:
 def _reread(scenario: Scenario, logs: list[RequestLog], read: Callable[[RequestLog], RequestLog]) -> Scenario:
     others = {log: read(log) for log in logs}
     return scenario.seeing_logs_as(lambda log: others.get(log, log))
+
+
+def _on_other_readings(scenario: Scenario, answer: Answering, choose: Choosing | None) -> list[Finding]:
+    """On the first under which the targets do not hold, if there is one."""
+    for proviso, reread, slack in _other_readings(scenario):
+        if not _holds(reread, answer, slack):
+            other = choose and choose(reread)
+            return [
+                provisos.OnlyIf(proviso, choose is not None),
+                *([provisos.Otherwise(other)] if other else []),
+                provisos.HowToSettle(proviso, scenario.checked.logs[0].is_in_a_file),
+            ]
+    return []
 
 
 def _other_readings(scenario: Scenario) -> Iterator[_OtherReading]:
