@@ -13,6 +13,7 @@ _HOMES = {
     "qplan.api.planning": ("optimize", "headroom", "schedule", "sweep", "solve_rows", "check"),
     "qplan.api.logs": ("inspect", "replay", "fit"),
     "qplan.api.calibrating": ("calibrate",),
+    "qplan.inference.app_fitting.outcome": ("AppFit",),
     "qplan.inference.calibration.outcome": ("Calibration",),
     "qplan.core.errors": ("QplanError", "InputError", "NoAnswerError"),
     "qplan.inference.fitting.outcome": ("Fit",),
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
         QplanError as QplanError,
     )
     from qplan.core.result import Result as Result, Status as Status, Verdict as Verdict
+    from qplan.inference.app_fitting.outcome import AppFit as AppFit
     from qplan.inference.calibration.outcome import Calibration as Calibration
     from qplan.inference.fitting.outcome import Fit as Fit
     from qplan.inference.inspection.survey import Inspection as Inspection

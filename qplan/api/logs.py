@@ -20,6 +20,7 @@ from qplan.scenario.evaluation import Question
 from qplan.scenario.targets import Target, parse_target
 
 if TYPE_CHECKING:
+    from qplan.inference.app_fitting.outcome import AppFit
     from qplan.inference.fitting.outcome import Fit
     from qplan.inference.inspection.survey import Inspection
 
@@ -148,13 +149,17 @@ def fit(
     max_error: str | float | None = None,
     progress: Progress | None = None,
     **options: Unpack[LogOptions],
-) -> Fit:
+) -> Fit | AppFit:
     """A scenario whose waits are those of the log's replay, with the measured error of that.
+
+    A load test with `logged_cores`, or a server's log with `logged_cpu` too, gives an `AppFit`: one replica
+    as a `network`, with its workers and its cores.
 
     `targets` are copied into it. With `method="exact"` it has an exact solver. `budget` is a time, which is
     turned into a fixed amount of work. With `max_error`, a larger error makes the status `missed`.
     """
     _require_libraries()
+    from qplan.inference.app_fitting.sources import AppOptions, describes_an_app, table_of_steps
     from qplan.inference.fitting.fit import fit_log
     from qplan.inference.fitting.request import FitRequest
     from qplan.inference.replay import TrafficOptions
@@ -168,7 +173,12 @@ def fit(
     server_count, token_count = _one_count(servers, "--servers"), _one_count(tokens, "--tokens")
     exact, work = word(method, "--method", "auto", "exact") == "exact", seconds(budget, "--budget")
     tolerance = None if max_error is None else tolerance_of(max_error)
+    of_an_app = AppOptions(traffic_options, server_count, token_count, exact, tolerance, names(targets))
+    if table := table_of_steps(log):
+        return _with_text(of_an_app.fit(table))
     requests = read_log(log, options, need=Need.ALWAYS)
+    if describes_an_app(requests):
+        return _with_text(of_an_app.fit(requests))
     traffic_options.require_sessions(requests, tokens)
     _targets(targets, OF_QUEUE if requests.clients is None else OF_TOKENS)
     server_count = server_count or requests.reading.usual_servers
@@ -176,6 +186,15 @@ def fit(
     fitted = fit_log(requests, request, progress)
     limit = token_count or (None if requests.clients is None else len(requests.times))
     fitted.warnings[:0] = requests.reading.notices
+    fitted.findings += [each for each in requests.reading.findings if isinstance(each, Caveat)]
     fitted.findings[:0] = caveats(traffic_options.source(requests), server_count, limit)
     fitted.text = scenario_text(in_words(fitted))
+    return fitted
+
+
+def _with_text(fitted: AppFit) -> AppFit:
+    from qplan.render.app_fits import app_fit_text
+
+    in_words(fitted)
+    fitted.text = app_fit_text(fitted) if fitted.scenario else ""
     return fitted

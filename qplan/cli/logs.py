@@ -1,17 +1,21 @@
 """The commands that start from a request log."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from qplan.cli.command import complain
 from qplan.cli.log_options import LoadOptions, Log, ReadingOptions, ServerRange, Servers, TokenRange, Tokens
 from qplan.cli.options import Confidence, Distributions, Metrics, Targets, metric_names
 from qplan.cli.output import PANEL, Formatting, Output, OutputFormat, PlottedOutput, warn
 from qplan.io.destinations import write_text
 from qplan.io.logs.options import DEFAULT_FIT_BUDGET
+from qplan.render.blocks import Block
 from qplan.render.progress import progress_bar
+from qplan.render.records import Record
 
 
 def inspect(
@@ -91,7 +95,7 @@ def fit(
         str, typer.Option(metavar="TIME", help="About how long to search.")
     ] = DEFAULT_FIT_BUDGET,
     max_error: Annotated[
-        str | None, typer.Option(metavar="SHARE", help="Exit 1 if any wait is further from the replay's.")
+        str | None, typer.Option(metavar="SHARE", help="Exit 1 if any figure of the report is further off.")
     ] = None,
     output: Annotated[
         Path | None,
@@ -100,8 +104,9 @@ def fit(
         ),
     ] = None,
 ) -> int:
-    """Which scenario describes my log, and how well?"""
+    """Which scenario describes my log or load test, and how well?"""
     from qplan.api import logs
+    from qplan.render.app_fits import app_fit_blocks, app_fit_records
     from qplan.render.log_fit import fit_blocks, fit_records
     from qplan.render.terminal import print_blocks
 
@@ -119,14 +124,20 @@ def fit(
             **reading.arguments(),
         )
     warn(fitted.warnings)
-    if output is not None and str(output) != "-":
+    blocks: Callable[[Any], list[Block]] = fit_blocks
+    records: Callable[[Any], list[Record]] = fit_records
+    if fitted.model == "network":
+        blocks, records = app_fit_blocks, app_fit_records
+    if not fitted.text:
+        complain("error", "no scenario was written, because none fits")
+    elif output is not None and str(output) != "-":
         write_text(output, fitted.text)
     elif formatting.chosen is not OutputFormat.JSON:
         # The scenario takes standard output, so that it can be piped into `solve`.
-        print_blocks(fit_blocks(fitted), sys.stderr)
+        print_blocks(blocks(fitted), sys.stderr)
         sys.stdout.write(fitted.text)
         return fitted.exit_status
-    formatting.write([fitted], fit_blocks, fit_records)
+    formatting.write([fitted], blocks, records)
     return fitted.exit_status
 
 

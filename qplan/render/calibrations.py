@@ -38,7 +38,7 @@ def values_grid(calibration: Calibration) -> Grid:
     for path, value in calibration.calibrated.items():
         unit, ends = calibration.settings[path].unit, calibration.ranges.get(path, ())
         span = " to ".join(dict.fromkeys(show(end, unit, calibration.time_unit, 3) for end in ends))
-        rows.append([path, show(value, unit, calibration.time_unit), span])
+        rows.append([calibration.settings[path].path, show(value, unit, calibration.time_unit), span])
     return Grid(["Setting", "Value", "Not ruled out" if calibration.ranges else ""], rows, "lrl")
 
 

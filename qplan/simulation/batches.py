@@ -33,7 +33,8 @@ class Batches:
         self._warm_up = max(simulator.warm_up, _LEAST_EVENTS / simulator.event_rate)
         affordable = _WARM_UP_SHARE * min(expected, sampling.budget) / (self._warm_up * simulator.event_rate)
         doublings = int(np.clip(math.log2(max(affordable, 1)), 1, math.log2(MOST_BATCHES)))
-        self.replications = sampling.runs or 1 << doublings
+        self.replications = 2 if sampling.is_lean else 1 << doublings
+        self._most_batches = 2 * FEWEST_BATCHES if sampling.is_lean else MOST_BATCHES
         self._length = self._whole_cycles(max(self._warm_up / 2, _LEAST_EVENTS / simulator.event_rate))
         # the events of the shortest run
         self.least = self._events_with(math.ceil(FEWEST_BATCHES / self.replications) * self._length)
@@ -75,7 +76,7 @@ class Batches:
 
     def _lengthen(self, measured: float) -> None:
         check_resolution(self._warm_up + measured, self._simulator.shortest_time)
-        while measured > self._length * (MOST_BATCHES // self.replications) * (1 + 1e-9):
+        while measured > self._length * (self._most_batches // self.replications) * (1 + 1e-9):
             self._length *= 2
             self._batches = [
                 [reduce(added, own[i : i + 2]) for i in range(0, len(own), 2)] for own in self._batches

@@ -92,6 +92,10 @@ class Experiment:
             self._lengthen(min(max(self._asked, self.events) * growth, most, self._budget))
         return factor <= 1
 
+    def run_for(self, events: float) -> None:
+        if not self.events or self.can_grow(events):
+            self._lengthen(max(min(events, self._budget), self.least_events))
+
     def _lengthen(self, events: float) -> None:
         self._asked, sample = events, self._sampler.sample(events)
         self.solution = self._simulator.solution(sample)

@@ -19,7 +19,9 @@ class Sampling:
     budget: int = DEFAULT_BUDGET  # events over all replications, so that it means the same on any machine
     workers: Workers = field(default_factory=Workers)
     progress: Progress | None = None
-    runs: int | None = None  # of the long run. Scenarios share their random numbers only if this is the same.
+    # For many short runs of like scenarios: the same few runs and batches, whatever the warm-up.
+    # Scenarios share their random numbers only if they have as many runs.
+    is_lean: bool = False
 
     def __post_init__(self) -> None:
         if self.seed < 0:

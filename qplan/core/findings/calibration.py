@@ -48,3 +48,40 @@ class AtABound(Caveat):
     code = "at-a-bound"
     setting: SettingLabel
     value: float
+
+
+class Replica(Finding):
+    """As it was measured. The times are the means of a request."""
+
+    workers: int
+    cores: float
+    cpu: float
+    calls: float
+
+
+class Carries(Finding):
+    """Requests a second. The `capacity` is None if the load never came near it."""
+
+    capacity: float | None
+    at_least: float
+    is_set_by_cores: bool
+    seen: float
+    cores_full_at: float
+
+
+class WorkersUnknown(Caveat):
+    code = "workers-unknown"
+    most_at_once: int
+
+
+class NoTailMeasured(Caveat):
+    code = "no-tail"
+
+
+class Bursts(Finding):
+    factor: float  # on random traffic, that makes it as hard as the log's
+
+
+class RampsLeftOut(Finding):
+    steps: int
+    share: float  # of the requests

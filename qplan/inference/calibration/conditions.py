@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,27 +16,20 @@ from qplan.scenario.scenario import Scenario
 from qplan.scenario.targets import Target
 
 LEAST_FAVOURABLE = "least favourable"
+LOW, HIGH = 0, 1  # the ends of a range
 
 _NO_EFFECT = 0.005  # a relative change of a metric, from one end of a range to the other
-_ALIKE = 0.15  # of a range's reach: conditions that differ by no more than this are merged
 
 
-def least_favourable(
-    estimation: Estimation, targets: Sequence[Target], heaviest: int, only: Collection[str] | None = None
-) -> list[dict[str, float]]:
-    """Values by path, for each condition. `only` names the unknowns that the conditions may change.
+def least_favourable(estimation: Estimation, harms: Sequence[Sequence[int]]) -> list[dict[str, float]]:
+    """Values by path, for each condition. `harms` has the harmful ends of each unknown that they may change.
 
     Usually one has every setting at its worse end. But two that make up for each other cannot both be
     there. Each then gets a condition, with the other as bad as the measurements allow.
     """
-    unknowns, best = estimation.predictor.unknowns, estimation.best
-    kept = np.array([only is None or each.path in only for each in unknowns])
-    harms = [
-        _harmful_ends(estimation, index, targets, heaviest) if kept[index] else []
-        for index in range(len(best))
-    ]
+    best = estimation.best
     ends = [(index, estimation.ends[index][end]) for index, own in enumerate(harms) for end in own]
-    signs = np.array([2 * own[0] - 1 if len(own) == 1 else 0 for own in harms])
+    signs = np.array([(HIGH in own) - (LOW in own) for own in harms])
     reach = np.array([abs(estimation.ends[i][max(sign, 0)][i] - best[i]) for i, sign in enumerate(signs)])
     points: list[Floats] = []
     for index, end in ends:
@@ -44,15 +37,15 @@ def least_favourable(
         leeway = np.sqrt(np.maximum(np.diag(spread) - spread[index] ** 2 / spread[index, index], 0.0))
         worse = np.minimum(signs * (end - best) + np.minimum(leeway, reach), reach)
         point = np.where(signs, best + signs * worse, end)
-        points = _merged(points, point, signs, _ALIKE * reach)
+        points = _merged(points, point, signs, reach)
     return [
-        {path: value for (path, value), is_kept in zip(values.items(), kept, strict=True) if is_kept}
+        {path: value for (path, value), own in zip(values.items(), harms, strict=True) if own}
         for values in map(estimation.predictor.values_at, points)
     ]
 
 
-def _harmful_ends(estimation: Estimation, index: int, targets: Sequence[Target], heaviest: int) -> list[int]:
-    """0 if its low end is worse for some target, and 1 if its high end is. By default for the main law."""
+def harmful_ends(estimation: Estimation, index: int, targets: Sequence[Target], heaviest: int) -> list[int]:
+    """Those that are worse than the other for some target; or with no target, for the main law."""
     predictor, catalog = estimation.predictor, estimation.predictor.system.checked.catalog
     judged = [
         (each.metric, each.is_ceiling)
@@ -77,15 +70,15 @@ def _harmful_ends(estimation: Estimation, index: int, targets: Sequence[Target],
         end for end, is_worse in enumerate((low > high + margin, high > low + margin)) if is_worse.any()
     ]
     # What makes no difference at the loads that were measured may make one at others.
-    return harmful or [0, 1]
+    return harmful or [LOW, HIGH]
 
 
-def _merged(points: list[Floats], new: Floats, signs: Floats, slack: Floats) -> list[Floats]:
-    """A point that is nearly as bad as another in every setting takes the worse of the two in each."""
+def _merged(points: list[Floats], new: Floats, signs: Floats, reach: Floats) -> list[Floats]:
+    """Two points become one, with the worse value of each setting, if that moves one by at most `reach`."""
     for position, old in enumerate(points):
         worse = signs * (new - old)
-        if (np.abs(new - old) <= slack)[signs == 0].all() and (
-            (worse <= slack).all() or (-worse <= slack).all()
+        if (np.abs(new - old) <= 0.2 * reach)[signs == 0].all() and (
+            (worse <= reach).all() or (-worse <= reach).all()
         ):
             return [*points[:position], np.where(worse > 0, new, old), *points[position + 1 :]]
     return [*points, new]

@@ -19,18 +19,18 @@ from qplan.inference.calibration.predictor import Predictor
 from qplan.numerics.least_squares import Descent, descend
 
 _CHI_SQUARE_95 = 3.84  # how much worse the fit is at the end of a 95% range
-_RIDGE = 0.05  # a pull towards the start, which settles what the figures leave open
 _POOR = 3.0  # a residual past this has the search try other starts
 _STARTS_DRAWN, _STARTS_FOLLOWED = 12, 2
 _SPREAD_OF_STARTS = math.log(10)
 _STRAIGHT = 0.4  # the distance within which the slopes at the best point still hold
+_CLOSE = 0.15  # to the end of a range, from where it is interpolated
 _MOST_TRIES = 7  # to find one end of a range
 
 
 class Estimation:
     """`best` is the point, and `ends` has the points at each unknown's low and high end."""
 
-    def __init__(self, predictor: Predictor) -> None:
+    def __init__(self, predictor: Predictor, *, has_good_start: bool = False) -> None:
         self.predictor, unknowns = predictor, predictor.unknowns
         self._start, self._low, self._high = (
             np.array([each.coordinate(getattr(each, name)) for each in unknowns])
@@ -40,7 +40,7 @@ class Estimation:
         self._correction = np.zeros(len(predictor.figures))
         self._is_whole = np.array([each.quantity.whole for each in unknowns], dtype=bool)
         self._all_figures = np.ones(len(predictor.figures), dtype=bool)
-        self.fit = self._search()
+        self.fit = self._search(has_good_start)
 
     @property
     def best(self) -> Floats:
@@ -48,7 +48,9 @@ class Estimation:
 
     def _residuals(self, point: Floats, used: Array) -> Floats:
         residuals = self.predictor.residuals(point, self._noise) + self._correction
-        return np.append(residuals * used, _RIDGE * (point - self._start))
+        # A slight pull towards the start settles what the figures leave open.
+        priors = np.array([each.prior for each in self.predictor.unknowns])
+        return np.append(residuals * used, (point - self._start) / priors)
 
     def _descend(
         self,
@@ -74,15 +76,15 @@ class Estimation:
             (self._low[free], self._high[free]),
             difference_step=0.04 if is_rough else 1e-5,
             most_steps=steps if is_rough else 5 * steps,
-            least_gain=0.1 if is_rough else 1e-6,
+            least_gain=0.3 if is_rough else 1e-6,
             slopes=None if slopes is None else slopes[:, free],
         )
         return found._replace(parameters=with_free(found.parameters))
 
-    def _search(self) -> Descent:
+    def _search(self, has_good_start: bool) -> Descent:
         everything = np.ones(len(self._start), dtype=bool)
         found = self._descend(self._start, everything)
-        if len(self._start) and np.abs(found.residuals).max() > _POOR:
+        if len(self._start) and not has_good_start and np.abs(found.residuals).max() > _POOR:
             others = (self._descend(start, everything, steps=10) for start in self._other_starts())
             found = min(found, *others, key=lambda each: each.loss)
         if self.predictor.is_simulated:
@@ -127,12 +129,7 @@ class Estimation:
         used = self.predictor.rows != measurement
         if not 0 < len(self._start) <= used.sum():
             return None
-        everything = np.ones(len(self._start), dtype=bool)
-        # A search from the best point would keep what only that measurement shows, so it is a last resort.
-        found = self._descend(self._start, everything, used, steps=10)
-        if found.loss > self.fit.loss + 1:
-            found = self._descend(self.best, everything, used, steps=10)
-        return found.parameters
+        return self._descend(self.best, np.ones(len(self._start), dtype=bool), used, steps=6).parameters
 
     @cached_property
     def _allowance(self) -> float:
@@ -158,32 +155,43 @@ class Estimation:
         inside, outside = (0.0, 0.0, self.best), None
         distance = min(math.sqrt(self.spread[index, index]), 2 * _STRAIGHT, room)
         for _ in range(_MOST_TRIES):
-            near = distance < _STRAIGHT and self.predictor.is_simulated
-            guess = inside[2] + (distance - inside[0]) * along
-            found = self._descend(
-                guess, free, steps=1 if near else 4, slopes=self.fit.slopes if near else None
-            )
-            rise = math.sqrt(max(found.loss - self.fit.loss, 0.0) / self._allowance)
+            guess = np.clip(inside[2] + (distance - inside[0]) * along, self._low, self._high)
+            point, rise = self._in_the_valley(guess, free, is_near=distance < _STRAIGHT)
             if rise >= 1:
-                outside = (distance, rise, found.parameters)
+                outside = (distance, rise, point)
             elif distance >= room:
-                return found.parameters
+                return point
             else:
-                along = (found.parameters - inside[2]) / (distance - inside[0])
-                inside = (distance, rise, found.parameters)
+                along = (point - inside[2]) / (distance - inside[0])
+                inside = (distance, rise, point)
             if outside is None:
-                distance = min(distance / max(rise, 0.4), room)
+                distance = min(distance / max(rise, 0.3), room)
                 end = inside[2] + (distance - inside[0]) * along
             else:
                 share = (1 - inside[1]) / (outside[1] - inside[1])
                 end = inside[2] + share * (outside[2] - inside[2])
                 distance = inside[0] + min(max(share, 0.25), 0.9) * (outside[0] - inside[0])
-            if abs(rise - 1) < 0.1:
+            if abs(rise - 1) < _CLOSE:
                 return np.asarray(np.clip(end, self._low, self._high))
         # No end was pinned down, so the range goes as far as it may.
         return (
             outside[2] if outside else np.clip(inside[2] + (room - inside[0]) * along, self._low, self._high)
         )
+
+    def _in_the_valley(self, point: Floats, free: Array, is_near: bool) -> tuple[Floats, float]:
+        """With its rise. The `free` coordinates are fitted anew only if the point seems to be outside."""
+
+        def rise(point: Floats) -> float:
+            loss = float(np.square(self._residuals(point, self._all_figures)).sum())
+            return math.sqrt(max(loss - self.fit.loss, 0.0) / self._allowance)
+
+        if not self.predictor.is_simulated:
+            point = self._descend(point, free).parameters
+        elif rise(point) > 1 + _CLOSE:
+            point = self._descend(
+                point, free, steps=2, slopes=self.fit.slopes if is_near else None
+            ).parameters
+        return point, rise(point)
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:

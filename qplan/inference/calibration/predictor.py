@@ -14,6 +14,7 @@ from qplan.core.arrays import Floats
 from qplan.core.errors import InputError, NoAnswerError, QplanError
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.solution import Solution
+from qplan.core.parallel import Workers
 from qplan.inference.calibration.figures import Measurement
 from qplan.inference.calibration.unknowns import Unknown
 from qplan.scenario.evaluation import Question
@@ -57,7 +58,9 @@ class Predictor:
             int(sampling.budget * _SHARE_OF_BUDGET),
             min(int(self._events * _FINE_OVER_ROUGH), sampling.budget),
         )
-        self._question = replace(question.briefly(), sampling=replace(sampling, budget=budget, runs=2))
+        self._fine = replace(question.briefly(), sampling=replace(sampling, budget=budget, is_lean=True))
+        # A short run takes less time than handing it to other cores.
+        self._rough = replace(self._fine, sampling=replace(self._fine.sampling, workers=Workers(jobs=1)))
         self._known: dict[tuple[Any, ...], list[Prediction]] = {}
 
     def values_at(self, point: Floats) -> dict[str, float]:
@@ -67,6 +70,10 @@ class Predictor:
             each.path: round(value) if each.quantity.whole else value
             for each, value in zip(self.unknowns, values, strict=True)
         }
+
+    def with_followers(self, values: Mapping[str, float]) -> dict[str, float]:
+        tied = ((each.followers, values[each.path]) for each in self.unknowns if each.path in values)
+        return {**values, **{path: ratio * value for ratios, value in tied for path, ratio in ratios.items()}}
 
     def predict(
         self, settings: Mapping[str, Any], metrics: Sequence[Metric], *, fine: bool = False
@@ -90,7 +97,7 @@ class Predictor:
         try:
             scenario = self.system.with_settings(settings)
             catalog = scenario.checked.catalog
-            evaluation = Evaluation(Variant(scenario), self._question, for_search=True)
+            evaluation = Evaluation(Variant(scenario), self._fine if fine else self._rough, for_search=True)
             return evaluation.read_run(read, self._events * (_FINE_OVER_ROUGH if fine else 1))
         except (InputError, NoAnswerError) as error:  # a search may stray where no scenario, or no answer, is
             return Prediction(np.full(len(metrics), math.nan), np.zeros(len(metrics)), 1.0, error)
@@ -98,6 +105,7 @@ class Predictor:
     def predictions(self, values: Mapping[str, float], *, fine: bool = False) -> list[Prediction]:
         """One for each measurement."""
         if (key := (*values.values(), fine and self.is_simulated)) not in self._known:
+            values = self.with_followers(values)
             self._known[key] = [
                 self.predict(
                     {**values, **each.settings}, [figure.metric for figure in each.figures], fine=fine

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from qplan.core.errors import InputError, quote
 from qplan.core.fields.display import SettingLabel
@@ -27,6 +28,8 @@ class Unknown:
     low: float
     high: float
     knee: float
+    prior: float = 20.0  # the standard deviation of its coordinate around the start, before any measurement
+    followers: Mapping[str, float] = field(default_factory=dict)  # settings that keep these ratios to it
 
     @classmethod
     def of(cls, scenario: Scenario, path: str, span: Range | None = None) -> Unknown:

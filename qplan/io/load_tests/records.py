@@ -75,7 +75,7 @@ def _most_at_once(log: RequestLog, users: Floats | None) -> int:
     present = np.arange(1, len(log.times) + 1) - np.searchsorted(
         np.sort(log.times + log.responses), log.times
     )
-    return max(int(min(np.quantile(present, 0.99), np.inf if users is None else users.max())), 1)
+    return max(int(min(np.quantile(present, 0.999), np.inf if users is None else users.max())), 1)
 
 
 def _step(log: RequestLog, stretch: slice, rows: slice, users: float | None) -> LoadStep | None:

@@ -45,8 +45,8 @@ def in_words(answer: Answer) -> Answer:
         answer.warnings += _warnings_of_conditions(answer)
         if not isinstance(log := answer.details.get("log", {}), dict):
             answer.details["log"] = _with_conclusions(log).to_dict()
-    elif hasattr(answer, "log"):
-        answer.log = _with_conclusions(answer.log)
+    elif reading := getattr(answer, "log", None):
+        answer.log = _with_conclusions(reading)  # type: ignore[union-attr]
     return answer
 
 

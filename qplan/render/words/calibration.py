@@ -1,14 +1,15 @@
 from __future__ import annotations
 
-from qplan.core.fields.display import counted, joined
+from qplan.core.fields.display import counted, joined, show
 from qplan.core.findings import Finding, calibration
+from qplan.core.result import Unit
 
 
 def words(finding: Finding, time_unit: str) -> str:
     match finding:
         case calibration.Agrees(figures, worst, was_varied):
             subject = "With these values, the scenario" if was_varied else "The scenario"
-            return f"{subject} gives {_all(figures)}. At worst, {_miss(worst)}."
+            return f"{subject} fits its {counted(figures, 'measured figure')}. At worst, {_miss(worst)}."
         case calibration.Disagrees(figures, off, worst, was_varied, tolerance):
             verb = "is" if off == 1 else "are"
             count = f"{off} of {counted(figures, 'figure')} {verb} off by more than {tolerance:.0%}"
@@ -29,11 +30,47 @@ def words(finding: Finding, time_unit: str) -> str:
             return f"The measurements cannot tell apart {joined(settings)}. {_remedy(telling, 'them')}"
         case calibration.AtABound(setting, value):
             return f"{setting.text(value)} is at an end of its range; a better value may lie beyond it"
+        case calibration.Replica(workers, cores, cpu, calls):
+            return (
+                f"A request has {show(cpu, Unit.TIME, digits=3)} of CPU time, and waits"
+                f" {show(calls, Unit.TIME, digits=3)} for other systems."
+                f" The replica has {counted(workers, 'worker')} on {counted(cores, 'core')}."
+            )
+        case calibration.Carries(None, at_least, seen=seen):
+            return (
+                f"The load never came near saturation, at up to {_rate(seen)}. So this gives only a lower"
+                f" bound on the capacity: at least {_rate(at_least)}."
+            )
+        case calibration.Carries(capacity, at_least, is_set_by_cores, _, cores_full_at):
+            limit = "The cores are the limit."
+            if not is_set_by_cores:
+                limit = f"The workers are the limit; the cores would be full at about {_rate(cores_full_at)}."
+            return f"It is full at {_rate(capacity)}, and at worst at {_rate(at_least)}. {limit}"
+        case calibration.WorkersUnknown(most):
+            return (
+                f"the number of workers is not known, so the scenario has the {most} that were seen at"
+                " once; give it with --logged-servers"
+            )
+        case calibration.NoTailMeasured():
+            return (
+                "no high percentile was measured under load, so the scenario's own are guesses; add a p99,"
+                " or run Locust with --csv-full-history"
+            )
+        case calibration.Bursts(factor):
+            return (
+                f"The log's bursts are as hard as random traffic at {factor:.2f} times the rate. The"
+                " condition `bursts` has that."
+            )
+        case calibration.RampsLeftOut(steps, share):
+            return (
+                f"The test has {counted(steps, 'step')}. Their ramps, with {share:.0%} of the requests, are"
+                " left out."
+            )
     raise TypeError(finding)
 
 
-def _all(figures: int) -> str:
-    return "the measured figure" if figures == 1 else f"all {figures} measured figures"
+def _rate(rate: float | None) -> str:
+    return show(rate, Unit.RATE, digits=3)
 
 
 def _miss(miss: calibration.Miss) -> str:

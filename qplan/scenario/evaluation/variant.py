@@ -142,7 +142,7 @@ class Evaluation:
         if (exact := self._exactly(read)) is not None:
             return exact
         with self._locating():
-            self.simulation.experiment.run_until(lambda: math.inf, events)
+            self.simulation.experiment.run_for(events)
             return read(self.simulation.experiment.cautious)
 
     def answer_from_run(self, events: float) -> Result:
