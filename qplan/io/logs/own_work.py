@@ -11,7 +11,7 @@ from qplan.io.logs.in_service import InService
 from qplan.processes.shared_cores import slowdown_factors
 
 _ROUNDS = 6
-_BANDWIDTH = 0.15  # of the smoothing of the law of the work, on a logarithmic scale
+_BANDWIDTHS = (0.02, 0.15)  # the least and most smoothing of the law of the work, on a logarithmic scale
 _BINS_IN_A_BANDWIDTH = 4
 _KERNEL = np.exp(-0.5 * np.linspace(-4, 4, 8 * _BINS_IN_A_BANDWIDTH + 1) ** 2)
 _IMPOSSIBLE = 5.0  # the log odds against a request that ended before it could have begun
@@ -78,10 +78,11 @@ def likelihood(in_service: InService, sharing: Sharing, resolution: float) -> fl
 def _log_densities(work: Floats, resolution: float) -> Floats:
     """Of a smoothed histogram of the work, at each value, up to a constant."""
     logs = np.log1p(work / resolution)
-    places = logs * (_BINS_IN_A_BANDWIDTH / _BANDWIDTH) + len(_KERNEL)
+    bandwidth = np.clip(logs.std(), *_BANDWIDTHS)  # work that is nearly constant needs less
+    places = logs * (_BINS_IN_A_BANDWIDTH / bandwidth) + len(_KERNEL)
     bins = places.astype(int)
     above, size = places - bins, bins.max() + len(_KERNEL)
     counts = np.bincount(bins, 1 - above, size) + np.bincount(bins + 1, above, size)
-    smooth = np.convolve(counts, _KERNEL, "same") / len(logs)
+    smooth = np.convolve(counts, _KERNEL, "same") / (len(logs) * bandwidth)
     density = smooth[bins] * (1 - above) + smooth[bins + 1] * above
     return np.asarray(np.log(density) - logs)

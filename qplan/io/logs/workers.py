@@ -20,12 +20,12 @@ from qplan.io.logs.waiting import fewest_servers, first_come_waits
 
 _CLEAR = 5.0  # the log odds, about 150 to 1, from which a reading is ruled out
 _CLEAR_SLOWDOWN = 8.0  # the same for "no slowdown", which is held against many alternatives
+_CLEARLY_FEWER = 0.85  # times a number of workers
 _FEWEST_WAITED = 20  # requests
 _LEAST_SLOWDOWN = 0.02  # the share of the time in service that is worth taking out
 _STEP = 1.04  # between the CPU shares that are tried
 _MODEL_ERROR = 1.3  # the factor by which a CPU share from real logs can be off, beyond its chance error
 _NEARLY = 0.33  # of what the slowdown explains at best: fewer cores that lose less are as good
-_MISFIT = 0.05  # of those log odds: what a false wait can gain, since no slowdown is just as modelled
 _USUAL_CORES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 
 
@@ -105,11 +105,23 @@ def _on_workers(arrivals: Floats, responses: Floats, workers: int) -> InService:
     return InService(arrivals + first_come_waits(arrivals, responses, workers), arrivals + responses)
 
 
+def _misfit(shares: _Shares, workers: int, waited: int) -> float:
+    """The log odds that a false wait can gain, since no real slowdown is just as it is modelled.
+
+    Both factors are set between what real logs with and without waiting gave.
+    """
+    stretch = workers * shares.sharing(shares.best()).share / shares.cores  # with every worker busy
+    return max(0.05 * shares.gain(), 0.04 * stretch * waited)
+
+
 def workers_shown(arrivals: Floats, responses: Floats, tolerance: float, cores: float | None) -> Workers:
     """Of those who take requests first come, first served."""
     on = partial(_on_workers, arrivals, responses)
     enough = on(len(arrivals)).most  # with which nobody waited
     fewest = min(fewest_servers(arrivals, responses, tolerance), enough)
+    # Where the work is too even for overtaking, one worker who is never idle makes a second, false peak.
+    load_of_quickest = np.quantile(responses, 0.01) * len(arrivals) / max(float(np.ptp(arrivals)), tolerance)
+    kept_busy = int(np.clip(load_of_quickest, fewest, enough))
 
     def found(cores: float) -> Workers:
         @cache
@@ -117,10 +129,13 @@ def workers_shown(arrivals: Floats, responses: Floats, tolerance: float, cores: 
             shares = _Shares(on(workers), cores, tolerance)
             return float(shares.at(shares.best(resolution=2)))
 
-        best = _peak(highest, fewest, enough)
-        waited = np.count_nonzero(first_come_waits(arrivals, responses, best) > tolerance)
+        best = max((_peak(highest, start, enough) for start in {fewest, kept_busy}), key=highest)
+        waited = int(np.sum(first_come_waits(arrivals, responses, best) > tolerance))
         odds = highest(best) - highest(enough)
-        if odds < _CLEAR + _MISFIT * _Shares(on(best), cores, tolerance).gain() or waited < _FEWEST_WAITED:
+        misfit = _misfit(_Shares(on(best), cores, tolerance), best, waited)
+        # In the log of several hosts, fewer workers than the overtaking allows fit better still.
+        has_one_line = best == 1 or highest(int(_CLEARLY_FEWER * best)) <= highest(best)
+        if odds < _CLEAR + misfit or waited < _FEWEST_WAITED or not has_one_line:
             return Workers(None, fewest, enough)
         low, high = (_last_within(highest, best, end, _CLEAR) for end in (fewest, enough))
         return Workers(best, low, high, odds)

@@ -36,7 +36,7 @@ def words(finding: Finding, time_unit: str) -> str:
         case logs.SlowdownShown(cores, use, low, high):
             return (
                 f"Requests slowed each other down as if they shared {counted(cores, 'core')}, {use:.0%} busy"
-                f" ({low:.0%} to {high:.0%})."
+                f" ({low:.0%} to {high:.0%}). A lock, or several hosts in one log, would look the same."
             )
         case logs.CpuContradicted(given, low, high):
             return (

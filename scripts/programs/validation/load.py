@@ -6,7 +6,7 @@ import asyncio
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,8 @@ class Work:
 @dataclass(frozen=True)
 class Timetable:
     times: np.ndarray
-    work: np.ndarray  # request × attempt
+    work: np.ndarray  # the sleep: request × attempt
+    cpu: np.ndarray | None = None  # request × (before the sleep, after it)
 
     @classmethod
     def poisson(cls, rate: float, seconds: float, work: Work, seed: int, attempts: int = 1) -> Timetable:
@@ -52,6 +53,12 @@ class Timetable:
         return cls(
             np.sort(rng.uniform(0, count / rate, count)), work.draw(rng, count * attempts).reshape(count, -1)
         )
+
+    def sped_up(self, scale: float) -> Timetable:
+        return replace(self, times=self.times / scale)
+
+    def query(self, request: int) -> str:
+        return "" if self.cpu is None else "&before={:.6f}&after={:.6f}".format(*self.cpu[request])
 
 
 async def _attempt(port: int, query: str) -> bool:
@@ -87,9 +94,10 @@ def send(
 
     async def to_one(port: int, offset: float) -> list[float]:
         requests = []
-        for due, work in zip(start + offset + timetable.times, timetable.work, strict=True):
+        for row, due in enumerate(start + offset + timetable.times):
             await asyncio.sleep(due - time.time() - 0.01)
-            requests.append(asyncio.create_task(_request(port, due, work, timeout, query)))
+            request = _request(port, due, timetable.work[row], timeout, query + timetable.query(row))
+            requests.append(asyncio.create_task(request))
         return await asyncio.gather(*requests)
 
     async def to_all() -> list[list[float]]:

@@ -43,6 +43,7 @@ class Bench(ExitStack):
         super().__enter__()
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="qplan-validate-")))
         self._ports: set[int] = set()
+        self._servers: dict[int, int] = {}
         self._owner: dict[str, Any] = {}
         if os.geteuid() == 0:  # PostgreSQL and PgBouncer refuse to run as root
             nobody = pwd.getpwnam("nobody")
@@ -87,9 +88,14 @@ class Bench(ExitStack):
         process, deadline = self.start(program, *arguments), time.monotonic() + _SECONDS_TO_START
         while process.poll() is None and time.monotonic() < deadline:
             with suppress(OSError), socket.create_connection((HOST, port), timeout=1):
+                self._servers[port] = process.pid
                 return
             time.sleep(0.05)
         raise RuntimeError(f"{program} did not start:\n{self._output(program)}")
+
+    def server_at(self, port: int) -> int:
+        """The id of the process that was started to listen there."""
+        return self._servers[port]
 
     def _output(self, program: str) -> str:
         return (self.folder / f"{program}.out").read_text(errors="replace")[-2000:]

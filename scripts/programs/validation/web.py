@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from scripts.programs.validation.processes import HOST, Bench
 
 LOG_FORMAT = '$remote_addr [$time_local] $msec "$request" $status $request_time'
@@ -49,6 +51,10 @@ def nginx(bench: Bench, upstream: int, log: str) -> int:
         bench.write(f"nginx-{port}.conf", configuration),
     )
     return port
+
+
+def logged_times(log: Path) -> np.ndarray:
+    return np.array([float(line.rpartition(" ")[2]) for line in log.read_text().splitlines()])
 
 
 def haproxy(

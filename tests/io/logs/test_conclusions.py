@@ -39,6 +39,12 @@ def test_the_number_of_workers_is_read_off(read, workers, count, seed):
     assert read(as_csv(serve(clients(count, 240, seed), workers))).reading.logged_servers == workers
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("work", [lambda _: 0.3, lambda r: r.uniform(0.2, 0.4)], ids=["constant", "even"])
+def test_it_is_read_off_where_the_work_is_too_even_for_much_overtaking(read, work, seed):
+    assert read(as_csv(serve(clients(2000, 240, seed, work), 14))).reading.logged_servers == 14
+
+
 @pytest.mark.parametrize("stamp", ["arrival", "end"])
 def test_a_time_with_a_neutral_name_is_settled_by_the_requests(read, stamp):
     reading = read(as_csv(serve(VISITS, 14), time="timestamp", stamp=stamp)).reading
@@ -66,10 +72,6 @@ NO_CLEAR_SERVERS = {
     "two hosts": lambda seed: _hosts(seed, 2, 6),
     "five hosts": lambda seed: _hosts(seed, 5, 1),
     "whole seconds": lambda seed: as_csv(serve(clients(2000, 240, seed), 14), digits=0),
-    "constant work": lambda seed: as_csv(serve(clients(2000, 240, seed, lambda _: 0.3), 14)),
-    "nearly constant work": lambda seed: as_csv(
-        serve(clients(2000, 240, seed, lambda r: r.uniform(0.2, 0.4)), 14)
-    ),
     "shared cores": lambda seed: as_csv(share(clients(2600, 240, seed), 4)),
     "shared cores, constant work": lambda seed: as_csv(share(clients(2600, 240, seed, lambda _: 0.3), 4)),
 }

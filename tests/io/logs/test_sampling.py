@@ -145,7 +145,7 @@ def test_a_tenth_of_the_traffic_asks_for_about_the_servers_that_all_of_it_does(c
     )
     assert sample.optimum["servers"] == pytest.approx(whole.optimum["servers"], rel=0.1)
     assert (whole.status, sample.status) == ("ok", "undecided")
-    assert "no bursts that its sample misses" in sample.summary[1]
+    assert "no bursts that its sample misses" in sample.summary[0]
 
 
 def test_a_sample_can_miss_a_target_but_never_meet_one(log_file):
@@ -161,4 +161,4 @@ def test_a_schedule_for_a_sample_is_not_shown_to_meet_its_targets(log_file):
     scenario = {"model": "queue", "arrivals": arrivals, "service": {"type": "log"}}
     plan = qplan.schedule({**scenario, "step": "100s", "horizon": "200s", "targets": ["wait_mean <= 1s"]})
     assert (plan.status, plan.schedule["values"]) == ("undecided", [1, 1])
-    assert "no bursts that its sample misses" in plan.summary[1]
+    assert "no bursts that its sample misses" in plan.summary[0]
