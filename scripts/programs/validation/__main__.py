@@ -6,11 +6,19 @@ import argparse
 import signal
 import sys
 
-from scripts.programs.validation import balancers, from_a_log, pool, storm
+from scripts.programs.validation import balancers, computing, from_a_log, pool, storm, transactions, workers
 from scripts.programs.validation.comparison import AIM, HEADER
 from scripts.programs.validation.processes import PACKAGES, Bench, find
 
-EXPERIMENTS = {"log": from_a_log, "balancers": balancers, "pool": pool, "storm": storm}
+EXPERIMENTS = {
+    "log": from_a_log,
+    "balancers": balancers,
+    "pool": pool,
+    "storm": storm,
+    "workers": workers,
+    "computing": computing,
+    "transactions": transactions,
+}
 
 _SHORTEST, _LONGEST = 20, 900  # seconds
 

@@ -57,6 +57,10 @@ class Timetable:
     def sped_up(self, scale: float) -> Timetable:
         return replace(self, times=self.times / scale)
 
+    def busy_workers(self) -> float:
+        """On average, if nothing slowed them down."""
+        return float((self.work[:, 0].sum() + (0 if self.cpu is None else self.cpu.sum())) / self.times[-1])
+
     def query(self, request: int) -> str:
         return "" if self.cpu is None else "&before={:.6f}&after={:.6f}".format(*self.cpu[request])
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import qplan
+from scripts.programs.validation import database
 from scripts.programs.validation.comparison import STATISTICS, Comparison, of_times
 from scripts.programs.validation.processes import HOST, Bench
 
@@ -17,19 +17,9 @@ PROGRAMS = ("pgbouncer", "postgres", "initdb", "pgbench")
 _SIZES = (6, 7, 10)
 _RATE, _QUERIES, _QUERY_TIME = 70, 3, 0.02
 _CLIENTS = 100  # so many that a transaction never waits for one
-_USER = "bench"
 
 
-def _postgres(bench: Bench) -> int:
-    bench.finish(
-        "initdb", bench.start("initdb", "--auth=trust", "--no-sync", "--username", _USER, "data"), 60
-    )
-    port = bench.free_port()
-    bench.serve(port, "postgres", "-D", "data", "-h", HOST, "-p", port, "-k", "")
-    return port
-
-
-def _pgbouncer(bench: Bench, database: int, size: int) -> int:
+def _pgbouncer(bench: Bench, upstream: int, size: int) -> int:
     port = bench.free_port()
     settings = {
         "listen_addr": HOST,
@@ -41,7 +31,7 @@ def _pgbouncer(bench: Bench, database: int, size: int) -> int:
         "max_client_conn": 2 * _CLIENTS,
         "server_login_retry": 1,
     }
-    lines = ["[databases]", f"postgres = host={HOST} port={database} user={_USER}", "[pgbouncer]"]
+    lines = ["[databases]", f"postgres = host={HOST} port={upstream} user={database.USER}", "[pgbouncer]"]
     lines += [f"{name} = {value}" for name, value in settings.items()]
     bench.serve(port, "pgbouncer", bench.write(f"pgbouncer-{port}.ini", "\n".join(lines) + "\n"))
     return port
@@ -54,13 +44,8 @@ def _pgbench(
     script = bench.write(
         "transaction.sql", "BEGIN;\n" + f"SELECT pg_sleep({sleep});\n" * _QUERIES + "COMMIT;\n"
     )
-    shared = ["-n", "-h", HOST, "-U", _USER, "-f", script, "-T", math.ceil(seconds), "-l", *options]
-    runs = [
-        bench.start("pgbench", *shared, "-p", port, "--log-prefix", "times", "postgres") for port in ports
-    ]
-    for run in runs:
-        bench.finish("pgbench", run, seconds + 60)
-    return [np.loadtxt(bench.folder / f"times.{run.pid}", usecols=2) / 1e6 for run in runs]
+    logs = database.pgbench(bench, ports, seconds, "-f", script, *options)
+    return [database.logged_times(log) for log in logs]
 
 
 def _scenario(size: int, overhead: float) -> dict[str, Any]:
@@ -83,8 +68,8 @@ def _scenario(size: int, overhead: float) -> dict[str, Any]:
 
 def run(bench: Bench, seconds: float) -> Iterator[Comparison]:
     """The scenario has the law of the queries, and the overhead of one transaction on the idle system."""
-    database = _postgres(bench)
-    ports = [_pgbouncer(bench, database, size) for size in _SIZES]
+    upstream = database.postgres(bench)
+    ports = [_pgbouncer(bench, upstream, size) for size in _SIZES]
     (alone,) = _pgbench(bench, ports[:1], "0.004 + 0.002 * random()", 5, "--client", 1)
     overhead = float(np.median(alone)) - _QUERIES * 0.005
     exponential = f"-{_QUERY_TIME} * ln(1 - random())"
