@@ -24,6 +24,7 @@ _STARTS_DRAWN, _STARTS_FOLLOWED = 12, 2
 _SPREAD_OF_STARTS = math.log(10)
 _STRAIGHT = 0.4  # the distance within which the slopes at the best point still hold
 _CLOSE = 0.15  # to the end of a range, from where it is interpolated
+_WORTH_A_STEP = 0.1  # of the loss
 _MOST_TRIES = 7  # to find one end of a range
 
 
@@ -69,7 +70,7 @@ class Estimation:
 
         point = np.clip(point, self._low, self._high)
         self._residuals(point, self._all_figures)  # which tells whether it takes simulations
-        is_rough = self.predictor.is_simulated or self._is_whole.any()
+        is_rough = self.predictor.is_simulated or self._is_whole[free].any()
         found = descend(
             lambda moved: self._residuals(with_free(moved), self._all_figures if used is None else used),
             point[free],
@@ -113,16 +114,30 @@ class Estimation:
         )
 
     def _rounded(self, found: Descent) -> Descent:
-        """Each whole setting in turn takes the better of its two nearest values."""
+        """Each whole setting in turn takes its best whole value, with those that remain fitted anew."""
         free, slopes = np.ones(len(self._start), dtype=bool), found.slopes
         for index in np.flatnonzero(self._is_whole).tolist():
-            unknown, free[index], tried = self.predictor.unknowns[index], False, []
-            for rounding in (math.floor, math.ceil):
-                point = found.parameters.copy()
-                point[index] = unknown.coordinate(rounding(unknown.value(point[index])))
-                tried.append(self._descend(point, free, steps=5))
-            found = min(tried, key=lambda each: each.loss)
+            free[index] = False
+            found = self._best_whole_value(found.parameters, index, free)
         return found._replace(slopes=slopes)
+
+    def _best_whole_value(self, point: Floats, index: int, free: Array) -> Descent:
+        """Goes on while the fit improves, since an overload at the next value can stop a descent short."""
+        unknown = self.predictor.unknowns[index]
+
+        def fitted(start: Floats, value: int) -> Descent:
+            start = start.copy()
+            start[index] = unknown.coordinate(value)
+            return self._descend(start, free, steps=8)
+
+        value = unknown.value(point[index])
+        below, above = fitted(point, math.floor(value)), fitted(point, math.floor(value) + 1)
+        found, step = (below, -1) if below.loss <= above.loss else (above, 1)
+        while True:
+            further = fitted(found.parameters, round(unknown.value(found.parameters[index])) + step)
+            if further.loss > found.loss - _WORTH_A_STEP:
+                return found
+            found = further
 
     def without(self, measurement: int) -> Floats | None:
         """The best point if that measurement is left out. None if the others are too few."""

@@ -20,7 +20,7 @@ _TITLES = {Unit.TIME: "Time", Unit.RATE: "Rate", Unit.SHARE: "Share", Unit.CORES
 def calibration_figure(calibration: Calibration) -> Figure:
     """A panel for each unit."""
     curves, units = calibration.curves(), dict.fromkeys(each.unit for each in calibration.labels.values())
-    title = f"{calibration.name}: measured (dots, with their 95% intervals) and predicted"
+    title = f"{calibration.name}: measured (dots) and predicted"
     return compose(title, [partial(_panel, calibration, curves, unit) for unit in units])
 
 
@@ -36,4 +36,5 @@ def _panel(calibration: Calibration, curves: LoadCurves, unit: Unit, panel: Axes
         else:
             panel.plot(places, numbers([row.predicted for row in rows]), "_", markersize=16, color=colour)
     up = calibration.labels[names[0]] if len(names) == 1 else Label(_TITLES.get(unit, "Number"), unit)
+    panel.margins(y=0.1 * (len(names) + 1))  # room for the legend
     finish(panel, curves.across, up, calibration.time_unit)

@@ -29,6 +29,9 @@ _OVER_TIME = (
     "in_system_time",
     "server_time",
     "capacity_time",
+    "replica_time",
+    "cpu_time",
+    "throttled_periods",
 )
 _NEVER = "what it describes never happened in the replay"
 
