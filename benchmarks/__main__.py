@@ -15,6 +15,7 @@ TOPICS = (
     "network",
     "days",
     "decisions",
+    "calibration",
     "start_up",
     "sweeps",
     "logs",

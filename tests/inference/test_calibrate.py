@@ -145,7 +145,7 @@ def test_one_load_cannot_tell_work_from_waiting_and_the_answer_says_what_would()
     found = qplan.calibrate(shared_core(measured), vary=list(TRUTH))
     text = " ".join(found.summary)
     assert all(held(found, TRUTH)) and found.ranges[CPU][1] > 5 * found.ranges[CPU][0]
-    assert CPU in text and CALL in text and "To settle them, measure" in text
+    assert CPU in text and CALL in text and "measure utilization at the highest load" in text
     # The true system misses this, so what was left open must not let it pass.
     assert mean_at(115) > 0.1
     assert qplan.solve(found.scenario.with_settings({RATE: 115})).status != "ok"
@@ -197,6 +197,12 @@ def test_a_table_gives_what_the_same_measurements_do(log_file):
     assert qplan.calibrate(shared_core([{"path": str(path)}]), vary=list(TRUTH)).calibrated == pytest.approx(
         TRUTH, rel=1e-3
     )
+
+
+def test_a_row_without_its_load_is_refused(log_file):
+    path = log_file(f"{RATE},sojourn_mean\n20,40ms\nNaN,50ms\n", "month.csv")
+    with pytest.raises(qplan.InputError, match=f"month.csv:3: this row has no {RATE}"):
+        qplan.calibrate(shared_core([{"path": str(path)}]))
 
 
 def test_the_plot_has_a_curve_through_the_measurements(qplan_cli, scenario_file, tmp_path):

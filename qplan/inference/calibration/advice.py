@@ -41,10 +41,13 @@ def _telling(predictor: Predictor, ends: tuple[Floats, Floats], heaviest: int) -
     settings = predictor.measurements[heaviest].settings
     scenario = predictor.system.with_settings(settings)
     metrics, growth = _usual_metrics(predictor), scenario.checked.model.growth
+    measured = {figure.metric.name for figure in predictor.measurements[heaviest].figures}
     for factor in _GROWTHS:
         grown: dict[str, Any] = {growth: factor * scenario.settings.number(growth)} if factor > 1 else {}
         gaps = {}
         for metric in metrics:  # one at a time, so that one with no answer does not hide the rest
+            if factor == 1 and metric.name in measured:
+                continue
             low, high = sorted(
                 float(np.nan_to_num(each.values[0], nan=math.inf, posinf=math.inf))
                 for each in (
@@ -53,7 +56,7 @@ def _telling(predictor: Predictor, ends: tuple[Floats, Floats], heaviest: int) -
                 )
             )
             if 0 < low < math.inf:
-                gaps[metric.name] = Figure(metric, low).residual(min(high, 10 * low))
+                gaps[metric.name] = Figure(metric, low).residual(high if high < math.inf else 10 * low)
         if gaps and gaps[best := max(gaps, key=lambda name: gaps[name])] > _TELLING:
             return calibration.Telling(best, factor)
     return None

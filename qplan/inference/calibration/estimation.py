@@ -25,7 +25,7 @@ _SPREAD_OF_STARTS = math.log(10)
 _STRAIGHT = 0.4  # the distance within which the slopes at the best point still hold
 _CLOSE = 0.15  # to the end of a range, from where it is interpolated
 _WORTH_A_STEP = 0.1  # of the loss
-_MOST_TRIES = 7  # to find one end of a range
+_MOST_TRIES, _MOST_SIMULATED_TRIES = 20, 7  # to find one end of a range
 
 
 class Estimation:
@@ -169,7 +169,7 @@ class Estimation:
         # A walk is measured by its distance and its rise, which is 1 at the end that is sought.
         inside, outside = (0.0, 0.0, self.best), None
         distance = min(math.sqrt(self.spread[index, index]), 2 * _STRAIGHT, room)
-        for _ in range(_MOST_TRIES):
+        for _ in range(_MOST_SIMULATED_TRIES if self.predictor.is_simulated else _MOST_TRIES):
             guess = np.clip(inside[2] + (distance - inside[0]) * along, self._low, self._high)
             point, rise = self._in_the_valley(guess, free, is_near=distance < _STRAIGHT)
             if rise >= 1:

@@ -114,7 +114,7 @@ def _figure(metric: Metric, written: object, time_unit: str) -> Figure:
 
 
 def _from_table(system: Scenario, spec: MeasurementSpec) -> Iterator[Measurement]:
-    """A row for each measurement. An empty cell was not measured, or was as in the scenario."""
+    """A row for each measurement. A metric with an empty cell was not measured."""
     with in_field("path"):
         table = read_table(system.folder / str(spec.path))
         _check_count(len(table.rows))
@@ -124,10 +124,15 @@ def _from_table(system: Scenario, spec: MeasurementSpec) -> Iterator[Measurement
     for row, cells in enumerate(table.rows):
         settings, metrics = dict(spec.set or {}), dict[str, Any]()
         try:
-            for column, cell in zip(table.columns, cells, strict=True):
-                if column in columns and cell.lower() not in NO_VALUE:
-                    name, unit, is_metric = columns[column]
+            for column, (name, unit, is_metric) in columns.items():
+                cell = cells[table.columns.index(column)]
+                if cell.lower() not in NO_VALUE:
                     (metrics if is_metric else settings)[name] = with_unit(cell, split_unit(column)[1], unit)
+            missing = [
+                name for name, _, is_metric in columns.values() if not is_metric and name not in settings
+            ]
+            if metrics and missing:
+                raise InputError(f"this row has no {missing[0]}", "fill it in, or remove the row")
             if metrics:
                 yield _read(system, settings, metrics)
         except InputError as error:
