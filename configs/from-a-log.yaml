@@ -3,7 +3,12 @@
 name: Workers for the logged traffic
 model: queue
 
-arrivals: {type: log, path: logs/synthetic-access.log.gz, keep_gaps: true}
+arrivals:
+  type: log
+  path: logs/synthetic-access.log.gz
+  keep_gaps: true
+  logged_cores: 4    # the workers shared four cores,
+  logged_cpu: 20%    # which were this busy
 service: {type: log}   # each request's own, with the logged waiting taken out
 servers: 12
 

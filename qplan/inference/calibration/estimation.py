@@ -10,15 +10,16 @@ good (Bates and Watts, "Nonlinear Regression Analysis and Its Applications", 198
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from qplan.core.arrays import Array, Floats
 from qplan.inference.calibration.predictor import Predictor
-from qplan.numerics.least_squares import Descent, descend
+from qplan.numerics.least_squares import Descent, descend, slopes_of
 
 _CHI_SQUARE_95 = 3.84  # how much worse the fit is at the end of a 95% range
+_WIDE_STEP, _FINE_STEP = 0.04, 1e-5  # of a difference: where the residuals are rough, and where smooth
 _POOR = 3.0  # a residual past this has the search try other starts
 _STARTS_DRAWN, _STARTS_FOLLOWED = 12, 2
 _SPREAD_OF_STARTS = math.log(10)
@@ -53,6 +54,15 @@ class Estimation:
         priors = np.array([each.prior for each in self.predictor.unknowns])
         return np.append(residuals * used, (point - self._start) / priors)
 
+    def _difference_step(self, free: Array) -> float:
+        return _WIDE_STEP if self.predictor.is_simulated or self._is_whole[free].any() else _FINE_STEP
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        """At the best point."""
+        step = self._difference_step(np.ones(len(self._start), dtype=bool))
+        return slopes_of(partial(self._residuals, used=self._all_figures), self.best, self._high, step)
+
     def _descend(
         self,
         point: Floats,
@@ -70,15 +80,16 @@ class Estimation:
 
         point = np.clip(point, self._low, self._high)
         self._residuals(point, self._all_figures)  # which tells whether it takes simulations
-        is_rough = self.predictor.is_simulated or self._is_whole[free].any()
+        is_rough = self._difference_step(free) == _WIDE_STEP
         found = descend(
             lambda moved: self._residuals(with_free(moved), self._all_figures if used is None else used),
             point[free],
             (self._low[free], self._high[free]),
-            difference_step=0.04 if is_rough else 1e-5,
+            difference_step=self._difference_step(free),
             most_steps=steps if is_rough else 5 * steps,
             least_gain=0.3 if is_rough else 1e-6,
             slopes=None if slopes is None else slopes[:, free],
+            most_updates=2 if self.predictor.is_simulated else 0,
         )
         return found._replace(parameters=with_free(found.parameters))
 
@@ -115,11 +126,11 @@ class Estimation:
 
     def _rounded(self, found: Descent) -> Descent:
         """Each whole setting in turn takes its best whole value, with those that remain fitted anew."""
-        free, slopes = np.ones(len(self._start), dtype=bool), found.slopes
+        free = np.ones(len(self._start), dtype=bool)
         for index in np.flatnonzero(self._is_whole).tolist():
             free[index] = False
             found = self._best_whole_value(found.parameters, index, free)
-        return found._replace(slopes=slopes)
+        return found
 
     def _best_whole_value(self, point: Floats, index: int, free: Array) -> Descent:
         """Goes on while the fit improves, since an overload at the next value can stop a descent short."""
@@ -144,7 +155,9 @@ class Estimation:
         used = self.predictor.rows != measurement
         if not 0 < len(self._start) <= used.sum():
             return None
-        return self._descend(self.best, np.ones(len(self._start), dtype=bool), used, steps=6).parameters
+        everything = np.ones(len(self._start), dtype=bool)
+        slopes = self._slopes * np.append(used, everything)[:, None]
+        return self._descend(self.best, everything, used, steps=6, slopes=slopes).parameters
 
     @cached_property
     def _allowance(self) -> float:
@@ -155,7 +168,7 @@ class Estimation:
     @cached_property
     def spread(self) -> Floats:
         """The covariance of the coordinates, scaled so that its diagonal has the squared half-widths."""
-        return np.asarray(self._allowance * np.linalg.inv(self.fit.slopes.T @ self.fit.slopes))
+        return np.asarray(self._allowance * np.linalg.inv(self._slopes.T @ self._slopes))
 
     @cached_property
     def ends(self) -> list[tuple[Floats, Floats]]:
@@ -203,9 +216,7 @@ class Estimation:
         if not self.predictor.is_simulated:
             point = self._descend(point, free).parameters
         elif rise(point) > 1 + _CLOSE:
-            point = self._descend(
-                point, free, steps=2, slopes=self.fit.slopes if is_near else None
-            ).parameters
+            point = self._descend(point, free, steps=2, slopes=self._slopes if is_near else None).parameters
         return point, rise(point)
 
     @property
