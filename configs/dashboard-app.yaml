@@ -2,6 +2,7 @@
 #   qplan calibrate configs/dashboard-app.yaml
 name: An application, from its dashboard
 model: network
+method: simulate
 
 stations:
   - {name: app, replicas: 1, tokens: 16, servers: 2, discipline: sharing}   # 16 workers on 2 cores
