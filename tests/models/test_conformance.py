@@ -20,7 +20,11 @@ NOT_IN_THE_STARTER = {
     "network": {
         "service_level",
         "page.service_level",
-        *(f"{at}.{name}" for at in ("web", "cache", "db") for name in ("token_occupancy", "cpu", "throttled")),
+        *(
+            f"{at}.{name}"
+            for at in ("web", "cache", "db")
+            for name in ("token_occupancy", "cpu", "throttled")
+        ),
     },
 }
 # A product form gives only the mean of a response time.

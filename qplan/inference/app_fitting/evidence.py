@@ -16,7 +16,7 @@ CATALOG = network_catalog(["requests"], ["app"], [])
 
 # Standard errors, relative. Beyond its noise, a figure is this far from what a simple scenario can give.
 _OF_A_RATE, _OF_A_TIME, _OF_A_TAIL = 0.015, 0.03, 0.06
-_OF_CPU, _OF_OTHER_PROGRAMS = 0.03, 0.01  # the second is a share of the cores
+_OF_CPU = 0.03
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,9 @@ def rate_figure(throughput: Reading) -> Figure:
     return _figure("throughput", throughput, _OF_A_RATE)
 
 
-def cpu_figure(use: float) -> Figure:
-    return _figure("app.occupancy", Reading(use, _OF_OTHER_PROGRAMS), _OF_CPU)
+def cpu_figure(use: float, unexplained: float = 0.01) -> Figure:
+    """`unexplained` is the standard error, as a share of the cores, of the use that no request accounts for."""
+    return _figure("app.occupancy", Reading(use, unexplained), _OF_CPU)
 
 
 def _figure(name: str, reading: Reading, misfit: float) -> Figure:

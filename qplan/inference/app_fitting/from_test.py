@@ -18,6 +18,7 @@ _KEEPS_UP = 0.93  # the share of the offered rate that a step must serve
 _PILED_UP = 6.0  # times the response time of the lightest step
 _CLOCKWORK = 0.05  # the spread of gaps that stands for none
 _NO_PAUSE = 1e-3  # of the work
+_IDLE_CPU = 0.025  # of the cores. Real servers use some with no load, or to wake up under a light one.
 _PLENTY = 100  # in flight, in a step that was full and does not say how full
 
 
@@ -82,12 +83,12 @@ def _is_full(step: LoadStep, highest_rate: float, work: float) -> bool:
 def _when_full(step: LoadStep, work: float) -> Measurement:
     """As many users as there were requests in flight keep the system as full."""
     figures = [rate_figure(step.throughput or Reading(step.rate))] if step.rate else []
-    figures += [cpu_figure(step.cpu)] if step.cpu else []
+    figures += [cpu_figure(step.cpu, _IDLE_CPU)] if step.cpu else []
     return Measurement(figures, users(max(round(step.in_flight or _PLENTY), 1), _NO_PAUSE * work))
 
 
 def _when_steady(step: LoadStep, work: float, nuisances: dict[str, Guess]) -> Measurement:
-    figures = [*time_figures(step.times), *([cpu_figure(step.cpu)] if step.cpu else [])]
+    figures = [*time_figures(step.times), *([cpu_figure(step.cpu, _IDLE_CPU)] if step.cpu else [])]
     if step.users is None:
         assert step.offered
         settings = {

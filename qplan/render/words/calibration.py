@@ -16,7 +16,7 @@ def words(finding: Finding, time_unit: str) -> str:
             if was_varied:
                 return (
                     f"The scenario cannot reach its measurements: even at the best values, {count}, and"
-                    f" {_miss(worst)}. Vary other settings, or add what the model lacks."
+                    f" {_miss(worst)}. The model lacks something, or another of its settings is wrong."
                 )
             return f"The scenario misses its measurements: {count}, and {_miss(worst)}."
         case calibration.HeldOut(worst):

@@ -50,8 +50,9 @@ def by_replay(logged: Measurement, setting: Setting, **options: Any) -> Mapping[
 
 
 def by_scenario(fitted: qplan.AppFit, setting: Setting, logged_rate: float) -> Mapping[str, float | None]:
+    """A fit that did not reach its measurements predicts nothing, which counts as 0."""
     if fitted.scenario is None:
-        raise RuntimeError(f"the fit failed: {' '.join(fitted.summary)}")
+        return dict.fromkeys([*METRICS, _THROTTLED])
     settings = {
         "conditions": None,  # the best estimate, not the least favourable one
         "stations.app.tokens": setting.workers,
