@@ -21,7 +21,7 @@ def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
 
 
-Servers = Annotated[str | None, _option(_SYSTEM, "N", "Servers; by default those that the log shows, or 1.")]
+Servers = Annotated[str | None, _option(_SYSTEM, "N", "Servers; by default those that the log shows.")]
 Tokens = Annotated[str | None, _option(_SYSTEM, "K", "Sessions let in at once; by default all.")]
 ServerRange = Annotated[
     str | None, _option(_SYSTEM, "N|LO..HI", "Servers, or a range to choose the fewest from.")

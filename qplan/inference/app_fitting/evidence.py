@@ -47,7 +47,7 @@ def rate_figure(throughput: Reading) -> Figure:
 
 
 def cpu_figure(use: float, unexplained: float = 0.01) -> Figure:
-    """`unexplained` is the standard error, as a share of the cores, of the use that no request accounts for."""
+    """`unexplained` is the use that no request may account for: a standard error, as a share of the cores."""
     return _figure("app.occupancy", Reading(use, unexplained), _OF_CPU)
 
 
