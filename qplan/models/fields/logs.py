@@ -13,7 +13,7 @@ from pydantic import Field
 from qplan.core.errors import InputError, quote, require_extra
 from qplan.core.fields.quantities import SECONDS
 from qplan.core.fields.spec import Choice, Context, Reader, Shape, TypedSpec, fold
-from qplan.core.fields.types import Flag, Positive, Text, TimeOrZero
+from qplan.core.fields.types import Cores, Flag, Positive, Share, Text, TimeOrZero
 from qplan.io.destinations import note_input
 from qplan.io.logs.options import (
     DEFAULT_SESSION_TIMEOUT,
@@ -67,8 +67,8 @@ class LogSpec(TypedSpec):
     stamp: Text | None = None
     logged_servers: Text | None = None
     logged_discipline: Text | None = None
-    logged_cores: Text | None = None
-    logged_cpu: Text | None = None
+    logged_cores: Cores | None = None
+    logged_cpu: Share | None = None
     cores: Text | None = None
     pacing: Text | None = None
     failed: Text | None = None
