@@ -21,6 +21,7 @@ from qplan.io.logs.waiting import fewest_servers, first_come_waits
 _CLEAR = 5.0  # the log odds, about 150 to 1, from which a reading is ruled out
 _CLEAR_SLOWDOWN = 8.0  # the same for "no slowdown", which is held against many alternatives
 _CLEARLY_FEWER = 0.85  # times a number of workers
+_CORRELATED = 0.5
 _FEWEST_WAITED = 20  # requests
 _LEAST_SLOWDOWN = 0.02  # the share of the time in service that is worth taking out
 _STEP = 1.04  # between the CPU shares that are tried
@@ -114,6 +115,14 @@ def _misfit(shares: _Shares, workers: int, waited: int) -> float:
     return max(0.05 * shares.gain(), 0.04 * stretch * waited)
 
 
+def _work_follows_gaps(arrivals: Floats, responses: Floats, workers: int, tolerance: float) -> bool:
+    """The ends of a burst, taken for arrivals, look like a line. But each work is then the gap before it."""
+    waits = first_come_waits(arrivals, responses, workers)
+    has_waited = waits > tolerance
+    gaps, work = np.diff(arrivals, prepend=arrivals[0])[has_waited], (responses - waits)[has_waited]
+    return bool(gaps.std() and work.std() and np.corrcoef(gaps, work)[0, 1] > _CORRELATED)
+
+
 def workers_shown(arrivals: Floats, responses: Floats, tolerance: float, cores: float | None) -> Workers:
     """Of those who take requests first come, first served."""
     on = partial(_on_workers, arrivals, responses)
@@ -136,6 +145,8 @@ def workers_shown(arrivals: Floats, responses: Floats, tolerance: float, cores: 
         # In the log of several hosts, fewer workers than the overtaking allows fit better still.
         has_one_line = best == 1 or highest(int(_CLEARLY_FEWER * best)) <= highest(best)
         if odds < _CLEAR + misfit or waited < _FEWEST_WAITED or not has_one_line:
+            return Workers(None, fewest, enough)
+        if _work_follows_gaps(arrivals, responses, best, tolerance):
             return Workers(None, fewest, enough)
         low, high = (_last_within(highest, best, end, _CLEAR) for end in (fewest, enough))
         return Workers(best, low, high, odds)

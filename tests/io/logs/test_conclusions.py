@@ -119,6 +119,19 @@ def test_a_refusal_in_no_time_is_no_quick_service(read):
     assert log.service.mean() == pytest.approx(read(as_csv(serve(VISITS, 14))).service.mean(), rel=0.01)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("spread", [0.01, 0.3, 1.0])
+def test_the_ends_of_bursts_are_not_taken_for_a_line(columns_file, spread, seed):
+    rng = np.random.default_rng(seed)
+    lengths = rng.lognormal(2, 0.7, 600)
+    ends = np.repeat(np.arange(10) * 120, 60) + rng.uniform(0, spread, 600) + lengths
+    order = np.argsort(ends)
+    path = columns_file(timestamp=(1.7e9 + ends[order]).round(3), request_time_s=lengths[order].round(3))
+    result = qplan.replay(path, servers=20)
+    assert result.details["log"]["logged_servers"] is None
+    assert "stamp" in codes(result)
+
+
 def test_an_answer_that_depends_on_the_stamp_says_so(columns_file):
     lengths = np.tile(np.arange(1, 11) + 0.5, 30)
     path = columns_file(time=np.repeat(np.arange(30) * 60, 10) + lengths, duration_s=lengths)
