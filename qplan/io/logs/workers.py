@@ -21,7 +21,7 @@ from qplan.io.logs.waiting import fewest_servers, first_come_waits
 _CLEAR = 5.0  # the log odds, about 150 to 1, from which a reading is ruled out
 _CLEAR_SLOWDOWN = 8.0  # the same for "no slowdown", which is held against many alternatives
 _CLEARLY_FEWER = 0.85  # times a number of workers
-_CORRELATED = 0.5
+_CORRELATED = 0.3
 _FEWEST_WAITED = 20  # requests
 _LEAST_SLOWDOWN = 0.02  # the share of the time in service that is worth taking out
 _STEP = 1.04  # between the CPU shares that are tried
@@ -120,6 +120,7 @@ def _work_follows_gaps(arrivals: Floats, responses: Floats, workers: int, tolera
     waits = first_come_waits(arrivals, responses, workers)
     has_waited = waits > tolerance
     gaps, work = np.diff(arrivals, prepend=arrivals[0])[has_waited], (responses - waits)[has_waited]
+    gaps, work = (np.minimum(each, np.quantile(each, 0.9)) for each in (gaps, work))  # a few may be huge
     return bool(gaps.std() and work.std() and np.corrcoef(gaps, work)[0, 1] > _CORRELATED)
 
 
