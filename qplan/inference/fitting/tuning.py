@@ -22,7 +22,7 @@ from qplan.inference.fitting.situations import measure
 from qplan.inference.fitting.solving import TUNING_SEED, exact_cost, measure_accurately
 from qplan.numerics.least_squares import descend
 
-_STEPS_A_ROUND = 3
+_STEPS_A_ROUND = 2
 _DIFFERENCE_STEP = (
     0.3  # the step of a finite difference: wide enough to see the slope through a sample's noise
 )

@@ -20,7 +20,7 @@ from qplan.io.logs.log import SERVED, RequestLog
 from qplan.io.logs.options import LogOptions, word
 from qplan.io.logs.pacing import Overlaps, overlaps_in
 from qplan.io.logs.ties import tick_of, tolerance_of
-from qplan.io.logs.waiting import first_come_waits
+from qplan.io.logs.waiting import first_come_waits, most_present
 from qplan.io.logs.workers import Workers, slowdown_shown, workers_shown
 
 _TELLING = 200  # requests, from which a log with no sign of waiting shows that nobody waited
@@ -191,7 +191,7 @@ def _without_waiting(log: RequestLog, system: SystemOptions, shown: Workers | No
     servers = system.servers or (shown and shown.count)
     if shown and not servers and reading.is_of_a_server and len(log.times) >= _TELLING:
         assert log.responses is not None
-        reading.most_servers = InService(log.times, log.times + log.responses).most
+        reading.most_servers = most_present(log.times, log.responses)
         reading.findings.append(NobodyWaited(reading.most_servers))
     if servers or reading.most_servers or not system.takes_waiting_out:
         reading.notices[:] = [notice for notice in reading.notices if notice.code != "includes-waiting"]

@@ -90,7 +90,14 @@ def with_cores(log: RequestLog, options: CoreOptions, shown: Slowdown | None) ->
     )
     if shown is None and options.cpu is None:
         return log
-    in_service = in_service_of(served := log.served)
+    served = log.served
+    if shown and not (shown.share or options.cpu):
+        # With no slowdown to take out, the sum of the work bounds the use. That saves sorting a long log.
+        assert served.service is not None
+        high = shown.high * float(served.service.sum()) / (cores * served.span)
+        reading.cores = replace(reading.cores, high=min(high, 1.0))
+        return log
+    in_service = in_service_of(served)
     if shown:
         usual, low, high = (
             min(cpu_use(in_service, served.span, share, cores), 1.0)

@@ -10,6 +10,7 @@ from qplan.core.arrays import Array, Floats
 from qplan.core.compiled import compiled
 
 _STRAYS = 0.02  # the share of requests that may have joined the line out of order, or bypassed it
+_ROUNDING = 1e-7  # seconds
 _MOST_PRESENT = 20_000  # requests that are tracked at once, which bounds the cost of each insertion
 
 
@@ -22,6 +23,18 @@ def first_come_waits(arrivals: Floats, responses: Floats, servers: int) -> Float
         waits[row] = max(ends[0] - arrival, 0.0)
         heapq.heappushpop(ends, arrival + responses[row])
     return waits
+
+
+@compiled
+def most_present(arrivals: Floats, responses: Floats) -> int:
+    """The fewest servers on which nobody would have waited."""
+    ends = [-np.inf]  # a heap, with an entry for each server
+    for row, arrival in enumerate(arrivals):
+        if ends[0] <= arrival + _ROUNDING:
+            heapq.heapreplace(ends, arrival + responses[row])
+        else:
+            heapq.heappush(ends, arrival + responses[row])
+    return len(ends)
 
 
 @compiled
