@@ -17,6 +17,7 @@ import qplan
 from benchmarks import partial_logs
 from benchmarks.harness import Figure, best_seconds, peak_megabytes, peer_seconds
 from qplan.api.logs import fit, replay
+from qplan.core.errors import NoAnswerError
 from qplan.inference.fitting.outcome import Fit
 from qplan.simulation.replay.recursions import serve
 from tests.oracles import servers
@@ -210,7 +211,12 @@ def _chosen_tokens(fitted: Fit, path: str, options: dict[str, Any]) -> Iterator[
     replayed = {row.point["tokens"]: row.metrics for row in every.evaluated}
     for share in TURNED_AWAY:
         limit = next(row["wait_p99"] for row in replayed.values() if row["session_loss"] <= share)
-        plan = qplan.optimize(fit(path, targets=f"wait_p99 <= {limit}", **options).scenario, precision=0.03)
+        scenario = fit(path, targets=f"wait_p99 <= {limit}", **options).scenario
+        try:
+            plan = qplan.optimize(scenario, precision=0.03)
+        except NoAnswerError:
+            yield Figure("  no K is chosen, since the fit's error covers this p99 target, s", limit)
+            continue
         tokens = min(plan.optimum["tokens"], max(replayed))
         name = f"  K = {tokens}, chosen for p99 <= {limit:.3g} s: the replay's p99 over that"
         yield Figure(name, replayed[tokens]["wait_p99"] / limit, at_most=1)
