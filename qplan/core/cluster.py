@@ -48,7 +48,9 @@ def _answer(client: Any, future: Any) -> Any:
     try:
         while time.monotonic() - last_seen < SECONDS_WITHOUT_WORKERS:
             with suppress(TimeoutError):
-                return future.result(timeout=1)
+                # The short timeout is for the job alone: Dask cannot resume a fetch that was cut off.
+                future.exception(timeout=1)
+                return future.result(timeout=SECONDS_WITHOUT_WORKERS)
             if client.status == "running" and client.nthreads():
                 last_seen = time.monotonic()
     except KilledWorker:

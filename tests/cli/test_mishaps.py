@@ -102,18 +102,28 @@ def test_a_worker_that_is_killed_is_reported():
         list(Workers(2).map(lambda _: os.kill(os.getpid(), signal.SIGKILL), range(2)))
 
 
-@pytest.mark.parametrize("workers", [0, 1], ids=["never any", "lost"])
-def test_a_cluster_without_workers_is_given_up_on(monkeypatch, workers):
+def local_cluster(workers):
     from distributed import LocalCluster
 
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(n_workers=workers, threads_per_worker=1, processes=False, **local)
+
+
+class SlowToFetch:
+    def __reduce__(self):
+        return time.sleep, (1.2,)  # which arrives as None
+
+
+def test_an_answer_that_is_slow_to_fetch_from_a_cluster_arrives():
+    with local_cluster(1) as cluster:
+        answers = Workers(scheduler=cluster.scheduler_address).map(lambda _: SlowToFetch(), [0, 1])
+        assert list(answers) == [None, None]
+
+
+@pytest.mark.parametrize("workers", [0, 1], ids=["never any", "lost"])
+def test_a_cluster_without_workers_is_given_up_on(monkeypatch, workers):
     monkeypatch.setattr("qplan.core.cluster.SECONDS_WITHOUT_WORKERS", 1.5)
-    local = {
-        "host": "127.0.0.1",
-        "protocol": "tcp://",
-        "dashboard_address": "127.0.0.1:0",
-        "processes": False,
-    }
-    with LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster:
+    with local_cluster(workers) as cluster:
         answers = Workers(scheduler=cluster.scheduler_address).map(time.sleep, [0.2] * 50)
         with pytest.raises(qplan.NoAnswerError, match="no workers"):
             for _ in answers:
