@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Unpack
 
 from qplan.api.options import confidence_of, names, tolerance_of
 from qplan.core.errors import InputError, blaming, quote, require_extra
-from qplan.core.findings import Caveat
 from qplan.core.metrics.catalog import Catalog
 from qplan.core.parallel import Progress
 from qplan.core.result import Result
@@ -72,7 +71,7 @@ def inspect(
     requests = read_log(log, options, need=Need.IF_LOGGED, upsample=False)
     found = survey(requests, count or requests.reading.usual_servers, timeout, length)
     found.warnings += requests.reading.notices
-    found.findings += [each for each in requests.reading.findings if isinstance(each, Caveat)]
+    found.findings += requests.reading.caveats
     add_limits(found, requests)
     found.findings += find_traps(requests, found, options)
     if forecast:
@@ -186,7 +185,7 @@ def fit(
     fitted = fit_log(requests, request, progress)
     limit = token_count or (None if requests.clients is None else len(requests.times))
     fitted.warnings[:0] = requests.reading.notices
-    fitted.findings += [each for each in requests.reading.findings if isinstance(each, Caveat)]
+    fitted.findings += requests.reading.caveats
     fitted.findings[:0] = caveats(traffic_options.source(requests), server_count, limit)
     fitted.text = scenario_text(in_words(fitted))
     return fitted

@@ -1,6 +1,5 @@
 """The command that holds a scenario against its measurements."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,7 +7,7 @@ import typer
 from qplan.api import DEFAULT_MAX_ERROR
 from qplan.cli.command import complain
 from qplan.cli.options import ChangeOptions, File, WithMethod
-from qplan.cli.output import PANEL, Formatting, Plotting, warn
+from qplan.cli.output import Formatting, Plotting, ScenarioDestination, warn
 from qplan.core.errors import InputError
 from qplan.render.progress import progress_bar
 
@@ -28,12 +27,7 @@ def calibrate(
     max_error: Annotated[
         str, typer.Option(metavar="SHARE", help="Exit 1 if a figure is further from its measurement.")
     ] = DEFAULT_MAX_ERROR,
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "-o", "--output", metavar="FILE", help="Write the scenario here.", rich_help_panel=PANEL
-        ),
-    ] = None,
+    output: ScenarioDestination = None,
 ) -> int:
     """Which values make a scenario give what was measured?"""
     from qplan.api import calibrating

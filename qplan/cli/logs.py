@@ -10,7 +10,7 @@ import typer
 from qplan.cli.command import complain
 from qplan.cli.log_options import LoadOptions, Log, ReadingOptions, ServerRange, Servers, TokenRange, Tokens
 from qplan.cli.options import Confidence, Distributions, Metrics, Targets, metric_names
-from qplan.cli.output import PANEL, Formatting, Output, OutputFormat, PlottedOutput, warn
+from qplan.cli.output import Formatting, Output, OutputFormat, PlottedOutput, ScenarioDestination, warn
 from qplan.io.destinations import write_text
 from qplan.io.logs.options import DEFAULT_FIT_BUDGET
 from qplan.render.blocks import Block
@@ -97,12 +97,7 @@ def fit(
     max_error: Annotated[
         str | None, typer.Option(metavar="SHARE", help="Exit 1 if any figure of the report is further off.")
     ] = None,
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "-o", "--output", metavar="FILE", help="Write the scenario here.", rich_help_panel=PANEL
-        ),
-    ] = None,
+    output: ScenarioDestination = None,
 ) -> int:
     """Which scenario describes my log or load test, and how well?"""
     from qplan.api import logs

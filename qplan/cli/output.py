@@ -24,6 +24,11 @@ Answer = TypeVar("Answer")
 
 PANEL = "Output"
 
+ScenarioDestination = Annotated[
+    Path | None,
+    typer.Option("-o", "--output", metavar="FILE", help="Write the scenario here.", rich_help_panel=PANEL),
+]
+
 
 class OutputFormat(StrEnum):
     TABLE = "table"

@@ -49,14 +49,9 @@ def add_replay(
         add_reading(result, source, isinstance(work, Logged))
         on_cores = on_its_cores(work, station.is_steady)
         if isinstance(on_cores, OnCores):
-            add_limits(result, on_cores, station.servers, solution.scalar("throughput").value)
-
-
-def add_limits(result: Result, work: OnCores, workers: float, rate: float) -> None:
-    """What limits workers who share cores, at this rate of requests."""
-    limits = what_limits(work, workers, rate)
-    result.findings.append(limits)
-    result.details.setdefault("cores", limits_as_data(limits))
+            limits = what_limits(on_cores, station.servers, solution.scalar("throughput").value)
+            result.findings.append(limits)
+            result.details.setdefault("cores", limits_as_data(limits))
 
 
 def what_limits(work: OnCores, workers: float, rate: float) -> WhatLimits:

@@ -22,7 +22,7 @@ def app_fit_blocks(fit: AppFit) -> list[Block]:
     return [
         Heading(f"{fit.name} ({fit.model})"),
         Paragraph([*fit.summary, *(fit.log.concluded if fit.log else ())], "bad" if fit.exit_status else ""),
-        comparison_grid(fit, "Measurement", fit.steps),
+        comparison_grid(fit, fit.steps),
         values_grid(fit),
         *([Paragraph([_ABOUT_HEAVY], "faint")] if fit.has_heavy_requests else []),
         *([reading_note(fit.log.to_dict())] if fit.log else []),

@@ -28,7 +28,7 @@ def calibration_blocks(calibration: Calibration) -> list[Block]:
         Heading(f"{calibration.name} ({calibration.model})"),
         Paragraph(calibration.summary, "bad" if calibration.exit_status else ""),
         *([values_grid(calibration)] if calibration.calibrated else []),
-        comparison_grid(calibration, "Measurement", [places[each] for each in sorted(places)]),
+        comparison_grid(calibration, [places[each] for each in sorted(places)]),
         Paragraph([f"The predictions are {how}."], "faint"),
     ]
 
@@ -42,7 +42,7 @@ def values_grid(calibration: Calibration) -> Grid:
     return Grid(["Setting", "Value", "Not ruled out" if calibration.ranges else ""], rows, "lrl")
 
 
-def comparison_grid(calibration: Calibration, title: str, places: Sequence[str]) -> Grid:
+def comparison_grid(calibration: Calibration, places: Sequence[str]) -> Grid:
     """`places` says what each measurement was taken at."""
 
     def cells(row: Compared, is_first: bool) -> list[str]:
@@ -58,7 +58,10 @@ def comparison_grid(calibration: Calibration, title: str, places: Sequence[str])
     firsts = [index == 0 or rows[index - 1].measurement != row.measurement for index, row in enumerate(rows)]
     tones: list[Tone] = ["bad" if row.is_off else "" for row in rows]
     return Grid(
-        [title, "Metric", "Measured", "Predicted", "Error"], list(map(cells, rows, firsts)), "llrrr", tones
+        ["Measurement", "Metric", "Measured", "Predicted", "Error"],
+        list(map(cells, rows, firsts)),
+        "llrrr",
+        tones,
     )
 
 

@@ -15,6 +15,7 @@ from qplan.models.fields.conditions import OPERATIONS, Changes, Condition
 from qplan.models.over_time import TimedModel
 from qplan.scenario.cost import COST
 from qplan.scenario.scenario import Scenario
+from qplan.scenario.settings import Setting
 from qplan.scenario.targets import parse_target
 
 NOT_SETTINGS = ("model", "time_unit", "conditions", "measured", "targets", COST, "version")
@@ -82,15 +83,20 @@ def _under(scenario: Scenario, condition: Condition) -> Variant:
     return variant
 
 
+def changeable(scenario: Scenario, path: str) -> Setting:
+    """Raises InputError unless the path names a part of the system."""
+    if (setting := scenario.settings[path]).place[0] in NOT_SETTINGS:
+        raise InputError(f"{quote(path)} cannot be changed here")
+    return setting
+
+
 def with_changes(scenario: Scenario, changes: Changes) -> tuple[Scenario, str]:
     """The changed scenario, and any count that would have fallen below its least and was left there."""
     exhausted = ""
     for operation in OPERATIONS:
         for path, amount in (getattr(changes, operation) or {}).items():
             try:
-                setting = scenario.settings[path]
-                if setting.place[0] in NOT_SETTINGS:
-                    raise InputError(f"{quote(path)} cannot be changed here")
+                setting = changeable(scenario, path)
                 if operation == "set":
                     value = amount
                 elif setting.is_schedule:

@@ -13,6 +13,7 @@ from qplan.io.load_tests.steps import MEAN, Reading
 from qplan.models.network.metrics import network_catalog
 
 CATALOG = network_catalog(["requests"], ["app"], [])
+NO_PAUSE = 1e-3  # of the work: the think time that stands for none
 
 # Standard errors, relative. Beyond its noise, a figure is this far from what a simple scenario can give.
 _OF_A_RATE, _OF_A_TIME, _OF_A_TAIL = 0.015, 0.03, 0.06

@@ -8,14 +8,13 @@ import numpy as np
 
 from qplan.core.errors import InputError
 from qplan.inference.app_fitting.app import FLOW
-from qplan.inference.app_fitting.evidence import Evidence, cpu_figure, time_figures, users
+from qplan.inference.app_fitting.evidence import NO_PAUSE, Evidence, cpu_figure, time_figures, users
 from qplan.inference.calibration.figures import Measurement
 from qplan.io.load_tests.records import readings_of
 from qplan.io.logs.cores import in_service_of
 from qplan.io.logs.log import RequestLog
 
 _FEWEST, _MOST = 200, 8000  # requests. Each try of the search replays them several times.
-_NO_PAUSE = 1e-3  # of the work
 
 
 def evidence_of(whole: RequestLog) -> Evidence:
@@ -29,8 +28,7 @@ def evidence_of(whole: RequestLog) -> Evidence:
     ends = served.times[_MOST:] - served.times[:-_MOST]
     first = int(np.argmin(ends)) if len(ends) else 0
     log = served.part(slice(first, first + _MOST))  # the busiest stretch
-    times = log.responses if log.reading.logged_servers and log.responses is not None else log.service
-    assert times is not None
+    times = log.times_to_give_back
     use = float(served.split.cpu[log.rows].sum()) / (cores.logged * log.span)
     arrivals = {
         "type": "log",
@@ -38,7 +36,7 @@ def evidence_of(whole: RequestLog) -> Evidence:
     }
     return Evidence(
         [
-            Measurement(time_figures(readings_of(work)), users(1, _NO_PAUSE * float(work.mean()))),
+            Measurement(time_figures(readings_of(work)), users(1, NO_PAUSE * float(work.mean()))),
             Measurement(
                 [*time_figures(readings_of(times)), cpu_figure(min(use, 1.0))], {f"{FLOW}.arrivals": arrivals}
             ),

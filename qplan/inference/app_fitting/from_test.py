@@ -9,7 +9,14 @@ from qplan.core.errors import InputError
 from qplan.core.fields.display import counted, show
 from qplan.core.result import Unit
 from qplan.inference.app_fitting.app import FLOW, GAP_CV, THINK, VISIT, Guess
-from qplan.inference.app_fitting.evidence import Evidence, cpu_figure, rate_figure, time_figures, users
+from qplan.inference.app_fitting.evidence import (
+    NO_PAUSE,
+    Evidence,
+    cpu_figure,
+    rate_figure,
+    time_figures,
+    users,
+)
 from qplan.inference.calibration.figures import Measurement
 from qplan.io.load_tests.steps import MEAN, LoadStep, LoadTest, Reading
 
@@ -17,7 +24,6 @@ _MANY_FAILURES = 0.02
 _KEEPS_UP = 0.93  # the share of the offered rate that a step must serve
 _PILED_UP = 6.0  # times the response time of the lightest step
 _CLOCKWORK = 0.05  # the spread of gaps that stands for none
-_NO_PAUSE = 1e-3  # of the work
 _IDLE_CPU = 0.025  # of the cores. Real servers use some with no load, or to wake up under a light one.
 _PLENTY = 100  # in flight, in a step that was full and does not say how full
 
@@ -65,7 +71,7 @@ def _senders(steps: list[LoadStep], work: float) -> tuple[dict[str, Any], dict[s
         return senders, {}
     cycle = min(step.users / step.rate for step in steps if step.users and step.rate)
     return senders, {
-        THINK: Guess(max(cycle - 2 * work, 0.02 * cycle), _NO_PAUSE * min(work, cycle), 1.2 * cycle)
+        THINK: Guess(max(cycle - 2 * work, 0.02 * cycle), NO_PAUSE * min(work, cycle), 1.2 * cycle)
     }
 
 
@@ -84,7 +90,7 @@ def _when_full(step: LoadStep, work: float) -> Measurement:
     """As many users as there were requests in flight keep the system as full."""
     figures = [rate_figure(step.throughput or Reading(step.rate))] if step.rate else []
     figures += [cpu_figure(step.cpu, _IDLE_CPU)] if step.cpu else []
-    return Measurement(figures, users(max(round(step.in_flight or _PLENTY), 1), _NO_PAUSE * work))
+    return Measurement(figures, users(max(round(step.in_flight or _PLENTY), 1), NO_PAUSE * work))
 
 
 def _when_steady(step: LoadStep, work: float, nuisances: dict[str, Guess]) -> Measurement:
@@ -105,7 +111,7 @@ def _when_steady(step: LoadStep, work: float, nuisances: dict[str, Guess]) -> Me
     assert step.rate and step.in_flight
     # By Little's law. A user who sends several requests at once counts as several.
     count = max(count, round(step.in_flight))
-    return Measurement(figures, users(count, max((count - step.in_flight) / step.rate, _NO_PAUSE * work)))
+    return Measurement(figures, users(count, max((count - step.in_flight) / step.rate, NO_PAUSE * work)))
 
 
 def _most_at_once(step: LoadStep) -> int:

@@ -7,7 +7,7 @@ import os
 from dataclasses import dataclass, replace
 
 from qplan.core.errors import InputError, blaming, quote
-from qplan.core.findings import Caveat, calibration
+from qplan.core.findings import calibration
 from qplan.inference.app_fitting import from_log, from_test
 from qplan.inference.app_fitting.evidence import CATALOG
 from qplan.inference.app_fitting.fit import AppRequest, fit_app
@@ -101,7 +101,7 @@ def _fit_requests(log: RequestLog, request: AppRequest) -> AppFit:
         fit = fit_app(from_log.evidence_of(log), request, is_a_log=True)
         fit.log = reading
         fit.warnings += reading.notices
-        fit.findings += [each for each in reading.findings if isinstance(each, Caveat)]
+        fit.findings += reading.caveats
     return fit
 
 

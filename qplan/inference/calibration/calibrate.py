@@ -27,10 +27,8 @@ def calibrate(
 ) -> Calibration:
     with blaming("--vary"):
         unknowns = [Unknown.of(scenario, path, span) for path, span in varied]
-    scenario = scenario.with_settings({each.path: each.start for each in unknowns if not each.quantity.whole})
-    scenario = scenario.with_settings(
-        {each.path: round(each.start) for each in unknowns if each.quantity.whole}
-    )
+    starts = {each.path: round(each.start) if each.quantity.whole else each.start for each in unknowns}
+    scenario = scenario.with_settings(starts)
     predictor = Predictor(bare(scenario), read_measurements(scenario), unknowns, question)
     _check_unknowns(scenario, predictor)
     estimation = Estimation(predictor)

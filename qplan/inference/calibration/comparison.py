@@ -13,6 +13,7 @@ from qplan.core.findings import Finding, calibration
 from qplan.core.result import Status, Unit
 from qplan.inference.calibration.curves import load_curves
 from qplan.inference.calibration.estimation import Estimation
+from qplan.inference.calibration.figures import HALF_WIDTH_95
 from qplan.inference.calibration.outcome import Calibration, Compared
 from qplan.scenario.scenario import Scenario
 
@@ -42,7 +43,7 @@ def compared_at(estimation: Estimation, point: Floats, tolerance: float) -> list
             predictor.measurements[row].settings,
             figure.metric.name,
             figure.value,
-            1.96 * figure.error,
+            HALF_WIDTH_95 * figure.error,
             *(
                 (None, None, True)
                 if math.isnan(value)

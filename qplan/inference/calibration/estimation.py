@@ -42,6 +42,8 @@ class Estimation:
         self._correction = np.zeros(len(predictor.figures))
         self._is_whole = np.array([each.quantity.whole for each in unknowns], dtype=bool)
         self._all_figures = np.ones(len(predictor.figures), dtype=bool)
+        self._all_unknowns = np.ones(len(unknowns), dtype=bool)
+        self._priors = np.array([each.prior for each in unknowns])
         self.fit = self._search(has_good_start)
 
     @property
@@ -51,8 +53,7 @@ class Estimation:
     def _residuals(self, point: Floats, used: Array) -> Floats:
         residuals = self.predictor.residuals(point, self._noise) + self._correction
         # A slight pull towards the start settles what the figures leave open.
-        priors = np.array([each.prior for each in self.predictor.unknowns])
-        return np.append(residuals * used, (point - self._start) / priors)
+        return np.append(residuals * used, (point - self._start) / self._priors)
 
     def _difference_step(self, free: Array) -> float:
         return _WIDE_STEP if self.predictor.is_simulated or self._is_whole[free].any() else _FINE_STEP
@@ -60,7 +61,7 @@ class Estimation:
     @cached_property
     def _slopes(self) -> Floats:
         """At the best point."""
-        step = self._difference_step(np.ones(len(self._start), dtype=bool))
+        step = self._difference_step(self._all_unknowns)
         return slopes_of(partial(self._residuals, used=self._all_figures), self.best, self._high, step)
 
     def _descend(
@@ -94,16 +95,15 @@ class Estimation:
         return found._replace(parameters=with_free(found.parameters))
 
     def _search(self, has_good_start: bool) -> Descent:
-        everything = np.ones(len(self._start), dtype=bool)
-        found = self._descend(self._start, everything)
+        found = self._descend(self._start, self._all_unknowns)
         if len(self._start) and not has_good_start and np.abs(found.residuals).max() > _POOR:
-            others = (self._descend(start, everything, steps=10) for start in self._other_starts())
+            others = (self._descend(start, self._all_unknowns, steps=10) for start in self._other_starts())
             found = min(found, *others, key=lambda each: each.loss)
         if self.predictor.is_simulated:
             for _ in range(2):
                 before = found.parameters
                 self._correct_at(before)
-                found = self._descend(before, everything, steps=5)
+                found = self._descend(before, self._all_unknowns, steps=5)
                 if np.abs(found.parameters - before).max(initial=0.0) < 0.1:
                     break
         return self._rounded(found) if self._is_whole.any() else found
@@ -126,7 +126,7 @@ class Estimation:
 
     def _rounded(self, found: Descent) -> Descent:
         """Each whole setting in turn takes its best whole value, with those that remain fitted anew."""
-        free = np.ones(len(self._start), dtype=bool)
+        free = self._all_unknowns.copy()
         for index in np.flatnonzero(self._is_whole).tolist():
             free[index] = False
             found = self._best_whole_value(found.parameters, index, free)
@@ -155,9 +155,8 @@ class Estimation:
         used = self.predictor.rows != measurement
         if not 0 < len(self._start) <= used.sum():
             return None
-        everything = np.ones(len(self._start), dtype=bool)
-        slopes = self._slopes * np.append(used, everything)[:, None]
-        return self._descend(self.best, everything, used, steps=6, slopes=slopes).parameters
+        slopes = self._slopes * np.append(used, self._all_unknowns)[:, None]
+        return self._descend(self.best, self._all_unknowns, used, steps=6, slopes=slopes).parameters
 
     @cached_property
     def _allowance(self) -> float:

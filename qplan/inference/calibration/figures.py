@@ -9,6 +9,8 @@ from typing import Any
 from qplan.core.metrics.catalog import LOADS, Metric
 from qplan.core.result import Unit
 
+HALF_WIDTH_95 = 1.96  # standard errors
+
 _SMALL_SHARE = 0.01  # a miss of a smaller share is judged against this
 _SMALL_PART = 0.01  # the same for another value that was measured as zero, as a part of its `size`
 

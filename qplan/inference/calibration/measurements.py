@@ -13,13 +13,13 @@ from qplan.core.fields.quantities import parse_number, parse_quantity
 from qplan.core.fields.spec import in_field
 from qplan.core.metrics.catalog import LOADS, Catalog, Metric
 from qplan.core.result import Unit
-from qplan.inference.calibration.figures import Figure, Measurement
+from qplan.inference.calibration.figures import HALF_WIDTH_95, Figure, Measurement
 from qplan.io.tables.names import NO_VALUE, split_unit, with_unit
 from qplan.io.tables.table import read_table
 from qplan.models.fields.measured import MeasurementSpec
 from qplan.scenario.cost import COST
 from qplan.scenario.scenario import Scenario
-from qplan.scenario.variants import NOT_SETTINGS
+from qplan.scenario.variants import changeable
 
 MAX_MEASUREMENTS = 200
 
@@ -77,8 +77,7 @@ def _read(
 def _changed(system: Scenario, settings: Mapping[str, Any]) -> Scenario:
     try:
         for path in settings:
-            if system.settings[path].place[0] in NOT_SETTINGS:
-                raise InputError(f"{quote(path)} cannot be changed here")
+            changeable(system, path)
         changed = system.with_settings(settings)
         _ = changed.checked
     except QplanError as error:
@@ -110,7 +109,7 @@ def _figure(metric: Metric, written: object, time_unit: str) -> Figure:
     )
     if half_width <= 0:
         raise InputError(f"an error must be above 0, but is {quote(margin[0])}")
-    return Figure(metric, value, half_width / 1.96)
+    return Figure(metric, value, half_width / HALF_WIDTH_95)
 
 
 def _from_table(system: Scenario, spec: MeasurementSpec) -> Iterator[Measurement]:

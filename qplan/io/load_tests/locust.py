@@ -11,14 +11,13 @@ from qplan.core.arrays import Floats
 from qplan.core.errors import InputError
 from qplan.core.fields.quantities import parse_number
 from qplan.io.load_tests.plateaus import SHORTEST_STEP, level_stretches, settled
-from qplan.io.load_tests.steps import MEAN, LoadStep, LoadTest, Reading
+from qplan.io.load_tests.steps import FEWEST_ABOVE, MEAN, LoadStep, LoadTest, Reading
 from qplan.io.tables.names import NO_VALUE
 from qplan.io.tables.table import Table
 
 _COUNT, _AVERAGE = "Total Request Count", "Total Average Response Time"
 _PERCENTILES = {0.5: "50%", 0.9: "90%", 0.99: "99%"}
 _WINDOW = 10  # seconds, over which Locust takes its current percentiles
-_FEWEST_ABOVE = 3  # requests above a percentile that is used
 _MILLISECOND = 1e-3
 
 
@@ -35,7 +34,7 @@ def locust_test(table: Table) -> LoadTest:
         raise InputError(message, "hold each for 20 s or more")
     used = sum(np.ptp(history[_COUNT][settled(each)]) for each in stretches)
     left_out = 1 - used / np.diff(history[_COUNT]).clip(0).sum()
-    return LoadTest(os.path.basename(table.file), "Locust's history", steps, float(left_out))
+    return LoadTest(os.path.basename(table.file), steps, float(left_out))
 
 
 def _number(cell: str) -> float:
@@ -106,5 +105,5 @@ class _History:
                 value, math.hypot(0.6 * value / math.sqrt((1 - share) * requests), 0.3 * _MILLISECOND)
             )
             for share, value in values.items()
-            if value > 0 and (1 - share) * in_one >= _FEWEST_ABOVE
+            if value > 0 and (1 - share) * in_one >= FEWEST_ABOVE
         }

@@ -10,11 +10,10 @@ import numpy as np
 from qplan.core.arrays import Floats
 from qplan.core.errors import InputError
 from qplan.io.load_tests.plateaus import SHORTEST_STEP, is_orderly, level_stretches, settled, steady_stretches
-from qplan.io.load_tests.steps import MEAN, LoadStep, LoadTest, Reading
+from qplan.io.load_tests.steps import FEWEST_ABOVE, MEAN, LoadStep, LoadTest, Reading
 from qplan.io.logs.log import NO_CLIENT, SERVED, RequestLog
 
 _FEWEST_REQUESTS = 30  # in a step
-_FEWEST_ABOVE = 3  # requests above a percentile that is used
 _SHARES = (0.5, 0.9, 0.99)
 _BLOCKS = 10  # of a step, whose scatter gives the noise
 _PACED = 1.5  # if the same users send at rates this far apart, then a timer set the rate
@@ -34,10 +33,11 @@ def load_test_of(log: RequestLog) -> LoadTest:
         (each, slice(*np.searchsorted(log.times, [each.start, each.stop])))
         for each in map(settled, stretches)
     ]
+    ends = (log.times + log.responses)[slice(None) if log.outcomes is None else log.outcomes == SERVED]
     steps = [
         step
         for stretch, rows in spans
-        if (step := _step(log, stretch, rows, None if users is None else float(users[stretch].mean())))
+        if (step := _step(log, ends, stretch, rows, None if users is None else float(users[stretch].mean())))
     ]
     if not steps:
         message = (
@@ -45,9 +45,7 @@ def load_test_of(log: RequestLog) -> LoadTest:
         )
         raise InputError(message, "hold each load for 20 s or more")
     left_out = 1 - sum(rows.stop - rows.start for _, rows in spans) / len(log.times)
-    return LoadTest(
-        log.reading.file, log.reading.format, steps, float(left_out), _most_at_once(log.served, users)
-    )
+    return LoadTest(log.reading.file, steps, float(left_out), _most_at_once(log.served, users))
 
 
 def _users(log: RequestLog, moments: Floats) -> Floats | None:
@@ -78,7 +76,8 @@ def _most_at_once(log: RequestLog, users: Floats | None) -> int:
     return max(int(min(np.quantile(present, 0.999), np.inf if users is None else users.max())), 1)
 
 
-def _step(log: RequestLog, stretch: slice, rows: slice, users: float | None) -> LoadStep | None:
+def _step(log: RequestLog, ends: Floats, stretch: slice, rows: slice, users: float | None) -> LoadStep | None:
+    """`ends` are those of all the served requests."""
     assert log.responses is not None
     is_served = (
         np.ones(rows.stop - rows.start, dtype=bool) if log.outcomes is None else log.outcomes[rows] == SERVED
@@ -87,7 +86,6 @@ def _step(log: RequestLog, stretch: slice, rows: slice, users: float | None) -> 
     if len(responses) < _FEWEST_REQUESTS:
         return None
     length = stretch.stop - stretch.start
-    ends = (log.times + log.responses)[slice(None) if log.outcomes is None else log.outcomes == SERVED]
     rates = np.histogram(ends, _BLOCKS, (stretch.start, stretch.stop))[0] * _BLOCKS / length
     if not rates.any():
         return None
@@ -106,7 +104,7 @@ def readings_of(times: Floats) -> dict[float, Reading]:
     """The mean and the percentiles that so many times can show. They must be in the order of arrival."""
     readings = {MEAN: _reading(np.mean, times)}
     for share in _SHARES:
-        if (above := (1 - share) * len(times)) >= _FEWEST_ABOVE:
+        if (above := (1 - share) * len(times)) >= FEWEST_ABOVE:
             value, noise = _reading(partial(np.quantile, q=share), times)
             # A few blocks can agree on a percentile by chance.
             readings[share] = Reading(value, max(noise or 0.0, 0.35 * value / np.sqrt(above)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 MEAN = 0.0  # among the shares of percentiles
+FEWEST_ABOVE = 3  # requests above a percentile that is used
 USER_WORDS = ("concurrency", "users", "threads", "clients", "connections", "vus")  # in the name of a column
 
 
@@ -47,7 +48,6 @@ class LoadStep:
 @dataclass(frozen=True)
 class LoadTest:
     file: str
-    format: str
     steps: list[LoadStep]
     left_out: float = 0.0  # the share of its requests that fell in ramps
     most_at_once: int | None = None  # where the test shows that

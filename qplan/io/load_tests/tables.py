@@ -101,7 +101,7 @@ def table_test(table: Table, cores: float) -> LoadTest:
         )
         _check(table, row, step, cores)
         steps.append(step)
-    return LoadTest(os.path.basename(table.file), "a table of steps", steps)
+    return LoadTest(os.path.basename(table.file), steps)
 
 
 def _columns(table: Table) -> dict[str, str]:

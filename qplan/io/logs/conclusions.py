@@ -115,12 +115,12 @@ def with_its_cores(log: RequestLog, system: SystemOptions) -> RequestLog:
     options = system.cores
     if log.service is None or system.sharing or not (log.reading.is_of_a_server or options.logged):
         return log
-    shown = None
+    served, shown = log.served, None
     is_wanted = options.logged or options.planned is None
-    if is_wanted and log.weights is None and log.responses is not None and _has_a_fine_clock(log.served):
-        examined = log.served.most_crowded
+    if is_wanted and log.weights is None and log.responses is not None and _has_a_fine_clock(served):
+        examined = served.most_crowded
         shown = slowdown_shown(in_service_of(examined), tolerance_of(examined), options.logged)
-    return with_cores(log, options, shown)
+    return with_cores(log, served, options, shown)
 
 
 def with_servers(log: RequestLog, servers: int) -> RequestLog:

@@ -22,10 +22,8 @@ from qplan.numerics.roots import crossing
 from qplan.processes.shared_cores import slowdown_factors
 
 _MOST_CORES = 100_000
-_UNLOGGED, _OTHER_PROGRAMS = (
-    1.15,
-    0.03,
-)  # the CPU use may pass what the durations hold by this factor and share
+# The CPU use may pass what the durations hold by this factor and this share.
+_UNLOGGED, _OTHER_PROGRAMS = 1.15, 0.03
 _EXPONENTS = (0.5, 0.75, 1.0)  # of a replay. A lower one would leave too little spread in the CPU times.
 _CONTRADICTION = 1.25  # a CPU use that is this many times too low for the log's slowdown is in doubt
 
@@ -81,8 +79,13 @@ def cpu_use(in_service: InService, span: float, share: float, cores: float) -> f
     return share * in_service.total_work(slowdown_factors(in_service.most, share, cores)) / (cores * span)
 
 
-def with_cores(log: RequestLog, options: CoreOptions, shown: Slowdown | None) -> RequestLog:
-    """By the CPU use that was given, or else by the slowdown that the log shows."""
+def with_cores(
+    log: RequestLog, served: RequestLog, options: CoreOptions, shown: Slowdown | None
+) -> RequestLog:
+    """By the CPU use that was given, or else by the slowdown that the log shows.
+
+    `served` is the log's own, which is costly to make again.
+    """
     reading = log.reading
     cores = options.logged or (shown.cores if shown else 1.0)
     reading.cores = CoreReading(
@@ -90,7 +93,6 @@ def with_cores(log: RequestLog, options: CoreOptions, shown: Slowdown | None) ->
     )
     if shown is None and options.cpu is None:
         return log
-    served = log.served
     if shown and not (shown.share or options.cpu):
         # With no slowdown to take out, the sum of the work bounds the use. That saves sorting a long log.
         assert served.service is not None
@@ -108,7 +110,7 @@ def with_cores(log: RequestLog, options: CoreOptions, shown: Slowdown | None) ->
         _require_possible(options.cpu, cpu_use(in_service, served.span, 1.0, cores), cores)
     if not (cpu := options.cpu or reading.cores.shown):
         return log
-    log = _split(log, in_service, cpu)
+    log = _split(log, served, in_service, cpu)
     assert log.split
     work, cpu_time = (float(each[log.rows].mean()) for each in log.split)
     if options.cpu:
@@ -125,8 +127,7 @@ def _require_possible(cpu: float, most: float, cores: float) -> None:
     if cpu > _UNLOGGED * most + _OTHER_PROGRAMS:
         raise InputError(
             f"--logged-cpu: {show(cpu, Unit.SHARE)} of {counted(cores, 'core')} is impossible for this log:"
-            " its"
-            f" requests could keep {'it' if cores == 1 else 'them'} at most"
+            f" its requests could keep {'it' if cores == 1 else 'them'} at most"
             f" {show(most, Unit.SHARE, digits=2)} busy",
             "check --logged-cores, that the log has all the traffic, and that no other program's use is"
             " counted",
@@ -138,12 +139,12 @@ def at_cpu_use(log: RequestLog, cpu: float) -> RequestLog:
     assert log.reading.cores
     in_service = in_service_of(served := log.served)
     most = cpu_use(in_service, served.span, 1.0, log.reading.cores.logged)
-    return _split(log, in_service, min(cpu, most))
+    return _split(log, served, in_service, min(cpu, most))
 
 
-def _split(log: RequestLog, in_service: InService, cpu: float) -> RequestLog:
+def _split(log: RequestLog, served: RequestLog, in_service: InService, cpu: float) -> RequestLog:
     assert log.reading.cores and log.service is not None
-    cores, served = log.reading.cores.logged, log.served
+    cores = log.reading.cores.logged
     most = cpu_use(in_service, served.span, 1.0, cores)
     share = 1.0
     if cpu < most:

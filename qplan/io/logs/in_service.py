@@ -8,8 +8,7 @@ import numpy as np
 
 from qplan.core.arrays import Array, Floats
 from qplan.core.compiled import compiled
-
-_AT_ONCE = 1e-7  # seconds: a request that takes a freed worker starts this much after the other has ended
+from qplan.io.logs.waiting import AT_ONCE
 
 
 @compiled
@@ -31,7 +30,7 @@ class InService:
 
     def __init__(self, starts: Floats, ends: Floats) -> None:
         self.service = np.maximum(ends - starts, 0.0)
-        moments = np.concatenate([np.minimum(starts, ends - 2 * _AT_ONCE), ends - _AT_ONCE])
+        moments = np.concatenate([np.minimum(starts, ends - 2 * AT_ONCE), ends - AT_ONCE])
         self._order = np.argsort(moments, kind="stable")
         self._counts = np.cumsum(np.where(self._order < len(starts), 1, -1), dtype=np.int32)  # from each on
         self._lengths = np.diff(moments[self._order], append=moments.max())

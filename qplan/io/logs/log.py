@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qplan.core.arrays import Array, Floats
-from qplan.core.findings import Finding
+from qplan.core.findings import Caveat, Finding
 from qplan.core.result import Notice
 from qplan.io.logs.clock import LogClock
 from qplan.processes.recording import Recording
@@ -99,6 +99,10 @@ class LogReading:
         """Those to plan for, unless the user names others."""
         return self.logged_servers or self.most_servers or 1
 
+    @property
+    def caveats(self) -> list[Caveat]:
+        return [each for each in self.findings if isinstance(each, Caveat)]
+
     def warn(self, code: str, message: str) -> None:
         self.notices.append(Notice(code, message))
 
@@ -164,6 +168,19 @@ class RequestLog:
     def span(self) -> float:
         return float(self.times[-1])
 
+    @property
+    def stays(self) -> Floats:
+        """How long each request was in the logged system, or else in service."""
+        stays = self.service if self.responses is None else self.responses
+        assert stays is not None
+        return stays
+
+    @property
+    def times_to_give_back(self) -> Floats:
+        """The response times that a model of the logged server should have."""
+        assert self.service is not None
+        return self.stays if self.reading.logged_servers else self.service
+
     @cached_property
     def tied_share(self) -> float:
         """The share of requests that have the same time as the one before."""
@@ -207,11 +224,9 @@ class RequestLog:
         """The part by which a long log is judged, or the whole of a short one."""
         if len(self.times) <= _EXAMINED:
             return self
-        stays = self.service if self.responses is None else self.responses
-        assert stays is not None
         starts = np.arange(0, len(self.times) - _EXAMINED + 1, _EXAMINED)
         lengths = self.times[starts + _EXAMINED - 1] - self.times[starts]
-        present = np.add.reduceat(stays[: starts[-1] + _EXAMINED], starts) / np.maximum(lengths, 1e-9)
+        present = np.add.reduceat(self.stays[: starts[-1] + _EXAMINED], starts) / np.maximum(lengths, 1e-9)
         start = int(starts[np.argmax(present)])
         return self.part(slice(start, start + _EXAMINED))
 

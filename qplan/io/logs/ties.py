@@ -41,6 +41,4 @@ def spread_ties(log: RequestLog) -> RequestLog:
 
 def tolerance_of(log: RequestLog) -> float:
     """By how much two moments must differ for their order to be sure."""
-    stays = log.service if log.responses is None else log.responses
-    assert stays is not None
-    return max(3 * log.reading.tick, 3 * tick_of(stays), _JITTER * float(stays.mean()))
+    return max(3 * log.reading.tick, 3 * tick_of(log.stays), _JITTER * float(log.stays.mean()))

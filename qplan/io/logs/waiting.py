@@ -9,8 +9,9 @@ import numpy as np
 from qplan.core.arrays import Array, Floats
 from qplan.core.compiled import compiled
 
+AT_ONCE = 1e-7  # seconds: a request that takes a freed worker starts this much after the other has ended
+
 _STRAYS = 0.02  # the share of requests that may have joined the line out of order, or bypassed it
-_ROUNDING = 1e-7  # seconds
 _MOST_PRESENT = 20_000  # requests that are tracked at once, which bounds the cost of each insertion
 
 
@@ -30,7 +31,7 @@ def most_present(arrivals: Floats, responses: Floats) -> int:
     """The fewest servers on which nobody would have waited."""
     ends = [-np.inf]  # a heap, with an entry for each server
     for row, arrival in enumerate(arrivals):
-        if ends[0] <= arrival + _ROUNDING:
+        if ends[0] <= arrival + AT_ONCE:
             heapq.heapreplace(ends, arrival + responses[row])
         else:
             heapq.heappush(ends, arrival + responses[row])

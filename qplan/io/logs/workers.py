@@ -16,7 +16,7 @@ import numpy as np
 from qplan.core.arrays import Floats
 from qplan.io.logs.in_service import InService
 from qplan.io.logs.own_work import Sharing, likelihood, own_times
-from qplan.io.logs.waiting import fewest_servers, first_come_waits
+from qplan.io.logs.waiting import fewest_servers, first_come_waits, most_present
 
 _CLEAR = 5.0  # the log odds, about 150 to 1, from which a reading is ruled out
 _CLEAR_SLOWDOWN = 8.0  # the same for "no slowdown", which is held against many alternatives
@@ -127,7 +127,7 @@ def _work_follows_gaps(arrivals: Floats, responses: Floats, workers: int, tolera
 def workers_shown(arrivals: Floats, responses: Floats, tolerance: float, cores: float | None) -> Workers:
     """Of those who take requests first come, first served."""
     on = partial(_on_workers, arrivals, responses)
-    enough = on(len(arrivals)).most  # with which nobody waited
+    enough = most_present(arrivals, responses)
     fewest = min(fewest_servers(arrivals, responses, tolerance), enough)
     # Where the work is too even for overtaking, one worker who is never idle makes a second, false peak.
     load_of_quickest = np.quantile(responses, 0.01) * len(arrivals) / max(float(np.ptp(arrivals)), tolerance)

@@ -62,8 +62,7 @@ def words(finding: Finding, time_unit: str) -> str:
         case days.CoresOverloaded(load):
             return (
                 f"the log brings {show(load, Unit.SHARE, digits=3)} of the work that the cores can do, so"
-                " waits"
-                " grow for as long as it lasts, with any number of workers; add cores or replicas"
+                " waits grow for as long as it lasts, with any number of workers; add cores or replicas"
             )
         case days.LogOverloads(load):
             return (

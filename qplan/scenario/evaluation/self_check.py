@@ -22,7 +22,7 @@ def own_miss(whole: RequestLog, answer: Callable[[Scenario], Result]) -> GivesBa
     reading, log = whole.reading, whole.served.most_crowded
     if not (whole.split and reading.cores and log.service is not None):
         return None
-    logged = log.responses if reading.logged_servers and log.responses is not None else log.service
+    logged = log.times_to_give_back
     as_it_was = replace(reading, cores=replace(reading.cores, planned=reading.cores.logged), pacing="open")
     fields = {
         "model": "queue",
