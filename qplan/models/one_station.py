@@ -12,7 +12,6 @@ from qplan.engine.layout import Layout
 from qplan.engine.rules import Rules, in_no_time
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.station import Station
-from qplan.simulation.arrivals import batch_sizes
 from qplan.simulation.blind_spots import BlindSpot, Slots, clumps_of
 from qplan.simulation.memory import biased_mean
 from qplan.simulation.patterns import server_rules
@@ -121,7 +120,7 @@ class OneStationSolution(StationReadings, ProgramSolution):
     @property
     def batch_tail_index(self) -> float:
         """Of the number of requests that arrive together."""
-        return min((size.tail_index for size in batch_sizes(self.arrivals)), default=math.inf)
+        return min((size.tail_index for size in self.arrivals.batch_sizes), default=math.inf)
 
     def tail_index(self, metric: Metric) -> float:
         return self.tail_index_of(metric.law)

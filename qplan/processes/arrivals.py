@@ -10,13 +10,15 @@ from functools import cached_property, reduce
 import numpy as np
 
 from qplan.core.arrays import Floats
-from qplan.core.errors import FieldPath, NoExactMethodError, SolverLimitError
+from qplan.core.errors import FieldPath, InputError, NoExactMethodError, SolverLimitError
 from qplan.core.fields.types import MAX_MATRIX_ORDER
 from qplan.processes.bmap import BatchMoves, Bmap
-from qplan.processes.counts import constant
+from qplan.processes.counts import Count, batch_of_batches, constant
 from qplan.processes.durations import Duration
 from qplan.processes.logged import LoggedArrivals
 from qplan.processes.profiles import Forecast, Profile, Steps
+
+_ONE = constant(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +36,15 @@ class Stream(ABC):
     def scaled(self, factor: float) -> Stream:
         """The same stream with `factor` times the mean rate."""
 
+    def in_batches(self, size: Count) -> Stream:
+        """The same stream with a batch in place of each customer."""
+        hint = "in a network, give `users` a step with several requests in `parallel`"
+        raise InputError("each of these sources has one request at a time", hint)
+
     @property
-    def single(self) -> bool:
-        return True
+    def batch_sizes(self) -> list[Count]:
+        """The law of each kind of batch. A customer who comes alone is a batch of one."""
+        return [_ONE]
 
     @property
     def periods(self) -> list[float | None]:
@@ -60,8 +68,11 @@ class MarkovStream(Stream):
         return self.bmap.rate
 
     @property
-    def single(self) -> bool:
-        return self.bmap.single
+    def batch_sizes(self) -> list[Count]:
+        return [batch.size for batch in self.bmap.batches]
+
+    def in_batches(self, size: Count) -> MarkovStream:
+        return replace(self, bmap=self.bmap.in_batches(size))
 
     def scaled(self, factor: float) -> MarkovStream:
         return replace(
@@ -83,8 +94,11 @@ class ScheduledStream(Stream):
         return float(self.steps.shares @ [piece.base_rate for piece in self.pieces])
 
     @property
-    def single(self) -> bool:
-        return all(piece.single for piece in self.pieces)
+    def batch_sizes(self) -> list[Count]:
+        return [size for piece in self.pieces for size in piece.batch_sizes]
+
+    def in_batches(self, size: Count) -> ScheduledStream:
+        return replace(self, pieces=tuple(piece.in_batches(size) for piece in self.pieces))
 
     @property
     def periods(self) -> list[float | None]:
@@ -103,10 +117,18 @@ class RenewalStream(Stream):
 
     gap: Duration
     speed: float = 1.0
+    batch: Count = _ONE  # that comes after each gap
 
     @property
     def base_rate(self) -> float:
-        return self.speed / self.gap.mean
+        return self.speed / self.gap.mean * self.batch.mean
+
+    @property
+    def batch_sizes(self) -> list[Count]:
+        return [self.batch]
+
+    def in_batches(self, size: Count) -> RenewalStream:
+        return replace(self, batch=batch_of_batches(self.batch, size))
 
     def scaled(self, factor: float) -> RenewalStream:
         return replace(self, speed=self.speed * factor)
@@ -154,9 +176,13 @@ class Arrivals:
         return sum(s.base_rate * (s.profile.mean if s.profile else 1.0) for s in self.streams)
 
     @property
+    def batch_sizes(self) -> list[Count]:
+        return [size for stream in self.streams for size in stream.batch_sizes]
+
+    @property
     def single(self) -> bool:
         """Whether customers always come one at a time."""
-        return all(stream.single for stream in self.streams)
+        return all(size.mean == 1 for size in self.batch_sizes)
 
     @property
     def varies(self) -> bool:
@@ -206,6 +232,9 @@ class Arrivals:
             return self
         return Arrivals((replace(self.streams[0], profile=self.forecast.for_service(mean)),))
 
+    def in_batches(self, size: Count) -> Arrivals:
+        return Arrivals(tuple(stream.in_batches(size) for stream in self.streams))
+
     def scaled(self, factor: float) -> Arrivals:
         return Arrivals(tuple(stream.scaled(factor) for stream in self.streams))
 
@@ -220,9 +249,13 @@ class Arrivals:
         return not self.varies and all(isinstance(s, MarkovStream) and s.bmap.poisson for s in self.streams)
 
     @property
-    def clockwork(self) -> bool:
-        """Whether every stream has constant gaps."""
+    def has_constant_gaps(self) -> bool:
         return all(isinstance(s, RenewalStream) and not s.gap.variance for s in self.streams)
+
+    @property
+    def clockwork(self) -> bool:
+        """Whether every stream has constant gaps, and no batches."""
+        return self.has_constant_gaps and self.single
 
     def rate_with(self, present: Floats) -> Floats:
         """The mean rate while this many are in the system. Only a finite source depends on that."""
@@ -269,5 +302,5 @@ class Arrivals:
 
 
 def poisson_arrivals(rate: float, profile: Profile | None = None) -> Arrivals:
-    bmap = Bmap.of(np.zeros((1, 1)), [BatchMoves(np.array([[rate]]), constant(1))])
+    bmap = Bmap.of(np.zeros((1, 1)), [BatchMoves(np.array([[rate]]), _ONE)])
     return Arrivals((MarkovStream(profile, bmap, np.ones(1), modulated=True),))

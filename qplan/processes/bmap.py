@@ -13,7 +13,7 @@ import numpy as np
 
 from qplan.core.arrays import Array, Floats
 from qplan.numerics.markov import gth, kron_sum, with_diagonal
-from qplan.processes.counts import Count
+from qplan.processes.counts import Count, batch_of_batches
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +110,12 @@ class Bmap:
     def intensified(self, factor: float) -> Bmap:
         """`factor` times the arrivals, with the same phase changes. No arrival may change the phase."""
         return Bmap.of(self.silent, [BatchMoves(b.rates * factor, b.size) for b in self.batches])
+
+    def in_batches(self, size: Count) -> Bmap:
+        """With a batch of this size in place of each customer."""
+        return Bmap(
+            self.silent, tuple(BatchMoves(b.rates, batch_of_batches(b.size, size)) for b in self.batches)
+        )
 
     def beside(self, other: Bmap) -> Bmap:
         """The two streams merged, when they are independent."""

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from qplan.core.arrays import Array, Floats, Integers, sums_after
+from qplan.core.errors import InputError
 
 NEGLIGIBLE_TAIL = 1e-20  # a chance that is far below the rounding of a sum of probabilities
 
@@ -184,3 +185,13 @@ class Rescaled(Count):
             drawn = drawn[drawn > 0][: len(unfilled)]
             counts[unfilled[: len(drawn)]], unfilled = drawn, unfilled[len(drawn) :]
         return counts
+
+
+def batch_of_batches(outer: Count, inner: Count) -> Count:
+    """The size of a batch in which each customer is replaced by an `inner` batch."""
+    if outer.mean == 1 or inner.mean == 1:
+        return inner if outer.mean == 1 else outer
+    if outer.variance or inner.variance:
+        hint = "give one `batch` with the law of the whole, or make both whole numbers"
+        raise InputError("these arrivals already come in batches", hint)
+    return constant(outer.minimum * inner.minimum)

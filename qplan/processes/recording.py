@@ -9,6 +9,9 @@ import numpy as np
 
 from qplan.core.arrays import Array, Floats
 from qplan.core.compiled import compiled
+from qplan.core.errors import LimitError
+
+MAX_REPEATED = 50_000_000  # requests
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,11 @@ class Sessions:
     def following(self) -> Array:
         """For each request, the index of its session's next; or its own, if it is the last."""
         return _following(self.number, self.count)
+
+    def repeated(self, count: int) -> Sessions:
+        """For requests that each come so many times in a row. Each copy of a session is one of its own."""
+        numbers = (self.number[:, None] * count + np.arange(count, dtype=self.number.dtype)).ravel()
+        return Sessions(numbers, self.is_first.repeat(count), self.is_last.repeat(count))
 
     def reordered(self, order: Array) -> Sessions:
         """For a new order of the requests that keeps sessions starting in the same order."""
@@ -93,6 +101,24 @@ class Recording:
         """For each request, the time to its session's next: from the reply if pacing is closed."""
         assert self.sessions is not None
         return self.times[self.sessions.following] - self.times if self.thinks is None else self.thinks
+
+    def repeated(self, count: int) -> Recording:
+        """Every request, and so every session, comes this many times at once."""
+        if count == 1:
+            return self
+        if len(self.times) * count > MAX_REPEATED:
+            message = (
+                f"the batches make {len(self.times) * count:,} requests, past the limit of {MAX_REPEATED:,}"
+            )
+            raise LimitError(message, "take a part of the log, with `busiest`")
+        return Recording(
+            self.times.repeat(count),
+            self.service.repeat(count),
+            self.sessions.repeated(count) if self.sessions else None,
+            self.linger.repeat(count) if isinstance(self.linger, np.ndarray) else self.linger,
+            None if self.thinks is None else self.thinks.repeat(count),
+            None if self.rows is None else self.rows.repeat(count),
+        )
 
     def compressed(self, scale: float, keep_gaps: bool = False) -> Recording:
         """`scale` times the load. With `keep_gaps`, sessions come sooner but each keeps its own pace."""

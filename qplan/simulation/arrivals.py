@@ -13,7 +13,6 @@ from qplan.core.arrays import Floats, Integers
 from qplan.core.compiled import compiled
 from qplan.core.errors import LimitError
 from qplan.processes.arrivals import Arrivals, MarkovStream, RenewalStream, ScheduledStream, Stream
-from qplan.processes.counts import Count
 from qplan.processes.durations import exponential
 from qplan.processes.profiles import Steps
 from qplan.simulation.simulator import Replication
@@ -119,9 +118,13 @@ class _MarkovPath:
         sizes = np.empty(len(times), dtype=np.int64)
         for kind, batches in enumerate(self._pieces[piece].batches):
             sizes[kinds == kind] = batches.size.sample(self._rng, int((kinds == kind).sum()))
-        if sizes.sum() > MAX_AT_ONCE:
-            raise LimitError(f"batches brought more than the limit of {MAX_AT_ONCE:,} customers at once")
-        return np.repeat(times, sizes)
+        return _in_batches(times, sizes)
+
+
+def _in_batches(times: Floats, sizes: Integers) -> Floats:
+    if sizes.sum() > MAX_AT_ONCE:
+        raise LimitError(f"batches brought more than the limit of {MAX_AT_ONCE:,} customers at once")
+    return np.repeat(times, sizes)
 
 
 class _RenewalPath:
@@ -154,14 +157,15 @@ class _RenewalPath:
         return self._stream.gap.sample(self._rng, size) / self._stream.speed
 
     def until(self, end: float) -> Floats:
-        profile, own_end = self._stream.profile, self._own_clock(end)
+        profile, batch, own_end = self._stream.profile, self._stream.batch, self._own_clock(end)
         while self._pending[-1] < own_end:
             self._replication.checkpoint()
-            size = int(min((own_end - self._pending[-1]) * self._stream.base_rate, _BLOCK)) + 16
+            size = int(min((own_end - self._pending[-1]) * self._stream.base_rate / batch.mean, _BLOCK)) + 16
             self._pending = np.append(self._pending, self._pending[-1] + np.cumsum(self._gaps(size)))
         count = self._pending.searchsorted(own_end)
         times, self._pending, self._now = self._pending[:count], self._pending[count:], own_end
-        return np.minimum(profile.inverse(times), end) if profile else times
+        times = np.minimum(profile.inverse(times), end) if profile else times
+        return times if batch.mean == 1 else _in_batches(times, batch.sample(self._rng, len(times)))
 
 
 class ArrivalPath:
@@ -217,8 +221,3 @@ def silent_rate(arrivals: Arrivals) -> float:
     """Phase changes per unit of time that bring nobody. A simulation must pay for them too."""
     bmaps = [stream.bmap for stream in arrivals.streams if isinstance(stream, MarkovStream)]
     return float(sum(bmap.stationary @ np.maximum(bmap.silent, 0).sum(axis=1) for bmap in bmaps))
-
-
-def batch_sizes(arrivals: Arrivals) -> list[Count]:
-    streams = [stream for stream in arrivals.streams if isinstance(stream, MarkovStream)]
-    return [batch.size for stream in streams for batch in stream.bmap.batches]

@@ -27,7 +27,7 @@ from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import Law
 from qplan.core.result import Unit
 from qplan.processes.arrivals import Arrivals, MarkovStream, RenewalStream
-from qplan.processes.counts import Count, constant
+from qplan.processes.counts import Count
 from qplan.processes.durations import Duration, Hyperexponential
 from qplan.processes.logged import Logged
 from qplan.simulation.statistics import between
@@ -41,7 +41,6 @@ _SLIGHT = 0.05  # a widening below this share of the interval is left out
 _STEPS_PER_OCTAVE = 8
 _WHOLE_TIMES = ("sojourn", "elapsed")
 _WAITING_MARGIN, _LEAST_WAITING = 4.0, 0.01  # a factor on the share of waiting that a run saw, and a floor
-_ONE = constant(1)
 
 
 @lru_cache(64)
@@ -267,13 +266,15 @@ def clumps_of(arrivals: Arrivals, arrived: float, slots: Slots) -> list[BlindSpo
     for stream in arrivals.streams:
         own = time * stream.base_rate
         if isinstance(stream, RenewalStream):
-            spots.append(BlindSpot.of("arrivals", stream.gap, own))
-        if isinstance(stream, MarkovStream):
+            spots.append(BlindSpot.of("arrivals", stream.gap, own / stream.batch.mean))
+            batches.append(Draws("arrivals", stream.batch, own / stream.batch.mean))
+        elif isinstance(stream, MarkovStream):
             bmap = stream.bmap
             batches += [Draws("arrivals", each.size, time * bmap.rate_of(each)) for each in bmap.batches]
             spots += [clump((Draws("arrivals", law, own / law.mean),)) for law in _burst_sizes(stream)]
         else:
-            batches.append(Draws("arrivals", _ONE, own))
+            sizes = stream.batch_sizes
+            batches += [Draws("arrivals", size, own / size.mean / len(sizes)) for size in sizes]
     return [*spots, clump(tuple(batches))]
 
 

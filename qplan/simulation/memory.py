@@ -13,7 +13,6 @@ from qplan.processes.crowding import Crowding
 from qplan.processes.durations import Duration, Gamma
 from qplan.processes.general_durations import Discrete
 from qplan.processes.station import Station
-from qplan.simulation.arrivals import batch_sizes
 from qplan.simulation.statistics import Sample
 
 MEMORIES = 5  # in a warm-up, which leaves under 1% of the effect of the start
@@ -84,7 +83,7 @@ def crowding_warm_up(crowding: Crowding, holding: float, law: Duration, clumps: 
 
 def batch_clump(arrivals: Arrivals) -> float:
     """How many requests arrive in the batch of a random request."""
-    return max(map(biased_mean, batch_sizes(arrivals)), default=1.0)
+    return max(map(biased_mean, arrivals.batch_sizes), default=1.0)
 
 
 def tallied_clump(sample: Sample) -> float:

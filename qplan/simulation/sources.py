@@ -58,7 +58,7 @@ class Source:
     def known_rate(self) -> float | None:
         """The rate at which it starts tasks, where a formula gives that exactly."""
         is_scheduled = any(isinstance(stream, ScheduledStream) for stream in self.arrivals.streams)
-        is_unknown = is_scheduled or self.arrivals.finite_source or self.arrivals.clockwork
+        is_unknown = is_scheduled or self.arrivals.finite_source or self.arrivals.has_constant_gaps
         return self.arrivals.rate if self.starts_tasks and not is_unknown else None
 
 

@@ -24,12 +24,14 @@ class LogSource:
     timeout_is_given: bool = True
     ties_are_settled: bool = True
     is_in_a_file: bool = False  # a scenario names the log, so its options are fields and not command options
+    batch: int = 1
 
     @cached_property
     def recording(self) -> Recording:
         from qplan.io.logs.sessions import recording_of
 
         recording = recording_of(self.log, self.timeout).compressed(self.scale, self.keep_gaps)
+        recording = recording.repeated(self.batch)
         if self.unit == 1:
             return recording
         return replace(recording.compressed(self.unit), service=recording.service / self.unit)
@@ -49,7 +51,13 @@ class LogSource:
     def _servers_as_logged(self) -> tuple[float, float]:
         log, reading = self.log, self.log.reading
         has_same_cores = reading.cores and reading.cores.planned == reading.cores.logged
-        if self.scale != 1 or log.is_remade or log.outcomes is not None or not has_same_cores:
+        if (
+            self.scale != 1
+            or self.batch != 1
+            or log.is_remade
+            or log.outcomes is not None
+            or not has_same_cores
+        ):
             return 0, 0
         if reading.logged_servers:
             return reading.logged_servers, reading.logged_servers
@@ -61,7 +69,7 @@ class LogSource:
         cores = self.log.reading.cores
         if cores is None or cores.are_known:
             return 0.0
-        return self.scale * max(cores.logged / cores.planned, 1.0)
+        return self.scale * self.batch * max(cores.logged / cores.planned, 1.0)
 
     def scaled(self, factor: float) -> LogSource:
         return replace(self, scale=self.scale * factor)

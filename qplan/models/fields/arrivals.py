@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from qplan.core.arrays import Floats
 from qplan.core.errors import FieldPath, InputError
-from qplan.core.fields.spec import Choice, Context, ListOf, Reader, TypedSpec
+from qplan.core.fields.spec import Choice, Context, ListOf, Reader, TypedSpec, in_field
 from qplan.core.fields.types import (
     MAX_MATRIX_ORDER,
     Natural,
@@ -41,14 +42,22 @@ from qplan.processes.arrivals import (
     Stream,
 )
 from qplan.processes.bmap import BatchMoves, Bmap
-from qplan.processes.counts import constant
+from qplan.processes.counts import Count, constant
 
 _ONE = constant(1)
+
+BatchField = Annotated[CountField | None, Field(description="How many come with each arrival.")]
+
+
+def in_batches(arrivals: Arrivals, size: Count | None) -> Arrivals:
+    with in_field("batch"):
+        return arrivals.in_batches(size) if size else arrivals
 
 
 class ArrivalsSpec(TypedSpec):
     scale: Positive = 1.0
     profile: ProfileField | None = None
+    batch: BatchField = None
 
     def streams(self, context: Context) -> list[Stream]:
         raise NotImplementedError
@@ -59,7 +68,7 @@ class ArrivalsSpec(TypedSpec):
             if any(stream.periods for stream in streams):
                 raise InputError("these arrivals already vary in time", "keep one of the two", ("profile",))
             streams = [replace(stream, profile=self.profile) for stream in streams]
-        return Arrivals(tuple(streams))
+        return in_batches(Arrivals(tuple(streams)), self.batch)
 
 
 class MatrixSpec(ArrivalsSpec):
@@ -97,10 +106,9 @@ def _initial(given: Floats | None, bmap: Bmap, context: Context) -> Floats:
 
 class PoissonSpec(ArrivalsSpec):
     rate: Rate
-    batch: CountField | None = None
 
     def streams(self, context: Context) -> list[Stream]:
-        bmap = Bmap.of(np.zeros((1, 1)), [BatchMoves(np.array([[self.rate]]), self.batch or _ONE)])
+        bmap = Bmap.of(np.zeros((1, 1)), [BatchMoves(np.array([[self.rate]]), _ONE)])
         return [MarkovStream(None, bmap, np.ones(1), modulated=True)]
 
 

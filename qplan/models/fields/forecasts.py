@@ -17,6 +17,7 @@ from qplan.io.forecasts.amounts import zero_if_closed
 from qplan.io.forecasts.terms import Columns, FileOptions, ForecastValues
 from qplan.io.tables.prometheus import is_answer, read_answer, text_of
 from qplan.io.tables.table import read_table
+from qplan.models.fields.arrivals import BatchField, in_batches
 from qplan.models.fields.matrices import check_length
 from qplan.processes.arrivals import Arrivals, poisson_arrivals
 from qplan.processes.profiles import Forecast
@@ -85,6 +86,7 @@ class ForecastSpec(TypedSpec):
     service_unit: Text | None = None
     rate_unit: Text | None = None
     scale: Positive = 1.0
+    batch: BatchField = None
 
     def build(self, context: Context) -> Arrivals:
         if self.one_of("counts", "path") == "counts":
@@ -144,4 +146,4 @@ class ForecastSpec(TypedSpec):
             check_length(means := self.service_mean, len(rates), "service_mean", "interval")
         times, ones = np.arange(len(rates)) * length, np.ones(len(rates))
         forecast = Forecast(times, rates / rates.mean(), ones, len(rates) * length, means, clock)
-        return poisson_arrivals(float(rates.mean()) * self.scale, forecast)
+        return in_batches(poisson_arrivals(float(rates.mean()) * self.scale, forecast), self.batch)

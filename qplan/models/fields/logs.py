@@ -13,7 +13,7 @@ from pydantic import Field
 from qplan.core.errors import InputError, quote, require_extra
 from qplan.core.fields.quantities import SECONDS
 from qplan.core.fields.spec import Choice, Context, Reader, Shape, TypedSpec, fold
-from qplan.core.fields.types import Cores, Flag, Positive, Share, Text, TimeOrZero
+from qplan.core.fields.types import Cores, Flag, Natural, Positive, Share, Text, TimeOrZero
 from qplan.io.destinations import note_input
 from qplan.io.logs.options import (
     DEFAULT_SESSION_TIMEOUT,
@@ -54,6 +54,7 @@ class LogSpec(TypedSpec):
         description="The log, from the scenario's folder. The other fields are the options of `replay`."
     )
     scale: Positive = 1.0
+    batch: Natural = Field(1, description="Each request, or each session, comes so many times at once.")
     keep_gaps: Flag = False
     session_timeout: TimeOrZero | None = None
     time: Text | None = None
@@ -102,6 +103,7 @@ class LogSpec(TypedSpec):
             timeout_is_given=is_given,
             ties_are_settled=self.ties is not None,
             is_in_a_file=isinstance(self.path, tuple),
+            batch=self.batch,
         )
         return Arrivals((LogStream(None, source),))
 

@@ -27,6 +27,7 @@ def _arrival_letter(arrivals: Arrivals) -> str:
     elif any(isinstance(stream, RenewalStream) for stream in streams):
         alone = streams[0] if len(streams) == 1 else None
         letter = "D" if isinstance(alone, RenewalStream) and alone.gap.variance == 0 else "G"
+        letter += "" if arrivals.single else "^X"
     else:
         letter = "MAP" if arrivals.single else "BMAP"
     return f"{letter}(t)" if arrivals.varies else letter

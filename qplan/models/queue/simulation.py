@@ -19,7 +19,7 @@ from qplan.models.queue.system import System
 from qplan.processes.arrivals import ScheduledStream
 from qplan.processes.durations import Duration
 from qplan.processes.station import is_overload
-from qplan.simulation.arrivals import batch_sizes, memory_of
+from qplan.simulation.arrivals import memory_of
 from qplan.simulation.long_run import LongRun
 from qplan.simulation.memory import (
     MEMORIES,
@@ -87,7 +87,7 @@ def queue_program(
 
 def queue_long_run(system: System) -> LongRun:
     """Whether it is stable, where it starts and how long it must warm up all come from formulas."""
-    station, arrivals, clumps = system.station, system.arrivals, batch_sizes(system.arrivals)
+    station, arrivals, clumps = system.station, system.arrivals, system.arrivals.batch_sizes
     load = system.offered_load * arrivals.mean_service_factor
     if system.can_overload:
         if any(isinstance(stream, ScheduledStream) for stream in arrivals.streams) and 0 < load < 1e9:
@@ -127,7 +127,7 @@ def _memory_with_retries(system: System, load: float) -> float:
     """
     station, retry = system.station, system.retry
     assert retry
-    steady, clumps = replace(station, slowdowns=()), batch_sizes(system.arrivals)
+    steady, clumps = replace(station, slowdowns=()), system.arrivals.batch_sizes
     if retry.is_endless:
         whole_line = replace(steady, waiting_room=math.inf, patience=None)
         rounds = 1 / max(1 - load, 1e-9)

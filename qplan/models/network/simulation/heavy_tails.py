@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 from qplan.models.network.demand import Call, OfferedWork
 from qplan.models.network.system import Node, Part
-from qplan.simulation.arrivals import batch_sizes
 from qplan.simulation.readings import StationReadings
 
 
@@ -74,6 +73,6 @@ def _least_batch_index(calls: Iterable[Call]) -> float:
         size
         for call in firsts
         if call.flow.arrivals and call.times
-        for size in batch_sizes(call.flow.arrivals)
+        for size in call.flow.arrivals.batch_sizes
     ]
     return min((size.tail_index for size in sizes), default=math.inf)

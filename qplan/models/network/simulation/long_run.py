@@ -14,7 +14,6 @@ from qplan.models.network.simulation.chart import Chart
 from qplan.models.network.system import Node
 from qplan.processes.counts import Count
 from qplan.processes.durations import Gamma
-from qplan.simulation.arrivals import batch_sizes
 from qplan.simulation.long_run import LongRun, MonitoredLongRun
 from qplan.simulation.memory import MEMORIES, batch_clump, biased_mean, congestion_clump, queue_memory
 from qplan.simulation.program import Program
@@ -61,7 +60,7 @@ def _unsettled(chart: Chart, column: int, events: float) -> AccuracyError:
 def _clumps(demand: OfferedWork, node: Node) -> list[Count]:
     """The laws of the batches and repeats in which work comes to a station."""
     flows = {call.flow for call in demand.services(node)}
-    sizes = [size for flow in flows if flow.arrivals for size in batch_sizes(flow.arrivals)]
+    sizes = [size for flow in flows if flow.arrivals for size in flow.arrivals.batch_sizes]
     return sizes + [step.repeat for flow in flows for step in flow.request.all_steps() if step.repeat]
 
 

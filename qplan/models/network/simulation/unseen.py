@@ -11,7 +11,6 @@ import numpy as np
 from qplan.models.network.demand import Call, OfferedWork, plain_time
 from qplan.models.network.system import Flow, Node, Part, Step
 from qplan.processes.general_durations import Discrete
-from qplan.simulation.arrivals import batch_sizes
 from qplan.simulation.blind_spots import WELL_SEEN, BlindSpot, Draws, Slots, clumps_of
 from qplan.simulation.readings import Readings, StationReadings
 from qplan.simulation.statistics import Sample
@@ -116,7 +115,7 @@ class Unseen(Readings):
         for flow in dict.fromkeys(call.flow for call in calls):
             if flow.arrivals is None:
                 continue
-            size = max((law.mean for law in batch_sizes(flow.arrivals)), default=1.0)
+            size = max((law.mean for law in flow.arrivals.batch_sizes), default=1.0)
             if (batches := self._requests[flow] / size) >= WELL_SEEN * self.sample.stands_for:
                 yield from clumps_of(flow.arrivals, self._requests[flow], slots)
             elif size > 1:

@@ -22,7 +22,7 @@ from qplan.models.tokens.simulation.program import (
 from qplan.models.tokens.simulation.solution import SimulatedTokens
 from qplan.models.tokens.system import System
 from qplan.processes.station import is_overload
-from qplan.simulation.arrivals import batch_sizes, memory_of, silent_rate
+from qplan.simulation.arrivals import memory_of, silent_rate
 from qplan.simulation.long_run import LongRun
 from qplan.simulation.memory import (
     MEMORIES,
@@ -88,7 +88,7 @@ def _server_load(system: System) -> float:
 
 def _long_run(system: System, load: float, *, saturated: bool = False, overloaded: bool = False) -> LongRun:
     station, opening = system.station, dict.fromkeys(FLOWS, 0)
-    batches = batch_sizes(system.arrivals)
+    batches = system.arrivals.batch_sizes
     clumps = [*batches, *(kind.requests for kind in system.sessions)]
     time_left = (
         None if saturated or system.clockwork else staggered_ends(system.least_hold, system.hold_variance)
