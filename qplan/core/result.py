@@ -170,6 +170,16 @@ class Diagram:
     arrows: list[tuple[str, str]]  # from one box to another, by name
 
 
+@dataclass(frozen=True)
+class ScaledPart:
+    """A station with an autoscaler, as its plot needs it."""
+
+    name: str
+    most: int
+    cpu_target: float | None
+    cpu_request: float | None
+
+
 @dataclass(kw_only=True)
 class Result:
     """One scenario, answered. Times and rates are in `time_unit`."""
@@ -199,6 +209,7 @@ class Result:
     curves: list[Curve] = field(default_factory=list, repr=False)
     listings: list[Listing] = field(default_factory=list, repr=False)
     diagram: Diagram | None = field(default=None, repr=False)
+    scaled: list[ScaledPart] = field(default_factory=list, repr=False)
     shown_columns: list[str] = field(default_factory=list, repr=False)  # of the series, if not all
     clock: Clock | None = field(default=None, repr=False)
     instability: Finding | None = field(

@@ -26,6 +26,8 @@ The rest is private, and mostly compiled:
     work_clock.py  service at a pace that follows the number present
     throttling.py  the stops that a CPU limit puts in that service
     cores.py       workers that share cores for a part of their work
+    backlog.py     requests that wait without a task
+    sampling.py    a short sample that stands for a quiet stretch
     changes.py     new servers, replicas or speed for a station
     tallies.py     what is counted by station
     requests.py    what is counted by flow, and where a request's time goes

@@ -54,6 +54,7 @@ def report(state: State, branch: Task, has_failed: bool) -> None:
 def time_out(state: State, task: Task, step: Step) -> None:
     attempt = state.tasks[task.last_branch]
     task.unjoined, attempt.is_abandoned = 0, True
+    state.failures += 1
     requests.spend(state, task, step.part, state.now - attempt.born)
     if step.cancels:
         _withdraw(state, attempt)

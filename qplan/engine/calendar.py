@@ -104,3 +104,10 @@ def cancel(state: State, task: Task) -> None:
     if task.event != NONE:
         _remove(state, task.event)
         task.event = NONE
+
+
+@inlined
+def shift_events(state: State, span: float) -> None:
+    """Puts every event off by the same time, which keeps their order."""
+    for position in range(state.scheduled):
+        state.calendar[position].order += span

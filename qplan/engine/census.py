@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,16 @@ from qplan.core.arrays import Array, Floats, Integers
 from qplan.engine.layout import WORK
 from qplan.engine.rules import NONE
 from qplan.engine.state import ENDED, IN_LINE, IN_SERVICE, JOINING, State
+
+
+class Counters(NamedTuple):
+    """Of one station, over all its replicas. The first three only ever grow."""
+
+    visits: float
+    present_time: float
+    busy_time: float
+    present: int
+    slots: float  # the servers or tokens of the open replicas
 
 
 class Census:
@@ -25,7 +36,34 @@ class Census:
 
     @property
     def present(self) -> Integers:
-        return self._state.stations["present"].copy()
+        return np.asarray(self._state.stations["present"] + self._state.stations["stored"])
+
+    def counters(self, station: int) -> Counters:
+        own = self._state.stations[station]
+        totals = float(own["visits"]), float(own["present_time"]), float(own["busy_time"])
+        return Counters(*totals, int(own["present"] + own["stored"]), float(own["staffed"]))
+
+    @property
+    def waiting(self) -> Integers:
+        """At shared servers, those beyond the number of servers count as waiting."""
+        stations = self._state.stations
+        return np.asarray(self.present - np.where(stations["sharing"], stations["busy"], stations["held"]))
+
+    @property
+    def capacities(self) -> tuple[Integers, Floats, Floats]:
+        """The open replicas, the servers or tokens of each, and their speed."""
+        stations = self._state.stations
+        return stations["open_copies"].copy(), stations["servers"].astype(float), stations["speed"].copy()
+
+    def cpu_times(self, station: int) -> Floats:
+        """What each replica of a station that `is_scraped` has used so far."""
+        own = self._state.stations[station]
+        return self._state.replicas["cpu_time"][own["first"] : own["first"] + own["copies"]].copy()
+
+    @property
+    def peaks(self) -> Integers:
+        """The most replicas that were open or starting, in the measured time so far."""
+        return self._state.stations["peak"].copy()
 
     @property
     def is_empty(self) -> bool:
@@ -39,7 +77,7 @@ class Census:
     def backlogs(self) -> Integers:
         """Those who wait. Servers that slow each other down have their backlog in service too."""
         stations = self._state.stations
-        return np.asarray(stations["present"] - np.where(stations["is_paced"], 0, stations["busy"]))
+        return np.asarray(self.present - np.where(stations["is_paced"], 0, stations["busy"]))
 
     @property
     def at_fullest_replica(self) -> Integers:
@@ -80,9 +118,8 @@ class Census:
         return marked
 
     def waiting_work(self) -> Floats:
-        """How many wait, and their work, in two rows. At shared servers, those past the count wait."""
-        stations, tasks = self._state.stations, self._state.tasks
-        waiting = stations["present"] - np.where(stations["sharing"], stations["busy"], stations["held"])
+        """How many wait, and their work, in two rows."""
+        stations, tasks, waiting = self._state.stations, self._state.tasks, self.waiting
         if not waiting.any():
             return np.zeros((2, len(stations)))
         steps = self._state.steps[tasks["step"]]

@@ -10,7 +10,7 @@ from qplan.engine.draws import coin
 from qplan.engine.routing import rank_anew
 from qplan.engine.rules import NONE, UNLIMITED
 from qplan.engine.state import IN_SERVICE, Replica, State, Station
-from qplan.engine.stations import busy_at, serve_line
+from qplan.engine.stations import busy_at, pull, serve_line
 
 _LEAVING = np.uint64(0x2545F491)  # sets these coins apart from a task's other random numbers
 
@@ -26,8 +26,12 @@ def make_due_changes(state: State) -> None:
     while next_change_time(state) <= state.now:
         change = state.changes[state.next_change]
         state.next_change += 1
-        _set(state, state.stations[change.station], int(min(change.count, UNLIMITED)), change.replicas)
-        state.stations[change.station].speed = change.speed
+        state.changes_made += 1
+        station = state.stations[change.station]
+        count = station.servers if change.count == NONE else int(min(change.count, UNLIMITED))
+        _set(state, station, count, station.open if change.replicas == NONE else change.replicas)
+        station.speed = station.speed if change.speed == NONE else change.speed
+        station.starting = station.starting if change.starting == NONE else change.starting
     # All stations, since those inside an owner open and close with its replicas. Owners come first.
     for index in range(state.stations.shape[0]):
         _restaff(state, state.stations[index])
@@ -49,17 +53,25 @@ def _set(state: State, station: Station, count: int, replicas: int) -> None:
 
 @expanded
 def _restaff(state: State, station: Station) -> None:
-    station.busy, station.staffed, station.open_copies = 0, 0.0, 0
+    station.busy, station.staffed, station.open_copies, station.draining = 0, 0.0, 0, 0
+    if station.owner != NONE:
+        station.starting = state.stations[station.owner].starting * station.open
     for index in range(station.first, station.first + station.copies):
         replica = state.replicas[index]
         replica.is_open = index - replica.set_start < station.open and _is_owner_open(state, station, replica)
         replica.staffed = station.servers if replica.is_open else 0
         station.staffed += replica.staffed
         station.open_copies += replica.is_open
+        station.draining += replica.present > 0 and not replica.is_open
         station.busy += busy_at(replica)
         if station.is_paced:
             work_clock.catch_up(state, station, replica)
         serve_line(state, station, replica)
+    has_pulled = station.front != NONE
+    while has_pulled:  # in turns, so that replicas that open together share the line
+        has_pulled = False
+        for index in range(station.first, station.first + station.open):
+            has_pulled |= pull(state, station, state.replicas[index])
 
 
 @inlined

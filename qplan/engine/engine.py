@@ -11,7 +11,7 @@ import numpy as np
 
 from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.errors import CrowdedError
-from qplan.engine import loop, start, state as records
+from qplan.engine import loop, sampling, start, state as records
 from qplan.engine.census import Census
 from qplan.engine.histogram import Packed
 from qplan.engine.layout import Layout
@@ -22,6 +22,7 @@ from qplan.engine.timetable import Timetable
 from qplan.processes.profiles import Profile
 
 MAX_AT_ONCE = 10_000_000  # servers, sessions or requests present
+MAX_STORED = 50_000_000  # arrivals that wait without a task
 # The tallies that have a row for each interval.
 BY_INTERVAL = (*(records.TOTALS.names or ()), *(records.FLOW_TOTALS.names or ()), "in_system_time")
 _BUFFER_ROWS = 1 << 14  # of logged requests, and of timings
@@ -31,13 +32,17 @@ _COPIED_IN_A_FORK = ("flows", "stations", "replicas", "lines", "serving", "budge
 
 
 class Change(NamedTuple):
-    """From this time on, a station has `count` servers or tokens in each of so many replicas."""
+    """From this time on, a station has `count` servers or tokens in each of so many replicas.
+
+    A value of NONE stays as it is.
+    """
 
     time: float
     station: int
-    count: float  # type: ignore[assignment]
-    replicas: int
-    speed: float
+    count: float = NONE  # type: ignore[assignment]
+    replicas: int = NONE
+    speed: float = NONE
+    starting: int = NONE  # further replicas, which are paid for but take no tasks yet
 
 
 class LoggedRequest(NamedTuple):
@@ -126,6 +131,19 @@ class Engine:
         return float(due.max()) if len(due) else None
 
     @property
+    def interval(self) -> int:
+        return self._state.interval % self._state.own_intervals
+
+    @property
+    def changes_made(self) -> int:
+        return self._state.changes_made
+
+    @property
+    def failures(self) -> int:
+        """The visits that were ever refused or gave up, and the attempts that timed out."""
+        return self._state.failures
+
+    @property
     def last_request(self) -> float:
         """When a request was last sent."""
         return self._state.last_request
@@ -150,11 +168,19 @@ class Engine:
             added = np.append(state.changes[state.next_change :], added)
         state.changes, state.next_change = added[np.argsort(added["time"], kind="stable")], 0
 
+    def make_due_changes(self) -> None:
+        state = self._state
+        state.arrived = len(state.arrival_times)
+        while not loop.advance(state, state.now):
+            self._make_space()
+
     def freeze_at(self, true_time: float) -> None:
         """In a frozen timetable, moves to another time of the scenario."""
         timetable = Timetable.frozen_at(true_time)
         self._state.intervals = timetable.intervals
-        self._state.work_factors = start.work_factors(timetable, self._work_profiles, len(self._layout.flows))
+        self._state.work_factors = start.work_factors(
+            timetable.intervals, self._work_profiles, len(self._layout.flows)
+        )
 
     def watch_for(self, level: int) -> None:
         """`level_reached` becomes the first time, from now on, with at most this many in the system."""
@@ -166,6 +192,47 @@ class Engine:
     @property
     def level_reached(self) -> float:
         return self._state.level_reached
+
+    def store_arrivals(self, stations: Mapping[int, int]) -> None:
+        """Call at time 0. Requests of these flows may wait for these stations without a task."""
+        state, distinct = self._state, list(dict.fromkeys(stations.values()))
+        state.stores = np.zeros(len(distinct), records.STORE)
+        state.stored = np.zeros((len(distinct), _FIRST_LENGTH), records.STORED)
+        own = state.stations[distinct]
+        state.stores["station"] = distinct
+        state.stores["line"] = np.where(own["front"] == NONE, own["first"], own["front"])
+        for flow, station in stations.items():
+            state.flows["store"][flow] = distinct.index(station)
+
+    def add_backlog(self, counts: Mapping[int, int], watched: Sequence[int]) -> None:
+        """Call at time 0, with a count by flow. It has drained when nobody waits at `watched` stations."""
+        state = self._state
+        for flow, count in counts.items():
+            state.flows["backlog"][flow] = state.flows["whole_backlog"][flow] = count
+            state.unreleased, state.in_system = state.unreleased + count, state.in_system + count
+            if (store := state.flows["store"][flow]) != NONE:
+                state.stations["stored"][state.stores["station"][store]] += count
+                state.has_stored = True
+        state.stations["is_watched"][list(watched)] = True
+        state.drained_at = math.inf
+
+    @property
+    def drained_at(self) -> float:
+        """Infinite while the backlog has not drained."""
+        return self._state.drained_at
+
+    @property
+    def is_timing(self) -> bool:
+        """Whether it is watching for a level, or for a backlog to drain."""
+        return self._state.watched_level != NONE or self._state.drained_at == math.inf
+
+    def begin_sample(self, pace: int) -> None:
+        """What happens from now on counts this many times. The pace is one of `sampling.PACES`."""
+        sampling.begin(self._state, sampling.PACES.index(pace))
+
+    def end_sample(self, end: float, length: float, pace: int, visit_rates: Floats, cores: Floats) -> None:
+        """Jumps to the `end` of the stretch that the sample stands for. See `sampling.finish`."""
+        sampling.finish(self._state, end, length, float(pace), visit_rates, cores)
 
     def force(self, step: int, draw: float) -> None:
         """The next task to take this step draws this value."""
@@ -185,18 +252,27 @@ class Engine:
     def total(self, name: str) -> Floats:
         """One of the tallies `BY_INTERVAL`: interval × station or flow, or a plain column."""
         state = self._state
-        if name == "in_system_time":
-            return state.in_system_time.copy()
         table = state.totals if name in (records.TOTALS.names or ()) else state.flow_totals
-        return table[name].copy()
+        rows = state.in_system_time if name == "in_system_time" else table[name]
+        own = state.own_intervals
+        total: Floats = rows[:own].copy()
+        for first, pace in zip(range(own, len(rows), own), sampling.PACES, strict=False):
+            total += pace * rows[first : first + own]
+        return total
 
     def tallies(self) -> dict[str, Any]:
-        """`time_at` and `seen_at` are station × number present. Each timer is a histogram."""
+        """`time_at` and `seen_at` are station × number present. Each timer is a histogram.
+
+        `time_by_pace` has the time that was run in each interval: in full, and then at each pace of sampling.
+        Those who were stored are missing from `time_at`, and `stores_used` tells whether there were any.
+        """
         state = self._state
         visited = np.flatnonzero((state.levels["time"] + state.levels["seen"]).any(axis=0))
         levels = state.levels[:, : visited.max(initial=0) + 1]
         return {
             **{name: self.total(name) for name in BY_INTERVAL},
+            "time_by_pace": state.totals["time"][:, 0].reshape(-1, state.own_intervals).copy(),
+            "stores_used": int(state.has_stored),
             "time_spent": state.time_spent.copy(),
             "time_at": levels["time"].copy(),
             "seen_at": levels["seen"].copy(),
@@ -239,6 +315,15 @@ class Engine:
         where = requests["began_in"], requests["flow"]
         np.add.at(state.flow_totals["failed"], where, 1)
         np.add.at(state.flow_totals["attempts"], where, requests["round"] + 1)
+        for store, rows in zip(state.stores, state.stored, strict=True):
+            left = rows[store["first"] : store["end"]]
+            came_in = np.searchsorted(
+                state.intervals["end"][: state.own_intervals], left["time"], side="right"
+            )
+            for name in ("stranded", "admitted", "waited"):
+                np.add.at(state.totals[name], (came_in, store["station"]), 1)
+            for name in ("begun", "failed", "attempts") if len(requests) else ():
+                np.add.at(state.flow_totals[name], (came_in, left["flow"]), 1)
 
     def keep_log(self) -> None:
         self._state.log = np.zeros(_BUFFER_ROWS, records.LOG_ROW)
@@ -266,6 +351,8 @@ class Engine:
             self._add_tasks()
         if state.stations["present"].max(initial=0) + 1 >= state.levels.shape[1]:
             self._add_levels()
+        if len(state.stores) and state.stores["end"].max() == state.stored.shape[1]:
+            self._repack_stores()
         state.needs_space = False
 
     def _add_tasks(self) -> None:
@@ -277,6 +364,19 @@ class Engine:
         added["index"], added["status"] = np.arange(used, length), ENDED
         added["behind"] = np.append(added["index"][1:], NONE)
         state.free = used
+
+    def _repack_stores(self) -> None:
+        """Drops those who have been released, and leaves room for half as many again as are left."""
+        state, stores = self._state, self._state.stores
+        counts = stores["end"] - stores["first"]
+        if (most := int(counts.max())) > MAX_STORED:
+            raise CrowdedError(
+                f"more than the simulator's limit of {MAX_STORED:,} were waiting in one line", "add capacity"
+            )
+        packed = np.zeros((len(stores), most + most // 2 + _BUFFER_ROWS), records.STORED)
+        for row, old, store in zip(packed, state.stored, stores, strict=True):
+            row[: store["end"] - store["first"]] = old[store["first"] : store["end"]]
+        state.stored, stores["first"], stores["end"] = packed, 0, counts
 
     def _add_levels(self) -> None:
         state = self._state

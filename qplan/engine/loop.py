@@ -3,15 +3,15 @@
 import math
 
 from qplan.core.compiled import compiled, expanded, inlined
+from qplan.engine import backlog
 from qplan.engine.calendar import ARRIVAL, INTERVAL_ENDS, close_vacancy, order_of, take_first
 from qplan.engine.changes import make_due_changes, next_change_time
 from qplan.engine.cores import begin_next_phase
-from qplan.engine.draws import derived_key
 from qplan.engine.rules import NONE
-from qplan.engine.state import FINISHING, IN_SERVICE, RUNNING, State, Task
+from qplan.engine.state import FINISHING, IN_SERVICE, RUNNING, State
 from qplan.engine.steps import take_step, wake
 from qplan.engine.tallies import pass_all_time
-from qplan.engine.tasks import make_ready, new_task
+from qplan.engine.tasks import end_lag, make_ready, new_request
 
 STEPS_AT_A_TIME = 1 << 21  # a fraction of a second, so that Ctrl-C is prompt
 
@@ -25,6 +25,11 @@ def advance(state: State, end: float) -> bool:
             task = state.tasks[state.ready]
             state.ready = task.behind
         else:
+            end_lag(state)
+            if state.unreleased and backlog.release_next(state):
+                continue
+            if backlog.is_draining(state):
+                backlog.look_if_drained(state)
             close_vacancy(state)
             event = state.calendar[0].order if state.scheduled else math.inf
             is_one_to_come = state.arrived < state.arrival_times.shape[0]
@@ -41,7 +46,11 @@ def advance(state: State, end: float) -> bool:
                 boundary, steps_left = _next_boundary(state), steps_left - 1
                 continue
             elif is_one_to_come:
-                task = _next_arrival(state)
+                flow = _next_arrival(state)
+                if backlog.must_store(state, state.flows[flow].store):
+                    backlog.store_arrival(state, flow)
+                    continue
+                task = new_request(state, flow)
             else:
                 state.now = end
                 pass_all_time(state)
@@ -61,14 +70,13 @@ def advance(state: State, end: float) -> bool:
 
 
 @inlined
-def _next_arrival(state: State) -> Task:
-    index = state.arrival_flows[state.arrived]
-    flow = state.flows[index]
+def _next_arrival(state: State) -> int:
+    """Moves on to it, and returns its flow."""
+    flow: int = state.arrival_flows[state.arrived]
     state.now = state.arrival_times[state.arrived]
     state.arrived += 1
-    flow.arrivals += 1
-    state.flow_totals[state.interval, index].arrived += 1
-    return new_task(state, flow.first_step, derived_key(flow.key, flow.arrivals), index, flow.arrivals)
+    state.flow_totals[state.interval, flow].arrived += 1
+    return flow
 
 
 @inlined
@@ -88,7 +96,7 @@ def _cross_boundary(state: State, boundary: float) -> None:
     pass_all_time(state)
     if _interval_end(state) <= boundary:
         state.interval += 1
-        if state.interval == state.intervals.shape[0]:
-            state.interval, state.cycle_start = 0, boundary
+        if state.interval % state.own_intervals == 0:
+            state.interval, state.cycle_start = state.interval - state.own_intervals, boundary
     if next_change_time(state) <= boundary:
         make_due_changes(state)

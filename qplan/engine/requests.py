@@ -11,6 +11,7 @@ from qplan.core.compiled import inlined
 from qplan.engine.rules import NONE, SAME_INSTANT
 from qplan.engine.state import State, Step, Task
 from qplan.engine.tallies import COMES, change_in_system, record_time
+from qplan.engine.tasks import counted_moment
 
 _BITS_WITHIN_A_BAND = 52 - 3  # of a float's 52 bits of fraction, 3 count the bands of an octave
 _FIRST_BAND = int(np.float64(2.0**-32).view(np.int64)) >> _BITS_WITHIN_A_BAND
@@ -47,9 +48,9 @@ def count_in(state: State, task: Task) -> None:
 
 @inlined
 def begin(state: State, task: Task) -> None:
-    task.began, task.began_in = state.now, state.interval
+    task.began, task.began_in = counted_moment(state)
     state.last_request = state.now
-    state.flow_totals[state.interval, task.flow].begun += 1
+    state.flow_totals[task.began_in, task.flow].begun += 1
     open_ledger(state, task)
     count_in(state, task)
 

@@ -1,8 +1,8 @@
 """Which replica of a station a task goes to.
 
-For `least-requests`, the replicas of a set are kept sorted by the number present. That number changes by one
-at a time. So it is enough to swap a replica with the first or last of those that have the same number, which
-a bisection finds.
+For `least-requests`, and behind a front line, the replicas of a set are kept sorted by the number present.
+That number changes by one at a time. So it is enough to swap a replica with the first or last of those that
+have the same number, which a bisection finds.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import numpy as np
 from qplan.core.arrays import Array
 from qplan.core.compiled import helper, inlined
 from qplan.engine.draws import coin
-from qplan.engine.rules import LEAST_REQUESTS, NONE, RANDOM, ROUND_ROBIN
+from qplan.engine.rules import LEAST_REQUESTS, NONE, PULL, RANDOM, ROUND_ROBIN
 from qplan.engine.state import Replica, State, Station, Task
 
 _BALANCING = np.uint64(0x5BD1E995)  # sets these coins apart from a step's other random numbers
@@ -36,7 +36,17 @@ def route(state: State, station: Station, task: Task, salt: Any) -> int:
     if station.open <= 1:
         return start if station.open else NONE
     uniform = coin(task.key + salt + _BALANCING, task.round)
-    return _balance(state.replicas, start, station.open, station.balancer, uniform)
+    balancer = LEAST_REQUESTS if is_pulled(state, station) else station.balancer
+    return _balance(state.replicas, start, station.open, balancer, uniform)
+
+
+@inlined
+def is_pulled(state: State, station: Station) -> bool:
+    """Whether a task that comes now may go only to a replica with a free slot."""
+    if station.front == NONE:
+        return False
+    was_stored = state.is_of_backlog or state.lag > 0
+    return bool(station.balancer == PULL or was_stored or state.replicas[station.front].present)
 
 
 @helper

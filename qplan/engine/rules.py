@@ -15,12 +15,13 @@ NONE = code(-1)  # in place of a task, a step, a station, a law or a timer
 UNLIMITED = 1 << 62  # stands for an infinite count, with room to add to it
 SAME_INSTANT = 4e-15  # times this close, relative to the clock, differ by rounding alone
 
-RANDOM, ROUND_ROBIN, LEAST_REQUESTS, TWO_CHOICES = codes(4)
+RANDOM, ROUND_ROBIN, LEAST_REQUESTS, TWO_CHOICES, PULL = codes(5)
 BALANCERS = {
     "random": RANDOM,
     "round-robin": ROUND_ROBIN,
     "least-requests": LEAST_REQUESTS,
     "two-choices": TWO_CHOICES,
+    "pull": PULL,
 }
 
 # How waits are recorded: each as it ends; or summed over a visit to the station; or summed over the visit to
@@ -39,6 +40,10 @@ class Rules:
 
     A station with an `owner` has a set of replicas inside each replica of that owner. Where a controller
     changes `count` or `replicas`, they are the most that it may set.
+
+    A station may also have one line in front of all its replicas, from which each takes a task when it has
+    a free slot. With `PULL`, that is the only line. With another balancer, tasks wait there while no replica
+    is open, or behind a backlog.
     """
 
     count: float
@@ -50,6 +55,7 @@ class Rules:
     pace_counts_line: bool = False  # whether `pace` is given all who are present, in service or in line
     replicas: int = 1
     balancer: int = RANDOM
+    has_front_line: bool = False
     owner: int = NONE
     waits: int = EACH_WAIT
     good_wait: float = 0.0  # the longest wait that counts as in time
@@ -59,6 +65,7 @@ class Rules:
     cores: float = math.inf  # that the servers of one replica share, where those are workers
     cpu_limit: float = math.inf  # in cores, on average over each `cpu_period`
     cpu_period: float = 1.0
+    is_scraped: bool = False  # whether a controller reads the CPU time of each replica
 
     @property
     def capacity(self) -> float:
@@ -76,8 +83,8 @@ class Rules:
 
     @property
     def meters_cpu(self) -> bool:
-        """Whether a busy server may be using no core."""
-        return math.isfinite(min(self.cores, self.cpu_limit))
+        """Whether its CPU time is counted apart, as it must be where a busy server may be using no core."""
+        return self.is_scraped or math.isfinite(min(self.cores, self.cpu_limit))
 
     @property
     def is_paced(self) -> bool:

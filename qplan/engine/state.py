@@ -44,6 +44,9 @@ FLOW = _record(
     parts=_WHOLE,
     work_amplitude=_REAL,  # of a sinusoid, by which its work is stretched
     work_period=_REAL,
+    backlog=_WHOLE,  # of the requests that were there at time 0, those that have no task yet
+    whole_backlog=_WHOLE,
+    store=_LINK,  # where its requests can wait without a task
 )
 
 TASK = _record(
@@ -134,13 +137,23 @@ STATION = _record(
     speed=_REAL,
     owner=_LINK,
     balancer=_WHOLE,
+    front=_LINK,  # a further row of `replicas`, with no slots, for the line in front of them
     # Over all of them
     present=_WHOLE,
     held=_WHOLE,  # slots
     busy=_WHOLE,  # servers at work, not counting those on overtime
     staffed=_REAL,  # servers of open replicas
     open_copies=_WHOLE,
+    starting=_WHOLE,  # replicas that were asked for, and are not open yet
+    draining=_WHOLE,  # replicas that are closed, and still have tasks
+    peak=_WHOLE,  # the most that were open or starting, in the time that is measured
+    stored=_WHOLE,  # who wait without a task, and are not among the `present`
     since=_REAL,  # when its time was last tallied
+    # Counters since time 0, for controllers
+    visits=_REAL,
+    present_time=_REAL,
+    busy_time=_REAL,
+    visits_before_sample=_REAL,
     # Flags
     is_paced=np.bool_,
     meters_cpu=np.bool_,
@@ -150,6 +163,7 @@ STATION = _record(
     overtime=np.bool_,
     counts_in_system=np.bool_,
     is_ranked=np.bool_,  # its replicas are kept in order of the number present
+    is_watched=np.bool_,  # a backlog has not drained while any wait here
 )
 
 REPLICA = _record(
@@ -167,6 +181,8 @@ REPLICA = _record(
     pace=_REAL,
     soonest=_LINK,  # the task that will be done first
     on_clock=_WHOLE,  # tasks
+    cpu_time=_REAL,  # since time 0, where that is metered
+    cpu_before_sample=_REAL,
     # Its CPU limit
     cores_in_use=_REAL,  # while it runs
     period_end=_REAL,
@@ -182,7 +198,12 @@ REPLICA = _record(
 LINE = _record(first=_LINK, last=_LINK)
 
 # From this time on, a station has so many servers or tokens in each of so many replicas, at this speed.
-CHANGE = _record(time=_REAL, station=_LINK, count=_REAL, replicas=_WHOLE, speed=_REAL)
+# A value of NONE stays as it is.
+CHANGE = _record(time=_REAL, station=_LINK, count=_REAL, replicas=_WHOLE, speed=_REAL, starting=_WHOLE)
+
+# The requests at the end of one long line: its row of `stored`, from the position `first` up to `end`.
+STORE = _record(station=_LINK, line=_LINK, first=_WHOLE, end=_WHOLE, first_came_in=_LINK)
+STORED = np.dtype([("time", _REAL), ("flow", np.uint8)])
 
 # For each interval and station. A visit counts towards the interval in which it began.
 TOTALS = _record(
@@ -204,7 +225,8 @@ TOTALS = _record(
     time=_REAL,
     server_time=_REAL,
     capacity_time=_REAL,  # `server_time`, times the speed
-    replica_time=_REAL,
+    replica_time=_REAL,  # of those that are open
+    paid_time=_REAL,  # of those that are starting, open or draining
     cpu_time=_REAL,  # only where it differs from `busy_time`: under a CPU limit, or on shared cores
     throttled_periods=_REAL,
 )
@@ -240,9 +262,11 @@ class State(Shared):
     intervals: Annotated[Array, INTERVAL]
     work_factors: _Reals  # interval × flow
     interval: int
+    own_intervals: int  # those of the timetable. Copies of them follow, for each pace of sampling.
     cycle_start: float
     changes: Annotated[Array, CHANGE]  # in order of time
     next_change: int
+    changes_made: int  # ever
     series_rows: int
     # Stations
     stations: Annotated[Array, STATION]
@@ -263,12 +287,23 @@ class State(Shared):
     arrival_flows: Annotated[Array, np.int64]
     arrived: int  # how many of them have come
     requests: int  # ever offered to a server
+    failures: int  # visits that were ever refused or gave up, and attempts that timed out
     last_request: float
     # Those in the system: requests, and attempts that go on after their caller has timed out
     in_system: int
     in_system_since: float
     watched_level: int  # `level_reached` is set when their number falls to this; or NONE
     level_reached: float
+    # Backlogs
+    stores: Annotated[Array, STORE]
+    stored: Annotated[Array, STORED]  # store × position
+    unreleased: int  # requests that have no task yet
+    has_stored: bool  # ever
+    drained_at: float  # infinite while a backlog is being watched
+    # While a request that has just got its task is on its way to its line
+    lag: float  # how long ago it came
+    lag_in_intervals: int
+    is_of_backlog: bool
     # Tallies
     tallied_at: float  # when all stations were last brought up to date
     totals: Annotated[Array, TOTALS]  # interval × station

@@ -6,23 +6,36 @@ from qplan.engine.calendar import PATIENCE_ENDS, SERVICE_ENDS, cancel, schedule
 from qplan.engine.draws import draw
 from qplan.engine.layout import ENTER
 from qplan.engine.requests import spend
-from qplan.engine.routing import keep_ranked, route
+from qplan.engine.routing import is_pulled, keep_ranked, route
 from qplan.engine.rules import BY_OWNERS_VISIT, NONE
 from qplan.engine.state import IN_LINE, IN_SERVICE, LOST, SERVED, Replica, State, Station, Step, Task
-from qplan.engine.tallies import COMES, GOES, change_in_system, count_unfinished, count_wait, pass_time
-from qplan.engine.tasks import make_ready
+from qplan.engine.tallies import (
+    COMES,
+    GOES,
+    change_draining,
+    change_in_system,
+    count_unfinished,
+    count_wait,
+    pass_time,
+)
+from qplan.engine.tasks import counted_moment, end_lag, make_ready
 
 
 @inlined
 def join(state: State, station: Station, task: Task, step: Step) -> bool:
     """Takes a slot, or a place in line. False if there is neither."""
     task.replica = route(state, station, task, step.salt)
-    task.asked = task.queued = state.now
-    task.asked_in, task.wait, task.was_displaced = state.interval, 0.0, False
+    if station.front != NONE and _stays_in_front(state, station, task, step):
+        task.replica = station.front if _has_room_in_front(state, station, step) else NONE
+    task.asked, task.asked_in = counted_moment(state)
+    task.queued, task.wait, task.was_displaced = task.asked, 0.0, False
+    end_lag(state)
+    station.visits += 1
     if station.preemptive and task.replica != NONE:
         _preempt_for(state, station, task, step)
     state.levels[station.index, station.present].seen += 1
-    if task.replica == NONE or _is_full(station, state.replicas[task.replica], step):
+    is_in_front = task.replica == station.front
+    if task.replica == NONE or (not is_in_front and _is_full(station, state.replicas[task.replica], step)):
         _count_refusal(state, station, task)
         return False
 
@@ -30,8 +43,8 @@ def join(state: State, station: Station, task: Task, step: Step) -> bool:
     change_present(state, station, replica, COMES)
     if station.present + 1 == state.levels.shape[1]:
         state.needs_space = True
-    if _has_free_slot(station, replica):
-        count_wait(state, station, task, 0.0, False)
+    if _has_free_slot(station, replica) and not is_in_front:
+        _end_wait(state, station, task, False)
         _take_slot(state, station, replica, task)
     else:
         lines.append(state, state.lines, task)
@@ -46,8 +59,31 @@ def join(state: State, station: Station, task: Task, step: Step) -> bool:
 
 
 @inlined
+def _stays_in_front(state: State, station: Station, task: Task, step: Step) -> bool:
+    if task.replica == NONE or state.replicas[station.front].present:
+        return True
+    return is_pulled(state, station) and not _can_take(station, state.replicas[task.replica], step)
+
+
+@inlined
+def _can_take(station: Station, replica: Replica, step: Step) -> bool:
+    return bool(replica.is_open and _has_free_slot(station, replica) and replica.present < step.limit)
+
+
+@inlined
+def _has_room_in_front(state: State, station: Station, step: Step) -> bool:
+    """It has the waiting room of all open replicas. With none open, it holds what one replica would."""
+    most_in_one = min(float(station.capacity), step.limit)
+    room = (
+        (most_in_one - min(float(station.slots), step.limit)) * station.open if station.open else most_in_one
+    )
+    return bool(state.replicas[station.front].present < room)
+
+
+@inlined
 def _count_refusal(state: State, station: Station, task: Task) -> None:
     state.totals[task.asked_in, station.index].refused += 1
+    state.failures += 1
     if station.waits == BY_OWNERS_VISIT:
         state.tasks[task.host].visit_outcome = LOST
 
@@ -82,6 +118,8 @@ def change_present(state: State, station: Station, replica: Replica, change: int
     station.present += change
     replica.present += change
     station.busy += busy_at(replica) - was_busy
+    if not replica.is_open and replica.present == (change > 0):  # it has got its first task, or lost its last
+        change_draining(state, station, change)
 
 
 @inlined
@@ -91,6 +129,26 @@ def release(state: State, station: Station, replica: Replica) -> None:
     replica.in_slots -= 1
     station.held -= 1
     serve_line(state, station, replica)
+    if station.front != NONE:
+        pull(state, station, replica)
+
+
+@helper
+def pull(state: State, station: Station, replica: Replica) -> bool:
+    """The replica takes the first in the front line, if it can. Returns whether it did."""
+    front = state.replicas[station.front]
+    if not front.present:
+        return False
+    task = state.tasks[lines.most_urgent(state.lines, front.index)]
+    if not _can_take(station, replica, state.steps[task.step]):
+        return False
+    lines.remove(state, state.lines, task)
+    change_present(state, station, front, GOES)
+    change_present(state, station, replica, COMES)
+    task.replica = replica.index
+    lines.append(state, state.lines, task)
+    serve_line(state, station, replica)
+    return True
 
 
 @inlined

@@ -156,15 +156,16 @@ def wake(state: State, task: Task) -> int:
 @inlined
 def work_factor(state: State, flow: int) -> float:
     """The factor by which a profile stretches the work that this flow asks for now."""
-    factor: float = state.work_factors[state.interval, flow]
+    factor: float = state.work_factors[state.interval - state.lag_in_intervals, flow]
     return factor * _wave_factor(state, flow) if state.flows[flow].work_amplitude else factor
 
 
 @helper
 def _wave_factor(state: State, flow: int) -> float:
-    interval = state.intervals[state.interval]
-    start = state.cycle_start + (state.intervals[state.interval - 1].end if state.interval else 0.0)
-    turns = (interval.true_start + (state.now - start) * interval.true_pace) / state.flows[flow].work_period
+    index = (state.interval - state.lag_in_intervals) % state.own_intervals
+    interval = state.intervals[index]
+    passed = state.now - state.lag - state.cycle_start - (state.intervals[index - 1].end if index else 0.0)
+    turns = (interval.true_start + passed * interval.true_pace) / state.flows[flow].work_period
     return float(1 + state.flows[flow].work_amplitude * math.sin(2 * math.pi * turns))
 
 

@@ -20,8 +20,11 @@ def pass_time(state: State, station: Station) -> None:
     span, station.since = state.now - station.since, state.now
     totals, interval = state.totals[state.interval, station.index], state.intervals[state.interval]
     state.levels[station.index, station.present].time += span * interval.weight
-    totals.present_time += span * station.present
-    totals.busy_time += span * station.busy
+    present_time, busy_time = span * (station.present + station.stored), span * station.busy
+    totals.present_time += present_time
+    totals.busy_time += busy_time
+    station.present_time += present_time
+    station.busy_time += busy_time
     if station.present >= station.capacity + max(station.held - station.slots, 0):
         totals.full_time += span
     if interval.row != NO_ROW:
@@ -32,19 +35,19 @@ def pass_time(state: State, station: Station) -> None:
 
 @helper
 def _record_counts(state: State, station: Station, row: int, time: float) -> None:
-    record(state.present_by_row, row, float(station.present), time, COARSE)
+    record(state.present_by_row, row, float(station.present + station.stored), time, COARSE)
     record(state.held_by_row, row, float(station.held), time, COARSE)
 
 
 @inlined
-def _pass_time_in_system(state: State) -> None:
+def pass_time_in_system(state: State) -> None:
     state.in_system_time[state.interval] += (state.now - state.in_system_since) * state.in_system
     state.in_system_since = state.now
 
 
 @inlined
 def change_in_system(state: State, change: int) -> None:
-    _pass_time_in_system(state)
+    pass_time_in_system(state)
     state.in_system += change
     if state.in_system <= state.watched_level:
         state.level_reached, state.watched_level = state.now, NONE
@@ -54,7 +57,7 @@ def change_in_system(state: State, change: int) -> None:
 def pass_all_time(state: State) -> None:
     """Brings all tallies up to now. Call before the interval ends, or a station's settings change."""
     span, state.tallied_at = state.now - state.tallied_at, state.now
-    _pass_time_in_system(state)
+    pass_time_in_system(state)
     for index in range(state.stations.shape[0]):
         station, totals = state.stations[index], state.totals[state.interval, index]
         pass_time(state, station)
@@ -62,9 +65,19 @@ def pass_all_time(state: State) -> None:
         totals.server_time += span * station.staffed
         totals.capacity_time += span * station.staffed * station.speed
         totals.replica_time += span * station.open_copies
+        totals.paid_time += span * (station.starting + station.open_copies + station.draining)
+        if span > 0 and state.intervals[state.interval].weight:
+            station.peak = max(station.peak, station.starting + station.open_copies)
         if station.meters_cpu:
             for replica in range(station.first, station.first + station.copies):
                 work_clock.catch_up(state, station, state.replicas[replica])
+
+
+@helper
+def change_draining(state: State, station: Station, change: int) -> None:
+    """`pass_all_time` will apply the new count from its last call on, so this corrects for that."""
+    state.totals[state.interval, station.index].paid_time -= change * (state.now - state.tallied_at)
+    station.draining += change
 
 
 @inlined
@@ -93,6 +106,7 @@ def count_wait(state: State, station: Station, task: Task, span: float, gave_up:
     totals = state.totals[task.asked_in, station.index]
     totals.wait_sum += span
     totals.gave_up += gave_up
+    state.failures += gave_up
     if not task.was_displaced:
         totals.admitted += 1
         totals.waited += (span > 0) | gave_up

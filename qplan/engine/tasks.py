@@ -9,6 +9,21 @@ from qplan.engine.state import ENDED, RUNNING, State, Step, Task
 
 
 @inlined
+def counted_moment(state: State) -> tuple[float, int]:
+    """The time and the interval in which a step counts as taken: now, unless its request was stored.
+
+    A request of the backlog counts towards the last interval, which is not measured.
+    """
+    interval = state.own_intervals - 1 if state.is_of_backlog else state.interval - state.lag_in_intervals
+    return state.now - state.lag, interval
+
+
+@inlined
+def end_lag(state: State) -> None:
+    state.lag, state.lag_in_intervals, state.is_of_backlog = 0.0, 0, False
+
+
+@inlined
 def new_task(state: State, step: int, key: Any, flow: int, arrival: int) -> Task:
     task = state.tasks[state.free]
     state.free = task.behind
@@ -17,12 +32,20 @@ def new_task(state: State, step: int, key: Any, flow: int, arrival: int) -> Task
     task.step, task.key, task.flow, task.priority = step, key, flow, state.flows[flow].priority
     task.arrival, task.log_row = arrival, arrival - 1
     task.status, task.round, task.ledger = RUNNING, 0, task.index
-    task.born, task.born_in = state.now, state.interval
+    task.born, task.born_in = counted_moment(state)
     task.parent = task.newest = task.last_branch = task.event = task.entry = NONE
     task.children = task.unjoined = 0
     task.is_on_overtime = False
     task.is_branch = task.has_failed_branch = task.is_abandoned = task.is_withdrawn = task.is_counted = False
     return task
+
+
+@inlined
+def new_request(state: State, index: int) -> Task:
+    """The task of this flow's next arrival."""
+    flow = state.flows[index]
+    flow.arrivals += 1
+    return new_task(state, flow.first_step, derived_key(flow.key, flow.arrivals), index, flow.arrivals)
 
 
 @inlined

@@ -28,6 +28,7 @@ INTERVAL = np.dtype(
 class Timetable:
     intervals: Array
     closing: float = math.inf  # after which nobody arrives, and users send no more
+    can_be_sampled: bool = False  # whether a sample may stand for a quiet stretch
 
     @classmethod
     def of(cls, edges: Floats, closing: float = math.inf) -> Timetable:

@@ -49,6 +49,7 @@ def _metered_time(state: State, station: Station, replica: Replica) -> float:
     if station.cpu_quota < math.inf and replica.cores_in_use:
         span = throttling.running_time(state, station, replica)
     state.totals[state.interval, station.index].cpu_time += span * replica.cores_in_use
+    replica.cpu_time += span * replica.cores_in_use
     return span
 
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from qplan.core.errors import InputError, NoExactMethodError, quote
+from qplan.core.errors import FieldPath, InputError, NoExactMethodError, quote
 from qplan.core.fields.formulas import Term
 from qplan.core.fields.quantities import SECONDS, parse_time_unit, parse_whole
 from qplan.core.fields.spec import Context, Reader, Spec
@@ -19,6 +20,7 @@ from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.solution import Solution
 from qplan.core.result import Result
 from qplan.models.collapse import NO_COLLAPSE
+from qplan.models.completion import Completion
 from qplan.models.failures import Failure
 from qplan.models.fields.conditions import Condition, TargetsField
 from qplan.models.fields.measured import MeasurementSpec
@@ -71,6 +73,11 @@ class Model(Spec):
     metrics: ClassVar[Catalog]
     metric_names_vary: ClassVar[bool] = False  # whether `catalog` can hold names that `metrics` lacks
 
+    @classmethod
+    def completed(cls, data: dict[str, Any], folder: Path) -> Completion:
+        """The fields as they were written, and any that come from other files."""
+        return Completion(data)
+
     @property
     def decision(self) -> str | None:
         """The setting that `optimize` varies by default."""
@@ -93,6 +100,13 @@ class Model(Spec):
     def catalog(self) -> Catalog:
         """The metrics of this very system, for a model where they depend on its fields."""
         return self.metrics
+
+    def metric_for(self, place: FieldPath) -> str | None:
+        """The metric that a setting stands for in a `cost`, where the system itself changes that setting."""
+        return None
+
+    def check_judgeable(self) -> None:
+        """Raises InputError if something is left out that a verdict on any target would depend on."""
 
     def failures(self) -> list[Failure]:
         """The shares of requests that it can lose, and that a target on a time must therefore bound."""

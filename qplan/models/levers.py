@@ -13,7 +13,7 @@ from qplan.processes.station import Station
 
 # These metrics still change when the capacity that is added is never used.
 IDLE_METRICS = ("utilization", "occupancy", "staff", "cost", "server_hours", "staff_hours")
-_HASTEN_RECOVERY = ("servers", "replicas", "speed", "scale", "rate")
+_HASTEN_RECOVERY = ("servers", "replicas", "speed", "scale", "rate", "min", "max", "cpu_limit")
 _HOURS = ("server_hours", "staff_hours")
 # These are taken to move as `utilization` does, or against it.
 _WITH_THE_LOAD = {"work_left": 1, "time_to_collapse": -1}
@@ -103,12 +103,15 @@ def on_shared_cores(levers: dict[str, Lever], station: Station) -> dict[str, Lev
 def over_time(levers: Mapping[str, Lever]) -> dict[str, Lever]:
     """The levers for a stretch of time, where no direction is proved.
 
-    A setting that lowers the utilization is assumed to hasten the recovery from an incident.
+    A setting that lowers the utilization is assumed to hasten the recovery from an incident, or a backlog.
     """
     kept = {}
     for path, lever in levers.items():
         if sign := lever.direction("utilization") if path.rpartition(".")[2] in _HASTEN_RECOVERY else None:
-            worse, better = ("recovery_time_mean", "recovery_time_p*"), ("recovery_probability",)
+            worse, better = (
+                ("recovery_time_mean", "recovery_time_p*", "drain_time_mean", "drain_time_p*"),
+                ("recovery_probability",),
+            )
             rises, falls = (worse, better) if sign > 0 else (better, worse)
             lever = replace(lever, rises=(*lever.rises, *rises), falls=(*lever.falls, *falls))
         kept[path] = replace(lever, proved=(), collapses=False)

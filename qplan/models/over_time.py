@@ -18,14 +18,15 @@ from qplan.core.fields.quantities import SECONDS
 from qplan.core.fields.spec import Context
 from qplan.core.fields.types import Flag, Time, keyword
 from qplan.core.findings import Finding
+from qplan.core.findings.days import Drains
 from qplan.core.findings.stations import Assumed, Assumption
 from qplan.core.metrics.catalog import Catalog
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.over_time import TimeFacts, with_time
-from qplan.core.result import Clock, Notice, Unit
+from qplan.core.result import Clock, Notice, Result, Unit
 from qplan.models.base import Model
 from qplan.models.collapse import NO_COLLAPSE, time_by_simulation
-from qplan.models.fields.incidents import CAN_CHANGE_HINT, Incidents
+from qplan.models.fields.incidents import CAN_CHANGE_HINT, Change, Incidents
 from qplan.models.fields.schedules import Scheduled
 from qplan.models.horizon import check_series_length, even_times, horizon_is_missing
 from qplan.models.levers import Lever, over_time
@@ -103,6 +104,11 @@ class TimedModel(Model):
         return dotted(path)
 
     @property
+    def backlog_size(self) -> int:
+        """The requests that are already there at time 0."""
+        return 0
+
+    @property
     def paid_share(self) -> float | None:
         """The share of paid time that is spent serving, or None in a model that has no staff."""
         return None
@@ -120,6 +126,7 @@ class TimedModel(Model):
             has_staff=self.paid_share is not None,
             has_incidents=bool(self.incidents),
             has_end=self.timeline.start != "periodic",
+            has_backlog=self.backlog_size > 0,
         )
 
     @property
@@ -165,13 +172,22 @@ class TimedModel(Model):
     def simulator(self) -> Simulator:
         """A cycle with too many events for the long-run simulator is run as a day that repeats."""
         timeline, rate = self.timeline, sum(each.rate for each in self.loads().values())
-        if timeline is None and self._period and rate * self._period > _LONG_CYCLE:
+        if timeline is None and self._period and self.is_long_cycle(rate, self._period):
             timeline = self.cycle()
         if timeline is None:
             return self.replay() if self.has_log else self.long_run()
         from qplan.simulation.days.simulator import DaySimulator
 
         return DaySimulator(self.day(timeline), self.time_facts(timeline))
+
+    def is_long_cycle(self, rate: float, period: float) -> bool:
+        return rate * period > _LONG_CYCLE
+
+    def add_drain_time(self, result: Result) -> None:
+        if self.backlog_size and (time := result.metrics.get("drain_time_mean")) is not None:
+            result.findings.insert(
+                0, Drains(self.backlog_size, time, "drain_time_mean" in result.bound_signs)
+            )
 
     def levers(self) -> Mapping[str, Lever]:
         return over_time(self.steady_levers()) if self.timeline else self.steady_levers()
@@ -198,7 +214,9 @@ class TimedModel(Model):
 
     @cached_property
     def timeline(self) -> Timeline | None:
-        asks = self.horizon or self.step or self.start or self.incidents or self.schedules
+        asks = (
+            self.horizon or self.step or self.start or self.incidents or self.schedules or self.backlog_size
+        )
         return self.cycle() if asks or self._forecast_edges is not None else None
 
     def cycle(self) -> Timeline:
@@ -258,8 +276,8 @@ class TimedModel(Model):
             return self.horizon or end
         if horizon := self.horizon or max(spans, default=self._period):
             return horizon
-        if self.incidents:
-            raise horizon_is_missing("of the incidents")
+        if self.incidents or self.backlog_size:
+            raise horizon_is_missing("of the incidents" if self.incidents else "of the backlog")
         raise horizon_is_missing("of the schedule" if self.schedules else "of `step` or `start`")
 
     def _jumps(self, horizon: float) -> Floats:
@@ -306,10 +324,17 @@ class TimedModel(Model):
     def _start(self) -> str:
         if self.has_log and self.start not in (None, "empty"):
             raise InputError("a log is replayed from an empty system", "leave it out", ("start",))
-        if self.start or self.has_log:
+        if self.backlog_size and self.start not in (None, "empty"):
+            raise InputError("the backlog says what is there at time 0", "leave it out", ("start",))
+        if self.start or self.has_log or self.backlog_size:
             return self.start or "empty"
         is_one_cycle = self.horizon is None and self._forecast_edges is None
         return "steady" if self.incidents else "periodic" if is_one_cycle else "empty"
+
+    @property
+    def planned_incidents(self) -> list[Change]:
+        """Those whose effect is known before the run."""
+        return self.incidents or []
 
     def _courses(self, times: Mapping[FieldPath, Floats], middles: Floats) -> dict[FieldPath, Course]:
         """The value of each varying setting in each segment, both as planned and with the incidents.
@@ -321,7 +346,7 @@ class TimedModel(Model):
             for path, each in self.schedules.items()
         }
         actual, settings = dict(planned), {}
-        for change in self.incidents or ():
+        for change in self.planned_incidents:
             path, settings[change.setting.path] = change.setting.path, change
             planned.setdefault(path, np.full(len(middles), change.setting.value))
             actual[path] = change.applied(actual.get(path, planned[path]), middles)

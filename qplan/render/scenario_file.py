@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from qplan.scenario.yaml_reader import NULLS
+from qplan.io.yaml_reader import NULLS
 
 _WIDTH = 100
 
@@ -71,11 +71,11 @@ def _as_text(value: Any) -> Any:
 
 
 def moved(value: Any, old: Path, new: Path, key: str = "") -> Any:
-    """Fields that were in the `old` folder, with each relative `path` as it reads from the `new` one."""
+    """Fields that were in the `old` folder, with each relative path as it reads from the `new` one."""
     if isinstance(value, Mapping):
         return {name: moved(item, old, new, str(name).lower()) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [moved(item, old, new, key) for item in value]
-    if key.rpartition(".")[2] == "path" and value is not None and not os.path.isabs(str(value)):
+    if key.rpartition(".")[2] in ("path", "manifest") and value is not None and not os.path.isabs(str(value)):
         return os.path.relpath(old.resolve() / str(value), new.resolve())
     return value

@@ -73,6 +73,8 @@ def checked(
             faults.append(fault.under(*path) if path else replace(fault, file=f"--target {quote(text)}"))
     if faults or model is None:
         raise InputError.of(faults)
+    if targets:
+        model.check_judgeable()
     targets = [with_safe_limit(target, model, context) for target in targets]
     catalog = catalog.extended([collapse_metric(model, targets)])
     targets = with_implied(targets, model, catalog, for_schedule)
@@ -83,8 +85,10 @@ def _follows_from(fault: Fault, earlier: list[Fault]) -> bool:
     return any(other.line and other.path and covers(other.path, fault.path) for other in earlier)
 
 
-def _priced(model: Model, settings: Settings, path: str) -> float:
-    """In a cost, a schedule stands for its mean over time."""
+def _priced(model: Model, settings: Settings, path: str) -> float | str:
+    """A number, or the name of a metric. In a cost, a count that varies stands for its mean over time."""
+    if metric := model.metric_for(settings[path].place):
+        return metric
     if isinstance(model, TimedModel) and settings[path].is_schedule:
         return model.mean_setting(settings[path].place)
     return settings.number(path)

@@ -26,18 +26,21 @@ class Cost:
     def read(
         cls,
         formula: Term,
-        number_at: Callable[[str], float],
+        number_at: Callable[[str], float | str],
         paths: list[str],
         catalog: Catalog,
         time_unit: str,
     ) -> Cost:
-        """`number_at` gives a setting, of which the scenario has these `paths`."""
+        """`number_at` gives a setting, or the metric that it stands for. The scenario has these `paths`."""
         if not formula.names:
             raise InputError("the formula names no setting or metric", "write one such as `40 * servers`")
         settings, metrics = {}, {}
         for name in formula.names:
             try:
-                settings[name] = number_at(name)
+                if isinstance(priced := number_at(name), str):
+                    metrics[name] = catalog.find(priced)
+                else:
+                    settings[name] = priced
             except InputError:
                 try:
                     metrics[name] = catalog.find(name)

@@ -9,9 +9,9 @@ from typing import Any
 from qplan.core.errors import Fault, InputError, QplanError, quote
 from qplan.core.progress import WAITING, activity
 from qplan.io.files import STANDARD_INPUT, read_text
+from qplan.io.yaml_reader import Document, read_documents
 from qplan.scenario.origin import Origin
 from qplan.scenario.scenario import Scenario
-from qplan.scenario.yaml_reader import Document, read_documents
 
 MAX_SCENARIO_BYTES = 10_000_000
 

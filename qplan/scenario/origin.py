@@ -8,8 +8,8 @@ from typing import Any
 
 from qplan.core.errors import Fault, FieldPath, dotted, quote
 from qplan.core.fields.spec import fold
+from qplan.io.yaml_reader import Document
 from qplan.scenario.paths import covers, value_at
-from qplan.scenario.yaml_reader import Document
 
 
 @dataclass(frozen=True)

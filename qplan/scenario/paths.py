@@ -7,7 +7,7 @@ from typing import Any
 
 from qplan.core.errors import FieldPath, InputError, dotted, quote, suggest
 from qplan.core.fields.spec import fold
-from qplan.scenario.yaml_reader import MAX_DEPTH, NULLS, read_documents
+from qplan.io.yaml_reader import MAX_DEPTH, NULLS, read_documents
 
 
 def split_assignment(text: str, example: str = "tokens=5") -> tuple[str, str]:

@@ -15,6 +15,8 @@ from qplan.core.fields.spec import Context, fold
 from qplan.core.fields.units import override_notices
 from qplan.core.result import Notice
 from qplan.models import PURPOSES, model_named
+from qplan.models.base import Model
+from qplan.models.completion import Completion
 from qplan.scenario.checking import Checked, checked
 from qplan.scenario.origin import Origin
 from qplan.scenario.paths import resolve, value_at, with_value, without
@@ -124,11 +126,23 @@ class Scenario:
 
     @cached_property
     def settings(self) -> Settings:
-        """Raises InputError if the scenario names no model."""
+        """Raises InputError if the scenario names no model, or a manifest that cannot be read."""
+        return Settings(self._model, self.completion.data, self.time_unit)
+
+    @cached_property
+    def completion(self) -> Completion:
+        model = self._model
+        try:
+            return model.completed(self._data, self.folder)
+        except QplanError as error:
+            raise self.locate(error) from None
+
+    @cached_property
+    def _model(self) -> type[Model]:
         try:
             if self.setting("model") is None:
                 raise InputError("this field is required", f"add `model:` with one of {', '.join(PURPOSES)}")
-            return Settings(model_named(self.setting("model")), self._data, self.time_unit)
+            return model_named(self.setting("model"))
         except InputError as error:
             faults = [*self._origin.document.faults, error.faults[0].under("model")]
             raise self.locate(InputError.of(faults)) from None
@@ -141,8 +155,9 @@ class Scenario:
         try:
             read = checked(settings, context, self.target_texts, origin.document.faults, self._for_schedule)
         except QplanError as error:
+            error.faults = tuple(map(self.completion.locate, error.faults))
             raise self.locate(error) from None
-        return read._replace(notices=[*read.notices, *self._doubts])
+        return read._replace(notices=[*self.completion.notices, *read.notices, *self._doubts])
 
     def locate(self, error: QplanError) -> QplanError:
         """Gives each of the error's faults its file and line, or the override that caused it."""

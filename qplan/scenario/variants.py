@@ -97,6 +97,12 @@ def with_changes(scenario: Scenario, changes: Changes) -> tuple[Scenario, str]:
         for path, amount in (getattr(changes, operation) or {}).items():
             try:
                 setting = changeable(scenario, path)
+                if operation != "set" and scenario.checked.model.metric_for(setting.place):
+                    hint = (
+                        "change `autoscale.min` and `autoscale.max`; or use an incident, to lose some for"
+                        " a while"
+                    )
+                    raise InputError("the autoscaler would undo this at once", hint)
                 if operation == "set":
                     value = amount
                 elif setting.is_schedule:

@@ -6,7 +6,8 @@ One run:
     patterns.py     steps that several models use, such as retries
     runner.py       a run of a program on the engine
     sources.py      where tasks come from: arrival processes (arrivals.py) or a log
-    controllers.py  what steers a run: schedules and incidents
+    controllers.py  what steers a run: schedules, incidents and backlogs
+    autoscaling/    autoscalers, which steer it too
     monitor.py      whether a run has settled, grows without end or is deadlocked
 
 The windows in which runs are measured, each a `Simulator` (simulator.py):

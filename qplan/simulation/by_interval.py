@@ -19,6 +19,7 @@ from qplan.core.metrics.over_time import NEVER_SERVED, SolutionOverTime, TimeFac
 from qplan.core.result import Unit
 from qplan.engine import histogram
 from qplan.engine.engine import BY_INTERVAL
+from qplan.engine.sampling import PACES
 from qplan.engine.timetable import Timetable
 from qplan.simulation.memory import tallied_clump
 from qplan.simulation.program import Reader
@@ -40,16 +41,24 @@ class Part(Sample):
         self._factors = intervals["weight"][self._chosen]
         if has_end:  # no plan says how congested each interval of a day is
             self._clump *= tallied_clump(self)
-        # In a shortened interval, one observation stands for this many.
-        self._clump *= self._factors.max()
+        # In a shortened interval, or in a sample, one observation stands for this many.
+        self._clump *= self._weights_by_pace[self._time_by_pace > 0].max(initial=1.0)
+
+    @cached_property
+    def _time_by_pace(self) -> Floats:
+        return np.asarray(self._whole["time_by_pace"].sum(axis=0)[:, self._chosen])
+
+    @cached_property
+    def _weights_by_pace(self) -> Floats:
+        return np.outer((1, *PACES)[: len(self._time_by_pace)], self._factors)
 
     @cached_property
     def stands_for(self) -> float:  # type: ignore[override]
-        times = self._whole["time"][0, self._chosen, 0] if self._factors.max() > 1 else np.zeros(1)
-        return float(times @ self._factors / times.sum()) if times.any() else 1.0
+        times = self._time_by_pace
+        return float(np.average(self._weights_by_pace, weights=times)) if times.any() else 1.0
 
     def __getitem__(self, key: str) -> Floats:
-        if key not in BY_INTERVAL:
+        if key not in BY_INTERVAL and key != "held_back":
             return self._whole[key]
         if key not in self._rows:
             self._rows[key] = np.einsum("bi...,i->bi...", self._whole[key][:, self._chosen], self._factors)
@@ -68,7 +77,7 @@ class Part(Sample):
         return SampledDuration(self, rows, slots, rare_length, histogram.COARSE) if rows.any() else NEVER
 
     def present_law(self, station: int, trials: Floats) -> Law:
-        if self._row is None:
+        if self._row is None and not self["stores_used"].any():
             return super().present_law(station, trials)
         return BinnedCount(self, *self._histograms([f"present at {station}"]), trials)
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from qplan.engine.engine import Change, Engine
@@ -42,4 +42,20 @@ class RecoveryWatch:
         if engine.now < self.incidents_end:
             return self.incidents_end
         engine.watch_for(self.level)
+        return math.inf
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """What is there at time 0 of a day, and where requests can wait without a task."""
+
+    counts: Mapping[int, int] = field(default_factory=dict)  # by flow
+    watched: Sequence[int] = ()  # the stations at which nobody waits once it has drained
+    # By flow: the station at which it first waits, if nobody can leave that line or pass another in it.
+    stores: Mapping[int, int] = field(default_factory=dict)
+
+    def tick(self, engine: Engine) -> float:
+        engine.store_arrivals(self.stores)
+        if self.counts:
+            engine.add_backlog(self.counts, self.watched)
         return math.inf

@@ -71,7 +71,8 @@ class Monitor:
     @property
     def events(self) -> float:
         """The services and delays that the run has begun, and the visits that it has refused."""
-        return float(self.run.engine.draws[self._takes_time].sum() + self.run.engine.total("refused").sum())
+        engine, ticks = self.run.engine, self.run.program.tick_cost * self.run.now
+        return float(engine.draws[self._takes_time].sum() + engine.total("refused").sum() + ticks)
 
     def _snapshot(self) -> Floats:
         census, retries = self.run.engine.census, self._hazards.endless_retries
@@ -181,9 +182,11 @@ class Monitor:
                     return
 
     def _could_pass(self, span: float) -> bool:
-        """Whether a backlog could grow for this long only because of a burst, or of one long draw."""
+        """Whether a backlog could grow for this long only by a burst, a long draw or a slow autoscaler."""
         longest_draw = self.run.engine.longest_draws[self._takes_time].max(initial=0.0)
-        return bool(span < max(_BURSTS * self._burst, 2 * longest_draw))
+        return bool(
+            span < max(_BURSTS * self._burst, 2 * longest_draw, 4 * self.run.program.autoscaler_memory)
+        )
 
     def _blame_for_crowding(self) -> bool:
         """The engine is full. Marks the largest backlog, if it rose for longer than a stall explains."""

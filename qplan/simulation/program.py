@@ -9,7 +9,9 @@ from qplan.core.errors import FieldPath
 from qplan.engine.layout import Layout
 from qplan.processes.arrivals import Arrivals
 from qplan.processes.profiles import Profile
-from qplan.simulation.controllers import Controller
+from qplan.simulation.autoscaling.controller import TICK_IN_EVENTS, ScaledStation
+from qplan.simulation.autoscaling.quiet import Cells, Usage
+from qplan.simulation.controllers import Backlog, Controller
 from qplan.simulation.simulator import SimulatedSolution
 from qplan.simulation.sources import Source
 from qplan.simulation.statistics import Sample
@@ -67,6 +69,10 @@ class Program:
     settings: Mapping[int, Settings] = field(default_factory=dict)  # by station
     controllers: tuple[Controller, ...] = ()
     hazards: Hazards = Hazards()
+    backlog: Backlog = field(default_factory=Backlog)  # which only a day makes use of
+    autoscaled: tuple[ScaledStation, ...] = ()
+    usage: Usage | None = None  # where a formula gives it
+    cells: Cells | None = None  # if a sample may stand for a quiet stretch
 
     @property
     def arrivals(self) -> Arrivals:
@@ -76,6 +82,15 @@ class Program:
     @property
     def event_rate(self) -> float:
         return self.opening_event_rate + sum(source.event_rate for source in self.sources.values())
+
+    @property
+    def tick_cost(self) -> float:
+        """Of the autoscalers, as events in a unit of time."""
+        return TICK_IN_EVENTS * sum(each.settings.tick_rate for each in self.autoscaled)
+
+    @property
+    def autoscaler_memory(self) -> float:
+        return max((each.settings.memory for each in self.autoscaled), default=0.0)
 
     @property
     def has_log(self) -> bool:

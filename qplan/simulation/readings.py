@@ -53,6 +53,7 @@ class StationFacts:
     can_waste: bool = False
     rare_wait: float = math.inf  # a bound on the mean of a wait that a run never saw
     rules: Rules = _PLAIN_SERVERS  # of its servers, where those may have cores or a CPU limit
+    hour: float = 3600.0  # in the unit of time
 
 
 class Readings:
@@ -96,7 +97,11 @@ class StationReadings(Readings):
 
     def busy(self, pool: Pool) -> float:
         """The mean number of one replica's servers or tokens that are in use."""
-        return float(self.total("busy_time", pool.station).sum() / self.time.sum()) / pool.copies
+        return float(self.total("busy_time", pool.station).sum()) / self._replica_time(pool)
+
+    def _replica_time(self, pool: Pool) -> float:
+        """If none was ever open, that of one."""
+        return float(self.total("replica_time", pool.station).sum() or self.time.sum())
 
     def _occupancy(self, pool: Pool | None, busy: str = "busy_time") -> Estimate:
         if pool is None or math.isinf(pool.count):
@@ -124,6 +129,22 @@ class StationReadings(Readings):
         periods = self.total("replica_time", station) / rules.cpu_period
         can_run_out = rules.cpu_limit < min(rules.count, rules.cores)
         return self._share(can_run_out, self.total("throttled_periods", station), periods)
+
+    @property
+    def replicas_mean(self) -> Estimate:
+        return self.sample.ratio(self.at_door("paid_time"), self.time)
+
+    @property
+    def replicas_ready(self) -> Estimate:
+        return self.sample.ratio(self.at_door("replica_time"), self.time)
+
+    @property
+    def replica_hours(self) -> Estimate:
+        return self.sample.ratio(self.at_door("paid_time"), self.sample["days"] * self.known.hour)
+
+    @property
+    def replicas_peak(self) -> Estimate:
+        return self.sample.ratio(self.sample["peaks"][:, self._door], self.sample["days"])
 
     @property
     def token_occupancy(self) -> Estimate:
@@ -191,7 +212,7 @@ class StationReadings(Readings):
         limit = self.known.rules.cpu_limit if pool is self.known.servers else math.inf
         if math.isinf(count := min(pool.count, limit)):
             return Slots()
-        time = float(self.time.sum()) * pool.copies
+        time = self._replica_time(pool)
         if self.sample.has_end and pool.copies == 1:  # the count may follow a schedule
             count = max(float(self.total("server_time", pool.station).sum()) / time, 1.0)
         busy, rate = self.busy(pool), float(self.offered.sum()) / time

@@ -6,11 +6,15 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
 from qplan.engine.engine import MAX_AT_ONCE, Engine
 from qplan.engine.timetable import Timetable
+from qplan.simulation.autoscaling.controller import Autoscaler
+from qplan.simulation.autoscaling.quiet import QuietWatch
+from qplan.simulation.autoscaling.record import Record
 from qplan.simulation.program import Program
 from qplan.simulation.simulator import Replication
 from qplan.simulation.sources import Feed, Phase
@@ -25,12 +29,22 @@ class Run:
     ) -> None:
         self.program, self._replication = program, replication
         profiles = {flow: profile for flow, profile in program.work_profiles.items() if profile}
+        timetable = replace(timetable, can_be_sampled=program.cells is not None)
         self.engine = Engine(program.layout, timetable, profiles, replication.rng("tasks"), most_tasks)
         self.feed = Feed(program.sources, program.opening, replication, timetable.closing)
+        self._closing, self._record = timetable.closing, Record(timetable, len(program.layout.stations))
+        self._rngs = [replication.rng(f"autoscaler {each.door}") for each in program.autoscaled]
+        self.events_skipped = 0.0  # by sampling quiet stretches
         self._start_controllers()
 
     def _start_controllers(self) -> None:
-        self._controllers = [copy(each) for each in self.program.controllers]
+        program = self.program
+        self._autoscalers = [
+            Autoscaler(each, self._record, rng)
+            for each, rng in zip(program.autoscaled, self._rngs, strict=True)
+        ]
+        self._quiet = QuietWatch(program.cells) if program.cells else None
+        self._controllers = [*map(copy, program.controllers), *self._autoscalers]
         self._ticks = [each.tick(self.engine) for each in self._controllers]
 
     @property
@@ -43,9 +57,37 @@ class Run:
             yield from self._advance(tick)
             due = self._ticks.index(tick)
             self._ticks[due] = self._controllers[due].tick(self.engine)
+            if tick > self._closing and self.next_due is None:
+                self._ticks = [math.inf] * len(self._ticks)
         yield from self._advance(end)
 
+    @property
+    def next_due(self) -> float | None:
+        """Once the sources are spent: a time up to which something will happen. None if nothing will."""
+        last = self.engine.last_due
+        if last is None and any(each.is_awaited(self.engine) for each in self._autoscalers):
+            return min(self._ticks)
+        return last
+
     def _advance(self, end: float) -> Iterator[None]:
+        if self._quiet is None:
+            yield from self._run_through(end)
+            return
+        while True:
+            start, stretch = self.now, self._quiet.next_stretch(self.engine, end)
+            if stretch.pace == 1:
+                yield from self._run_through(stretch.end)
+            else:
+                length = stretch.end - start
+                self.engine.begin_sample(stretch.pace)
+                yield from self._run_through(start + length / stretch.pace)
+                self.engine.end_sample(stretch.end, length, stretch.pace, stretch.visit_rates, stretch.cores)
+                self.feed.restart(stretch.end)
+                self.events_skipped += stretch.events_skipped
+            if stretch.end >= end:
+                return
+
+    def _run_through(self, end: float) -> Iterator[None]:
         for times, flows, stop in self.feed.until(end):
             for _ in self.engine.advance(times, flows, stop):
                 self._replication.checkpoint()
@@ -56,11 +98,11 @@ class Run:
 
     def finish(self) -> None:
         """Runs on until nothing is left to happen. The sources must have no more arrivals."""
-        while (last := self.engine.last_due) is not None:
+        while (last := self.next_due) is not None:
             self.run_until(max(2 * last, 1e-30))
 
     def tallies(self) -> Tallies:
-        return {**self.engine.tallies(), "gaps": self.feed.gap_sums.copy()}
+        return {**self.engine.tallies(), **self._record.tallies(), "gaps": self.feed.gap_sums.copy()}
 
     def measure_until(self, end: float) -> Tallies:
         self.run_until(end)
@@ -69,7 +111,9 @@ class Run:
     def take_tallies(self) -> Tallies:
         """The tallies of the time since the last call."""
         gaps, self.feed.gap_sums = self.feed.gap_sums, np.zeros_like(self.feed.gap_sums)
-        return {**self.engine.take_tallies(), "gaps": gaps}
+        tallies = {**self.engine.take_tallies(), **self._record.tallies(), "gaps": gaps}
+        self._record.clear()
+        return tallies
 
     def restart(self) -> None:
         """Goes back to time 0 and an empty system, with other random numbers. The tallies are kept."""
@@ -79,6 +123,7 @@ class Run:
 
     def fork(self, rng: np.random.Generator, phase: Phase | None = None) -> Run:
         """A run that goes on from this state with other random numbers. Its tallies mean nothing."""
+        assert not self._autoscalers
         other = copy(self)
         other.feed, other.engine = self.feed.fork(rng, phase), self.engine.fork(rng)
         other._controllers, other._ticks = [copy(each) for each in self._controllers], list(self._ticks)

@@ -36,6 +36,7 @@ class Quantity:
     whole: bool = False
     unlimited: bool = False  # `unlimited` is accepted, and read as None
     vanishing: bool = False  # entries of computed matrices may be as small as they like
+    may_be_zero: bool = False  # although `low` is higher. The mapping that has the field says when.
 
     def parse(self, value: object, time_unit: str) -> float:
         """The number, whether in range or not."""
@@ -45,6 +46,8 @@ class Quantity:
         if self.unlimited and isinstance(value, str | float) and fold(value) in _UNLIMITED:
             return None
         number = self.parse(value, context.time_unit)
+        if number == 0 and self.may_be_zero:
+            return number
         if number < self.low or (self.open_low and number == self.low):
             bound = f"{'above' if self.open_low else 'at least'} {show_number(self.low)}"
             raise InputError(f"must be {bound}, but is {quote(value)}", f"give a value that is {bound}")

@@ -84,3 +84,9 @@ class SessionTimeoutAssumed(ChoiceLeftOpen):
 
 class SessionsScaled(ChoiceLeftOpen):
     code = "scaled-sessions"
+
+
+class Drains(Finding):
+    backlog: int
+    mean_time: float
+    is_a_bound: bool  # from below

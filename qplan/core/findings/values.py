@@ -92,6 +92,12 @@ class Unknowable(Caveat):
     hint: ClassVar[str]  # for the error of a search that can decide nothing
 
 
+class NotDrained(Unknowable):
+    code = "not-drained"
+    hint = "the backlog may outlast the horizon; lengthen `horizon`"
+    share: float  # of the cases
+
+
 class Unconfirmed(Unknowable):
     code = "unconfirmed"
     hint = "the load test does not bear out the fitted law here; test at a higher concurrency"

@@ -22,6 +22,7 @@ _USUALLY_ABSENT = {
     "work_left": "it takes a forecast, or a `horizon`, that is not periodic",
     "staff_hours": "it takes a `queue` with a forecast, or a `horizon`",
     **dict.fromkeys(("recovery_time", "recovery_probability"), "it takes `incidents`"),
+    "drain_time": "it takes a `backlog`",
 }
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from qplan.core.arrays import Floats, Integers
 from qplan.core.findings import Finding
 from qplan.core.findings.days import Recovery, RecoveryLevel, SometimesNoRecovery
+from qplan.core.findings.values import NotDrained
 from qplan.core.metrics.catalog import Catalog, Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.solution import Series, Solution
@@ -55,10 +56,21 @@ _RECOVERY = (
         is_law=True,
     ),
 )
+DRAIN_TIME = Metric(
+    "drain_time",
+    Unit.TIME,
+    "Time to drain",
+    "With a `backlog`: from time 0 until nobody waits.",
+    needs_stability=True,
+    by_interval=False,
+    is_law=True,
+)
 NEVER_SERVED = "some requests are never served, because no server is left for them"
 
 
-def with_time(catalog: Catalog, *, has_staff: bool, has_incidents: bool, has_end: bool = True) -> Catalog:
+def with_time(
+    catalog: Catalog, *, has_staff: bool, has_incidents: bool, has_end: bool = True, has_backlog: bool = True
+) -> Catalog:
     added = [_HOURS]
     if has_staff:
         added.append(_STAFF_HOURS)
@@ -66,6 +78,8 @@ def with_time(catalog: Catalog, *, has_staff: bool, has_incidents: bool, has_end
         added.append(WORK_LEFT)
     if has_incidents:
         added += _RECOVERY
+    if has_backlog:
+        added.append(DRAIN_TIME)
     return catalog.extended(added).over_time()
 
 
@@ -107,7 +121,7 @@ class TimeFacts:
     edges: Floats
     arrival_rates: Floats | None = None  # by interval; None where users send too
     counts: dict[str, Floats] | None = None  # by interval, of each setting that varies
-    servers: Floats | None = None  # by segment: those that are paid for
+    servers: Floats | None = None  # by segment: those that are paid for; NaN under an autoscaler
     hours: Floats | None = None  # the length of each segment
     intervals: Integers | None = None  # the interval that each segment lies in
     paid_share: float | None = None
@@ -166,6 +180,8 @@ class SolutionOverTime(Solution):
             return None
         if not facts.servers.any() and not facts.counts:
             return Estimate.infinite("the servers are unlimited")
+        if np.isnan(facts.servers).any():
+            return Estimate.undefined("an autoscaler sets the servers; ask for `STATION.replica_hours`")
         if metric.name == "server_hours":
             return Estimate.within(float(facts.servers @ facts.hours))
         servers = facts.servers if interval is None else facts.servers[facts.intervals == interval]
@@ -179,8 +195,8 @@ class SolutionOverTime(Solution):
     def is_cheap(self, metric: Metric) -> bool:
         if metric.name == "staff_hours":
             return self.facts.paid_share != 1
-        is_planned = self.facts.counts or self.facts.paid_share
-        return metric.name != "server_hours" or bool(is_planned and np.any(self.facts.servers))
+        is_planned, servers = self.facts.counts or self.facts.paid_share, self.facts.servers
+        return metric.name != "server_hours" or bool(is_planned and servers is not None and servers.max() > 0)
 
     def is_in_series(self, metric: Metric) -> bool:
         """Whether a metric that is reported gets a column."""
@@ -206,6 +222,11 @@ class SolutionOverTime(Solution):
                     low, high = np.array([each.bounds for each in estimates]).T
                     columns |= {f"{metric.name}_low": low, f"{metric.name}_high": high}
         return Series(columns, labels, facts.clock)
+
+
+def drain_time_above(least: float, undrained: float) -> Estimate:
+    """Where this share of the cases have not drained by the horizon, only a lower bound is known."""
+    return Estimate(least, math.inf, interval=(least, math.inf), caveat=NotDrained(undrained))
 
 
 def _likeliest(chance: Estimate) -> float:

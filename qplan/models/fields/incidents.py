@@ -67,6 +67,10 @@ class Change:
             )
         return np.where(is_in_force, changed, values)
 
+    def applied_to_count(self, count: int) -> int:
+        """While it is in force."""
+        return int(self.applied(np.array([float(count)]), np.array([(self.start + self.end) / 2]))[0])
+
 
 def _changes_of(data: Any, context: Context) -> list[Change]:
     """The changes of one incident. Its key `for` is read as `lasting`, because Python reserves `for`."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -37,6 +38,10 @@ class Scheduled(int):
     def written(self, values: list[int]) -> Any:
         """Another schedule for the same times, as a scenario spells it."""
         return values if self.times is None else {"times": self.times.tolist(), "values": values}
+
+
+def count_at_first(count: int) -> int:
+    return int(count.values[0]) if isinstance(count, Scheduled) else count
 
 
 class _ByTimes(Spec):
@@ -77,5 +82,5 @@ def count_or_schedule(count: Quantity, unlimited: int | None = None) -> Reader:
     return Reader(read, schema, lambda: [count, ListOf(WHOLE), _ByTimes, _InAFile])
 
 
-CountOrSchedule = Annotated[int, count_or_schedule(NATURAL)]
+ReplicasOrSchedule = Annotated[int, count_or_schedule(replace(NATURAL, may_be_zero=True))]
 LimitOrSchedule = Annotated[int | None, count_or_schedule(OR_UNLIMITED)]

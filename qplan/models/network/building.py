@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from qplan.core.errors import Fault, FieldPath, InputError, LimitError, dotted, quote, suggest
 from qplan.core.fields.quantities import SECONDS
 from qplan.core.fields.spec import fold
 from qplan.core.result import Notice
-from qplan.models.fields.schedules import Scheduled
+from qplan.models.fields.backlogs import check_backlog
+from qplan.models.fields.schedules import Scheduled, count_at_first
 from qplan.models.fields.stations import check_positive, servers_of
 from qplan.models.network.fields import AttemptFields, FlowSpec, StationSpec, StepSpec
 from qplan.models.network.system import Flow, Node, Step, System
@@ -39,10 +40,10 @@ class Builder:
         time_unit: str,
     ) -> None:
         """`hit` holds the settings that incidents change."""
-        self._hit, self._usual_period = hit, _USUAL_CPU_PERIOD / SECONDS[time_unit]
+        self._hit, self._time_unit = hit, time_unit
         _check_limit(len(stations), MAX_STATIONS, "stations", ("stations",))
         _check_limit(len(flows), MAX_FLOWS, "flows", ("flows",))
-        self._specs, self._scale = stations, scale
+        self._specs, self._scale = [_with_prefetch(spec, flows) for spec in stations], scale
         self._faults: list[Fault] = []
         self._names: set[str] = set()
         self._nodes: dict[int, Node] = {}  # by position
@@ -53,7 +54,7 @@ class Builder:
         built = tuple(self._flow(spec, ("flows", position)) for position, spec in enumerate(flows))
         if self._faults:
             raise InputError.of(self._faults)
-        self.system = System(tuple(self._nodes.values()), built)
+        self.system = System(tuple(self._nodes.values()), built, 3600 / SECONDS[time_unit])
         _check_limit(len(self.system.steps) - len(flows), MAX_STEPS, "steps", ("flows",))
         self._check_use()
 
@@ -86,8 +87,11 @@ class Builder:
         can_vanish = (*path, "replicas") in self._hit or (
             isinstance(spec.replicas, Scheduled) and not spec.replicas.values.all()
         )
+        node = _with_autoscaler(_node_of(spec, owner), spec, self._time_unit)
         node = self._nodes[position] = replace(
-            _node_of(spec, owner), can_vanish=can_vanish, cpu_period=spec.cpu_period or self._usual_period
+            node,
+            can_vanish=can_vanish and not node.holds_visits_back,
+            cpu_period=spec.cpu_period or _USUAL_CPU_PERIOD / SECONDS[self._time_unit],
         )
         _check_limit(node.copies, MAX_COPIES, "replicas in all", (*path, "replicas"))
         return node
@@ -97,7 +101,20 @@ class Builder:
         request = self._attempts(
             spec, Step(dotted(path), steps=self._steps(spec.steps, (*path, "steps"), ())), path
         )
-        flow = Flow(spec.name, request, None, spec.users or 0, spec.think, spec.answer_within, spec.priority)
+        flow = Flow(
+            spec.name,
+            request,
+            None,
+            spec.users or 0,
+            spec.think,
+            spec.answer_within,
+            spec.priority,
+            spec.backlog,
+        )
+        try:
+            check_backlog(spec.backlog, spec.arrivals, _room_at_first(flow), (*path, "backlog"))
+        except InputError as error:
+            self._faults += error.faults
         if spec.arrivals and (source := spec.arrivals.finite_source):
             flow = replace(flow, users=source.sources, think=exponential(source.rate))
         elif spec.arrivals:
@@ -175,6 +192,11 @@ class Builder:
                 is_serial = not any(step.parallel or (step.timeout and not step.at) for step in steps)
                 most = min(node.serving.slots, node.tokens if is_serial else math.inf)
                 check_positive(spec.usl.law, most, ("stations", position, "usl"))
+            if node.autoscale and node.autoscale.cpu and not any(step.service for step in steps):
+                message = f"no `service` runs on {node.name} itself, so it would never use any CPU"
+                raise InputError(
+                    message, "give it work, or another target", ("stations", position, "autoscale", "cpu")
+                )
             if unused := _unused(spec, node, steps):
                 self.notices.append(Notice("unused", unused))
 
@@ -187,7 +209,8 @@ def _node_of(spec: StationSpec, owner: Node | None) -> Node:
         servers_of(spec, exponential(1.0), *line),
         spec.discipline == "preemptive" and spec.servers is not None,
         replicas=spec.replicas,
-        balancer=spec.balancer,
+        first_replicas=count_at_first(spec.replicas),
+        balancer=spec.chosen_balancer,
         owner=owner,
         cpu_limit=spec.cpu_limit or math.inf,
         reports_cpu=bool(spec.cpu_limit or spec.cpu_request),
@@ -196,6 +219,47 @@ def _node_of(spec: StationSpec, owner: Node | None) -> Node:
         return node
     room = math.inf if spec.waiting_room is None else spec.waiting_room
     return replace(node, tokens=spec.tokens, token_room=room, token_patience=spec.patience if room else None)
+
+
+def _with_autoscaler(node: Node, spec: StationSpec, time_unit: str) -> Node:
+    """A count at time 0 that is outside its bounds is taken to have been put right already."""
+    if (own := spec.autoscale) is None:
+        return node
+    is_idle = own.scales_to_zero and not spec.replicas
+    return replace(
+        node,
+        replicas=own.max,
+        first_replicas=0 if is_idle else min(max(spec.replicas, own.min), own.max),
+        autoscale=None if own.is_pinned else own.built(spec.cpu_request, spec.startup, time_unit),
+        reports_replicas=True,
+    )
+
+
+def _with_prefetch(spec: StationSpec, flows: Sequence[FlowSpec]) -> StationSpec:
+    """Without `tokens`, a replica that pulls takes one visit for each of its servers.
+
+    Plain servers that only serve do so by themselves. Any others need as many tokens.
+    """
+    if spec.chosen_balancer != "pull" or spec.tokens:
+        return spec
+    visits = [step for flow in flows for step in _all_of(flow.steps) if fold(step.at) == fold(spec.name)]
+    is_plain = spec.discipline == "fcfs" and all(step.service for step in visits)
+    return spec if is_plain else spec.model_copy(update={"tokens": spec.servers})
+
+
+def _all_of(steps: Sequence[StepSpec]) -> Iterator[StepSpec]:
+    for step in steps:
+        yield step
+        yield from _all_of(step.steps or step.parallel or ())
+
+
+def _room_at_first(flow: Flow) -> float | None:
+    """For a backlog, at the station that the flow visits first. None if nothing would make it wait there."""
+    step = flow.way_in[-1]
+    if (node := step.at) is None or not (node.has_tokens or node.has_servers):
+        return None
+    in_one = node.tokens + node.token_room if node.has_tokens else node.serving.capacity
+    return min(in_one, step.limit) * max(node.first_replicas, 1)
 
 
 def _work_of(step: Step) -> float:
@@ -213,6 +277,8 @@ def _unused(spec: StationSpec, node: Node, steps: list[Step]) -> str:
         return f"no `service` runs on the servers of {node.name}; to limit its visits, give it `tokens`"
     if spec.patience and not (node.token_patience or node.serving.patience):
         return f"the `patience` of {node.name} has no effect, because no visit ever waits in its line"
+    if spec.startup and not spec.autoscale:
+        return f"the `startup` of {node.name} has no effect without `autoscale`"
     if spec.waiting_room is not None and not (node.has_tokens or node.has_servers):
         return f"the `waiting_room` of {node.name} has no effect without `tokens` or `servers`"
     return ""

@@ -157,7 +157,7 @@ class OfferedWork:
         flows, nodes = self.system.flows, self.system.nodes
         is_open = not any(flow.users for flow in flows) and len({flow.priority for flow in flows}) == 1
         holds_nothing = not any(node.has_tokens or node.serving.slowdowns for node in nodes)
-        return is_open and holds_nothing and not self.system.can_fail
+        return is_open and holds_nothing and not self.system.autoscaled and not self.system.can_fail
 
     def can_grow(self, node: Node) -> bool:
         """Whether nothing bounds the line at this station."""

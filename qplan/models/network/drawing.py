@@ -49,7 +49,10 @@ def _flow_box(result: Result, flow: Flow) -> Box:
 def _station_box(result: Result, solution: NetworkSolution, node: Node, stands_out: bool) -> Box:
     loads = [load for load in solution.loads if load.node is node]
     lines = [f"in each {node.owner.name}"] if node.owner else []
-    lines += [counted(node.replicas, "replica")] if node.replicas > 1 else []
+    if own := node.autoscale:
+        lines.append(f"{0 if own.scales_to_zero else own.min} to {counted(own.max, 'replica')}")
+    elif node.replicas > 1:
+        lines.append(counted(node.replicas, "replica"))
     for load in loads:
         count = solution.demand.count(load)
         what = counted(count, load.resource[:-1]) if count < float("inf") else "work"

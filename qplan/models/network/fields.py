@@ -23,11 +23,13 @@ from qplan.core.fields.types import (
     keyword,
     read_each,
 )
+from qplan.models.fields.autoscale import AutoscaleSpec
+from qplan.models.fields.backlogs import BacklogField
 from qplan.models.fields.counts import AnyCountField
 from qplan.models.fields.durations import DurationField, DurationOrTimeField
 from qplan.models.fields.logs import ArrivalsOrLogField
 from qplan.models.fields.retries import RetrySpec
-from qplan.models.fields.schedules import CountOrSchedule, LimitOrSchedule
+from qplan.models.fields.schedules import LimitOrSchedule, ReplicasOrSchedule, Scheduled
 from qplan.models.fields.stations import SlowdownField, SpeedField, UslField
 
 _NAME = re.compile(r"[^\W\d][\w -]{0,59}")
@@ -46,11 +48,15 @@ Name = Annotated[str, Reader(_read_name, lambda: {"title": "name", "type": "stri
 
 class StationSpec(Spec):
     name: Name = Field(description="What steps, metrics and settings call it.")
-    replicas: CountOrSchedule = Field(
-        1, description="Copies of it behind a balancer. Other counts are for each."
+    replicas: ReplicasOrSchedule = Field(
+        1,
+        description="Copies of it behind a balancer; with `autoscale`, at time 0. Other counts are for each.",
     )
-    balancer: Annotated[str, keyword("random", "round-robin", "least-requests", "two-choices")] = Field(
-        "random", description="How each visit is given a replica."
+    balancer: (
+        Annotated[str, keyword("random", "round-robin", "least-requests", "two-choices", "pull")] | None
+    ) = Field(
+        None,
+        description="How a visit gets a replica. By default `random`; `pull`, if it scales on `backlog`.",
     )
     per: Text | None = Field(None, description="A station, in each replica of which there is a copy of this.")
     tokens: LimitOrSchedule = Field(
@@ -74,8 +80,38 @@ class StationSpec(Spec):
     )
     cpu_period: Time | None = Field(None, description="The period of `cpu_limit`; by default 100 ms.")
     cpu_request: Cores | None = Field(None, description="The cores that are reserved for each replica.")
+    autoscale: AutoscaleSpec | None = Field(None, description="An autoscaler, which sets the replicas.")
+    startup: DurationOrTimeField | None = Field(
+        None, description="From when the autoscaler asks for a replica until that takes visits."
+    )
+    manifest: Text | None = Field(
+        None,
+        description="Kubernetes YAML, for the replicas, CPU and autoscaler that are not given here.",
+    )
+
+    @property
+    def chosen_balancer(self) -> str:
+        return self.balancer or ("pull" if self.autoscale and self.autoscale.backlog else "random")
 
     def check(self, context: Context) -> None:
+        self._check_cpu()
+        if self.per and (self.autoscale or self.balancer == "pull"):
+            field = "autoscale" if self.autoscale else "balancer"
+            raise InputError(
+                "this is not for a station that is inside another", f"give it to {self.per}", (field,)
+            )
+        if self.autoscale and isinstance(self.replicas, Scheduled):
+            message = "a schedule and `autoscale` cannot both set the replicas"
+            raise InputError(message, "give one number, for time 0, or remove `autoscale`", ("replicas",))
+        if not (self.replicas or self.autoscale):
+            raise InputError(
+                "must be at least 1, but is 0", "only an autoscaler can start from 0", ("replicas",)
+            )
+
+    def _check_cpu(self) -> None:
+        if self.autoscale and self.autoscale.cpu and not self.cpu_request:
+            message = "a `cpu` target is a share of the request, and there is none"
+            raise InputError(message, "add `cpu_request: 500m` to the station", ("autoscale", "cpu"))
         if self.cpu_period and not self.cpu_limit:
             raise InputError("there is no limit to have a period", "add `cpu_limit`", ("cpu_period",))
         if self.cpu_request and self.cpu_limit and self.cpu_request > self.cpu_limit:
@@ -155,6 +191,7 @@ class FlowSpec(AttemptFields, _Senders):
         None, description="The time that `service_level` counts as good."
     )
     priority: Natural = Field(1, description="Its place in every line: 1 is the most urgent.")
+    backlog: BacklogField = 0
     steps: _Steps = Field(description="What each request does, in order.")
 
     def check(self, context: Context) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -43,6 +43,31 @@ OF_A_STATION = (
         "wasted", Unit.SHARE, "Wasted", "The share of its work whose caller had gone before it was done."
     ),
 )
+_OF_REPLICAS = (
+    _scalar(
+        "replicas_mean",
+        Unit.COUNT,
+        "Replicas paid for",
+        "On average: each from being asked for until it is gone.",
+    ),
+    _scalar("replicas_ready", Unit.COUNT, "Replicas ready", "On average: those that take visits."),
+)
+_OF_REPLICAS_IN_A_SPAN = (
+    _scalar(
+        "replica_hours",
+        Unit.NUMBER,
+        "Replica hours",
+        "With a horizon or a log: all that is paid for.",
+        by_interval=False,
+    ),
+    _scalar(
+        "replicas_peak",
+        Unit.COUNT,
+        "Replicas at the peak",
+        "With a horizon or a log: the highest count, on average over runs.",
+        by_interval=False,
+    ),
+)
 OF_A_STEP = (
     _law(
         "sojourn",
@@ -62,15 +87,20 @@ _UTILIZATION = Metric(
 )
 
 
-def network_catalog(flows: Iterable[str], stations: Iterable[str], steps: Iterable[str]) -> Catalog:
-    owners = ((flows, OF_A_FLOW), (stations, OF_A_STATION), (steps, OF_A_STEP))
+def network_catalog(
+    flows: Iterable[str], stations: Sequence[str], steps: Iterable[str], has_span: bool = True
+) -> Catalog:
+    of_a_station = (*OF_A_STATION, *_OF_REPLICAS, *(_OF_REPLICAS_IN_A_SPAN if has_span else ()))
+    owners = ((flows, OF_A_FLOW), (stations, of_a_station), (steps, OF_A_STEP))
     own = [
         replace(metric, name=f"{name}.{metric.name}", label=f"{name} {metric.label.lower()}")
         for names, metrics in owners
         for name in names
         for metric in metrics
     ]
-    return Catalog([_UTILIZATION, *OF_A_FLOW, *own], main="sojourn")
+    hint = "it takes a forecast, a `horizon` or a log; the long run has `replicas_mean`"
+    absent = {f"{name}.{metric.name}".lower(): hint for name in stations for metric in _OF_REPLICAS_IN_A_SPAN}
+    return Catalog([_UTILIZATION, *OF_A_FLOW, *own], main="sojourn", absent=absent)
 
 
 METRICS = network_catalog(["FLOW"], ["STATION"], ["STEP"])

@@ -9,6 +9,7 @@ from functools import cached_property
 
 from qplan.core.errors import InputError
 from qplan.core.findings import Finding
+from qplan.core.findings.autoscalers import Cause
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import Law
@@ -32,6 +33,16 @@ class Breakdown:
 
     nodes: tuple[Node, ...]  # that are responsible
     reason: Finding
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """What an autoscaler did."""
+
+    shortages: dict[Cause, float]  # the share of the time for which each left it short of replicas
+    swing_rate: float  # in a unit of time
+    low: float  # of a swing, on average
+    high: float
 
 
 def service_parts(node: Node) -> tuple[str, str, str]:
@@ -62,6 +73,10 @@ class NetworkSolution(Solution):
     @property
     @abstractmethod
     def breakdown(self) -> Breakdown | None: ...
+
+    def scaling(self, node: Node) -> Scaling:
+        """For a station that has an autoscaler, and so is simulated."""
+        raise NotImplementedError
 
     @property
     def stable(self) -> bool:
@@ -119,7 +134,7 @@ class NetworkSolution(Solution):
                 "cpu": part.reports_cpu,
                 "throttled": part.has_cpu_limit,
             }
-            return means_something.get(kind, True)
+            return part.reports_replicas if kind.startswith("replica") else means_something.get(kind, True)
         return kind != "service_level" or self.has_deadline(metric.name)
 
     @cached_property

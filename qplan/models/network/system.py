@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from qplan.processes.arrivals import Arrivals
+from qplan.processes.autoscale import Autoscale
 from qplan.processes.counts import Count
 from qplan.processes.durations import Duration
 from qplan.processes.logged import LoggedArrivals
@@ -25,13 +26,26 @@ class Node:
     tokens: float = math.inf
     token_room: float = math.inf
     token_patience: Duration | None = None
-    replicas: int = 1
+    replicas: int = 1  # under an autoscaler, the most
     balancer: str = "random"
     owner: Node | None = None  # each replica of the owner has its own replicas of this station
     can_vanish: bool = False  # whether a schedule or an incident may leave it with no replica
     cpu_limit: float = math.inf  # in cores
     cpu_period: float = 1.0
     reports_cpu: bool = False  # whether its CPU use is a usual metric
+    autoscale: Autoscale | None = None  # None too if its `min` is its `max`
+    first_replicas: int = 1  # at time 0
+    reports_replicas: bool = False
+
+    @property
+    def pools_its_replicas(self) -> bool:
+        """Whether they work off a backlog together."""
+        return self.balancer in ("least-requests", "pull")
+
+    @property
+    def holds_visits_back(self) -> bool:
+        """Whether visits wait in front of it while it has no replica for them."""
+        return self.balancer == "pull" or bool(self.autoscale and self.autoscale.scales_to_zero)
 
     @property
     def copies(self) -> int:
@@ -122,6 +136,15 @@ class Flow:
     think: Duration | None = None
     answer_within: float | None = None
     priority: int = 1
+    backlog: int = 0
+
+    @property
+    def way_in(self) -> list[Step]:
+        """The steps that enclose its first action, from the outside in, as far as its first visit."""
+        steps = [self.request]
+        while steps[-1].at is None and steps[-1].steps:
+            steps.append(steps[-1].steps[0])
+        return steps
 
     @property
     def log(self) -> LoggedArrivals | None:
@@ -135,6 +158,11 @@ Part = tuple[Flow, ...] | Node | Step  # what a metric can be of
 class System:
     nodes: tuple[Node, ...]  # an owner comes before what it owns
     flows: tuple[Flow, ...]
+    hour: float = 3600.0  # in its unit of time
+
+    @property
+    def autoscaled(self) -> list[Node]:
+        return [node for node in self.nodes if node.autoscale]
 
     @cached_property
     def steps(self) -> list[Step]:

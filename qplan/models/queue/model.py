@@ -20,11 +20,12 @@ from qplan.core.metrics.solution import Solution
 from qplan.core.result import Result
 from qplan.models.collapse import NO_COLLAPSE, time_by_chain
 from qplan.models.failures import Failure, many_failures
+from qplan.models.fields.backlogs import BacklogField, check_backlog
 from qplan.models.fields.durations import DurationField
 from qplan.models.fields.fitted import FittedField
 from qplan.models.fields.logs import ArrivalsOrLogField, logs_on
 from qplan.models.fields.retries import RetrySpec
-from qplan.models.fields.schedules import LimitOrSchedule
+from qplan.models.fields.schedules import LimitOrSchedule, count_at_first
 from qplan.models.fields.stations import (
     Discipline,
     SlowdownField,
@@ -62,6 +63,7 @@ class Queue(TimedModel):
     retry: RetrySpec | None = Field(
         None, description="How those who were turned away, or gave up, try again."
     )
+    backlog: BacklogField = 0
     discipline: Discipline = "fcfs"
     usl: UslField = None
     slowdown: SlowdownField = None
@@ -76,6 +78,7 @@ class Queue(TimedModel):
 
     def check(self, context: Context) -> None:
         check_station(self, self.arrivals.most_present, context)
+        check_backlog(self.backlog, self.arrivals, self._room_at_first, ("backlog",))
         self.check_time(context)
         if retry := self.system.retry:
             if self.arrivals.finite_source:
@@ -89,8 +92,23 @@ class Queue(TimedModel):
         station = station_of(self)
         retry = self.retry.policy if self.retry and station.loses_requests else None
         return System(
-            self.arrivals.for_service(self.service.mean), station, self.answer_within, self.shrinkage, retry
+            self.arrivals.for_service(self.service.mean),
+            station,
+            self.answer_within,
+            self.shrinkage,
+            retry,
+            self.backlog,
         )
+
+    @property
+    def backlog_size(self) -> int:
+        return self.backlog
+
+    @property
+    def _room_at_first(self) -> float | None:
+        if self.servers is None:
+            return None
+        return count_at_first(self.servers) + self.system.station.waiting_room
 
     def loads(self) -> Mapping[FieldPath, Arrivals]:
         return {("arrivals",): self.system.arrivals}
@@ -198,6 +216,7 @@ class Queue(TimedModel):
         if peak := peak_of(result, "utilization"):
             result.findings.append(LoadPeaks(peak))
         if complete:
+            self.add_drain_time(result)
             result.findings += many_failures(result, self.failures())
         if self.fitted and complete and not self.timeline:
             load = solution.scalar("utilization").value

@@ -20,6 +20,7 @@ from qplan.processes.arrivals import ScheduledStream
 from qplan.processes.durations import Duration
 from qplan.processes.station import is_overload
 from qplan.simulation.arrivals import memory_of
+from qplan.simulation.controllers import Backlog
 from qplan.simulation.long_run import LongRun
 from qplan.simulation.memory import (
     MEMORIES,
@@ -69,6 +70,7 @@ def queue_program(
         layout.flow(layout.work(SERVERS, work, "sojourn", layout.end, layout.end))
 
     backoff = retry.usual_backoff if retry else 0.0
+    is_one_line = station.can_wait and not (station.loses_requests or arrivals.finite_source or is_paced)
     return Program(
         layout,
         {0: Source(arrivals, events=2 if retry else 1, by_session=is_paced, may_lag=is_paced)},
@@ -77,6 +79,9 @@ def queue_program(
         opening=(0, present) if present else (),
         work_profiles={0: arrivals.service_profile},
         settings={SERVERS: Settings.of_servers()},
+        backlog=Backlog(
+            {0: system.backlog} if system.backlog else {}, [SERVERS], {0: SERVERS} if is_one_line else {}
+        ),
         hazards=Hazards(
             unbounded=[SERVERS] if system.can_overload else [],
             endless_retries=retry_steps if system.can_overload else (),

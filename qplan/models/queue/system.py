@@ -23,6 +23,7 @@ class System:
     answer_within: float | None
     shrinkage: float | None
     retry: Retry | None = None
+    backlog: int = 0
 
     @property
     def can_overload(self) -> bool:
@@ -65,7 +66,12 @@ class System:
         Evenly spaced arrivals with a constant service time never pile up, unless they overload the servers.
         """
         is_even = self.clockwork and len(self.arrivals.streams) == 1 and not self.arrivals.varies
-        if not is_even or self.station.slowdowns or is_overload(self.offered_load, clockwork=True):
+        if (
+            not is_even
+            or self.backlog
+            or self.station.slowdowns
+            or is_overload(self.offered_load, clockwork=True)
+        ):
             return self.arrivals.most_present
         return math.ceil(self.arrivals.rate * self.station.service.mean * (1 - 1e-14))
 

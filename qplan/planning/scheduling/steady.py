@@ -86,6 +86,8 @@ def _without_time(scenario: Scenario, model: TimedModel) -> Scenario:
     changes |= {dotted(each): int(count) for each, count in model.schedules.items()}
     changes |= {f"conditions.{position}.targets": texts for position, texts in enumerate(others)}
     for place, arrivals in model.loads().items():
+        if model.backlog_size:
+            changes[dotted((*place[:-1], "backlog"))] = None
         if scenario.setting(f"{dotted(place)}.profile") is not None:
             changes[f"{dotted(place)}.profile"] = None
         elif arrivals.varies or arrivals.logged:

@@ -21,6 +21,7 @@ from qplan.numerics import transient
 from qplan.numerics.transient import Bands
 
 Solved = TypeVar("Solved")
+StateTest = Callable[[Integers, Integers], Array]  # of the numbers busy and waiting
 
 MAX_STATES = 2_000_000
 MAX_WORK = 4e9  # products, in all
@@ -55,7 +56,12 @@ class StateWeights(NamedTuple):
 
     @classmethod
     def empty(cls) -> StateWeights:
-        return cls(np.zeros(1, dtype=int), np.zeros(1, dtype=int), np.ones(1))
+        return cls.of_backlog(0)
+
+    @classmethod
+    def of_backlog(cls, count: int) -> StateWeights:
+        """Before any server has started."""
+        return cls(np.zeros(1, dtype=int), np.array([count]), np.ones(1))
 
     @classmethod
     def joined(cls, parts: Sequence[StateWeights]) -> StateWeights:
@@ -147,8 +153,8 @@ class SegmentChain:
     def law_of(self, weights: Floats) -> StateWeights:
         return StateWeights(*self.states, weights)
 
-    def bands(self, absorbing: int = -1) -> Bands:
-        """States with at most `absorbing` present are never left."""
+    def bands(self, absorbing: StateTest | None = None) -> Bands:
+        """The `absorbing` states are never left."""
         own, (busy, waiting) = self.settings, self.states
         ends, is_past = busy * own.service_rate, busy > own.servers
         has_room = (busy < own.servers) | (waiting < self.longest_line)
@@ -157,8 +163,8 @@ class SegmentChain:
             own.impatience * waiting + ends * ~is_past,
             ends * is_past,
         )
-        if absorbing >= 0:
-            up, down, back = (rates * (busy + waiting > absorbing) for rates in (up, down, back))
+        if absorbing:
+            up, down, back = (rates * ~absorbing(busy, waiting) for rates in (up, down, back))
         return Bands(up, down, back, self.longest_line + 1)
 
 
@@ -184,11 +190,11 @@ class Propagator:
         return solved
 
     def after(
-        self, law: StateWeights, settings: Settings, time: float, absorbing: int = -1
+        self, law: StateWeights, settings: Settings, time: float, absorbing: StateTest | None = None
     ) -> tuple[StateWeights, list[StateWeights]]:
         """The law after this time, and the time spent in each state, with one entry for each stride.
 
-        States with at most `absorbing` present are never left.
+        The `absorbing` states are never left.
         """
         parts = []
         while time > 0:
@@ -198,7 +204,7 @@ class Propagator:
         return law, parts
 
     def stride(
-        self, law: StateWeights, settings: Settings, time: float, absorbing: int = -1
+        self, law: StateWeights, settings: Settings, time: float, absorbing: StateTest | None = None
     ) -> tuple[StateWeights, StateWeights, float]:
         """Advance by at most `time`. Returns the new law, the time spent in each state, and the time taken.
 
@@ -228,7 +234,9 @@ class Propagator:
                 return chain.law_of(passed.law), chain.law_of(passed.time_spent), time
             line = int(min(2 * chain.longest_line + 16, settings.room))
 
-    def _pass(self, chain: SegmentChain, weights: Floats, time: float, absorbing: int) -> transient.Passed:
+    def _pass(
+        self, chain: SegmentChain, weights: Floats, time: float, absorbing: StateTest | None
+    ) -> transient.Passed:
         bands = chain.bands(absorbing)
         if chain.most_past_the_count or bands.leaving.max() * time <= _FEW_JUMPS:
             return transient.uniformized(bands, weights, time)

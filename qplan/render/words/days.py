@@ -41,6 +41,9 @@ def words(finding: Finding, time_unit: str) -> str:
                 f"the usual number in the system is too near {round(usual)} to tell on which side it lies."
                 f" The figures take recovery to mean {int(usual)} or fewer"
             )
+        case days.Drains(backlog, time, is_a_bound):
+            length = f"{'more than ' if is_a_bound else ''}{show(time, Unit.TIME, time_unit, 3)}"
+            return f"The backlog of {backlog:,} takes {length} to drain, on average."
         case days.Shortened(intervals):
             return (
                 f"{counted(intervals, 'interval')} last far longer than the system remembers. Each was"

@@ -35,6 +35,9 @@ def words(finding: Finding, time_unit: str) -> str:
             return f"not defined, because {reason}"
         case values.FewRequestsAbove(count):
             return f"rests on fewer than {count} requests"
+        case values.NotDrained(share):
+            cases = "" if share > 0.9995 else f" in {show(share, Unit.SHARE, digits=2)} of cases"
+            return f"only a lower bound, because the backlog outlasts the horizon{cases}; lengthen `horizon`"
         case values.RareValues(setting):
             return (
                 f"the run was too short to see the rare, large values of `{setting}`, and the interval allows"

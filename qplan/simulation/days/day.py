@@ -10,11 +10,13 @@ import numpy as np
 from qplan.core.arrays import Array, Floats
 from qplan.core.errors import InputError
 from qplan.engine.engine import Change
-from qplan.engine.rules import Rules
+from qplan.engine.rules import NONE, Rules
 from qplan.processes.arrivals import Arrivals, ScheduledStream, Stream, poisson_arrivals
 from qplan.processes.profiles import Piecewise, Sinusoid, Steps
 from qplan.processes.timeline import Course, Timeline
+from qplan.simulation.autoscaling.controller import ScaledStation
 from qplan.simulation.controllers import Schedule
+from qplan.simulation.days.cells import cells_of
 from qplan.simulation.days.stages import DayStages
 from qplan.simulation.program import Program
 from qplan.simulation.sources import Source
@@ -46,12 +48,18 @@ class Day:
             rates += self.timeline.arrival_rates(source.arrivals) * factor * source.events
         return rates
 
+    @property
+    def backlog_events(self) -> float:
+        sources = self.program.sources
+        return sum(count * sources[flow].events for flow, count in self.program.backlog.counts.items())
+
     def changes(self, time: float, segment: int, with_incidents: bool) -> list[Change]:
         """Those that give each station the settings of this segment, at this time."""
         changes = []
         for index, courses in self._courses.items():
             count, replicas, speed = (course.values(with_incidents)[segment] for course in courses)
-            changes.append(Change(time, index, count, int(replicas), speed))
+            is_autoscaled = any(each.door == index for each in self.program.autoscaled)
+            changes.append(Change(time, index, count, NONE if is_autoscaled else int(replicas), speed))
         return changes
 
     def staged(self, stages: DayStages) -> Program:
@@ -68,9 +76,14 @@ class Day:
             for flow, source in self.program.sources.items()
             if (staged := _staged_source(source, self._factor(source), stages))
         }
-        return replace(
-            self.program, sources=sources, controllers=(Schedule(changes), *self.program.controllers)
+        program = replace(
+            self.program,
+            sources=sources,
+            controllers=(Schedule(changes), self.program.backlog, *self.program.controllers),
+            autoscaled=tuple(_staged_outages(each, stages) for each in self.program.autoscaled),
         )
+        waves = [each.profile for each in self.program.arrivals.streams if isinstance(each.profile, Sinusoid)]
+        return replace(program, cells=cells_of(program, stages, waves))
 
     def frozen(self, segment: int, with_incidents: bool) -> Program:
         """The program that keeps this segment's settings and highest rates. A log becomes Poisson."""
@@ -101,6 +114,16 @@ def _with_room(rules: Rules, count: Course, replicas: Course, speed: Course) -> 
         replicas=int(max(replicas.highest, 1)),
         changes_speed=bool((speed.actual != 1).any()),
     )
+
+
+def _staged_outages(station: ScaledStation, stages: DayStages) -> ScaledStation:
+    """Outages are moved to the run's clock. A warm-up has none."""
+    outages = [
+        each._replace(start=stages.run_time(each.start), end=stages.run_time(each.end))
+        for each in station.outages
+        if stages.reaches(each.start)
+    ]
+    return replace(station, outages=outages)
 
 
 def _at_its_peak(stream: Stream, cuts: Floats, factor: float) -> Stream | None:

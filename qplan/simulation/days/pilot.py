@@ -15,7 +15,7 @@ from qplan.simulation.days import stages as staging
 from qplan.simulation.days.day import Day
 from qplan.simulation.days.stages import DayStages, Shortening, Stage
 from qplan.simulation.memory import MEMORIES
-from qplan.simulation.monitor import MOST_SNAPSHOTS, Monitor, spacing_for
+from qplan.simulation.monitor import LEAST_BACKLOG, MOST_SNAPSHOTS, Monitor, spacing_for
 from qplan.simulation.options import DEFAULT_BUDGET
 from qplan.simulation.program import Hazards
 from qplan.simulation.runner import Run
@@ -30,17 +30,57 @@ _AS_COSTLY_AS_A_RUN = 250  # the fixed cost of starting a run, in events
 _BATCHES = 16  # of runs, whose spread gives the error of a mean
 _EFFORT_IN_DOUBT = 4  # times the usual
 _LARGE_LEVEL = 50
+_DEVIATIONS = 8  # by which a backlog may outlast the pilot's
 
 
 class Overloaded(Exception):
     """The system that a day is to start from is overloaded."""
 
 
+class _BacklogSpell:
+    """Follows a large backlog from segment to segment, to tell how much later it may end in another run."""
+
+    def __init__(self) -> None:
+        self._length = self._events = self._largest = self._margin = 0.0
+
+    def margin_after(self, length: float, settling: float | None, backlog: int, rate: float) -> float:
+        """For a segment that began with this backlog: how long to run on after it has settled."""
+        lasted = length if settling is None else settling
+        if backlog >= LEAST_BACKLOG:
+            self._length, self._events = self._length + lasted, self._events + rate * lasted
+            self._largest = max(self._largest, backlog)
+            # Chance moves the backlog by about the root of the arrivals and departures.
+            doubt = _DEVIATIONS * math.sqrt(2 * self._events + self._largest) / self._largest
+            self._margin = self._length * min(doubt, 1.0)
+            margin, self._margin = self._margin, self._margin - (length - lasted)
+            return margin
+        self._length = self._events = self._largest = 0.0
+        margin, self._margin = max(self._margin, 0.0), self._margin - length
+        return margin
+
+
 class Pilot:
     def __init__(self, day: Day) -> None:
         self._day, self._timeline, self._rates = day, day.timeline, day.event_rates()
         self._warm_up = MEMORIES * max(day.program.memory, longest_burst(day.program.arrivals))
+        self._warm_up += day.program.autoscaler_memory
         self.events = 0.0
+        self._share_run = 1.0  # of the events, where quiet stretches are sampled
+        self._check_budget(day.backlog_events)
+
+    def try_sampling(self) -> None:
+        """Runs an autoscaled day once, to see how much of it is skipped."""
+        stages = staging.day(self._timeline, {}, is_measured=True)
+        run, nominal = self._run(stages), 0.0
+        if run.program.cells is None:
+            return
+        for stage in stages:
+            run.run_until(stage.true_start + stage.length * (1 - 1e-12))
+            nominal += self._rates[stage.segment] * stage.length
+            if nominal - run.events_skipped > 2 * _MOST_EVENTS:
+                break
+        self.events += nominal - run.events_skipped
+        self._share_run = 1 - run.events_skipped / nominal
 
     def _run(self, stages: list[Stage]) -> Run:
         """A deadlock is no reason to refuse a day: those who are in one count as never served."""
@@ -55,7 +95,7 @@ class Pilot:
         if (least := monitor.spacing * MOST_SNAPSHOTS / 2) > longest:
             return None
         settling = monitor.settle(least, longest)
-        self.events += (run.now - start) * rate
+        self.events += (run.now - start) * rate * self._share_run
         if monitor.has_broken_down:
             raise Overloaded
         return None if settling is None else max(settling, self._warm_up)
@@ -65,7 +105,7 @@ class Pilot:
         if not (rate := float(self._day.event_rates(with_incidents=False)[0])):
             return []
         longest = max(_MOST_EVENTS / rate, 20 * self._warm_up)
-        self._check_budget(4 * self._warm_up * rate)
+        self._check_budget(4 * self._warm_up * rate * self._share_run)
         if (found := self._settling(self._run([staging.steady(2 * longest)]), rate, longest)) is None:
             message = "at the settings of time 0 the load is too near its limit to find the steady state"
             raise AccuracyError(message, "use `start: empty`", ("start",))
@@ -90,7 +130,8 @@ class Pilot:
         return max(least, 1, math.ceil(monitor.steps_to_settle() - MEMORIES / 2))
 
     def events_in(self, stages: list[Stage]) -> float:
-        return float(sum(self._rates[stage.segment] * stage.length for stage in stages if stage.is_open))
+        rates = self._rates * self._share_run + self._day.program.tick_cost
+        return float(sum(rates[stage.segment] * stage.length for stage in stages if stage.is_open))
 
     def _check_budget(self, events: float) -> None:
         if self.events + events > DEFAULT_BUDGET:
@@ -101,21 +142,28 @@ class Pilot:
         """One run goes through the segments in order, and leaves each as soon as it has settled there.
 
         So a backlog that carries over counts towards the time that the next segment takes to settle.
+        A large one may last longer in other runs, so nothing is shortened until it is surely gone.
         """
         # An overloaded segment is no breakdown, since it ends.
-        program = replace(self._day.program, sources={}, hazards=Hazards())
+        program = self._day.program
+        program = replace(
+            program, sources={}, hazards=Hazards(), controllers=(*program.controllers, program.backlog)
+        )
         run = Run(program, Timetable.frozen_at(0.0), side_replication(0), MAX_PRESENT)
         found: dict[int, Shortening] = {}
+        spell = _BacklogSpell()
         for number, stage in enumerate(
             [*before, *staging.day(self._timeline, {}, is_measured=True) * passes]
         ):
             start, rate = run.now, self._rates[stage.segment]
             self._switch_to(run, stage, number)
+            backlog = int(run.engine.census.backlogs.sum())
             settling = self._settling(run, rate, stage.length / 3) if rate and stage.is_measured else None
             sample = max(2 * (settling or 0.0), _LEAST_SAMPLE / rate) if rate else math.inf
+            margin = spell.margin_after(stage.length, settling, backlog, rate)
             found.pop(stage.segment, None)
-            if settling is not None and 2 * (settling + sample) < stage.length:
-                found[stage.segment] = Shortening(settling, sample)
+            if settling is not None and 2 * (settling + margin + sample) < stage.length:
+                found[stage.segment] = Shortening(settling + margin, sample)
             else:
                 self._check_budget(rate * stage.length)
                 self.events += rate * stage.length

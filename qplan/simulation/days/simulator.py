@@ -19,6 +19,7 @@ from qplan.simulation.days.pilot import MAX_PRESENT, Overloaded, Pilot
 from qplan.simulation.days.solution import BrokenDays, SimulatedDays
 from qplan.simulation.days.stages import DayStages, Stage
 from qplan.simulation.memory import batch_clump
+from qplan.simulation.program import Program
 from qplan.simulation.runner import Run, requests_in
 from qplan.simulation.simulator import HorizonSimulator, Replication, SimulatedSolution
 from qplan.simulation.statistics import Sample, Tallies
@@ -49,7 +50,7 @@ class DaySimulator(HorizonSimulator):
             message = f"the series needs {histograms:,} histograms, past the limit of {MAX_HISTOGRAMS:,}"
             raise LimitError(message, "use longer intervals")
         try:
-            before, measured = self._plan(pilot, day.program.has_log)
+            before, measured = self._plan(pilot, day.program)
             self._usual = self._usual_in_system(pilot, before, measured)
         except Overloaded:
             before, measured = [], staging.day(timeline, {}, is_measured=True)
@@ -60,14 +61,19 @@ class DaySimulator(HorizonSimulator):
         if timeline.incidents:
             watch = RecoveryWatch(self._stages.run_time(timeline.incidents[1]), math.floor(self._usual.value))
             self._program = replace(self._program, controllers=(*self._program.controllers, watch))
-        self._events = 0.0 if self._is_overloaded else pilot.events_in([*before, *measured])
+        self._events = (
+            0.0 if self._is_overloaded else pilot.events_in([*before, *measured]) + day.backlog_events
+        )
         self._days = math.ceil(_EVENTS_IN_A_RUN / (self._events + _AS_COSTLY_AS_A_DAY))
 
-    def _plan(self, pilot: Pilot, has_log: bool) -> tuple[list[Stage], list[Stage]]:
+    def _plan(self, pilot: Pilot, program: Program) -> tuple[list[Stage], list[Stage]]:
         """The stages of the warm-up, and those of the day."""
         timeline, shortenings = self._timeline, {}
+        if program.autoscaled:
+            pilot.try_sampling()
         before = pilot.steady_warm_up() if timeline.start == "steady" else []
-        if pilot.events_in(staging.day(timeline, {}, is_measured=True)) > LONG_DAY and not has_log:
+        is_long = pilot.events_in(staging.day(timeline, {}, is_measured=True)) > LONG_DAY
+        if is_long and not (program.has_log or program.autoscaled):
             shortenings = pilot.shortenings(before, passes=1 + (timeline.start == "periodic"))
         self._shortened = len(shortenings)
         if timeline.start == "periodic":
@@ -89,18 +95,30 @@ class DaySimulator(HorizonSimulator):
 
     def replicate(self, replication: Replication) -> Tallies:
         run = Run(self._program, self._stages.timetable, replication, MAX_PRESENT)
-        recoveries, left = [], np.zeros((2, len(self._program.layout.stations)))
+        stations = len(self._program.layout.stations)
+        recoveries, drain_times, left, peaks = [], [], np.zeros((2, stations)), np.zeros(stations)
         for number in range(0 if self._is_overloaded else self._days):
             if number:
                 run.restart()
             run.run_until(self._stages.closing)
             left += run.engine.census.waiting_work()
+            peaks += run.engine.census.peaks
+            drain_times.append(run.engine.drained_at)
             if (recovery := self._recovery_time(run)) is not None:
                 recoveries.append(recovery)
             self._drain(run)
             if not run.engine.census.is_empty:
                 run.engine.count_stranded()
-        return {**run.tallies(), "days": self._days, "recovery": Packed.of_values(recoveries), "left": left}
+        return {
+            **run.tallies(),
+            "days": self._days,
+            "recovery": Packed.of_values(recoveries),
+            # One that outlasts the horizon counts as that long.
+            "drain": Packed.of_values([*map(self._stages.true_time, drain_times)]),
+            "undrained": drain_times.count(math.inf),
+            "left": left,
+            "peaks": peaks,
+        }
 
     def _recovery_time(self, run: Run) -> float | None:
         """Call at closing. None if there was no incident, or no recovery."""
@@ -119,7 +137,7 @@ class DaySimulator(HorizonSimulator):
             for _ in run.stretches(closing + span):
                 if engine.events > most_events and engine.now > closing:
                     return
-            if engine.last_due is None:
+            if run.next_due is None:
                 return
             census = engine.census
             progress = census.in_system, engine.total("served").sum()

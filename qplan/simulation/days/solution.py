@@ -14,8 +14,10 @@ from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import AbsentLaw, Law
 from qplan.core.metrics.over_time import (
+    DRAIN_TIME,
     SolutionOverTime,
     TimeFacts,
+    drain_time_above,
     recovery_caveats,
     recovery_findings,
 )
@@ -50,6 +52,8 @@ class SimulatedDays(SimulatedOverTime):
 
     @property
     def method(self) -> str:
+        if self.sample["time_by_pace"][:, 1:].any():
+            return "simulation, with quiet stretches sampled"
         return "simulation, with long intervals shortened" if self._shortened else "simulation"
 
     @cached_property
@@ -65,9 +69,23 @@ class SimulatedDays(SimulatedOverTime):
             return AbsentLaw("the system never recovered within the horizon")
         return self.sample.timer_law(["recovery"], self.facts.edges[-1])
 
+    @cached_property
+    def drain_time(self) -> Law:
+        """A backlog that outlasts the horizon counts as that long."""
+        return self.sample.timer_law(["drain"], 0.0)
+
+    def _of_drain_time(self, metric: Metric) -> Estimate:
+        estimate, undrained = statistic(self.drain_time, metric), self.sample["undrained"].sum()
+        if not undrained or (metric.share and estimate.bounds[1] < self.facts.edges[-1]):
+            return estimate
+        least = 0.0 if metric.statistic == "std" else min(estimate.bounds[0], self.facts.edges[-1])
+        return drain_time_above(least, undrained / self.sample["days"].sum())
+
     def measure(self, metric: Metric, interval: int | None) -> Estimate:
         if metric.law == "recovery_time":
             return statistic(self.recovery_time, metric)
+        if metric.law == DRAIN_TIME.name:
+            return self._of_drain_time(metric)
         if metric.name == "work_left":
             return self._work_left
         return (
@@ -87,11 +105,14 @@ class SimulatedDays(SimulatedOverTime):
         return self.sample.share(np.minimum(left, visits)[:, at], visits[:, at])
 
     def law(self, name: str) -> Law:
+        if name == DRAIN_TIME.name:
+            return self.drain_time
         return self.recovery_time if name == "recovery_time" else super().law(name)
 
     @property
     def main(self) -> list[str]:
-        return super().main if self._usual is None else [*super().main, "recovery_probability"]
+        main = super().main if self._usual is None else [*super().main, "recovery_probability"]
+        return [*main, "drain_time_mean"] if self.drain_time.mean().value else main
 
     @property
     def minor(self) -> list[str]:

@@ -111,6 +111,11 @@ class DayStages:
         true_edges = np.append(self.column("true_start")[self.counted], self.timeline.horizon)
         return self.edges[self.counted[0] : self.counted[-1] + 2], true_edges
 
+    def reaches(self, true_time: float) -> bool:
+        """Whether a counted stage goes on past this time."""
+        counted = [self.stages[index] for index in self.counted]
+        return any(stage.true_start + stage.true_length > true_time * (1 + 1e-12) for stage in counted)
+
     def true_time(self, time: float) -> float:
         return float(np.interp(time, *self._clocks))
 

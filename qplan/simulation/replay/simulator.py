@@ -30,6 +30,7 @@ _OVER_TIME = (
     "server_time",
     "capacity_time",
     "replica_time",
+    "paid_time",
     "cpu_time",
     "throttled_periods",
 )
@@ -45,7 +46,7 @@ class Replay(HorizonSimulator):
 
     @property
     def events_in_one(self) -> float:
-        return self._program.event_rate * self._span
+        return (self._program.event_rate + self._program.tick_cost) * self._span
 
     def solution(self, sample: Sample) -> SimulatedSolution:
         clump = batch_clump(self._program.arrivals) * tallied_clump(sample)
@@ -58,9 +59,9 @@ class Replay(HorizonSimulator):
         return self._tallies(self._start(replication), replication)
 
     def exact_solution(self) -> SimulatedSolution:
-        if self._program.layout.has_chance or not all(
-            each.arrivals.logged for each in self._program.sources.values()
-        ):
+        program = self._program
+        are_logged = all(each.arrivals.logged for each in program.sources.values())
+        if program.layout.has_chance or program.autoscaled or not are_logged:
             raise NoExactMethodError(
                 "chance has a part in this replay", "use constant times, or --method simulate"
             )
@@ -74,7 +75,7 @@ class Replay(HorizonSimulator):
 
     def _tallies(self, run: Run, replication: Replication) -> Tallies:
         run.run_until(self._last_request(replication))
-        until_then = run.tallies()
+        until_then, peaks = run.tallies(), run.engine.census.peaks
         run.finish()
         monitor = Monitor(run, math.inf)
         monitor.look_for_deadlock()
@@ -82,6 +83,8 @@ class Replay(HorizonSimulator):
             **run.tallies(),
             **{name: until_then[name] for name in _OVER_TIME},
             "deadlocked": monitor.deadlocked,
+            "days": 1,
+            "peaks": peaks,
         }
 
     def _last_request(self, replication: Replication) -> float:

@@ -6,7 +6,16 @@ import argparse
 import signal
 import sys
 
-from scripts.programs.validation import balancers, computing, from_a_log, pool, storm, transactions, workers
+from scripts.programs.validation import (
+    autoscaler,
+    balancers,
+    computing,
+    from_a_log,
+    pool,
+    storm,
+    transactions,
+    workers,
+)
 from scripts.programs.validation.comparison import AIM, HEADER
 from scripts.programs.validation.processes import PACKAGES, Bench, find
 
@@ -18,6 +27,7 @@ EXPERIMENTS = {
     "workers": workers,
     "computing": computing,
     "transactions": transactions,
+    "autoscaler": autoscaler,
 }
 
 _SHORTEST, _LONGEST = 20, 900  # seconds
@@ -35,7 +45,7 @@ def main() -> int:
     chosen = [EXPERIMENTS[name] for name in options.experiments or EXPERIMENTS]
     if missing := sorted({PACKAGES[name] for each in chosen for name in each.PROGRAMS if not find(name)}):
         print(
-            f"Some programs are missing. On Debian or Ubuntu: sudo apt-get install {' '.join(missing)}",
+            f"Some programs are missing. Debian or conda-forge has them in: {' '.join(missing)}",
             file=sys.stderr,
         )
         return 2

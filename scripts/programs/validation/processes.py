@@ -21,6 +21,9 @@ PACKAGES = {
     "haproxy": "haproxy",
     "pgbouncer": "pgbouncer",
     **dict.fromkeys(("postgres", "initdb", "pgbench"), "postgresql"),
+    "etcd": "etcd",
+    "openssl": "openssl",
+    **dict.fromkeys(("kube-apiserver", "kube-controller-manager"), "kubernetes-server"),
 }
 
 _SECONDS_TO_START, _SECONDS_TO_END = 30, 5

@@ -28,6 +28,8 @@ def _obstacles(demand: OfferedWork) -> Iterator[str]:
         if any(step.parallel and len(step.steps) > 1 for step in flow.request.all_steps()):
             yield f"{flow.name} has steps in parallel"
     for node in demand.system.nodes:
+        if node.autoscale:
+            yield f"{node.name} has an autoscaler"
         if node.has_tokens and demand.visits(node):
             yield f"{node.name} has tokens"
         if node.is_contended and demand.services(node):

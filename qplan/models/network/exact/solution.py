@@ -162,6 +162,7 @@ class ExactNetwork(NetworkSolution):
         return SimpleNamespace(
             occupancy=self._within(busy / servers).clipped(0, 1),
             cpu=self._within(cpu),
+            **dict.fromkeys(("replicas_mean", "replicas_ready"), Estimate(float(node.copies))),
             wait=self._mean(waiting, rate) if node.serving.can_wait else FixedLaw(_ZERO),
             sojourn=self._mean(present, rate),
             requests=self._mean(present, 1.0),

@@ -39,6 +39,7 @@ class Chart:
         self.entries: dict[Step, int] = {}  # the step at which a visit waits for its token
         self.retry_loops: dict[Step, range] = {}  # the engine's steps for its retries and attempts
         self._calls = {call.step: call for call in demand.calls}
+        self._have_backlogs = {flow.way_in[-1].at for flow in demand.system.flows if flow.backlog}
         for node in demand.system.nodes:
             self._add_station(node, node.name in overtime)
         priorities = sorted({flow.priority for flow in demand.system.flows})
@@ -61,11 +62,13 @@ class Chart:
             preemptive=node.preemptive,
             cpu_limit=node.cpu_limit,
             cpu_period=node.cpu_period,
+            is_scraped=bool(node.autoscale and node.autoscale.cpu),
         )
         balanced = partial(
             replace,
             replicas=node.replicas,
             balancer=BALANCERS[node.balancer],
+            has_front_line=node.holds_visits_back or (node.replicas > 1 and node in self._have_backlogs),
             owner=self.gates[node.owner] if node.owner else NONE,
         )
         is_owner = any(other.owner is node for other in self.demand.system.nodes)

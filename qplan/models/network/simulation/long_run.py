@@ -26,11 +26,12 @@ def network_long_run(chart: Chart, program: Program) -> LongRun:
     demand = chart.demand
     times = [plain_time(flow.request) for flow in demand.system.flows]
     busiest = [chart.servers[load.node] for load in demand.loads() if load.resource == "servers"]
+    lines = sum(_line_memory(demand, node) for node in demand.system.nodes)
     kind = LongRun if demand.is_plain and not demand.overloads else MonitoredLongRun
     long_run = kind(
         program,
-        MEMORIES * (program.memory + sum(_line_memory(demand, node) for node in demand.system.nodes)),
-        program.event_rate,
+        MEMORIES * (program.memory + program.autoscaler_memory + lines),
+        program.event_rate + program.tick_cost,
         shortest_time=min(filter(None, times), default=math.inf),
         clump=_clump(demand),
         controlled=busiest[:_CONTROLLED_STATIONS],
@@ -66,7 +67,7 @@ def _clumps(demand: OfferedWork, node: Node) -> list[Count]:
 
 def _pooled(node: Node) -> int:
     """How many replicas work off a backlog together."""
-    return node.replicas if node.balancer == "least-requests" else 1
+    return node.replicas if node.pools_its_replicas else 1
 
 
 def _line_memory(demand: OfferedWork, node: Node) -> float:

@@ -6,17 +6,22 @@ from collections.abc import Mapping
 from functools import partial
 
 from qplan.models.network.demand import OfferedWork, plain_time
+from qplan.models.network.simulation.autoscalers import usage_of
+from qplan.models.network.simulation.backlogs import backlog_of
 from qplan.models.network.simulation.chart import Chart
 from qplan.models.network.simulation.deadlock import Deadlocks
 from qplan.models.network.simulation.solution import SimulatedNetwork
 from qplan.models.network.system import Flow, Step
 from qplan.simulation.arrivals import memory_of
+from qplan.simulation.autoscaling.controller import ScaledStation
 from qplan.simulation.memory import biased_mean
 from qplan.simulation.program import Hazards, Program, Settings
 from qplan.simulation.sources import Source
 
 
-def network_program(chart: Chart, positions: Mapping[str, int]) -> Program:
+def network_program(
+    chart: Chart, positions: Mapping[str, int], autoscaled: tuple[ScaledStation, ...]
+) -> Program:
     """`positions` has the position of each station in the file, by its name."""
     demand, flows = chart.demand, chart.demand.system.flows
     sources = {}
@@ -37,6 +42,9 @@ def network_program(chart: Chart, positions: Mapping[str, int]) -> Program:
         work_profiles={number: source.arrivals.service_profile for number, source in sources.items()},
         settings=_settings(chart, positions),
         hazards=_hazards(chart),
+        backlog=backlog_of(chart),
+        autoscaled=autoscaled,
+        usage=usage_of(chart) if autoscaled else None,
     )
 
 

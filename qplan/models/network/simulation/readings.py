@@ -8,10 +8,11 @@ import numpy as np
 
 from qplan.models.network.demand import Call, plain_time
 from qplan.models.network.simulation.chart import Chart
-from qplan.models.network.solution import TimeSpent
+from qplan.models.network.solution import Scaling, TimeSpent
 from qplan.models.network.system import Flow, Node, Step
+from qplan.simulation.autoscaling.record import CAUSES
 from qplan.simulation.memory import biased_mean
-from qplan.simulation.readings import FlowFacts, Pool, StationFacts
+from qplan.simulation.readings import FlowFacts, Pool, Readings, StationFacts
 from qplan.simulation.statistics import Sample
 
 SLOWEST = 0.01  # the share of requests whose time is broken down as the slowest
@@ -34,14 +35,24 @@ def station_facts(chart: Chart, node: Node) -> StationFacts:
         servers,
         gate,
         [f"{node.name} sojourn"] if visits else [],
-        can_wait=serving.can_wait or bool(node.has_tokens and node.token_room),
+        can_wait=serving.can_wait or bool(node.has_tokens and node.token_room) or node.holds_visits_back,
         can_refuse=math.isfinite(most_present) or node.can_vanish,
         can_give_up=bool(node.token_patience or serving.patience)
         or any(call.expires for call in visits + services),
         can_waste=any(call.is_timed for call in services),
         rare_wait=max(lengths, default=0.0),
         rules=chart.layout.stations[chart.servers[node]],
+        hour=chart.demand.system.hour,
     )
+
+
+def scaling_of(chart: Chart, sample: Sample, node: Node) -> Scaling:
+    readings, door = Readings(sample), chart.stations_of(node)[0]
+    time = float(readings.time.sum())
+    shares = readings.total("held_back", door).sum(axis=0) / time
+    swings, lows, highs = sample["swings"][:, door].sum(axis=0).tolist()
+    shortages = {cause: share for cause, share in zip(CAUSES, shares.tolist(), strict=True) if share}
+    return Scaling(shortages, swings / time, lows / (swings or 1), highs / (swings or 1))
 
 
 def _senders(calls: list[Call]) -> float:

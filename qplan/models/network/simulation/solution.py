@@ -16,9 +16,15 @@ from qplan.models.network.overload import certain_breakdown
 from qplan.models.network.simulation.chart import Chart
 from qplan.models.network.simulation.deadlock import Deadlocks
 from qplan.models.network.simulation.heavy_tails import HeavyTails
-from qplan.models.network.simulation.readings import StepReadings, flow_facts, station_facts, time_spent
+from qplan.models.network.simulation.readings import (
+    StepReadings,
+    flow_facts,
+    scaling_of,
+    station_facts,
+    time_spent,
+)
 from qplan.models.network.simulation.unseen import Unseen
-from qplan.models.network.solution import Breakdown, NetworkSolution, TimeSpent
+from qplan.models.network.solution import Breakdown, NetworkSolution, Scaling, TimeSpent
 from qplan.models.network.system import Flow, Node, Part, Step
 from qplan.simulation.blind_spots import BlindSpot
 from qplan.simulation.readings import FlowReadings, StationReadings
@@ -55,6 +61,9 @@ class SimulatedNetwork(NetworkSolution, ProgramSolution):
     def time_spent(self, flow: Flow) -> list[TimeSpent]:
         return time_spent(self._chart, self.sample, flow)
 
+    def scaling(self, node: Node) -> Scaling:
+        return scaling_of(self._chart, self.sample, node)
+
     @cached_property
     def breakdown(self) -> Breakdown | None:
         """A day or a log has an end, so no backlog grows for ever. In a day, a deadlock only strands some."""
@@ -76,11 +85,24 @@ class SimulatedNetwork(NetworkSolution, ProgramSolution):
     def main(self) -> list[str]:
         if not self.stable:
             return []
-        return ["utilization", "throughput", *(f"{flow.name}.sojourn_mean" for flow in self._common_flows)]
+        replicas = [f"{node.name}.replicas_mean" for node in self.demand.system.autoscaled]
+        return ["utilization", "throughput", *replicas, *(() if self._hangs_on_timing else self._mean_times)]
+
+    @property
+    def _mean_times(self) -> list[str]:
+        return [f"{flow.name}.sojourn_mean" for flow in self._common_flows]
+
+    @property
+    def _hangs_on_timing(self) -> bool:
+        """Whether an autoscaler is ever far behind. The waits then vary widely with when it happens to look.
+
+        Their mean would take thousands of runs to pin down, so it is sharpened only as far as a target needs.
+        """
+        return bool(self.sample["saturated"].any())
 
     @property
     def minor(self) -> list[str]:
-        if not self.stable:
+        if not self.stable or self._hangs_on_timing:
             return []
         failures = [f"{flow.name}.failure" for flow in self._common_flows]
         nodes = [node for node in self.demand.system.nodes if self._station(node).is_waiting_common]
@@ -122,7 +144,14 @@ class SimulatedNetwork(NetworkSolution, ProgramSolution):
 
     @property
     def display_columns(self) -> tuple[str, ...]:
-        columns = "utilization", "throughput", "sojourn_mean"
+        columns: tuple[str, ...] = "utilization", "throughput", "sojourn_mean"
+        if autoscaled := self.demand.system.autoscaled:
+            kinds = "replicas_mean", "replicas_ready"
+            columns = (
+                "utilization",
+                *(f"{node.name}.{kind}" for node in autoscaled for kind in kinds),
+                "sojourn_mean",
+            )
         return (*columns, "failure") if self.demand.system.can_fail else columns
 
     def caveats(self) -> list[Finding]:

@@ -29,9 +29,11 @@ from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import Law, TabulatedCount
 from qplan.core.metrics.over_time import (
+    DRAIN_TIME,
     NEVER_SERVED,
     SolutionOverTime,
     TimeFacts,
+    drain_time_above,
     recovery_caveats,
     recovery_findings,
 )
@@ -43,10 +45,13 @@ from qplan.processes.timeline import Timeline
 from qplan.queueing.varying import states
 from qplan.queueing.varying.arrival import fates_after
 from qplan.queueing.varying.day import Backlog, Day, periodic_law, steady_law
+from qplan.queueing.varying.first_passage import FirstPassage
 from qplan.queueing.varying.memory import Memory
-from qplan.queueing.varying.recovery import Recovery
 from qplan.queueing.varying.states import Propagator, Settings
 
+MAX_BACKLOG = 20_000  # a larger one is simulated sooner
+
+_SURELY_DRAINED = 1e-6  # a smaller chance to outlast the horizon counts as an error of the mean
 _SURELY_SOME = 1e-9  # fewer never-served requests than this are put down to rounding
 # Each metric that is a ratio of two totals, with their names.
 _SHARES = {
@@ -71,6 +76,8 @@ def _obstacles(system: System) -> Iterator[str]:
         yield "servers that are unlimited, shared or slowed down"
     if system.retry:
         yield "retries"
+    if system.backlog > MAX_BACKLOG:
+        yield f"a backlog of more than {MAX_BACKLOG:,}"
 
 
 def _simulated_only(metric: Metric) -> NoExactMethodError:
@@ -139,7 +146,8 @@ class ExactDay(SolutionOverTime):
         afterwards = [(math.inf, self._actual[-1])]
         if timeline.start == "periodic" and not planned[-1].servers:
             afterwards = list(zip(timeline.lengths, planned, strict=True))
-        first = steady_law(planned[0]) if timeline.start == "steady" else states.StateWeights.empty()
+        is_steady = timeline.start == "steady"
+        first = steady_law(planned[0]) if is_steady else states.StateWeights.of_backlog(self._system.backlog)
         day = Day(
             timeline.cuts,
             self._actual,
@@ -205,6 +213,8 @@ class ExactDay(SolutionOverTime):
             return Estimate.undefined("the system is overloaded")
         if metric.law == "recovery_time" or metric.name == "recovery_probability":
             return self._of_recovery(metric)
+        if metric.law == DRAIN_TIME.name:
+            return self._drain_time(metric)
         if metric.name == "work_left":
             law, admitted = self._day.law_before(len(self._actual)), float(self._totals["admitted"].sum())
             return self._ratio(float(law.weights @ law.waiting), admitted, law.waiting.max() + 1.0).clipped(
@@ -336,10 +346,11 @@ class ExactDay(SolutionOverTime):
         return float(self._day.first_law.weights @ self._day.first_law.present)
 
     @cached_property
-    def _recovery(self) -> Recovery:
+    def _recovery(self) -> FirstPassage:
         assert self._timeline.incidents
         cut = int(np.argmin(np.abs(self._timeline.cuts - self._timeline.incidents[1])))
-        return Recovery(self._day, cut, math.floor(self._usual + 1e-9))
+        level = math.floor(self._usual + 1e-9)
+        return FirstPassage(self._day, cut, lambda busy, waiting: busy + waiting <= level)
 
     def _of_recovery(self, metric: Metric) -> Estimate:
         if self._overtime or metric.statistic == "std":
@@ -351,8 +362,25 @@ class ExactDay(SolutionOverTime):
         chance, horizon = self._recovery.chance, self._timeline.horizon
         if chance < 1e-4:
             return Estimate.undefined("the system hardly ever recovers within the horizon")
-        time = self._recovery.percentile(share) if share else self._recovery.mean
+        time = self._recovery.time_for(share * chance) if share else self._recovery.mean_if_reached
         return self._ratio(time * chance, chance, horizon / (1 - share))
+
+    @cached_property
+    def _draining(self) -> FirstPassage:
+        return FirstPassage(self._day, 0, lambda _busy, waiting: waiting == 0)
+
+    def _drain_time(self, metric: Metric) -> Estimate:
+        if metric.statistic == "std":
+            raise _simulated_only(metric)
+        draining, horizon, share = self._draining, self._timeline.horizon, metric.share
+        undrained = 1 - draining.chance
+        if share and share < draining.chance:
+            return self._ratio(draining.time_for(share), 1.0, horizon / (1 - share))
+        if not share and undrained < _SURELY_DRAINED:
+            return self._ratio(draining.capped_mean, 1.0, horizon) + Estimate.negligible(
+                max(undrained, 0) * horizon
+            )
+        return drain_time_above(horizon if share else draining.capped_mean, undrained)
 
     def caveats(self) -> list[Finding]:
         if not self.stable:

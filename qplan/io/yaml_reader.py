@@ -42,8 +42,8 @@ class Document:
 
 
 class _Builder:
-    def __init__(self, events: Iterator[Any]) -> None:
-        self._events = events
+    def __init__(self, events: Iterator[Any], max_depth: int) -> None:
+        self._events, self._max_depth = events, max_depth
         self._values = 0
         self._scalar: Any = None  # the last that was a value
         self._anchors: dict[str, tuple[Any, int]] = {}
@@ -70,8 +70,8 @@ class _Builder:
             raise LimitError(message, "move long lists of samples to a CSV file, and use `path`")
 
     def _node(self, event: Any, path: FieldPath) -> Any:
-        if len(path) > MAX_DEPTH:
-            raise _too_deep()
+        if len(path) > self._max_depth:
+            raise _too_deep(self._max_depth)
         self._note_line(event, path)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
@@ -80,8 +80,8 @@ class _Builder:
                 )
             value, size = self._anchors.get(str(event.anchor), (None, 1))
             self._count(size)
-            if len(path) + _depth(value) > MAX_DEPTH:
-                raise _too_deep()
+            if len(path) + _depth(value) > self._max_depth:
+                raise _too_deep(self._max_depth)
             return value
         if event.tag not in _HARMLESS_TAGS:
             tag = event.tag.replace("tag:yaml.org,2002:", "!!")
@@ -137,8 +137,8 @@ class _Builder:
         return merged | own
 
 
-def _too_deep() -> LimitError:
-    return LimitError(f"the file is nested deeper than the limit of {MAX_DEPTH}", "flatten it")
+def _too_deep(limit: int) -> LimitError:
+    return LimitError(f"the file is nested deeper than the limit of {limit}", "flatten it")
 
 
 def _depth(value: Any) -> int:
@@ -166,7 +166,7 @@ def _split_number(events: list[Any]) -> str | None:
     return None
 
 
-def read_documents(text: str) -> list[Document]:
+def read_documents(text: str, max_depth: int = MAX_DEPTH) -> list[Document]:
     """The documents that are not empty. Faults of syntax raise; others are kept with their document."""
     # Text copied from a web page is often indented with no-break spaces.
     text = re.sub(r"(?m)^[ \xa0]+|(?<=[:,-])\xa0", lambda spaces: " " * len(spaces[0]), text)
@@ -174,14 +174,14 @@ def read_documents(text: str) -> list[Document]:
         text = _SURROGATE_PAIR.sub(lambda pair: pair[1] + json.loads(f'"{pair[2]}"'), text)
     documents = []
     try:
-        for document in _Builder(iter(yaml.parse(text, Loader=_LOADER))).documents():
+        for document in _Builder(iter(yaml.parse(text, Loader=_LOADER)), max_depth).documents():
             documents.append(document)
             if len(documents) > MAX_DOCUMENTS:
-                message = f"the file holds more than the limit of {MAX_DOCUMENTS} scenarios"
+                message = f"the file holds more than the limit of {MAX_DOCUMENTS} documents"
                 raise LimitError(message, "split it, or use one scenario with --rows")
     except (yaml.YAMLError, UnicodeError) as error:
         if "nesting depth" in str(getattr(error, "problem", "")):  # the scanner may see it first
-            raise _too_deep() from None
+            raise _too_deep(max_depth) from None
         raise InputError.of([_syntax_fault(error, text)]) from None
     return documents
 
