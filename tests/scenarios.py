@@ -4,6 +4,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 CONFIGS = ROOT / "configs"
+EXAMPLES = sorted(path for path in CONFIGS.rglob("*.yaml") if path.parent.name != "manifests")
 
 BURSTY = {"type": "map", "D0": [[-6.88, 0.0008], [0.0008, -0.22]], "D1": [[6.8, 0.0792], [0.016, 0.2032]]}
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
@@ -127,7 +126,7 @@ def check(
     With `worse_only`, drift counts only where a metric that a target names moved towards its limit.
     `overrides`, each `PATH=VALUE`, and further `targets` apply to every scenario.
     """
-    question = replace(question_of(options, own_progress=True), fallback_method="exact")
+    question = question_of(options, own_progress=True)
     read = partial(read_all, overrides=names(overrides), targets=names(targets))
     job = Check(read, question, None if baseline is None else Path(baseline), tolerance, update, worse_only)
     given = [paths] if isinstance(paths, str | os.PathLike) else paths

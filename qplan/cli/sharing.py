@@ -1,6 +1,7 @@
 """The commands that hand a plan on: to CI, to a colleague, to an editor."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -105,12 +106,27 @@ def init(
     model: Annotated[
         str, typer.Argument(metavar="MODEL", help=", ".join(PURPOSES), autocompletion=_models_starting_with)
     ],
+    manifest: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="For a network: Kubernetes YAML, whose workloads become its stations."
+        ),
+    ] = None,
     output: Destination = None,
 ) -> int:
     """A commented scenario to start from."""
     if output and output.is_file() and descriptor_of(output) is None:
         raise InputError(f"{output} exists already", "choose another name, or remove it first")
-    return _put(starter(model), output)
+    text = starter(model)
+    if manifest is None:
+        return _put(text, output)
+    if model.strip().lower() != "network" or str(manifest) == "-":
+        raise InputError("--manifest takes a file, for a network", "write qplan init network --manifest FILE")
+    from qplan.io.manifests.workloads import read_workloads
+    from qplan.render.manifest_scenario import manifest_scenario
+
+    path = manifest if manifest.is_absolute() else os.path.relpath(manifest, output.parent if output else ".")
+    return _put(manifest_scenario(read_workloads(manifest), str(path)), output)
 
 
 def schema(

@@ -50,9 +50,14 @@ def store_arrival(state: State, flow: int) -> None:
     change_in_system(state, COMES)
 
 
+@inlined
+def is_at_hand(state: State) -> bool:
+    return state.unreleased > 0 or state.drained_at == math.inf
+
+
 @helper
-def release_next(state: State) -> bool:
-    """Gives a task to a request that has come to the head of its line. Returns whether there was one."""
+def release_or_watch(state: State) -> bool:
+    """Gives a task to a request that has come to the head of its line, and returns whether there was one."""
     flow = _flow_of_next_in_backlog(state)
     if flow != NONE:
         _release_from_backlog(state, flow)
@@ -61,6 +66,8 @@ def release_next(state: State) -> bool:
         if state.stores[store].first < state.stores[store].end and not _waiting_with_a_task(state, store):
             _release_arrival(state, store)
             return True
+    if state.drained_at == math.inf and _has_drained(state):
+        state.drained_at = state.now
     return False
 
 
@@ -115,15 +122,10 @@ def _take_out(state: State, store: int, came: float, came_in: int) -> None:
 
 
 @inlined
-def look_if_drained(state: State) -> None:
+def _has_drained(state: State) -> bool:
     """At shared servers, those beyond the number of servers count as waiting."""
     for index in range(state.stations.shape[0]):
         station = state.stations[index]
         if station.is_watched and station.present > (station.busy if station.sharing else station.held):
-            return
-    state.drained_at = state.now
-
-
-@inlined
-def is_draining(state: State) -> bool:
-    return state.drained_at == math.inf
+            return False
+    return True

@@ -127,6 +127,9 @@ class Census:
         waits = (steps["action"] == WORK) & (tasks["status"] == np.where(is_shared, IN_SERVICE, IN_LINE))
         on_the_clock = tasks["done_at"] - self._state.replicas["reading"][tasks["replica"]]
         work_left = np.where(is_shared, on_the_clock, tasks["work_left"])
+        # The work of those who are stored has not been drawn yet, so the mean of the first in line stands in.
+        usual = steps["mean"] * self._state.work_factors[tasks["asked_in"], tasks["flow"]]
+        work_left = np.where(stations["stored"][steps["station"]] > 0, usual, work_left)
         count = np.bincount(steps["station"][waits], None, len(stations))
         work = np.bincount(steps["station"][waits], work_left[waits], len(stations))
         return np.array([waiting, waiting * work / np.maximum(count, 1)])

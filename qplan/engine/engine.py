@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any, NamedTuple
@@ -170,9 +171,11 @@ class Engine:
 
     def make_due_changes(self) -> None:
         state = self._state
-        state.arrived = len(state.arrival_times)
-        while not loop.advance(state, state.now):
-            self._make_space()
+        is_due = (
+            state.next_change < len(state.changes) and state.changes["time"][state.next_change] <= self.now
+        )
+        if is_due:
+            deque(self.advance(np.zeros(0), np.zeros(0, np.int64), self.now), maxlen=0)
 
     def freeze_at(self, true_time: float) -> None:
         """In a frozen timetable, moves to another time of the scenario."""

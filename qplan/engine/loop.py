@@ -26,10 +26,9 @@ def advance(state: State, end: float) -> bool:
             state.ready = task.behind
         else:
             end_lag(state)
-            if state.unreleased and backlog.release_next(state):
+            # The changes of this instant come first, as they do before any arrival.
+            if backlog.is_at_hand(state) and boundary > state.now and backlog.release_or_watch(state):
                 continue
-            if backlog.is_draining(state):
-                backlog.look_if_drained(state)
             close_vacancy(state)
             event = state.calendar[0].order if state.scheduled else math.inf
             is_one_to_come = state.arrived < state.arrival_times.shape[0]

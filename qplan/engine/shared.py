@@ -27,6 +27,7 @@ class Shared:
 
     _numba_type_: ClassVar[_SharedType]  # Numba looks up the type of an argument under this name
     _header_dtype: ClassVar[np.dtype[Any]]
+    _scalar_types: ClassVar[dict[str, type]]
 
     def __init_subclass__(cls) -> None:
         hints = {
@@ -35,6 +36,7 @@ class Shared:
         cls._header_dtype = np.dtype(
             [(name, _SCALARS.get(hints[name], _TABLE)) for name in hints], align=True
         )
+        cls._scalar_types = {name: hint for name, hint in hints.items() if hint in _SCALARS}
         rows = {name: hint.__metadata__[0] for name, hint in hints.items() if hint not in _SCALARS}
         cls._numba_type_ = _SharedType(cls.__name__, cls._header_dtype, rows)
 
@@ -49,9 +51,9 @@ class Shared:
                 setattr(self, name, value)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in (self._header_dtype.fields or ()):
+        if name not in self._scalar_types:
             raise AttributeError(name)
-        return self._fields[name].item()
+        return self._scalar_types[name](self._fields[name])
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self._numba_type_.rows:

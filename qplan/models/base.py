@@ -24,7 +24,7 @@ from qplan.models.completion import Completion
 from qplan.models.failures import Failure
 from qplan.models.fields.conditions import Condition, TargetsField
 from qplan.models.fields.measured import MeasurementSpec
-from qplan.models.levers import Lever
+from qplan.models.levers import Lever, Tunable
 
 if TYPE_CHECKING:
     from qplan.io.logs.source import LogSource
@@ -165,6 +165,9 @@ class Model(Spec):
     @abstractmethod
     def levers(self) -> Mapping[str, Lever]:
         """How each setting moves the metrics, by pattern of dotted path: `groups.*.servers`."""
+
+    def autoscalers(self) -> list[Tunable]:
+        return []
 
     def annotate(self, result: Result, solution: Solution, complete: bool) -> None:
         """Add this model's findings to a result.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from qplan.core.metrics.catalog import matches
 from qplan.processes.logged import OnCores
@@ -37,6 +37,7 @@ class Lever:
     proved: tuple[str, ...] = ()  # the metrics whose direction is a theorem; the others' is assumed
     start: float | None = None  # a first guess for the search
     low: float | None = None  # a bound tighter than the field's own
+    grain: float = 0.0  # of a real setting: the steps in which it can be set, such as whole percents
     saturates_at: float | None = None  # past this value, only the `IDLE_METRICS` change
     ends_there: bool = False  # past `saturates_at`, not even the `IDLE_METRICS` change
     enough: str | None = None  # a target; once it is met, more is pointless
@@ -71,6 +72,15 @@ class Lever:
 
     def is_proved(self, metric: str) -> bool:
         return self.direction(metric) == 0 or matches(metric, self.proved)
+
+
+class Tunable(NamedTuple):
+    """An autoscaler, as a search needs it. The ranges are those to try if the user names no setting."""
+
+    name: str  # of its station
+    path: str  # of its mapping, which has `min` and `max`
+    ranges: dict[str, tuple[float, float]]
+    price: str  # a formula for what it reserves, in a scenario that has no `cost`
 
 
 def with_slowdown(levers: dict[str, Lever], station: Station, request_rate: float) -> dict[str, Lever]:

@@ -6,6 +6,7 @@ axes.py        the settings that are varied, and their ranges
 single/        the search on one setting
 joint/         the search on several
 scheduling/    the search for a count in each interval
+autoscalers.py what a search on autoscalers adds
 other_days.py  how a choice from a log would fare on other days
 sweeps/        the points of a grid, or the rows of a table
 checks/        targets and drift, for CI

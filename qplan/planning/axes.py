@@ -81,6 +81,7 @@ def axis_of(scenario: Scenario, path: str | None, span: Range | None, aim: str |
     start = _start(scenario, path, quantity, lever, model.time_unit)
     if not quantity.whole and span is not None and not low < start < high:
         start = (low + high) / 2
+        start = round(start / lever.grain) * lever.grain if lever and lever.grain else start
     start = min(max(start, low), high)
     if quantity.whole:
         low, high, start = int(low), int(high) if math.isfinite(high) else high, math.ceil(start)
@@ -120,7 +121,7 @@ def _start(scenario: Scenario, path: str, quantity: Quantity, lever: Lever | Non
     if lever and lever.start is not None and quantity.whole:
         return lever.start
     try:
-        return quantity.parse(scenario.setting(path), time_unit)
+        return quantity.parse(scenario.settings[path].written, time_unit)
     except InputError:
         return 1.0
 
@@ -135,7 +136,7 @@ def axes_of(scenario: Scenario, ranges: list[tuple[str, Range | None]]) -> list[
             raise InputError(f"with several settings, {path} needs a range", f"write --vary {path}=LO..HI")
         ends[path] = parse_range(span, scenario.settings.quantity(path), time_unit)
     filled = scenario.with_settings(
-        {path: high for path, (_, high) in ends.items() if scenario.setting(path) is None}
+        {path: high for path, (_, high) in ends.items() if scenario.settings[path].written is None}
     )
     axes = [axis_of(filled, path, span) for path, span in ranges]
     for corner in ({axis.path: axis.low for axis in axes}, {axis.path: axis.high for axis in axes}):

@@ -60,14 +60,24 @@ class Axis:
             else:
                 value = max(value - stride, value / 4, end)
             stride *= 2
-            yield value
+            yield value if value == end else self.rounded(value)
 
     def between(self, a: float, b: float, resolution: float) -> float | None:
         """A value to try between two others, or None once they are within this relative width."""
         apart, size = abs(a - b), max(abs(a), abs(b))
         if self.whole:
             return (a + b) // 2 if apart > max(1, resolution * size) else None
-        return float(f"{(a + b) / 2:.12g}") if apart > resolution * max(size, 1e-9 * self.start) else None
+        middle = self.rounded((a + b) / 2)
+        is_wide = apart > resolution * max(size, 1e-9 * self.start)
+        return middle if is_wide and min(a, b) < middle < max(a, b) else None
+
+    def rounded(self, value: float) -> float:
+        """To the steps in which a real setting can be set, and free of the noise of arithmetic."""
+        if self.whole:
+            return value
+        if self.lever and self.lever.grain and self.low < value < self.high:
+            value = min(max(round(value / self.lever.grain) * self.lever.grain, self.low), self.high)
+        return float(f"{value:.12g}")
 
     def last_where(self, holds: Callable[[float], bool], good: float, bad: float, resolution: float) -> float:
         """Bisects between a `good` value and a `bad` one, and returns the last for which `holds` is true."""

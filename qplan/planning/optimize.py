@@ -10,6 +10,7 @@ from qplan.core.findings import Finding
 from qplan.core.findings.plans import Growth, Headline, NoHeadroom
 from qplan.core.parallel import Progress
 from qplan.core.result import Status
+from qplan.planning.autoscalers import add_advice, with_usual_search
 from qplan.planning.axes import axis_of
 from qplan.planning.axis import Axis
 from qplan.planning.evaluator import Evaluator, on_paths
@@ -19,6 +20,7 @@ from qplan.planning.joint.mix import best_mix
 from qplan.planning.plan import Plan
 from qplan.planning.ranges import Range
 from qplan.planning.single.choice import choose
+from qplan.scenario.cost import COST
 from qplan.scenario.evaluation import Question
 from qplan.scenario.evaluation.provisos import add_provisos
 from qplan.scenario.evaluation.variant import for_targets
@@ -29,7 +31,9 @@ _SHEDDING = ("limit", "waiting_room")
 
 def optimize(scenario: Scenario, goal: Goal, question: Question, progress: Progress | None = None) -> Plan:
     question = replace(question, trusts_logs=True)
+    has_own_cost = scenario.setting(COST) is not None
     try:
+        scenario, goal = with_usual_search(scenario, goal)
         plan = best_plan(scenario, goal, question, progress)
         has_log = plan.optimum and scenario.with_settings(plan.optimum).checked.logs
         if has_log and (goal.neighbours or goal.confidence):
@@ -38,6 +42,8 @@ def optimize(scenario: Scenario, goal: Goal, question: Question, progress: Progr
             plan = with_other_days(plan, scenario, goal, question, best_plan)
         elif plan.optimum and goal.confidence:
             raise InputError("--confidence is for a scenario whose arrivals are a log", "leave it out")
+        if plan.optimum and goal.neighbours and not goal.is_growth:
+            add_advice(plan, scenario, goal, question, has_own_cost)
     except QplanError as error:
         raise scenario.locate(error) from None
     if plan.status is Status.OK:

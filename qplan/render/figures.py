@@ -51,12 +51,24 @@ def new_figure(panels: int, banner: tuple[float, float] | None = None) -> tuple[
         grid = figure.add_gridspec(2, height_ratios=[heights[0], sum(heights[1:]) or 1e-3])
         axes, below = [figure.add_subfigure(grid[0]).add_subplot()], figure.add_subfigure(grid[1])
     axes += [below.add_subplot(-(-panels // columns), columns, index + 1) for index in range(panels)]
+    return figure, _styled(axes)
+
+
+def new_column(panels: int) -> tuple[Figure, list[Axes]]:
+    require_extra("matplotlib", "full", "drawing")
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9.0, 0.9 + 1.9 * panels), layout="constrained")
+    return figure, _styled([figure.add_subplot(panels, 1, index + 1) for index in range(panels)])
+
+
+def _styled(axes: list[Axes]) -> list[Axes]:
     for panel in axes:
         panel.set_prop_cycle(color=COLOURS)
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(alpha=0.25)
         panel.set_axisbelow(True)
-    return figure, axes
+    return axes
 
 
 def figure_bytes(figure: Figure, kind: str) -> bytes:

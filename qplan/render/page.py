@@ -113,9 +113,8 @@ def report_page(report: Report) -> str:
     )
     parts += target_blocks(result)
     if result.diagram or result_panels(result):
-        parts.append(
-            _image(result_figure(result), "The system" if result.diagram else "The laws behind the figures")
-        )
+        caption = "The system" if result.diagram else "The laws behind the figures"
+        parts.append(_image(result_figure(result), caption))
     parts += metric_blocks(result, in_full=True)
     if result.clock:
         parts += series_blocks(result, whole=True)

@@ -18,6 +18,7 @@ VERDICT_TONES: dict[Verdict, Tone] = {Verdict.MET: "good", Verdict.MISSED: "bad"
 _STOPPED_BY = {
     "precision": "precision reached",
     "decision": "targets decided",
+    "effort": "a finer --precision would narrow the intervals",
     "budget": "stopped by the budget",
     "breakdown": "stopped by the breakdown",
 }

@@ -55,6 +55,10 @@ class LongRun(LongRunSimulator):
     def period(self) -> float | None:
         return self.program.arrivals.period
 
+    @property
+    def has_autoscalers(self) -> bool:  # type: ignore[override]
+        return bool(self.program.autoscaled)
+
     @cached_property
     def timetable(self) -> Timetable:
         """One cycle of the load; or one endless interval, if the load is steady."""

@@ -10,15 +10,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from qplan.core.arrays import Floats, Integers
 from qplan.engine.engine import MAX_AT_ONCE, Engine
 from qplan.engine.timetable import Timetable
 from qplan.simulation.autoscaling.controller import Autoscaler
 from qplan.simulation.autoscaling.quiet import QuietWatch
+from qplan.simulation.autoscaling.read_ahead import ReadAhead
 from qplan.simulation.autoscaling.record import Record
 from qplan.simulation.program import Program
 from qplan.simulation.simulator import Replication
 from qplan.simulation.sources import Feed, Phase
 from qplan.simulation.statistics import Tallies
+
+_AHEAD = 8  # memories of an autoscaler, for which arrivals are drawn at a time
 
 
 class Run:
@@ -43,6 +47,7 @@ class Run:
             Autoscaler(each, self._record, rng)
             for each, rng in zip(program.autoscaled, self._rngs, strict=True)
         ]
+        self._ahead = ReadAhead(self.feed) if program.autoscaled else None
         self._quiet = QuietWatch(program.cells) if program.cells else None
         self._controllers = [*map(copy, program.controllers), *self._autoscalers]
         self._ticks = [each.tick(self.engine) for each in self._controllers]
@@ -70,25 +75,31 @@ class Run:
         return last
 
     def _advance(self, end: float) -> Iterator[None]:
+        if self._ahead is None:
+            return self._run_through(self.feed.until(end))
         if self._quiet is None:
-            yield from self._run_through(end)
-            return
-        while True:
-            start, stretch = self.now, self._quiet.next_stretch(self.engine, end)
-            if stretch.pace == 1:
-                yield from self._run_through(stretch.end)
-            else:
-                length = stretch.end - start
-                self.engine.begin_sample(stretch.pace)
-                yield from self._run_through(start + length / stretch.pace)
-                self.engine.end_sample(stretch.end, length, stretch.pace, stretch.visit_rates, stretch.cores)
-                self.feed.restart(stretch.end)
-                self.events_skipped += stretch.events_skipped
-            if stretch.end >= end:
-                return
+            return self._run_through(self._ahead.until(end, end + _AHEAD * self.program.autoscaler_memory))
+        return self._sample_through(end, self._ahead, self._quiet)
 
-    def _run_through(self, end: float) -> Iterator[None]:
-        for times, flows, stop in self.feed.until(end):
+    def _sample_through(self, end: float, ahead: ReadAhead, quiet: QuietWatch) -> Iterator[None]:
+        """Stretch by stretch, of which each quiet one is only sampled."""
+        while (start := self.now) < end:
+            stretch = quiet.next_stretch(self.engine, end)
+            if stretch.pace == 1:
+                yield from self._run_through(ahead.until(stretch.end, stretch.steady_until))
+                continue
+            length = stretch.end - start
+            stop, reach = (
+                start + (time - start) / stretch.pace for time in (stretch.end, stretch.steady_until)
+            )
+            self.engine.begin_sample(stretch.pace)
+            yield from self._run_through(ahead.until(stop, reach))
+            self.engine.end_sample(stretch.end, length, stretch.pace, stretch.visit_rates, stretch.cores)
+            ahead.jump(stretch.end - stop, stretch.steady_until)
+            self.events_skipped += stretch.events_skipped
+
+    def _run_through(self, arrivals: Iterator[tuple[Floats, Integers, float]]) -> Iterator[None]:
+        for times, flows, stop in arrivals:
             for _ in self.engine.advance(times, flows, stop):
                 self._replication.checkpoint()
                 yield

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import zlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from qplan.core.errors import InputError, NoAnswerError
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.solution import Solution
+from qplan.simulation.autoscaling import effort
 from qplan.simulation.blind_spots import BlindSpot, widened
 from qplan.simulation.statistics import Sample, Tallies
 
@@ -102,6 +104,16 @@ class Simulator(ABC):
     """A model subclasses one of the three kinds below. It must pickle, since it may be sent to a cluster."""
 
     events_to_plan = 0.0  # the events of pilot runs, which showed how long a run must be
+    has_autoscalers = False
+
+    @property
+    def usual_effort(self) -> float:
+        """The most events that are spent on the default precision."""
+        return effort.USUAL_EFFORT if self.has_autoscalers else math.inf
+
+    def events_to_trust(self, solution: SimulatedSolution) -> float:
+        """The fewest on which a target may be called met, however narrow its interval."""
+        return 0.0
 
     @abstractmethod
     def solution(self, sample: Sample) -> SimulatedSolution: ...
@@ -138,6 +150,9 @@ class HorizonSimulator(Simulator):
     @property
     @abstractmethod
     def events_in_one(self) -> float: ...
+
+    def events_to_trust(self, solution: SimulatedSolution) -> float:
+        return effort.events_to_trust(solution.sample, self.events_in_one) if self.has_autoscalers else 0.0
 
     @abstractmethod
     def replicate(self, replication: Replication) -> Tallies:

@@ -15,7 +15,7 @@ import yaml
 from qplan.api import solving
 from qplan.cli.app import app
 from qplan.models import PURPOSES
-from tests.scenarios import CONFIGS, queue, tokens
+from tests.scenarios import CONFIGS, EXAMPLES, queue, tokens
 
 QPLAN = [sys.executable, "-m", "qplan"]
 
@@ -32,7 +32,7 @@ def modules_after(*arguments):
 
 def test_help_imports_no_numerics_and_exact_commands_no_compiler():
     assert not {"scipy", "numpy", "pydantic"} & modules_after("--help")
-    exact = [path for path in CONFIGS.rglob("*.yaml") if path.name != "from-a-log.yaml"]
+    exact = [path for path in EXAMPLES if path.name != "from-a-log.yaml"]
     exact = [path for path in exact if "method: simulate" not in path.read_text()]
     assert not {"numba", "matplotlib", "polars", "joblib"} & modules_after("check", *exact)
 

@@ -6,7 +6,7 @@ import yaml
 
 import qplan
 from qplan.models import PURPOSES
-from tests.scenarios import CONFIGS, tokens
+from tests.scenarios import EXAMPLES, tokens
 
 TEXT = """model: tokens
 arrivals:
@@ -131,9 +131,7 @@ def test_a_path_is_relative_to_its_scenario(scenario_file):
 def test_the_schema_takes_every_shipped_scenario_and_refuses_a_misspelling(qplan_cli):
     validator = jsonschema.Draft202012Validator(qplan_cli("schema").json)
     validator.check_schema(validator.schema)
-    texts = [path.read_text() for path in CONFIGS.rglob("*.yaml")] + [
-        qplan_cli("init", m).out for m in PURPOSES
-    ]
+    texts = [path.read_text() for path in EXAMPLES] + [qplan_cli("init", m).out for m in PURPOSES]
     for text in texts:
         for document in yaml.safe_load_all(text):
             validator.validate(json.loads(json.dumps(document)))

@@ -9,10 +9,10 @@ from qplan.core.errors import InputError, dotted
 from qplan.core.fields.quantities import is_plain
 from qplan.core.result import Unit
 from qplan.scenario.paths import leaves
-from tests.scenarios import CONFIGS, flow, network, queue, visit
+from tests.scenarios import EXAMPLES, flow, network, queue, visit
 
 
-@pytest.mark.parametrize("path", sorted(CONFIGS.rglob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_every_number_in_an_example_is_a_numeric_setting(path):
     for scenario in qplan.load_all(path):
         for place, value in leaves(scenario.to_dict()):

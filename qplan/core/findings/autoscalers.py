@@ -34,13 +34,17 @@ class Scaled(Finding):
     hours: float | None
 
 
-class MissedDuring(Finding):
+class WhyMissed(Finding):
+    """It is kept even where a search finds nothing feasible."""
+
+
+class MissedDuring(WhyMissed):
     target: str
     stretch: Stretch
     other_intervals: int
 
 
-class ShortOfReplicas(Finding):
+class ShortOfReplicas(WhyMissed):
     """For how long each cause left it short; or, in the long run, for what share of the time."""
 
     station: str
@@ -48,7 +52,7 @@ class ShortOfReplicas(Finding):
     are_shares: bool
 
 
-class OnTarget(Finding):
+class OnTarget(WhyMissed):
     """It had the replicas that it aimed at, and a target was missed all the same."""
 
     station: str
@@ -64,3 +68,31 @@ class Swinging(Finding):
 class InstantStartup(Caveat):
     code = "startup"
     station: str
+
+
+class Advice(Finding):
+    """What goes with a choice of an autoscaler's settings."""
+
+
+class PricedByReservation(Advice):
+    counts_cores: bool  # or else replicas
+
+
+class BestFixed(Advice):
+    counts: dict[str, int]  # by station; none, if no count up to the maximum meets the targets
+    cost: float | None
+    cost_of_choice: float
+    is_decided: bool = True
+
+
+class ManifestChange(NamedTuple):
+    setting: str
+    field: str
+    value: str
+    owner: str | None = None
+    file: str | None = None
+    line: int | None = None
+
+
+class ManifestChanges(Advice):
+    changes: list[ManifestChange]

@@ -78,7 +78,7 @@ def read_cpu_target(target: Entry, kind: str, share: float, fields: StationField
     if CPU in fields.places:
         fields.leave_out(target, "a second target on CPU")
     elif kind == "Utilization":
-        fields.give(CPU, target, f"{target.parsed(parse_number) * share:.10g}%")
+        fields.give(CPU, target, f"{target.parsed(parse_number) * share:.10g}%", share=share)
     else:
-        fields.give(CPU, target, None)
+        fields.give(CPU, target, None, is_in_cores=True)
         fields.cores_target = target.parsed(parse_cores)

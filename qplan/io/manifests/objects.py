@@ -21,6 +21,9 @@ class Place(NamedTuple):
     line: int | None
     owner: str  # such as `HorizontalPodAutoscaler api`
     field: str
+    # Of a CPU target
+    share: float = 1.0  # of the pod's request, that it is a percentage of
+    is_in_cores: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +93,9 @@ class StationFields:
     cores_target: float | None = None  # a CPU target that is no share of the request
     left_out: list[str] = field(default_factory=list)  # what qplan cannot model, in words
 
-    def give(self, path: FieldPath, source: Entry, value: Any) -> None:
+    def give(self, path: FieldPath, source: Entry, value: Any, **of_place: Any) -> None:
         """With a value of None, it only notes where the field would go."""
-        self.places[path] = source.place
+        self.places[path] = source.place._replace(**of_place)
         if value is not None:
             self.values[path] = value
 

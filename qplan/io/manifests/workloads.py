@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 
-from qplan.core.errors import Fault, InputError, quote
+from qplan.core.errors import Fault, InputError, QplanError, quote
 from qplan.core.fields.display import joined
 from qplan.core.fields.quantities import parse_cores, parse_number
 from qplan.core.fields.spec import fold
@@ -166,10 +167,19 @@ def _workloads(objects: list[Entry]) -> list[Workload]:
     return [Workload(each, objects) for each in objects if each.kind in _WORKLOADS]
 
 
+def _text_of(path: Path) -> str:
+    return read_text(path, MAX_MANIFEST_BYTES, "keep only the workload and its autoscaler")
+
+
+def is_manifest(path: Path) -> bool:
+    """Whether it is for Kubernetes, even as a template. No scenario has such a key."""
+    with suppress(QplanError):
+        return re.search(r'(?m)^apiVersion *:|[{,]\s*"apiVersion" *:', _text_of(path)) is not None
+    return False
+
+
 def read_workloads(path: Path) -> list[Workload]:
-    return _workloads_in(
-        read_text(path, MAX_MANIFEST_BYTES, "keep only the workload and its autoscaler"), str(path)
-    )
+    return _workloads_in(_text_of(path), str(path))
 
 
 @lru_cache(maxsize=8)

@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from qplan.models.levers import Lever
+from qplan.models.fields.autoscale import TOTALS
+from qplan.models.levers import Lever, Tunable
 from qplan.models.network.demand import OfferedWork
+from qplan.models.network.fields import StationSpec
 from qplan.models.network.system import Node, System
 
 _DELAYS = ("sojourn_mean", "sojourn_p*", "elapsed_mean", "elapsed_p*")
+_CPU_TARGETS = (0.3, 0.9)  # the usual range
+# A finer choice would fit the noise of the runs, and not the system.
+_TARGET_GRAIN, _CORES_GRAIN = 0.05, 0.05
 _OF_A_LINE = (
     "wait_mean",
     "wait_p*",
@@ -52,10 +57,45 @@ def levers_of(demand: OfferedWork, stations: list[str]) -> dict[str, Lever]:
         assert isinstance(node, Node)
         own = tuple(f"{name}.{metric}" for metric in (*_OF_A_LINE, *_DELAYS))
         helps = Lever("", "least", falls=(*bad, *own), rises=good, shown=shown)
-        levers |= {
-            f"stations.{position}.{field}": lever for field, lever in _of_node(demand, node, helps).items()
-        }
+        fields = _of_node(demand, node, helps)
+        if node.reports_replicas:
+            fields |= _of_autoscaler(node, fields["replicas"], fields["cpu_limit"])
+        levers |= {f"stations.{position}.{field}": lever for field, lever in fields.items()}
     return levers
+
+
+def _of_autoscaler(node: Node, replicas: Lever, cpu_limit: Lever) -> dict[str, Lever]:
+    """Each of its settings acts through the number of replicas."""
+    more = replace(replicas, noun="", start=None, shown=(f"{node.name}.replicas_mean", *replicas.shown[1:]))
+    fewer = more.reversed()
+    return {
+        "cpu_limit": replace(cpu_limit, grain=_CORES_GRAIN),
+        "replicas": more,
+        "autoscale.min": more,
+        "autoscale.max": more,
+        "autoscale.cpu": replace(fewer, grain=_TARGET_GRAIN),
+        **{f"autoscale.{name}": fewer for name in TOTALS},
+        "startup": fewer,
+        # A `cpu` target is a share of it.
+        "cpu_request": replace(fewer, wants="least", grain=_CORES_GRAIN),
+    }
+
+
+def tunable(spec: StationSpec) -> Tunable:
+    own, path = spec.autoscale, f"stations.{spec.name}"
+    assert own
+    ranges: dict[str, tuple[float, float]] = {"min": (min(own.min, 1), max(own.max - 1, own.min))}
+    if own.cpu:
+        ranges["cpu"] = (min(_CPU_TARGETS[0], own.cpu), max(_CPU_TARGETS[1], own.cpu))
+    else:
+        ranges |= {name: (target / 4, target * 2) for name, target in own.totals.items()}
+    price = f"`{path}.replicas`" + (f" * `{path}.cpu_request`" if spec.cpu_request else "")
+    return Tunable(
+        spec.name,
+        f"{path}.autoscale",
+        {f"{path}.autoscale.{name}": ends for name, ends in ranges.items()},
+        price,
+    )
 
 
 def _of_node(demand: OfferedWork, node: Node, helps: Lever) -> dict[str, Lever]:

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 from pydantic import Field
 
 from qplan.core.arrays import Floats
@@ -28,18 +26,17 @@ from qplan.models.completion import Completion
 from qplan.models.failures import Failure, many_failures
 from qplan.models.fields.incidents import Change
 from qplan.models.fields.logs import logs_on
-from qplan.models.fields.schedules import Scheduled
-from qplan.models.levers import Lever
+from qplan.models.levers import Lever, Tunable
 from qplan.models.network.account import add_account
+from qplan.models.network.autoscalers import Autoscalers
 from qplan.models.network.building import Builder
 from qplan.models.network.demand import OfferedWork
 from qplan.models.network.failures import failures_of
 from qplan.models.network.fields import Flows, StationSpec
-from qplan.models.network.levers import levers_of
+from qplan.models.network.levers import levers_of, tunable
 from qplan.models.network.manifests import with_manifests
 from qplan.models.network.metrics import METRICS, network_catalog
 from qplan.models.network.overload import Overloaded
-from qplan.models.network.scaling import follows_any_load, settled_replicas
 from qplan.models.network.scaling_account import add_scaling_account
 from qplan.models.network.solution import NetworkSolution
 from qplan.models.network.system import Node, System
@@ -78,11 +75,7 @@ class Network(TimedModel):
             if change.setting.path == ("scale",) and self.has_users:
                 hint = "change the `arrivals.scale` of each open flow"
                 raise InputError("an incident cannot change the number of users", hint, change.place)
-            adds = change.amount > {"add": 0, "multiply": 1, "set": math.inf}[change.operation]
-            if adds and self._hits_autoscaler(change):
-                raise InputError(
-                    "the autoscaler would take those replicas away", "take some away instead", change.place
-                )
+        self._autoscalers.check_incidents()
         self.check_time(context)
 
     def loads(self) -> Mapping[FieldPath, Arrivals]:
@@ -96,49 +89,25 @@ class Network(TimedModel):
             for name in ("replicas", "tokens", "servers")
         }
 
-    def _node_at(self, position: int | str) -> Node:
-        node = self.system.by_name[self.stations[int(position)].name]
-        assert isinstance(node, Node)
-        return node
-
-    def _hits_autoscaler(self, change: Change) -> bool:
-        path = change.setting.path
-        return path[-1] == "replicas" and self._node_at(path[1]).autoscale is not None
+    @cached_property
+    def _autoscalers(self) -> Autoscalers:
+        return Autoscalers(self.stations, self.demand, self.incidents or [])
 
     @property
     def planned_incidents(self) -> list[Change]:
-        """An autoscaler that is pinned has its one count, whatever `replicas` says."""
-
-        def as_pinned(change: Change) -> Change:
-            path = change.setting.path
-            if path[-1] != "replicas" or not self.stations[int(path[1])].autoscale:
-                return change
-            return replace(change, setting=change.setting._replace(value=self._node_at(path[1]).replicas))
-
-        return [as_pinned(each) for each in self.incidents or () if not self._hits_autoscaler(each)]
+        return self._autoscalers.other_incidents()
 
     @property
     def backlog_size(self) -> int:
         return sum(flow.backlog for flow in self.flows)
 
     def metric_for(self, place: FieldPath) -> str | None:
-        if (
-            len(place) == 3
-            and place[::2] == ("stations", "replicas")
-            and self._node_at(place[1]).reports_replicas
-        ):
-            return f"{self._node_at(place[1]).name}.replicas_mean"
-        return None
+        node = self._autoscalers.owner_of(place)
+        return f"{node.name}.replicas_mean" if node else None
 
     def check_judgeable(self) -> None:
-        """Replicas that are ready at once would ride out any spike."""
-        is_tested = self.timeline or self.has_log or any(each.varies for each in self.loads().values())
-        for position, spec in enumerate(self.stations):
-            own = self._node_at(position).autoscale
-            if own and spec.startup is None and (is_tested or own.scales_to_zero):
-                hint = "add the time until a new pod is ready, as `startup: 45s`"
-                message = "this field is required, because the targets depend on it"
-                raise InputError(message, hint, ("stations", position, "startup"))
+        is_steady = not (self.timeline or self.has_log or any(each.varies for each in self.loads().values()))
+        self._autoscalers.check_startups(is_steady)
 
     def named(self, path: FieldPath) -> str:
         parts = self.stations if path[0] == "stations" else self.flows
@@ -249,64 +218,46 @@ class Network(TimedModel):
         from qplan.models.network.simulation.autoscalers import scaled_station
         from qplan.models.network.simulation.program import network_program
 
-        autoscaled = []
-        for node in self.system.autoscaled:
-            path = ("stations", self._positions[node.name], "replicas")
-            incidents = [each for each in self.incidents or () if each.setting.path == path]
-            autoscaled.append(scaled_station(self._chart, node, self._first_replicas(node), incidents))
-        return network_program(self._chart, self._positions, tuple(autoscaled))
+        autoscaled = tuple(
+            scaled_station(
+                self._chart, node, self._first_replicas(node), self._autoscalers.incidents_at(node)
+            )
+            for node in self.system.autoscaled
+        )
+        return network_program(self._chart, self._positions, autoscaled)
 
     def _first_replicas(self, node: Node) -> int:
         """A run that warms up starts near where its autoscaler will settle."""
         if self.has_log or (self.timeline and self.timeline.start == "empty"):
             return node.first_replicas
-        return self._settled_replicas(node)[0]
+        return self._autoscalers.settled_replicas(node, self._varying_load)[0]
 
-    def _settled_replicas(self, node: Node) -> list[int]:
-        """For each segment of the load, or else for the long run."""
-        if not (self.timeline or self._period):
-            return [settled_replicas(self.demand, node, self.demand.rates)]
-        timeline = self.timeline or self.cycle()
-        rates = {flow: timeline.arrival_rates(flow.arrivals) for flow in self.system.flows if flow.arrivals}
-        return [
-            settled_replicas(
-                self.demand, node, self.demand.rates | {flow: own[segment] for flow, own in rates.items()}
-            )
-            for segment in range(len(timeline.lengths))
-        ]
+    @property
+    def _varying_load(self) -> Timeline | None:
+        return self.timeline or (self.cycle() if self._period else None)
 
     def is_long_cycle(self, rate: float, period: float) -> bool:
-        """So is one in which an autoscaler comes to rest many times."""
-        memories = [node.autoscale.memory for node in self.system.nodes if node.autoscale]
-        return super().is_long_cycle(rate, period) or period > 4 * max(memories, default=math.inf)
+        return super().is_long_cycle(rate, period) or self._autoscalers.come_to_rest_in(period)
 
     def time_to_collapse(self, limit: float) -> Estimate:
         """A collapse must outlast all that the autoscalers add, but begins on the replicas that they keep."""
         if not (self.system.autoscaled and self.may_collapse):
             return super().time_to_collapse(limit)
-        at_most = self._without_autoscalers(at_most=True).time_to_collapse(limit)
+        at_most = self._without_autoscalers(in_overload=True).time_to_collapse(limit)
         if not at_most.exists:
             return at_most
-        as_kept = self._without_autoscalers(at_most=False).time_to_collapse(limit)
+        as_kept = self._without_autoscalers(in_overload=False).time_to_collapse(limit)
         return min(at_most, as_kept, key=lambda time: time.bounds[0])
 
     def collapse_times(self, limit: float) -> list[tuple[list[int], Estimate]]:
         if self.system.autoscaled:
-            return self._without_autoscalers(at_most=False).collapse_times(limit)
+            return self._without_autoscalers(in_overload=False).collapse_times(limit)
         return super().collapse_times(limit)
 
-    def _without_autoscalers(self, at_most: bool) -> Network:
-        """With the replicas that each would settle on; or, `at_most`, that an overload would bring."""
-        stations = list(self.stations)
-        for node in self.system.autoscaled:
-            can_rise = at_most and follows_any_load(self.demand, node)
-            counts = np.maximum([node.replicas] if can_rise else self._settled_replicas(node), 1)
-            replicas = Scheduled.of(counts, self.cycle().cuts[:-1]) if np.ptp(counts) else int(counts[0])
-            spec = stations[self._positions[node.name]]
-            fixed = {"replicas": replicas, "autoscale": None, "balancer": spec.chosen_balancer}
-            stations[self._positions[node.name]] = spec.model_copy(update=fixed)
+    def _without_autoscalers(self, in_overload: bool) -> Network:
         fields = {name: getattr(self, name) for name in type(self).model_fields}
-        return Network.model_construct(None, **fields | {"stations": stations})
+        fields["stations"] = self._autoscalers.as_fixed(self._varying_load, in_overload)
+        return Network.model_construct(None, **fields)
 
     def long_run(self) -> Simulator:
         from qplan.models.network.simulation.long_run import network_long_run
@@ -340,6 +291,9 @@ class Network(TimedModel):
 
     def steady_levers(self) -> Mapping[str, Lever]:
         return levers_of(self.demand, [station.name for station in self.stations])
+
+    def autoscalers(self) -> list[Tunable]:
+        return [tunable(spec) for spec in self.stations if spec.autoscale]
 
     def assumed(self) -> list[Assumed]:
         return [Assumed.INDEPENDENT_STEPS, Assumed.INSTANT_CALLS, Assumed.WORK_OUTLASTS_TIMEOUT]

@@ -14,6 +14,7 @@ from qplan.core.findings.answers import NotInBaseline
 from qplan.core.parallel import Progress
 from qplan.core.result import Result, Status, json_ready
 from qplan.io.files import STANDARD_INPUT
+from qplan.io.manifests.workloads import is_manifest
 from qplan.planning.checks.baseline import MARKER, Entry, read_baseline, write_baseline
 from qplan.planning.checks.drift import Comparison, Drift
 from qplan.scenario.evaluation import Question, evaluate
@@ -57,9 +58,10 @@ class CheckReport:
 
 
 def _scenario_files(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
-    """In a folder, every YAML file and every JSON file but baselines. Hidden entries are skipped.
+    """In a folder, every YAML file and every JSON file but baselines and Kubernetes manifests.
 
-    Links are followed. A broken link or an unreadable folder is passed on, so that reading it fails.
+    Hidden entries are skipped, and links are followed. A broken link or an unreadable folder is passed on,
+    so that reading it fails.
     """
     try:
         entries = sorted(entry for entry in path.iterdir() if not entry.name.startswith("."))
@@ -70,7 +72,8 @@ def _scenario_files(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
     for file in (entry for entry in entries if not entry.is_dir()):
         suffix = file.suffix.lower()
         is_lost_folder = not suffix and not file.exists()
-        if suffix in (".yaml", ".yml") or (suffix == ".json" and not _is_baseline(file)) or is_lost_folder:
+        may_be_one = suffix in (".yaml", ".yml") or (suffix == ".json" and not _is_baseline(file))
+        if (may_be_one and not is_manifest(file)) or is_lost_folder:
             yield file
     for folder in (entry for entry in entries if entry.is_dir() and entry.resolve() not in above):
         yield from _scenario_files(folder, above)

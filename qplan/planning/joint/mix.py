@@ -76,10 +76,15 @@ def _search(
             or (evaluator.simulated and zoom == _SIMULATED_ZOOMS)
         ):
             break
-        values = [
-            own if axis.whole else _around(axis, own, at)
-            for axis, own, at in zip(axes, values, search.leader, strict=True)
-        ]
+        coarser, values = (
+            values,
+            [
+                own if axis.whole else _around(axis, own, at)
+                for axis, own, at in zip(axes, values, search.leader, strict=True)
+            ],
+        )
+        if all(set(own) <= set(before) for own, before in zip(values, coarser, strict=True)):
+            break
     if not best.feasible and (search.undecided or not is_complete):
         failure = next(
             (trial.failure for index in search.undecided if (trial := search.trials[index]).failure), None
@@ -95,7 +100,8 @@ def _search(
 def _values_of(axis: Axis, low: float, high: float) -> Sequence[float]:
     if axis.whole:
         return range(int(low), int(high) + 1)
-    return list(dict.fromkeys(float(f"{value:.10g}") for value in np.linspace(low, high, _REAL_STEPS + 1)))
+    values = (float(f"{value:.10g}") for value in np.linspace(low, high, _REAL_STEPS + 1))
+    return list(dict.fromkeys(map(axis.rounded, values)))
 
 
 def _around(axis: Axis, values: Sequence[float], place: int) -> Sequence[float]:

@@ -12,6 +12,7 @@ from qplan.core.errors import InputError, NoAnswerError
 from qplan.core.fields.display import shown
 from qplan.core.findings import Caveat, plans
 from qplan.core.findings.answers import WorkAloneMisses
+from qplan.core.findings.autoscalers import WhyMissed
 from qplan.core.findings.logs import WhatLimits
 from qplan.core.findings.values import OfMetrics, Unknowable
 from qplan.core.result import Label, Result, Status
@@ -238,7 +239,9 @@ def _best_for_aim(trials: Trials, aim: str, sense: int) -> Trial:
 def _fill_in(trials: Trials, centre: float, neighbours: int) -> None:
     """Tries the neighbours that the table shows. As a rule, only the nearest two are worth simulating."""
     axis, simulated = trials.axis, trials.simulated
-    values: Iterable[float] = [float(f"{centre * share:.3g}") for share in _SHARES_OF_OPTIMUM if neighbours]
+    values: Iterable[float] = [
+        axis.rounded(float(f"{centre * share:.3g}")) for share in _SHARES_OF_OPTIMUM if neighbours
+    ]
     if axis.whole:
         furthest = axis.high if axis.given_range else max(centre + NEIGHBOURS, *trials.tried)
         values = range(int(centre) - neighbours, int(min(centre + neighbours, furthest)) + 1)
@@ -282,7 +285,7 @@ def _plan(
     plan.details |= limits
     if not found.spans:
         plan.status = Status.INFEASIBLE
-        plan.findings = [each for each in plan.findings if isinstance(each, Caveat | WhatLimits)]
+        plan.findings = [each for each in plan.findings if isinstance(each, Caveat | WhatLimits | WhyMissed)]
     plan.findings = [*of_limits, *plan.findings]
     if found.open_ended and math.isfinite(high := found.spans[-1][1]):
         plan.findings.append(plans.UpperEndUnknown({axis.label: high}))

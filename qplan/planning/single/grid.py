@@ -96,8 +96,8 @@ def _even_steps(trials: Trials, low: float, high: float, wants_most: bool) -> li
     start = trials.axis.start
     low = min(start, high) / 1000 if low < 1e-20 and trials.axis.starts_near_zero else low
     steps = _SIMULATED_STEPS if trials.simulated else _STEPS
-    values = [low, high, *(float(f"{low + (high - low) * i / steps:.12g}") for i in range(1, steps))]
-    for value in (*values, start / 4, start / 2, start):
+    values = [low, high, *(trials.axis.rounded(low + (high - low) * i / steps) for i in range(1, steps))]
+    for value in (*values, *map(trials.axis.rounded, (start / 4, start / 2)), start):
         if low <= value <= high:
             trials.judge(value, _EFFORT_ON_EACH)
 

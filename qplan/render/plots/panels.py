@@ -10,7 +10,7 @@ import numpy as np
 from qplan.core.errors import InputError
 from qplan.core.fields.display import NEGLIGIBLE_SHARE, show
 from qplan.core.result import Label, TargetCheck, Unit
-from qplan.render.figures import RED, new_figure, plain
+from qplan.render.figures import RED, new_column, new_figure, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +38,17 @@ def compose(title: str, panels: Sequence[Panel], banner: Banner | None = None) -
     figure, axes = new_figure(len(panels[:_MOST_PANELS]), (banner.width, banner.height) if banner else None)
     for panel, draw in zip(axes, [banner.draw, *panels] if banner else panels, strict=False):
         draw(panel)
+    figure.suptitle(plain(title))
+    return figure
+
+
+def compose_in_a_column(title: str, panels: Sequence[Panel]) -> Figure:
+    """For panels that have the same axis across, which only the last one labels."""
+    figure, axes = new_column(len(panels))
+    for panel, draw in zip(axes, panels, strict=True):
+        draw(panel)
+        panel.label_outer()
+    figure.align_ylabels()
     figure.suptitle(plain(title))
     return figure
 

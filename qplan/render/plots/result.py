@@ -11,7 +11,8 @@ import numpy as np
 from qplan.core.fields.display import show_number
 from qplan.core.result import Curve, Label, Result, Tail, Unit
 from qplan.render.figures import BLUE, GREY, plain
-from qplan.render.plots.panels import Banner, Panel, compose, finish, label_axis
+from qplan.render.plots.panels import Banner, Panel, compose, compose_in_a_column, finish, label_axis
+from qplan.render.plots.scaling import scaling_panels
 from qplan.render.plots.series import draw_series, series_groups
 from qplan.render.plots.system import diagram_size, draw_diagram, draw_parts, legend_below, part_colours
 
@@ -101,6 +102,8 @@ def result_panels(result: Result) -> list[Panel]:
 
 
 def result_figure(result: Result) -> Figure:
+    if panels := scaling_panels(result):
+        return compose_in_a_column(result.name, panels)
     if result.diagram is None:
         return compose(result.name, result_panels(result))
     banner = Banner(partial(draw_diagram, result.diagram), *diagram_size(result.diagram))

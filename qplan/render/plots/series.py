@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_TICKS = 7
+_WIDE_SPREAD = 50
 _MINUTES_BETWEEN_TICKS = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720)
 
 
@@ -75,7 +76,7 @@ def _as_seen(result: Result, name: str) -> list[float | None]:
     return [seen.get(sign, value) for sign, value in zip(result.series_signs(name), column, strict=True)]
 
 
-def draw_series(result: Result, names: list[str], panel: Axes) -> None:
+def draw_series(result: Result, names: list[str], panel: Axes, may_be_logarithmic: bool = False) -> None:
     """Several statistics of one law become a line with bands above it; a simulated one has its interval."""
     series, first = result.series or {}, names[0]
     labels = {name: result.labels.get(name, Label(name, Unit.NUMBER)) for name in names}
@@ -91,6 +92,12 @@ def draw_series(result: Result, names: list[str], panel: Axes) -> None:
             mark_targets(panel, result.targets, name + ending)
     up = labels[first] if len(names) == 1 else Label(labels[first].text.split(",")[0], labels[first].unit)
     finish_over_time(result, up, panel)
+    values = numbers(series[first])
+    if may_be_logarithmic and 0 < _WIDE_SPREAD * np.nanmin(values, initial=math.inf) < np.nanmax(
+        values, initial=0
+    ):
+        panel.set(yscale="log", ylim=(np.nanmin(values) / 2, None))
+        label_axis(panel.yaxis, up, result.time_unit)
 
 
 def finish_over_time(result: Result, up: Label, panel: Axes) -> None:

@@ -1,6 +1,8 @@
 from __future__ import annotations
 
-from qplan.core.fields.display import counted, show, show_moment
+from itertools import groupby
+
+from qplan.core.fields.display import counted, joined, show, show_moment
 from qplan.core.findings import Finding, autoscalers
 from qplan.core.findings.autoscalers import Cause
 from qplan.core.result import Unit
@@ -56,7 +58,37 @@ def words(finding: Finding, time_unit: str) -> str:
             )
         case autoscalers.InstantStartup(station):
             return f"{station} has no `startup`, so its new replicas are taken to be ready at once"
+        case autoscalers.PricedByReservation(counts_cores):
+            return (
+                "The scenario has no `cost`, so that is the mean number of"
+                f" {'cores requested' if counts_cores else 'replicas'}."
+            )
+        case autoscalers.BestFixed(is_decided=False):
+            return "The best fixed count could not be decided."
+        case autoscalers.BestFixed(_, None):
+            return "No fixed count up to the maximum meets the targets."
+        case autoscalers.BestFixed(counts, float(cost), chosen):
+            fixed = joined([counted(count, f"{station} replica") for station, count in counts.items()])
+            saving = 1 - chosen / cost if cost else 0.0
+            outcome = f"saves {saving:.0%}" if saving >= 0.005 else "saves nothing"
+            return (
+                f"The best fixed count is {fixed}, at a cost of {show(cost, Unit.NUMBER)}: the autoscaler"
+                f" {outcome}."
+            )
+        case autoscalers.ManifestChanges(changes):
+            return " ".join(
+                _changes_in(list(own)) for _, own in groupby(changes, lambda each: (each.file, each.owner))
+            )
     raise TypeError(finding)
+
+
+def _changes_in(changes: list[autoscalers.ManifestChange]) -> str:
+    """For those of one object."""
+    where = f"{changes[0].file}, for {changes[0].owner}" if changes[0].file else "the manifest"
+    fields = [
+        f"{each.field} to {each.value}" + (f" (line {each.line})" if each.line else "") for each in changes
+    ]
+    return f"In {where}, set {joined(fields)}."
 
 
 def _count(value: float) -> str:

@@ -20,8 +20,7 @@ class Question:
     trusts_logs: bool = False  # whether a target can be met although it hangs on what a log leaves open
     distributions: bool = False
     joint: tuple[str, ...] | None = None
-    method: str | None = None  # None follows the scenario, and then `fallback_method`
-    fallback_method: str = "auto"
+    method: str | None = None  # None follows the scenario
     sampling: Sampling = field(default_factory=Sampling)
 
     def __post_init__(self) -> None:

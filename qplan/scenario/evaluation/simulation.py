@@ -27,7 +27,8 @@ class Simulation:
 
     def __init__(self, simulator: Simulator, catalog: Catalog, sampling: Sampling, for_search: bool) -> None:
         self.experiment = Experiment(simulator, sampling, GLANCE_EVENTS if for_search else FULL_EVENTS)
-        self._catalog, self._sampling = catalog, sampling
+        self._simulator, self._catalog, self._sampling = simulator, catalog, sampling
+        self._usual_effort = simulator.usual_effort * max(DEFAULT_PRECISION / sampling.precision, 1) ** 2
 
     def _narrowing_for(self, target: Target) -> float:
         """By how much its interval must shrink to decide it; 0 if it is decided, or never will be."""
@@ -76,6 +77,22 @@ class Simulation:
 
         self.experiment.run_until(narrowing, most)
 
+    def make_sure(self, targets: Sequence[Target], *, all_of_them: bool) -> None:
+        """Decides the targets, on no fewer runs than it takes to trust one that is met."""
+        experiment = self.experiment
+        self.decide(targets, all_of_them=all_of_them)
+        while experiment.can_grow(wanted := self._simulator.events_to_trust(experiment.solution)):
+            if not (experiment.cautious.stable and self._has_met(targets, all_of_them)):
+                return
+            experiment.run_for(wanted)
+            self.decide(targets, all_of_them=all_of_them)
+
+    def _has_met(self, targets: Sequence[Target], any_will_do: bool) -> bool:
+        cautious = self.experiment.cautious
+        usual = [target for target in targets if not target.metric.from_model]
+        met = [target.check(estimate_of(cautious, target.metric)).verdict is Verdict.MET for target in usual]
+        return any(met) and (any_will_do or all(met))
+
     def _main(self, question: Question) -> list[Metric]:
         solution = self.experiment.solution
         return [*map(self._catalog.find, [*solution.main, *(solution.minor if question.metrics else ())])]
@@ -84,7 +101,8 @@ class Simulation:
         """Run until these metrics, or else the main ones, have the precision that was asked for."""
         experiment = self.experiment
         experiment.run_until(
-            lambda: experiment.half_width(metrics or self._main(question)) / self._sampling.precision, most
+            lambda: experiment.half_width(metrics or self._main(question)) / self._sampling.precision,
+            min(most, self._usual_effort),
         )
 
     def sharpen_targets(self, targets: Sequence[Target]) -> None:
@@ -116,7 +134,7 @@ class Simulation:
         if reached <= precision:
             stopped_by = "precision"
         elif experiment.can_grow(math.inf):
-            stopped_by = "decision"
+            stopped_by = "decision" if experiment.can_grow(self._usual_effort) else "effort"
         else:
             stopped_by = "budget"
             result.findings.append(BudgetSpent(reached, precision))

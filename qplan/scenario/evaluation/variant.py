@@ -72,7 +72,7 @@ class Evaluation:
         self.variant, self.question, self._for_search = variant, question, for_search
         self._checked = variant.scenario.checked
         self.targets = self._checked.targets
-        self.method = question.method or self._checked.model.method or question.fallback_method
+        self.method = question.method or self._checked.model.method or "auto"
         self._obstacle: NoAnswerError | None = None  # to an exact answer
 
     @property
@@ -105,7 +105,7 @@ class Evaluation:
         with self._locating():
             self._check_worth_simulating()
             self.simulation.sharpen(self.question, effort)
-            self.simulation.decide(self.targets, all_of_them=not self._for_search)
+            self.simulation.make_sure(self.targets, all_of_them=not self._for_search)
             if self.question.sharp_targets:
                 self.simulation.sharpen_targets(self.targets)
             return self.simulation.described(self._simulated_result(self.question), self.question)
@@ -116,7 +116,9 @@ class Evaluation:
             self.simulation.decide(targets, effort)
             result = self._simulated_result(question)
             if aim and not result.exit_status:
-                self.simulation.sharpen(question, _EFFORT_ON_AIM, [self._checked.catalog.find(aim)])
+                metric, cost = self._checked.catalog.find(aim), self._checked.cost
+                metrics = [*cost.metrics.values()] if metric.derive and cost else [metric]
+                self.simulation.sharpen(question, _EFFORT_ON_AIM, metrics)
                 return self._simulated_result(question)
             return result
 

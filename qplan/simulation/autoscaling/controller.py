@@ -19,7 +19,7 @@ from qplan.simulation.autoscaling.pods import Pods
 from qplan.simulation.autoscaling.policy import Scaler, cpu_proposal, total_proposal
 from qplan.simulation.autoscaling.record import Record
 
-TICK_IN_EVENTS = 100  # a tick takes about as long as so many events, and counts so in a budget
+TICK_IN_EVENTS = 200  # a tick takes about as long as so many events, and counts so in a budget
 
 _SATURATED = 0.95  # of the servers, the tokens or the CPU limit
 _LEAST_SWING = 2  # replicas

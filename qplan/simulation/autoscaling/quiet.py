@@ -51,6 +51,7 @@ class Cells:
 
 class Stretch(NamedTuple):
     end: float
+    steady_until: float  # when the rates next change
     pace: int = 1
     visit_rates: Floats = np.empty(0)
     cores: Floats = np.empty(0)
@@ -78,26 +79,34 @@ class QuietWatch:
         """From now on, and at most up to `end`."""
         cells, now = self._cells, engine.now
         cell = bisect_right(cells.cuts, now) - 1
-        if cell == len(cells.event_rates) or end <= now:
-            return Stretch(end)
+        if cell == len(cells.event_rates):
+            return Stretch(end, end)
         engine.make_due_changes()
-        if self._outlook_for != (cell, engine.changes_made):
-            self._outlook_for, self._outlook = (cell, engine.changes_made), self._look_out(engine, cell)
+        if self._outlook_for != (state := (cell, engine.changes_made)):
+            self._outlook_for, self._outlook = state, self._look_out(engine, cell)
         end = min(end, cells.cuts[cell + 1])
-        pace = self._outlook.pace if self._is_at_rest(engine) else 1
+        pace = self._outlook.pace if self._is_at_rest(engine, now) else 1
         events = cells.event_rates[cell] * (end - now)
         self._events = events / pace
-        return Stretch(end, pace, cells.visit_rates[cell], self._outlook.cores, events - self._events)
+        return Stretch(
+            end,
+            cells.cuts[cell + 1],
+            pace,
+            cells.visit_rates[cell],
+            self._outlook.cores,
+            events - self._events,
+        )
 
-    def _is_at_rest(self, engine: Engine) -> bool:
+    def _is_at_rest(self, engine: Engine, now: float) -> bool:
         """The last stretch's failures are added to a share that fades with the events since."""
         kept = math.exp(-self._events / _EVENTS_REMEMBERED)
-        failed, self._failures = engine.failures - self._failures, engine.failures
+        failed = engine.failures - self._failures
+        self._failures += failed
         self._failing = kept * self._failing + (1 - kept) * failed / max(self._events, 1.0)
         is_crowded = self._outlook.pace == 1 or (engine.census.waiting > self._outlook.longest_lines).any()
         if is_crowded or self._failing > _MOST_FAILING or engine.is_timing:
-            self._last_unrest = engine.now
-        return engine.now - self._last_unrest >= self._cells.sync
+            self._last_unrest = now
+        return now - self._last_unrest >= self._cells.sync
 
     def _look_out(self, engine: Engine, cell: int) -> _Outlook:
         """The memory of each line is that of a Brownian queue with the same load and variance."""

@@ -39,6 +39,7 @@ class DaySimulator(HorizonSimulator):
 
     def __init__(self, day: Day, facts: TimeFacts) -> None:
         self._timeline, self._facts, pilot = day.timeline, facts, Pilot(day)
+        self.has_autoscalers = bool(day.program.autoscaled)
         self._is_overloaded, self._shortened, self._usual = False, 0, Estimate(0.0)
         layout, timeline, self._batch_clump = (
             day.program.layout,

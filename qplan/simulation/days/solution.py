@@ -112,7 +112,10 @@ class SimulatedDays(SimulatedOverTime):
     @property
     def main(self) -> list[str]:
         main = super().main if self._usual is None else [*super().main, "recovery_probability"]
-        return [*main, "drain_time_mean"] if self.drain_time.mean().value else main
+        if not self.drain_time.mean().value:
+            return main
+        has_arrivals = self.sample["arrived"].sum() >= self.sample["days"].sum()
+        return [*main, "drain_time_mean"] if has_arrivals else ["drain_time_mean"]
 
     @property
     def minor(self) -> list[str]:

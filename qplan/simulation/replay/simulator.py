@@ -43,6 +43,7 @@ class Replay(HorizonSimulator):
     def __init__(self, program: Program) -> None:
         logs = [source.arrivals.logged for source in program.sources.values()]
         self._program, self._span = program, max(log.recording.span for log in logs if log)
+        self.has_autoscalers = bool(program.autoscaled)
 
     @property
     def events_in_one(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,8 +22,8 @@ from scripts.programs.validation.scaled_loads import INTERVAL, LOADS, WORK, Load
 
 PROGRAMS = control_plane.PROGRAMS
 
-_COPIES = 4  # of each load, which differ in when they begin and are scraped
-_SCRAPE = 15  # seconds
+_COPIES = 8  # of each load, which differ in when they are scraped and synced
+_SCRAPE = _SYNC = 15  # seconds
 _LEAD = 30  # seconds in which the controller finds the workloads, before any load begins
 
 
@@ -40,7 +41,7 @@ class Service:
         self._ready_at: dict[str, float] = {}  # by the pod's id
         self._used: dict[str, float] = {}  # since the last scrape, by each pod that is ready
         self._line = 0.0  # of work
-        self._has_autoscaler = False
+        self._first_sync = self._start + _SYNC * rng.random()
         self.pod_seconds = self.ready_seconds = self.peak = 0.0
         cluster.apply(
             "/api/v1/namespaces", {"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": namespace}}
@@ -57,10 +58,10 @@ class Service:
         ready = [pod for pod in pods if self._is_ready(pod, now)]
         if now <= self._start or self.is_over:
             return
-        if not self._has_autoscaler:
+        if now >= self._first_sync:
             folder = f"/apis/autoscaling/v2/namespaces/{self.namespace}/horizontalpodautoscalers"
             self._cluster.apply(folder, self.load.manifest()[1])
-            self._has_autoscaler = True
+            self._first_sync = math.inf
         span, rate = now - self._now, self.load.rates[int((self._now - self._start) / INTERVAL)]
         self._line += WORK * self._rng.poisson(rate * span)
         done = min(self._line, span * self.load.cores * len(ready))
@@ -155,5 +156,5 @@ def run(bench: Bench, _seconds: int) -> Iterator[Comparison]:
         }
         for metric, values in measured.items():
             mean = float(np.mean(values))
-            noise = 3.18 * float(np.std(values, ddof=1)) / _COPIES**0.5 / mean
+            noise = 2.36 * float(np.std(values, ddof=1)) / _COPIES**0.5 / mean
             yield Comparison(load.name, metric, predicted[f"api.{metric}"] or 0.0, mean, noise, Unit.NUMBER)

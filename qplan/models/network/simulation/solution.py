@@ -86,23 +86,12 @@ class SimulatedNetwork(NetworkSolution, ProgramSolution):
         if not self.stable:
             return []
         replicas = [f"{node.name}.replicas_mean" for node in self.demand.system.autoscaled]
-        return ["utilization", "throughput", *replicas, *(() if self._hangs_on_timing else self._mean_times)]
-
-    @property
-    def _mean_times(self) -> list[str]:
-        return [f"{flow.name}.sojourn_mean" for flow in self._common_flows]
-
-    @property
-    def _hangs_on_timing(self) -> bool:
-        """Whether an autoscaler is ever far behind. The waits then vary widely with when it happens to look.
-
-        Their mean would take thousands of runs to pin down, so it is sharpened only as far as a target needs.
-        """
-        return bool(self.sample["saturated"].any())
+        times = [f"{flow.name}.sojourn_mean" for flow in self._common_flows]
+        return ["utilization", "throughput", *replicas, *times]
 
     @property
     def minor(self) -> list[str]:
-        if not self.stable or self._hangs_on_timing:
+        if not self.stable:
             return []
         failures = [f"{flow.name}.failure" for flow in self._common_flows]
         nodes = [node for node in self.demand.system.nodes if self._station(node).is_waiting_common]
