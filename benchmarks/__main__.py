@@ -14,6 +14,7 @@ TOPICS = (
     "simulation",
     "network",
     "days",
+    "autoscalers",
     "decisions",
     "calibration",
     "start_up",

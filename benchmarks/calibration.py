@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.harness import Figure
+from benchmarks.harness import Figure, command_seconds
 from benchmarks.peers import ciw_unit
 
 _CONFIGS = Path(__file__).parents[1] / "configs"
@@ -26,26 +23,22 @@ _HARD_TABLE = """users,rps,p50_ms,p99_ms
 """
 
 
-def _seconds(*arguments: object) -> float:
-    started = time.perf_counter()
-    subprocess.run([sys.executable, "-m", "qplan", *map(str, arguments)], capture_output=True, check=True)
-    return time.perf_counter() - started
-
-
 def figures() -> Iterator[Figure]:
     unit = ciw_unit()
     yield Figure("seconds for Ciw (one unit)", unit)
-    _seconds("simulate", _CONFIGS / "dashboard-app.yaml")  # compiles the engine, if it has not been
+    command_seconds("simulate", _CONFIGS / "dashboard-app.yaml")  # compiles the engine, if it has not been
 
     varied = [f"--vary={_STEPS}.{each}" for each in _VARIED]
-    seconds = _seconds("calibrate", _CONFIGS / "dashboard-app.yaml", *varied)
+    seconds = command_seconds("calibrate", _CONFIGS / "dashboard-app.yaml", *varied)
     yield Figure("calibrate, three settings of a simulated network: units", seconds / unit, at_most=10)
 
-    seconds = _seconds("fit", _CONFIGS / "logs/k6-steps.csv.gz", "--logged-cores", 1, "--logged-servers", 8)
+    seconds = command_seconds(
+        "fit", _CONFIGS / "logs/k6-steps.csv.gz", "--logged-cores", 1, "--logged-servers", 8
+    )
     yield Figure("fit, a k6 test of five steps: units", seconds / unit, at_most=10)
 
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder, "steps.csv")
         table.write_text(_HARD_TABLE, encoding="utf-8")
-        seconds = _seconds("fit", table, "--logged-cores", 2)
+        seconds = command_seconds("fit", table, "--logged-cores", 2)
     yield Figure("fit, a table with a long tail and unknown workers: units", seconds / unit, at_most=10)

@@ -55,6 +55,12 @@ def best_seconds(job: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def command_seconds(*arguments: object) -> float:
+    """One whole qplan command, in a fresh process. It must end with status 0."""
+    command = [sys.executable, "-m", "qplan", *map(str, arguments)]
+    return best_seconds(lambda: subprocess.run(command, capture_output=True, check=True), 1)
+
+
 def peak_megabytes(code: str) -> float:
     """The most memory that a fresh Python process holds while it runs this code. Linux only."""
     report = "print(next(x.split()[1] for x in open('/proc/self/status') if x.startswith('VmHWM')))"

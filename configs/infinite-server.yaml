@@ -1,6 +1,6 @@
-# How many workers must a video transcoder be allowed to scale up to?
+# How many videos does a transcoder work on at once, at its peak?
 # Each request has a worker to itself, so the number busy is the capacity to reserve.
-name: Transcoder autoscaling
+name: Transcoder concurrency
 model: infinite-server
 
 arrivals:

@@ -6,6 +6,7 @@ One run:
     patterns.py     steps that several models use, such as retries
     runner.py       a run of a program on the engine
     sources.py      where tasks come from: arrival processes (arrivals.py) or a log
+    read_ahead.py   draws them in blocks, for a run that is stopped often
     controllers.py  what steers a run: schedules, incidents and backlogs
     autoscaling/    autoscalers, which steer it too
     monitor.py      whether a run has settled, grows without end or is deadlocked

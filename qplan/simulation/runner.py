@@ -15,9 +15,9 @@ from qplan.engine.engine import MAX_AT_ONCE, Engine
 from qplan.engine.timetable import Timetable
 from qplan.simulation.autoscaling.controller import Autoscaler
 from qplan.simulation.autoscaling.quiet import QuietWatch
-from qplan.simulation.autoscaling.read_ahead import ReadAhead
 from qplan.simulation.autoscaling.record import Record
 from qplan.simulation.program import Program
+from qplan.simulation.read_ahead import ReadAhead
 from qplan.simulation.simulator import Replication
 from qplan.simulation.sources import Feed, Phase
 from qplan.simulation.statistics import Tallies

@@ -23,7 +23,7 @@ NOT_IN_THE_STARTER = {
         *(
             f"{at}.{name}"
             for at in ("web", "cache", "db")
-            for name in ("token_occupancy", "cpu", "throttled")
+            for name in ("token_occupancy", "cpu", "throttled", "replicas_mean", "replicas_ready")
         ),
     },
 }

@@ -94,10 +94,12 @@ def test_a_damaged_or_newer_baseline_is_refused_and_kept(check, scenario_file, t
     assert path.read_text() == text
 
 
-def test_it_simulates_only_when_told_to(qplan_cli, scenario_file):
+def test_it_simulates_where_nothing_is_exact(qplan_cli, scenario_file):
     scenario = queue(servers=2, service={"type": "lognormal", "mean": 1, "cv": 1})
-    assert qplan_cli("check", scenario_file(scenario)).status == 3
-    assert qplan_cli("check", scenario_file(scenario | {"method": "auto"}), "--budget", "1e6").status == 0
+    done = qplan_cli("check", scenario_file(scenario), "--budget", "1e6")
+    assert done.status == 0
+    assert "simulated, because" in done.out
+    assert qplan_cli("check", scenario_file(scenario), "--method", "exact").status == 3
 
 
 def test_junit_keeps_a_users_text_as_text(qplan_cli, scenario_file, tmp_path):

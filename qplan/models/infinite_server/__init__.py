@@ -3,4 +3,4 @@
 Khajkhnidi, "On the Number of Served Customers in BMAP(t)|G|∞ Model".
 """
 
-PURPOSE = "how many are busy when load varies and nobody waits: autoscaling"
+PURPOSE = "how many are busy when load varies and nobody waits: peak concurrency"

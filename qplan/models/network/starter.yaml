@@ -9,6 +9,9 @@ stations:
     discipline: sharing
     # tokens: 32            # threads, held for the whole of a visit
     # waiting_room: 100     # places in the line for a thread
+    # cpu_request: 1        # with these three, an autoscaler sets the replicas
+    # startup: 45s
+    # autoscale: {min: 2, max: 20, cpu: 60%}
   - {name: cache, servers: 1}
   - {name: db, servers: 4}
 

@@ -24,12 +24,8 @@ def scaling_panels(result: Result) -> list[Panel]:
         return []
     panels: list[Panel] = [partial(_load, result)]
     for part in result.scaled[:_MOST_STATIONS]:
-        watched = (
-            partial(_cpu, result, part)
-            if part.cpu_target
-            else partial(draw_series, result, [f"{part.name}.requests_mean"])
-        )
-        panels += [partial(_replicas, result, part), watched]
+        watched = _cpu if part.cpu_target else _present
+        panels += [partial(_replicas, result, part), partial(watched, result, part)]
     targeted = [check.metric.removesuffix("_min").removesuffix("_max") for check in result.targets]
     times = [name for name in targeted if name in series and result.labels[name].unit is Unit.TIME]
     failures = [name for name in targeted if name in series and name.endswith("failure")]
@@ -58,6 +54,11 @@ def _replicas(result: Result, part: ScaledPart, panel: Axes) -> None:
     if numbers(asked).max() > part.most / 2:
         panel.axhline(part.most, color=GREY, linestyle=":", label="maximum")
     finish_over_time(result, Label(f"Replicas of {part.name}", Unit.COUNT), panel)
+
+
+def _present(result: Result, part: ScaledPart, panel: Axes) -> None:
+    draw_series(result, [f"{part.name}.requests_mean"], panel)
+    panel.set_ylabel(plain(f"Requests at {part.name}"))
 
 
 def _cpu(result: Result, part: ScaledPart, panel: Axes) -> None:

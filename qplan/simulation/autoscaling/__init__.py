@@ -6,5 +6,4 @@ controller.py  scrapes a run, applies the policy, and starts and stops replicas
 record.py      what held an autoscaler back, and how its count swung
 quiet.py       which stretches of a long day a short sample can stand for
 effort.py      how many runs an answer gets
-read_ahead.py  the arrivals of a run that is stopped so often
 """

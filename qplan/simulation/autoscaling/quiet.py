@@ -122,7 +122,7 @@ class QuietWatch:
         most = min(
             cells.sync / _MEMORIES_IN_A_SYNC / memory, cells.event_rates[cell] * cells.sync / _LEAST_EVENTS
         )
-        # The spread of a line's length, and then its mean, as in Kingman's formula.
+        # The spread of a line's length, and then its mean, as they are in heavy traffic.
         spreads = (
             cells.clump
             * usage.biased_holding
