@@ -35,6 +35,13 @@ def test_waits_are_of_those_who_arrive_behind_the_backlog():
     assert 60 * qplan.solve(scenario).metrics["wait_mean"] == pytest.approx(51.935459, rel=1e-6)
 
 
+@pytest.mark.parametrize("method", ["exact", "simulate"])
+def test_the_work_of_a_backlog_counts_as_load(method):
+    result = qplan.solve(queue(1, 10, backlog=500, horizon=100, step=25), method=method)
+    assert result.metrics["utilization"] == pytest.approx((500 + 100 - 1) / 1000, rel=0.02)
+    assert result.series["utilization"][0] > 0.99  # a simulation gives a bound for what it always saw
+
+
 @pytest.mark.parametrize(
     "more",
     [{}, {"patience": exponential(6)}, {"waiting_room": 28}, {"servers": [0, 2, 6, 6], "overtime": True}],

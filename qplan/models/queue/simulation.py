@@ -162,6 +162,11 @@ class SimulatedQueue(OneStationSolution):
         return self._system.reports(metric)
 
     @property
+    def utilization(self) -> Estimate:
+        """The work of a backlog reaches the servers without arriving."""
+        return self.occupancy if self._system.backlog else super().utilization
+
+    @property
     def service_level(self) -> Estimate:
         self._system.require_answer_within()
         return self.share_in_time

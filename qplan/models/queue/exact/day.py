@@ -272,6 +272,8 @@ class ExactDay(SolutionOverTime):
                 return self._ratio(total["arrived"] - served, total["arrived"], doubt).clipped(0, 1)
             case "throughput":
                 return self._ratio(served, total["time"], doubt)
+            case "utilization" if self._system.backlog:  # its work reaches the servers without arriving
+                return self._ratio(*(total[name] for name in _SHARES["occupancy"]))
             case "utilization":
                 return self._ratio(served, total["capacity"], doubt)
         return Estimate(1.0)  # the attempts, where nobody retries
