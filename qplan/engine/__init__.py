@@ -8,6 +8,7 @@ Other packages use only these modules:
     timetable.py   the intervals by which a run is tallied
     engine.py      a run in progress: advance it, change its stations, and read its tallies
     census.py      who is where at this moment
+    space.py       how, and how far, the tables grow
     histogram.py   how durations are tallied
 
 The rest is private, and mostly compiled:

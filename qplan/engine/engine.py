@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qplan.core.arrays import Array, Floats, Integers
-from qplan.core.errors import CrowdedError
-from qplan.engine import loop, sampling, start, state as records
+from qplan.engine import loop, sampling, space, start, state as records
 from qplan.engine.census import Census
 from qplan.engine.histogram import Packed
 from qplan.engine.layout import Layout
@@ -22,12 +21,9 @@ from qplan.engine.state import ENDED, IN_LINE, IN_SERVICE
 from qplan.engine.timetable import Timetable
 from qplan.processes.profiles import Profile
 
-MAX_AT_ONCE = 10_000_000  # servers, sessions or requests present
-MAX_STORED = 50_000_000  # arrivals that wait without a task
 # The tallies that have a row for each interval.
 BY_INTERVAL = (*(records.TOTALS.names or ()), *(records.FLOW_TOTALS.names or ()), "in_system_time")
 _BUFFER_ROWS = 1 << 14  # of logged requests, and of timings
-_FIRST_LENGTH = 64  # of a table that grows
 _NEXT_KEY = np.uint64(0xA0761D6478BD642F)  # added to each flow's key at a restart, for other random numbers
 _COPIED_IN_A_FORK = ("flows", "stations", "replicas", "lines", "serving", "budgets", "tasks", "calendar")
 
@@ -65,7 +61,7 @@ class Engine:
         timetable: Timetable,
         work_profiles: Mapping[int, Profile],
         rng: np.random.Generator,
-        most_tasks: int = MAX_AT_ONCE,
+        most_tasks: int = space.MAX_AT_ONCE,
     ) -> None:
         self._layout, self._work_profiles, self.most_tasks = layout, work_profiles, most_tasks
         self._state = start.new_state(layout, timetable, work_profiles, rng)
@@ -82,7 +78,7 @@ class Engine:
         state, has_ended = self._state, False
         state.arrival_times, state.arrival_flows, state.arrived = times, flows, 0
         while not has_ended:
-            self._make_space()
+            space.make_space(state, self._layout, self.most_tasks)
             has_ended = loop.advance(state, float(end))
             if len(state.log):
                 self._log.append(state.log[: state.logged].copy())
@@ -200,7 +196,7 @@ class Engine:
         """Call at time 0. Requests of these flows may wait for these stations without a task."""
         state, distinct = self._state, list(dict.fromkeys(stations.values()))
         state.stores = np.zeros(len(distinct), records.STORE)
-        state.stored = np.zeros((len(distinct), _FIRST_LENGTH), records.STORED)
+        state.stored = np.zeros((len(distinct), space.FIRST_LENGTH), records.STORED)
         own = state.stations[distinct]
         state.stores["station"] = distinct
         state.stores["line"] = np.where(own["front"] == NONE, own["first"], own["front"])
@@ -345,65 +341,3 @@ class Engine:
             name: np.concatenate([part["value"][part["timer"] == timer] for part in self._timings])
             for timer, name in enumerate(self._layout.timers)
         }
-
-    # Space
-
-    def _make_space(self) -> None:
-        state = self._state
-        if state.free == NONE:
-            self._add_tasks()
-        if state.stations["present"].max(initial=0) + 1 >= state.levels.shape[1]:
-            self._add_levels()
-        if len(state.stores) and state.stores["end"].max() == state.stored.shape[1]:
-            self._repack_stores()
-        state.needs_space = False
-
-    def _add_tasks(self) -> None:
-        state, used = self._state, len(self._state.tasks)
-        length = _next_length(used, self.most_tasks)
-        state.tasks, state.calendar = _lengthened(state.tasks, length), _lengthened(state.calendar, length)
-        state.ledgers = _lengthened(state.ledgers, length, axis=0)
-        added = state.tasks[used:]
-        added["index"], added["status"] = np.arange(used, length), ENDED
-        added["behind"] = np.append(added["index"][1:], NONE)
-        state.free = used
-
-    def _repack_stores(self) -> None:
-        """Drops those who have been released, and leaves room for half as many again as are left."""
-        state, stores = self._state, self._state.stores
-        counts = stores["end"] - stores["first"]
-        if (most := int(counts.max())) > MAX_STORED:
-            raise CrowdedError(
-                f"more than the simulator's limit of {MAX_STORED:,} were waiting in one line", "add capacity"
-            )
-        packed = np.zeros((len(stores), most + most // 2 + _BUFFER_ROWS), records.STORED)
-        for row, old, store in zip(packed, state.stored, stores, strict=True):
-            row[: store["end"] - store["first"]] = old[store["first"] : store["end"]]
-        state.stored, stores["first"], stores["end"] = packed, 0, counts
-
-    def _add_levels(self) -> None:
-        state = self._state
-        state.levels = _lengthened(state.levels, _next_length(state.levels.shape[1], MAX_AT_ONCE))
-        for row, rules in zip(state.levels, self._layout.stations, strict=True):
-            if rules.is_paced:
-                most = rules.capacity if rules.pace_counts_line else rules.slots
-                counts = np.clip(np.arange(len(row), dtype=float), 1, most)
-                row["pace"] = rules.pace(counts) if rules.pace else 1.0
-
-
-def _next_length(length: int, most: int) -> int:
-    if length > most:
-        raise CrowdedError(
-            f"more than the simulator's limit of {most:,} were present at once",
-            "scale the traffic and the capacity down together",
-        )
-    return min(max(2 * length, _FIRST_LENGTH), most + 2)
-
-
-def _lengthened(table: Array, length: int, axis: int = -1) -> Array:
-    """A copy in which one axis has this length, filled up with zeros."""
-    shape = list(table.shape)
-    shape[axis] = length
-    longer = np.zeros(shape, table.dtype)
-    longer[tuple(map(slice, table.shape))] = table
-    return longer

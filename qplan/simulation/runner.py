@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from qplan.core.arrays import Floats, Integers
-from qplan.engine.engine import MAX_AT_ONCE, Engine
+from qplan.engine.engine import Engine
+from qplan.engine.space import MAX_AT_ONCE
 from qplan.engine.timetable import Timetable
 from qplan.simulation.autoscaling.controller import Autoscaler
 from qplan.simulation.autoscaling.quiet import QuietWatch
