@@ -76,13 +76,11 @@ def _search(
             or (evaluator.simulated and zoom == _SIMULATED_ZOOMS)
         ):
             break
-        coarser, values = (
-            values,
-            [
-                own if axis.whole else _around(axis, own, at)
-                for axis, own, at in zip(axes, values, search.leader, strict=True)
-            ],
-        )
+        coarser = values
+        values = [
+            own if axis.whole else _around(axis, own, at)
+            for axis, own, at in zip(axes, coarser, search.leader, strict=True)
+        ]
         if all(set(own) <= set(before) for own, before in zip(values, coarser, strict=True)):
             break
     if not best.feasible and (search.undecided or not is_complete):
