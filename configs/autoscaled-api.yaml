@@ -3,6 +3,7 @@
 #   qplan solve configs/autoscaled-api.yaml --set stations.api.autoscale.min=2 --plot morning.png
 #   qplan optimize configs/autoscaled-api.yaml
 model: network
+method: simulate
 name: Autoscaled API
 start: steady
 

@@ -3,6 +3,7 @@
 #   qplan solve configs/consumers.yaml --plot consumers.png
 #   qplan optimize configs/consumers.yaml --vary stations.workers.autoscale.max=1..40
 model: network
+method: simulate
 name: Consumers
 horizon: 1h
 step: 2min

@@ -98,7 +98,7 @@ def test_it_simulates_where_nothing_is_exact(qplan_cli, scenario_file):
     scenario = queue(servers=2, service={"type": "lognormal", "mean": 1, "cv": 1})
     done = qplan_cli("check", scenario_file(scenario), "--budget", "1e6")
     assert done.status == 0
-    assert "simulated, because" in done.out
+    assert "simulated, because" in done.err
     assert qplan_cli("check", scenario_file(scenario), "--method", "exact").status == 3
 
 
