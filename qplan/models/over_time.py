@@ -385,7 +385,16 @@ class TimedModel(Model):
             timeline.intervals,
             self.paid_share,
             timeline.clock,
+            self._calm_time(timeline),
         )
+
+    def _calm_time(self, timeline: Timeline) -> float:
+        is_plain = all(each.poisson for each in self.loads().values()) and not self.has_users
+        if not (timeline.incidents and is_plain) or self.may_collapse or self.autoscalers():
+            return 0.0
+        end = timeline.incidents[1]
+        later = [course.actual[timeline.middles > end] for course in timeline.courses.values()]
+        return 0.0 if any(len(set(values)) > 1 for values in later) else timeline.horizon - end
 
     @property
     def has_users(self) -> bool:

@@ -16,6 +16,7 @@ from qplan.core.arrays import Array, Floats
 from qplan.core.errors import InputError, NoAnswerError
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
+from qplan.core.metrics.laws import Law
 from qplan.core.metrics.solution import Solution
 from qplan.simulation.autoscaling import effort
 from qplan.simulation.blind_spots import BlindSpot, widened
@@ -78,7 +79,10 @@ class SimulatedSolution(Solution):
 
     def estimate(self, metric: Metric) -> Estimate:
         law = self.law(metric.law) if metric.share else None
-        return widened(self.measured(metric), metric, self._blind_spots, law)
+        return self.with_unseen(self.measured(metric), metric, law)
+
+    def with_unseen(self, estimate: Estimate, metric: Metric, law: Law | None = None) -> Estimate:
+        return widened(estimate, metric, self._blind_spots, law)
 
     def joint(self, first: str, second: str) -> Floats:
         raise NoAnswerError("a simulation gives no joint law", "use a scenario that has an exact solution")

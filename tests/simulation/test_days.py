@@ -253,3 +253,39 @@ def test_rare_waits_of_a_day_come_in_clumps_and_the_interval_allows_for_that():
     runs = (qplan.simulate(day, precision=0.1, budget=300_000, jobs=1, seed=seed) for seed in range(40))
     intervals = [run.intervals["wait_probability"] for run in runs]
     assert sum(low <= true <= high for low, high in intervals) >= 36  # 38 are expected
+
+
+def long_outage(**more):
+    """It leaves 4,000 requests, which take 40 s to drain, give or take 1.1."""
+    outage = {"at": 10, "for": 40, "set": {"servers": 0}}
+    scenario = queue(100, 20, service=exponential(0.1), horizon=150, incidents=[outage])
+    return scenario | {"targets": ["recovery_time_mean <= 60"]} | more
+
+
+def test_a_regular_recovery_with_time_to_spare_is_shown_by_a_few_runs():
+    result = qplan.simulate(long_outage(), budget=2e6)
+    assert result.status == "ok"
+    assert result.to_dict()["simulation"]["replications"] < 150
+    assert 0.99 < result.metrics["recovery_probability"] < 1
+
+
+def test_the_bound_on_recovery_stays_below_the_exact_chance():
+    scenario = long_outage(horizon=97)
+    exact = qplan.solve(scenario, method="exact").metrics["recovery_probability"]
+    result = qplan.simulate(scenario, budget=2e6)
+    assert result.status == "undecided"
+    assert result.metrics["recovery_probability"] < exact
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"servers": {"times": [0, 100], "values": [20, 5]}},
+        {"arrivals": poisson(100) | {"batch": {"type": "geometric", "mean": 1.01}}},
+        {"servers": 1, "service": {"type": "pareto", "mean": 0.005, "shape": 1.9}},
+    ],
+    ids=["a later cut", "batches", "a heavy tail"],
+)
+def test_recoveries_are_only_counted_where_something_could_upset_one(more):
+    result = qplan.simulate(long_outage(**more), budget=2e6)
+    assert result.intervals["recovery_probability"][0] < 0.99

@@ -54,6 +54,10 @@ class ExceptionNeverSeen(NeverSeen):
     pass
 
 
+class AlwaysInGoodTime(NeverSeen):
+    pass
+
+
 class AlwaysZero(NeverSeen):
     pass
 

@@ -126,6 +126,7 @@ class TimeFacts:
     intervals: Integers | None = None  # the interval that each segment lies in
     paid_share: float | None = None
     clock: Clock | None = None
+    calm_time: float = 0.0  # from the last incident to the horizon, if nothing can then upset a recovery
 
 
 class SolutionOverTime(Solution):

@@ -18,6 +18,7 @@ _FIXED: dict[type, str] = {
 _NEVER_SEEN: dict[type, str] = {
     values.EventNeverSeen: "an upper bound, because the event was never seen in {}",
     values.ExceptionNeverSeen: "a lower bound, because an exception was never seen in {}",
+    values.AlwaysInGoodTime: "a lower bound, from how much time was to spare in all {}",
     values.AlwaysZero: "0 in all {}; the interval allows for a rare larger value",
 }
 

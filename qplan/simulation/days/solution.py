@@ -10,6 +10,7 @@ import numpy as np
 
 from qplan.core.findings import Finding
 from qplan.core.findings.days import NeverServed, NoSteadyState, RecoveryLevelInDoubt, Shortened
+from qplan.core.findings.values import AlwaysInGoodTime
 from qplan.core.metrics.catalog import Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.laws import AbsentLaw, Law
@@ -22,6 +23,7 @@ from qplan.core.metrics.over_time import (
     recovery_findings,
 )
 from qplan.core.metrics.solution import statistic
+from qplan.core.result import Unit
 from qplan.engine import histogram
 from qplan.engine.timetable import Timetable
 from qplan.simulation.by_interval import SimulatedOverTime
@@ -31,6 +33,9 @@ from qplan.simulation.simulator import SimulatedSolution
 from qplan.simulation.statistics import Sample
 
 _ROUGH_CHANCE = 3.0  # a chance that is neither 0 nor 1 needs only this many times the precision
+_REGULAR = 0.1  # the deviation of a time that hardly varies, over its mean
+_RUNS_FOR_A_DEVIATION = 16
+_DEVIATION = Metric("recovery_time_std", Unit.TIME, "", "", law="recovery_time", statistic="std")
 
 
 class SimulatedDays(SimulatedOverTime):
@@ -59,9 +64,24 @@ class SimulatedDays(SimulatedOverTime):
     @cached_property
     def recovery_probability(self) -> Estimate:
         recovered = self.sample["recovery"][:, histogram.SUMS :].sum(axis=1)
-        chance = self.sample.share(recovered, self.sample["days"])
+        chance, days = self.sample.share(recovered, self.sample["days"]), self.sample["days"].sum()
+        if recovered.sum() == days and (late := self._chance_of_running_late()) < 1 - chance.value:
+            chance = Estimate(1 - late, late, interval=(1 - late, 1.0), caveat=AlwaysInGoodTime(days))
         # The precision is absolute, since no run could find a chance near 0 to a small relative error.
         return replace(chance, floor=1.0 if chance.caveat else _ROUGH_CHANCE)
+
+    def _chance_of_running_late(self) -> float:
+        """An upper bound, by the one-sided Chebyshev inequality. Counting alone would take hundreds of runs.
+
+        A few runs tell the deviation only where the time hardly varies, as when a large backlog drains.
+        """
+        if not self.facts.calm_time or self.sample["days"].sum() < _RUNS_FOR_A_DEVIATION:
+            return 1.0
+        mean = self.recovery_time.mean()
+        deviation = self.whole.with_unseen(self.recovery_time.std(), _DEVIATION).bounds[1]
+        spare = self.facts.calm_time - mean.bounds[1]
+        is_regular = 0 < deviation <= _REGULAR * mean.value
+        return deviation**2 / (deviation**2 + spare**2) if is_regular and spare > 0 else 1.0
 
     @cached_property
     def recovery_time(self) -> Law:
