@@ -102,6 +102,11 @@ class TargetCheck:
     def wording(self) -> str:
         return f"{self.target} (implied)" if self.implied else self.target
 
+    @property
+    def column(self) -> str:
+        """The metric without `_min` or `_max`, as a series names it."""
+        return self.metric.removesuffix("_min").removesuffix("_max")
+
 
 @dataclass(frozen=True)
 class Tail:

@@ -30,11 +30,7 @@ class Failure:
 
 def many_failures(result: Result, failures: Iterable[Failure]) -> Iterator[Finding]:
     """A warning for each flow that loses many requests, unless the user's own targets allow for them."""
-    named = {
-        check.metric.removesuffix("_min").removesuffix("_max")
-        for check in result.targets
-        if not check.implied
-    }
+    named = {check.column for check in result.targets if not check.implied}
     kept: dict[str, float] = {}  # by flow: the share of its requests that is not lost
     for failure in failures:
         if failure.metric not in result.upper_bounds and not failure.is_counted_by(named):

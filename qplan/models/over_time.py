@@ -88,8 +88,7 @@ class TimedModel(ModelWithTimeline):
     @property
     def has_paced_log(self) -> bool:
         """Whether a log's clients wait for each answer. Only the log itself says what they send."""
-        logs = [each.logged for each in self.loads().values() if each.logged]
-        return any(log.recording.thinks is not None for log in logs)
+        return any(each.is_paced_log for each in self.loads().values())
 
     def collapse_by_formula(self) -> Estimate | None:
         """The time to a collapse under a steady load, where that takes no simulation."""

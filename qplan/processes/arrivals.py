@@ -244,6 +244,11 @@ class Arrivals:
         return self.streams[0].source if isinstance(self.streams[0], LogStream) else None
 
     @property
+    def is_paced_log(self) -> bool:
+        """Whether they come from a log whose clients wait for each answer."""
+        return self.logged is not None and self.logged.recording.thinks is not None
+
+    @property
     def poisson(self) -> bool:
         """Whether this is a steady Poisson stream of single customers."""
         return not self.varies and all(isinstance(s, MarkovStream) and s.bmap.poisson for s in self.streams)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from qplan.processes.durations import Duration
 
+TOTALS = ("rate", "concurrency", "backlog")  # the targets besides `cpu`
+
 
 class Policy(NamedTuple):
     """At most so many pods, or percent, may be added or taken away in each period."""

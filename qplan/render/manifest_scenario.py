@@ -9,12 +9,12 @@ from qplan.core.errors import InputError
 from qplan.core.fields.quantities import parse_cores, parse_number
 from qplan.io.manifests.objects import StationFields
 from qplan.io.manifests.workloads import Workload
+from qplan.processes.autoscale import TOTALS
 
 _USUAL_STARTUP = 30  # seconds, on top of the delay of any probe
 _WORK = 0.01  # seconds: the guess at a request's CPU time
 _LOAD = 0.5  # of the requested cores, before the rise
 _SHAPE = (1,) * 5 + (1.5,) * 5 + (1,) * 10  # of the load, minute by minute
-_TARGETS = ("cpu", "rate", "concurrency", "backlog")
 
 
 def manifest_scenario(workloads: Sequence[Workload], path: str) -> str:
@@ -58,7 +58,7 @@ def _station(workload: Workload, path: str) -> list[str]:
     has_cpu_target = ("autoscale", "cpu") in workload.fields.places
     if has_cpu_target and ("cpu_request",) not in values:
         lines.append("    cpu_request: 500m     # a guess, since the manifest has none")
-    if not (has_cpu_target or any(("autoscale", name) in values for name in _TARGETS)):
+    if not (has_cpu_target or any(("autoscale", name) in values for name in ("cpu", *TOTALS))):
         lines.append("    autoscale: {rate: 50/s}  # a guess at what its target stands for")
     return lines
 

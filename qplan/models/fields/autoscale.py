@@ -23,10 +23,8 @@ from qplan.core.fields.types import (
     keyword,
 )
 from qplan.core.result import Unit
-from qplan.processes.autoscale import Autoscale, Policy, ScalingRules, Tolerance
+from qplan.processes.autoscale import TOTALS, Autoscale, Policy, ScalingRules, Tolerance
 from qplan.processes.durations import Duration
-
-TOTALS = ("rate", "concurrency", "backlog")
 
 # The defaults of Kubernetes and KEDA, with times in seconds.
 _SCALE_UP = ScalingRules(0, (Policy("Pods", 4, 15), Policy("Percent", 100, 15)))

@@ -17,8 +17,7 @@ def check_backlog(count: int, arrivals: Arrivals | None, room: float | None, pat
     """`room` is the most that fit where it waits, or None if nothing would make it wait."""
     if not count:
         return
-    is_paced = arrivals and arrivals.logged and arrivals.logged.recording.thinks is not None
-    if arrivals is None or arrivals.finite_source or is_paced:
+    if arrivals is None or arrivals.finite_source or arrivals.is_paced_log:
         raise InputError("senders who wait for each answer leave no backlog", "give open `arrivals`", path)
     if room is None:
         hint = "its first step must be a visit to a station that has `tokens` or `servers`"

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from qplan.models.fields.autoscale import TOTALS
 from qplan.models.levers import Lever, Tunable
 from qplan.models.network.demand import OfferedWork
 from qplan.models.network.fields import StationSpec
 from qplan.models.network.system import Node, System
+from qplan.processes.autoscale import TOTALS
 
 _DELAYS = ("sojourn_mean", "sojourn_p*", "elapsed_mean", "elapsed_p*")
 _CPU_TARGETS = (0.3, 0.9)  # the usual range

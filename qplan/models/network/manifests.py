@@ -16,7 +16,7 @@ from qplan.core.result import Notice
 from qplan.io.manifests.objects import Place, StationFields
 from qplan.io.manifests.workloads import workload_for
 from qplan.models.completion import Completion
-from qplan.models.fields.autoscale import TOTALS
+from qplan.processes.autoscale import TOTALS
 
 
 def with_manifests(data: dict[str, Any], folder: Path) -> Completion:

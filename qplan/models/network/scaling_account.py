@@ -84,19 +84,15 @@ def _why_missed(result: Result, solution: Solution, system: System) -> Iterator[
         )
 
 
-def _column_of(check: TargetCheck) -> str:
-    return check.metric.removesuffix("_min").removesuffix("_max")
-
-
 def _needs_replicas(result: Result, check: TargetCheck) -> bool:
-    kind = _column_of(check).rpartition(".")[2]
+    kind = check.column.rpartition(".")[2]
     is_a_delay = result.labels[check.metric].unit is Unit.TIME and kind != "time_to_collapse"
     return is_a_delay or kind in _SHARES_OF_REQUESTS or kind.startswith("requests_")
 
 
 def _intervals_that_miss(result: Result, check: TargetCheck) -> dict[int, float]:
     """Each with how far it is past the limit. A value that is only a bound shows no miss."""
-    name = _column_of(check)
+    name = check.column
     if name not in (result.series or {}):
         return {}
     assert result.series

@@ -31,7 +31,7 @@ def levers_of(system: System) -> dict[str, Lever]:
         if system.can_overload or (station.waiting_room == 0 and system.arrivals.poisson)
         else ("staff",)
     )
-    is_paced = system.arrivals.logged and system.arrivals.logged.recording.thinks is not None
+    is_paced = system.arrivals.is_paced_log
     proved = proved if station.is_steady and not (is_paced or system.retry) else ("staff",)
     source = system.arrivals.finite_source
     traffic = Lever(

@@ -26,7 +26,7 @@ def scaling_panels(result: Result) -> list[Panel]:
     for part in result.scaled[:_MOST_STATIONS]:
         watched = _cpu if part.cpu_target else _present
         panels += [partial(_replicas, result, part), partial(watched, result, part)]
-    targeted = [check.metric.removesuffix("_min").removesuffix("_max") for check in result.targets]
+    targeted = [check.column for check in result.targets]
     times = [name for name in targeted if name in series and result.labels[name].unit is Unit.TIME]
     failures = [name for name in targeted if name in series and name.endswith("failure")]
     outcomes = [*(times[:1] or [_RESPONSE_TIME]), *failures[:1]]

@@ -41,9 +41,7 @@ def schedule_figure(schedule: Schedule) -> Figure:
         panels.append(partial(draw_series, schedule, ["arrivals"]))
     if series:
         panels.append(partial(_capacity, schedule))
-    targeted = dict.fromkeys(
-        check.metric.removesuffix("_min").removesuffix("_max") for check in schedule.targets
-    )
+    targeted = dict.fromkeys(check.column for check in schedule.targets)
     return compose(
         schedule.name, panels + [partial(_service, schedule, name) for name in targeted if name in series]
     )

@@ -30,7 +30,7 @@ def series_groups(result: Result) -> list[list[str]]:
         if not name.endswith("_std"):
             law = name.rpartition("_")[0]
             groups[law if law in result.labels else name].append(name)
-    targeted = {check.metric.removesuffix("_min").removesuffix("_max") for check in result.targets}
+    targeted = {check.column for check in result.targets}
     return sorted(groups.values(), key=lambda names: names[0] in result.metrics and not targeted & set(names))
 
 

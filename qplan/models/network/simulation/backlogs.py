@@ -40,7 +40,7 @@ def _is_one_strict_line(chart: Chart, node: Node) -> bool:
 
 
 def _goes_straight_in(flow: Flow) -> bool:
-    is_open = flow.arrivals is not None and not (flow.log and flow.log.recording.thinks is not None)
+    is_open = flow.arrivals is not None and not flow.arrivals.is_paced_log
     return (
         is_open
         and not any(
