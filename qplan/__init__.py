@@ -18,6 +18,7 @@ _HOMES = {
     "qplan.core.errors": ("QplanError", "InputError", "NoAnswerError"),
     "qplan.inference.fitting.outcome": ("Fit",),
     "qplan.inference.inspection.survey": ("Inspection",),
+    "qplan.inference.trace_fitting.outcome": ("TraceFit",),
     "qplan.planning.checks.check": ("CheckReport",),
     "qplan.planning.plan": ("Plan",),
     "qplan.planning.scheduling.outcome": ("Schedule",),
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     from qplan.inference.calibration.outcome import Calibration as Calibration
     from qplan.inference.fitting.outcome import Fit as Fit
     from qplan.inference.inspection.survey import Inspection as Inspection
+    from qplan.inference.trace_fitting.outcome import TraceFit as TraceFit
     from qplan.planning.checks.check import CheckReport as CheckReport
     from qplan.planning.plan import Plan as Plan
     from qplan.planning.scheduling.outcome import Schedule as Schedule

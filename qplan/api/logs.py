@@ -13,7 +13,7 @@ from qplan.core.metrics.catalog import Catalog
 from qplan.core.parallel import Progress
 from qplan.core.result import Result
 from qplan.io.destinations import write_text
-from qplan.io.logs.options import DEFAULT_FIT_BUDGET, LogOptions, LogPaths, Need, seconds, word
+from qplan.io.logs.options import DEFAULT_FIT_BUDGET, LogOptions, LogPath, LogPaths, Need, seconds, word
 from qplan.render.words import in_words
 from qplan.scenario.evaluation import Question
 from qplan.scenario.targets import Target, parse_target
@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from qplan.inference.app_fitting.outcome import AppFit
     from qplan.inference.fitting.outcome import Fit
     from qplan.inference.inspection.survey import Inspection
+    from qplan.inference.trace_fitting.outcome import TraceFit
+    from qplan.io.traces.reader import Traces
 
 
 def _require_libraries() -> None:
-    for module in ("polars", "numba"):
+    for module in ("polars", "numba", "msgspec"):
         require_extra(module, "full", "reading a log")
 
 
@@ -62,14 +64,19 @@ def inspect(
     _require_libraries()
     from qplan.inference.inspection.survey import add_limits, survey
     from qplan.inference.inspection.traps import find_traps
-    from qplan.io.logs.reading.reader import read_log
     from qplan.io.logs.sessions import session_timeout
+    from qplan.io.traces.reader import Traces, read_log_or_traces
 
     count, timeout = _one_count(servers, "--servers"), session_timeout(options)
     window = "30min" if forecast and window is None else window
     length = None if window is None else seconds(window, "--window")
-    requests = read_log(log, options, need=Need.IF_LOGGED, upsample=False)
+    source = read_log_or_traces(log, options, need=Need.IF_LOGGED, upsample=False)
+    requests = source.requests if isinstance(source, Traces) else source
     found = survey(requests, count or requests.reading.usual_servers, timeout, length)
+    if isinstance(source, Traces):
+        from qplan.inference.inspection.services import add_services
+
+        add_services(found, source, options)
     found.warnings += requests.reading.notices
     found.findings += requests.reading.caveats
     add_limits(found, requests)
@@ -146,13 +153,15 @@ def fit(
     method: str | None = None,
     budget: str | float = DEFAULT_FIT_BUDGET,
     max_error: str | float | None = None,
+    manifest: LogPath | None = None,
     progress: Progress | None = None,
     **options: Unpack[LogOptions],
-) -> Fit | AppFit:
+) -> Fit | AppFit | TraceFit:
     """A scenario whose waits are those of the log's replay, with the measured error of that.
 
     A load test with `logged_cores`, or a server's log with `logged_cpu` too, gives an `AppFit`: one replica
-    as a `network`, with its workers and its cores.
+    as a `network`, with its workers and its cores. Traces of several services give a `TraceFit`: a `network` of
+    them all. The Kubernetes YAML at `manifest` gives those their replicas, CPU limits and autoscalers.
 
     `targets` are copied into it. With `method="exact"` it has an exact solver. `budget` is a time, which is
     turned into a fixed amount of work. With `max_error`, a larger error makes the status `missed`.
@@ -162,7 +171,8 @@ def fit(
     from qplan.inference.fitting.fit import fit_log
     from qplan.inference.fitting.request import FitRequest
     from qplan.inference.replay import TrafficOptions
-    from qplan.io.logs.reading.reader import read_log
+    from qplan.io.tables.table import Table
+    from qplan.io.traces.reader import Traces, read_log_or_traces
     from qplan.models.queue.metrics import METRICS as OF_QUEUE
     from qplan.models.replays import caveats
     from qplan.models.tokens.metrics import WITHOUT_ADMISSION as OF_TOKENS
@@ -173,10 +183,23 @@ def fit(
     exact, work = word(method, "--method", "auto", "exact") == "exact", seconds(budget, "--budget")
     tolerance = None if max_error is None else tolerance_of(max_error)
     of_an_app = AppOptions(traffic_options, server_count, token_count, exact, tolerance, names(targets))
-    if table := table_of_steps(log):
-        return _with_text(of_an_app.fit(table))
-    requests = read_log(log, options, need=Need.ALWAYS)
-    if describes_an_app(requests):
+    requests = table_of_steps(log) or read_log_or_traces(log, options, need=Need.ALWAYS)
+    if isinstance(requests, Traces):
+        unused = {
+            "--servers": servers,
+            "--tokens": tokens,
+            "--linger": traffic_options.linger,
+            "--method exact": exact,
+        }
+        if option := next((option for option, given in unused.items() if given), None):
+            hint = "the workers are --logged-servers NAME=N; change them in the scenario"
+            raise InputError(f"{option} does not apply to traces of several services", hint)
+        return _fit_traces(requests, options, manifest, traffic_options.scale, tolerance, names(targets))
+    if manifest:
+        raise InputError(
+            "--manifest is for traces of several services", "add `manifest` to a network's station"
+        )
+    if isinstance(requests, Table) or describes_an_app(requests):
         return _with_text(of_an_app.fit(requests))
     traffic_options.require_sessions(requests, tokens)
     _targets(targets, OF_QUEUE if requests.clients is None else OF_TOKENS)
@@ -188,6 +211,23 @@ def fit(
     fitted.findings += requests.reading.caveats
     fitted.findings[:0] = caveats(traffic_options.source(requests), server_count, limit)
     fitted.text = scenario_text(in_words(fitted))
+    return fitted
+
+
+def _fit_traces(
+    traces: Traces,
+    options: LogOptions,
+    manifest: LogPath | None,
+    scale: float,
+    tolerance: float | None,
+    targets: tuple[str, ...],
+) -> TraceFit:
+    from qplan.inference.trace_fitting.fit import TraceRequest, fit_traces
+    from qplan.render.trace_scenario import trace_fit_text
+
+    request = TraceRequest(options, Path(manifest) if manifest else None, scale, tolerance, targets)
+    fitted = in_words(fit_traces(traces, request))
+    fitted.text = trace_fit_text(fitted)
     return fitted
 
 

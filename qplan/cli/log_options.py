@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from qplan.io.logs.options import BY_SERVICE, names_services
+
 Log = Annotated[
     list[str],
     typer.Argument(
@@ -15,6 +17,7 @@ Log = Annotated[
 
 _COLUMNS, _PART, _SPELLING, _SYSTEM = "Columns", "Which requests", "Where the log is unclear", "The system"
 _LOGGED = "The system that wrote the log"
+_EACH = "For traces, NAME=VALUE for each service."
 
 
 def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
@@ -69,17 +72,23 @@ class ReadingOptions:
         None
     )
     logged_servers: Annotated[
-        str | None,
-        _option(_LOGGED, "N|auto|none", "The durations include waiting for N servers; take it out."),
+        list[str] | None,
+        _option(_LOGGED, "N|auto|none", f"The durations include waiting for N servers; take it out. {_EACH}"),
     ] = None
     logged_discipline: Annotated[
         str | None, _option(_LOGGED, "fcfs|sharing", "How those servers worked.")
     ] = None
-    logged_cores: Annotated[str | None, _option(_LOGGED, "N", "The cores that those servers shared.")] = None
-    logged_cpu: Annotated[str | None, _option(_LOGGED, "SHARE", "How busy those cores were: 62%.")] = None
+    logged_cores: Annotated[
+        list[str] | None, _option(_LOGGED, "N", f"The cores that those servers shared. {_EACH}")
+    ] = None
+    logged_cpu: Annotated[
+        list[str] | None, _option(_LOGGED, "SHARE", f"How busy those cores were: 62%. {_EACH}")
+    ] = None
     cores: Annotated[
-        str | None,
-        _option(_SYSTEM, "N|own", "The cores to plan for; by default those logged. own: none are shared."),
+        list[str] | None,
+        _option(
+            _SYSTEM, "N|own", f"The cores to plan for; by default those logged. own: none are shared. {_EACH}"
+        ),
     ] = None
     pacing: Annotated[
         str | None,
@@ -127,4 +136,9 @@ class ReadingOptions:
     decimal: Annotated[str | None, _option(_SPELLING, "point|comma", "The decimal mark.")] = None
 
     def arguments(self) -> dict[str, Any]:
-        return asdict(self)
+        """Of several values with no name, the last one counts, as for any option."""
+        arguments = asdict(self)
+        for keyword in BY_SERVICE:
+            values = arguments[keyword] or [None]
+            arguments[keyword] = values if any(map(names_services, values)) else values[-1]
+        return arguments

@@ -1,16 +1,25 @@
 """The commands that start from a request log."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+import qplan
 from qplan.cli.command import complain
 from qplan.cli.log_options import LoadOptions, Log, ReadingOptions, ServerRange, Servers, TokenRange, Tokens
 from qplan.cli.options import Confidence, Distributions, Metrics, Targets, metric_names
-from qplan.cli.output import Formatting, Output, OutputFormat, PlottedOutput, ScenarioDestination, warn
+from qplan.cli.output import (
+    Formatting,
+    Output,
+    OutputFormat,
+    PlottedOutput,
+    Plotting,
+    ScenarioDestination,
+    warn,
+)
 from qplan.io.destinations import write_text
 from qplan.io.logs.options import DEFAULT_FIT_BUDGET
 from qplan.render.blocks import Block
@@ -85,6 +94,7 @@ def fit(
     reading: ReadingOptions,
     load: LoadOptions,
     formatting: Formatting,
+    plotting: Plotting,
     servers: Servers = None,
     tokens: Tokens = None,
     targets: Targets = None,
@@ -97,13 +107,21 @@ def fit(
     max_error: Annotated[
         str | None, typer.Option(metavar="SHARE", help="Exit 1 if any figure of the report is further off.")
     ] = None,
+    manifest: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="For traces: Kubernetes YAML with the services' replicas and limits."
+        ),
+    ] = None,
     output: ScenarioDestination = None,
 ) -> int:
-    """Which scenario describes my log or load test, and how well?"""
+    """Which scenario describes my log, load test or traces, and how well?"""
     from qplan.api import logs
     from qplan.render.app_fits import app_fit_blocks, app_fit_records
     from qplan.render.log_fit import fit_blocks, fit_records
     from qplan.render.terminal import print_blocks
+    from qplan.render.trace_fits import trace_fit_blocks, trace_fit_records
+    from qplan.render.trace_scenario import trace_fit_text
 
     with progress_bar("Fitting") as progress:
         fitted = logs.fit(
@@ -114,14 +132,21 @@ def fit(
             method=method,
             budget=budget,
             max_error=max_error,
+            manifest=manifest,
             progress=progress,
             **load.arguments(),
             **reading.arguments(),
         )
     warn(fitted.warnings)
     blocks: Callable[[Any], list[Block]] = fit_blocks
-    records: Callable[[Any], list[Record]] = fit_records
-    if fitted.model == "network":
+    records: Callable[[Any], Iterable[Record]] = fit_records
+    if isinstance(fitted, qplan.TraceFit):
+        blocks, records = trace_fit_blocks, trace_fit_records
+        fitted.text = trace_fit_text(fitted, output.parent if output else Path())
+        plotting.draw([fitted])
+    elif plotting.plot:
+        complain("warning", "only the fit of traces has a picture; `qplan report` draws any scenario")
+    if isinstance(fitted, qplan.AppFit):
         blocks, records = app_fit_blocks, app_fit_records
     if not fitted.text:
         complain("error", "no scenario was written, because none fits")

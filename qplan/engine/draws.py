@@ -311,3 +311,37 @@ def _draw_any(laws: Array, numbers: Floats, row: int, stream: Any) -> float:
     elif law.family == PHASE_TYPE:
         value = _phase_type(numbers, law.start, law.size, stream)
     return value
+
+
+@helper
+def normal_score(key: Any, round_: int) -> float:
+    return _normal(derived_key(key, round_))[0]
+
+
+@helper
+def draw_correlated(
+    law: Any, numbers: Floats, key: Any, round_: int, shared: float, correlation: float
+) -> float:
+    """The law's percentile at a normal score, a part of which is `shared`: a Gaussian copula.
+
+    A law of phases or of several parts has no formula for its percentiles, and cannot be drawn here.
+    """
+    own = normal_score(key + law.purpose, round_)
+    score = math.sqrt(correlation) * shared + math.sqrt(1 - correlation) * own
+    value: float = law.scale
+    if law.family == LOGNORMAL:
+        return value * math.exp(law.shape * score)
+    if law.family == PERCENTILES:
+        return _through_percentiles(numbers, law.start, law.size, score)
+    longer = 0.5 * math.erfc(score / math.sqrt(2))  # the chance of a longer value
+    if law.family == EXPONENTIAL:
+        value *= -math.log(longer)
+    elif law.family == UNIFORM:
+        value += law.shape * (1 - longer)
+    elif law.family == WEIBULL:
+        value *= (-math.log(longer)) ** (1 / law.shape)
+    elif law.family == PARETO:
+        value *= longer ** (-1 / law.shape)
+    elif law.family == TABLE:
+        value = numbers[law.start + law.size + _position(numbers, law.start, law.size, longer)]
+    return value

@@ -25,7 +25,7 @@ from qplan.processes.logged import Logged, OnCores
 (END, FAIL, WORK, ENTER, LEAVE, DELAY, REFUSE, LOG_LOSS, COUNT, REPEAT, AGAIN) = range(11)
 (CHANCE, IF_FEWER, IF_SOURCE_IDLE, IF_OPEN, IF_AWAITED, FORK, AWAIT, INTERRUPT) = range(11, 19)
 (TIME_SINCE_ENTRY, TIME_SINCE_BIRTH, TIME_SINCE_BEGINNING, MOVE_IN_LOG) = range(19, 23)
-(BEGIN, ANSWER, GIVE_UP, BRANCH, JOIN, EARN, SPEND, BACK_OFF, IF_ROUNDS_LEFT) = range(23, 32)
+(BEGIN, ANSWER, GIVE_UP, BRANCH, JOIN, EARN, SPEND, BACK_OFF, IF_ROUNDS_LEFT, DETACH) = range(23, 33)
 
 MOST_SAVED = 10.0  # the most retries that a budget can hold
 
@@ -46,6 +46,7 @@ _UNUSED: dict[str, Any] = {
     "time_limit": math.inf,  # the longest backoff, or the longest response time that is in time
     "share": 0.0,  # a chance, or a share of a retry
     "factor": 1.0,
+    "correlation": 0.0,  # of its draws with the others of their request, as normal scores
     "mean": 0.0,  # of the law
     "draws": 0,  # how often a run has drawn from the law here
     "longest_draw": 0.0,
@@ -145,6 +146,7 @@ class Layout:
         `name` tells apart the steps that a task has at one station. These are the options:
         `limit`          it also fails if the replica has this many present
         `part`           the first of three: the wait, the work, and the time added by a slower pace
+        `correlation`    as that of the request's `begin`
         `may_be_wasted`  whether a caller can have gone by the time that the work is done
         """
         fields = {"law": law, "timer": self.timer(timer) if timer else NONE, "salt": _salt(name), **options}
@@ -187,9 +189,11 @@ class Layout:
 
     # Time, loops and choices
 
-    def delay(self, law: int, then: int, interrupted: int = NONE, part: int = NONE) -> int:
+    def delay(
+        self, law: int, then: int, interrupted: int = NONE, part: int = NONE, correlation: float = 0.0
+    ) -> int:
         """Let time pass. A child's `interrupt` cuts it short, if `interrupted` names a step to go to."""
-        return self._step(DELAY, then, otherwise=interrupted, law=law, part=part)
+        return self._step(DELAY, then, otherwise=interrupted, law=law, part=part, correlation=correlation)
 
     def move_in_log(self, rows: Array, then: int) -> int:
         """Become another request of the log: the one in row `rows[row]`, where `row` is the present one."""
@@ -241,6 +245,10 @@ class Layout:
         """
         return self._step(FORK, then, branch=branch, shares_draws=shares_draws)
 
+    def detach(self, first: int, name: str, then: int) -> int:
+        """Start a task at `first` that has no parent, and go on. It is among those in the system."""
+        return self._step(DETACH, then, branch=first, salt=_salt(name))
+
     def await_newest(self, then: int) -> int:
         """Wait until the child that was started last has ended."""
         return self._step(AWAIT, then)
@@ -288,9 +296,9 @@ class Layout:
 
     # Requests of a flow, and timers
 
-    def begin(self, then: int) -> int:
-        """The task is a request, until it ends."""
-        return self._step(BEGIN, then)
+    def begin(self, then: int, correlation: float = 0.0) -> int:
+        """The task is a request, until it ends. With a `correlation`, it draws how slow a request it is."""
+        return self._step(BEGIN, then, correlation=correlation)
 
     def answer(self, timer: str, in_time: float) -> int:
         """The request has succeeded, in as many attempts as it has had rounds."""

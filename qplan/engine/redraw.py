@@ -14,11 +14,11 @@ import numpy as np
 from qplan.core.compiled import compiled, helper, inlined
 from qplan.engine import work_clock
 from qplan.engine.calendar import DELAY_ENDS, SERVICE_ENDS, cancel, schedule
-from qplan.engine.draws import derived_key, draw
+from qplan.engine.draws import derived_key
 from qplan.engine.layout import DELAY, WORK
 from qplan.engine.rules import NONE
 from qplan.engine.state import ASLEEP, IN_LINE, IN_SERVICE, State, Task
-from qplan.engine.steps import work_factor
+from qplan.engine.steps import draw_at, work_factor
 
 _MOST_TRIES = 50  # after which the old draw stays, which has the right law too
 _TO_A_ROW = np.uint64(32)  # the bits that are dropped from a key, to pick a row of a log
@@ -47,7 +47,8 @@ def end_pauses(state: State, flow: int) -> None:
     """Has all the users of this flow who are thinking send at once."""
     for index in range(state.tasks.shape[0]):
         task = state.tasks[index]
-        if task.status == ASLEEP and task.parent == NONE and task.flow == flow:
+        is_a_user = task.parent == NONE and not task.is_counted
+        if task.status == ASLEEP and is_a_user and task.flow == flow:
             schedule(state, task, state.now, DELAY_ENDS)
 
 
@@ -79,7 +80,7 @@ def _longer_than(state: State, task: Task, age: float, old: float, factor: float
     if abs(old - factor * state.forced_draw) > 1e-6 * old:
         for attempt in range(_MOST_TRIES):
             key = derived_key(task.key + step.salt, attempt)
-            new = factor * draw(state.laws, state.numbers, step.law, key, 0, int(key >> _TO_A_ROW))
+            new = factor * draw_at(state, task, step, key, 0, int(key >> _TO_A_ROW))
             if new > age:
                 return new
     return old

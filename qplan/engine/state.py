@@ -61,6 +61,7 @@ TASK = _record(
     priority=_WHOLE,
     arrival=_WHOLE,  # the number of the arrival that it stems from
     log_row=_WHOLE,  # where its request comes from a log
+    score=_REAL,  # standard normal: how slow it is in all its correlated steps
     began=_REAL,
     began_in=_LINK,  # an interval
     ledger=_LINK,  # the task in whose row of `ledgers` its time is entered

@@ -1,11 +1,12 @@
 """What each kind of step does. `layout.py` says what each means to a model."""
 
 import math
+from typing import Any
 
 from qplan.core.compiled import expanded, helper, inlined
 from qplan.engine import branches, layout, requests, stations
 from qplan.engine.calendar import DELAY_ENDS, TOKEN_RETURNS, cancel, schedule
-from qplan.engine.draws import coin, draw
+from qplan.engine.draws import coin, draw, draw_correlated, normal_score
 from qplan.engine.rules import NONE
 from qplan.engine.state import (
     ABANDONED,
@@ -23,7 +24,7 @@ from qplan.engine.state import (
     Task,
 )
 from qplan.engine.tallies import GOES, change_in_system, count_service, count_visit, log_request, record_time
-from qplan.engine.tasks import free_if_unused, is_awaited, make_ready, new_child
+from qplan.engine.tasks import free_if_unused, is_awaited, make_ready, new_child, new_part_of_request
 
 _WORK, _SLOWED = 1, 2  # offsets from a step's `part`, which is the wait: the work, and the slowdown
 
@@ -52,8 +53,16 @@ def take_step(state: State, task: Task) -> int:
 
 
 @inlined
+def draw_at(state: State, task: Task, step: Step, key: Any, round_: int, log_row: int) -> float:
+    """A value of the step's law."""
+    if step.correlation:
+        return draw_correlated(state.laws[step.law], state.numbers, key, round_, task.score, step.correlation)
+    return draw(state.laws, state.numbers, step.law, key, round_, log_row)
+
+
+@inlined
 def _draw_for(state: State, task: Task, step: Step) -> float:
-    drawn = draw(state.laws, state.numbers, step.law, task.key, task.round, task.log_row)
+    drawn = draw_at(state, task, step, task.key, task.round, task.log_row)
     if task.step == state.forced_step:
         state.forced_step, drawn = NONE, state.forced_draw
     step.draws += 1
@@ -78,6 +87,10 @@ def _act(state: State, task: Task, step: Step, drawn: float) -> None:
         branches.start(state, task, step)
     elif step.action == layout.BEGIN:
         requests.begin(state, task)
+        if step.correlation:
+            task.score = normal_score(task.key, task.round)
+    elif step.action == layout.DETACH:
+        _detach(state, task, step)
     elif step.action == layout.ANSWER:
         requests.answer(state, task, step)
     elif step.action == layout.GIVE_UP:
@@ -212,6 +225,13 @@ def _fork(state: State, task: Task, step: Step) -> None:
     task.newest = child.index
     make_ready(state, task, step.then)
     make_ready(state, child, step.branch)
+
+
+@inlined
+def _detach(state: State, task: Task, step: Step) -> None:
+    detached = new_part_of_request(state, task, step)
+    requests.count_in(state, detached)
+    make_ready(state, detached, step.branch)
 
 
 @inlined

@@ -49,12 +49,19 @@ def new_request(state: State, index: int) -> Task:
 
 
 @inlined
+def new_part_of_request(state: State, maker: Task, step: Step) -> Task:
+    """A task that starts at the step's `branch`, and belongs to the same request as its maker."""
+    key = maker.key if step.shares_draws else derived_key(maker.key + step.salt, maker.round)
+    task = new_task(state, step.branch, key, maker.flow, maker.arrival)
+    task.log_row, task.score = maker.log_row, maker.score
+    task.began, task.began_in = maker.began, maker.began_in
+    return task
+
+
+@inlined
 def new_child(state: State, parent: Task, step: Step) -> Task:
-    """A task that starts at the step's `branch`, and belongs to the same request as its parent."""
-    key = parent.key if step.shares_draws else derived_key(parent.key + step.salt, parent.round)
-    child = new_task(state, step.branch, key, parent.flow, parent.arrival)
-    child.parent, child.log_row, child.ledger = parent.index, parent.log_row, parent.ledger
-    child.began, child.began_in = parent.began, parent.began_in
+    child = new_part_of_request(state, parent, step)
+    child.parent, child.ledger = parent.index, parent.ledger
     parent.children += 1
     return child
 

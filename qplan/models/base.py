@@ -15,6 +15,7 @@ from qplan.core.fields.quantities import SECONDS, parse_time_unit, parse_whole
 from qplan.core.fields.spec import Context, Reader, Spec
 from qplan.core.fields.types import Text, formula, keyword
 from qplan.core.findings import Finding
+from qplan.core.findings.provisos import Unmeasured
 from qplan.core.metrics.catalog import Catalog, Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.solution import Solution
@@ -122,6 +123,15 @@ class Model(Spec):
         return NO_COLLAPSE
 
     @property
+    def is_fitted(self) -> bool:
+        """Whether it records the load at which a fit saw the real system."""
+        return self.is_fitted_to_a_sample or self.growth_since_fit > 0
+
+    def unmeasured(self) -> list[Unmeasured]:
+        """The stations of unknown capacity that get more load than their traces showed."""
+        return []
+
+    @property
     def is_fitted_to_a_sample(self) -> bool:
         return False
 
@@ -137,6 +147,11 @@ class Model(Spec):
     @property
     def share_of_waits(self) -> float:
         """The least share of the true waits that its own are. It is below 1 for a fit that is too hopeful."""
+        return 1.0
+
+    @property
+    def share_of_times(self) -> float:
+        """The same for whole response times."""
         return 1.0
 
     def work_alone(self, metric: Metric) -> float:

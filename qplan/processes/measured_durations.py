@@ -151,7 +151,10 @@ class Percentiles(Duration):
         return Percentiles(self.scores, self.logs + math.log(factor))
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
-        return np.exp(_along(rng.standard_normal(size), self.scores, self.logs))
+        return np.exp(self.logs_at(rng.standard_normal(size)))
+
+    def logs_at(self, scores: Floats) -> Floats:
+        return _along(scores, self.scores, self.logs)
 
 
 def _along(x: Floats, corners: Floats, values: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 
 from qplan.core.result import Result
 from qplan.inference.calibration.outcome import Calibration
+from qplan.inference.trace_fitting.outcome import TraceFit
 from qplan.io.destinations import replacing
 from qplan.planning.plan import Plan
 from qplan.planning.scheduling.outcome import Schedule
@@ -19,6 +20,7 @@ from qplan.render.plots.plan import plan_figure
 from qplan.render.plots.result import result_figure
 from qplan.render.plots.schedule import schedule_figure
 from qplan.render.plots.sweep import sweep_figure
+from qplan.render.plots.traces import trace_fit_figure
 
 _FIGURES: dict[type, Callable[[Any], Any]] = {
     Calibration: calibration_figure,
@@ -26,6 +28,7 @@ _FIGURES: dict[type, Callable[[Any], Any]] = {
     Schedule: schedule_figure,
     Result: result_figure,
     Sweep: sweep_figure,
+    TraceFit: trace_fit_figure,
     object: inspection_figure,
 }
 

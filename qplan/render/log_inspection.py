@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qplan.core.errors import shorten
 from qplan.core.fields.display import counted, show, show_number
 from qplan.core.result import Unit
 from qplan.render.blocks import Block, Grid, Heading, Paragraph
@@ -13,7 +14,7 @@ from qplan.render.log_reading import reading_note
 from qplan.render.records import Record
 
 if TYPE_CHECKING:
-    from qplan.inference.inspection.survey import Inspection, Spread
+    from qplan.inference.inspection.survey import Inspection, ServiceSummary, Spread
 
 _MOST_ROWS = 12
 _BAR = 30
@@ -39,12 +40,70 @@ def inspection_blocks(found: Inspection) -> list[Block]:
     return [
         Heading(found.log.file),
         Paragraph([*lead, *found.log.concluded, *found.summary]),
+        *_flows_and_services(found),
         _over_time(found),
         *_bursts(found),
-        _spreads({"Gap between requests": found.gap, "Service time": found.service}),
+        _spreads(
+            {
+                "Gap between requests": found.gap,
+                "Response time" if found.services else "Service time": found.service,
+            }
+        ),
         *_sessions(found),
         reading_note(found.log.to_dict()),
     ]
+
+
+def _flows_and_services(found: Inspection) -> list[Block]:
+    if not (found.flows and found.services):
+        return []
+    flows = [
+        [
+            each.name,
+            _rate(each.rate),
+            *map(_time, (each.mean, each.p50, each.p99)),
+            shorten(each.operation or "rare ones"),
+        ]
+        for each in found.flows
+    ]
+    services = [
+        [
+            each.name,
+            _rate(each.rate),
+            _time(each.visit),
+            _time(each.own),
+            _time(each.transit) if each.transit else "",
+            _at_once(each),
+            ", ".join(each.calls),
+        ]
+        for each in found.services
+    ]
+    note = "Own: a visit without its calls. Transit: the way there and back, with any wait for a worker."
+    return [
+        Grid(["Flow", "Rate", "Mean", "p50", "p99", "Operation"], flows, "lrrrrl"),
+        Grid(["Service", "Visits", "Visit", "Own", "Transit", "At once", "Calls"], services, "lrrrrrl"),
+        Paragraph([note], "faint"),
+        _where_the_time_goes(found.services),
+    ]
+
+
+def _where_the_time_goes(services: list[ServiceSummary]) -> Grid:
+    parts = {f"at {each.name}": each.own_share for each in services}
+    parts |= {f"transit to {each.name}": each.transit_share for each in services}
+    largest = sorted(parts, key=lambda name: -parts[name])[:_MOST_ROWS]
+    shares = {name: parts[name] for name in largest if parts[name] >= 0.01}
+    shares["the rest"] = 1 - sum(shares.values())
+    rows = [
+        [name, f"{share:.0%}", "#" * round(_BAR * share)] for name, share in shares.items() if share >= 0.005
+    ]
+    return Grid(["Where the time goes", "", ""], rows, "lrl")
+
+
+def _at_once(service: ServiceSummary) -> str:
+    """The most visits at one replica, and its workers."""
+    if service.most_at_once is None:
+        return ""
+    return f"{service.most_at_once} on {service.workers}" if service.workers else str(service.most_at_once)
 
 
 def _over_time(found: Inspection) -> Grid:
@@ -109,7 +168,9 @@ def _sessions(found: Inspection) -> list[Block]:
 
 
 def inspection_records(found: Inspection) -> list[Record]:
-    """One row for each window."""
+    """One row for each window; or for each service, of traces."""
+    if found.services:
+        return [{**vars(each), "calls": " ".join(each.calls)} for each in found.services]
     columns = {name: values for name, values in vars(found.windows).items() if isinstance(values, list)}
     return [
         {

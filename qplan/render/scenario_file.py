@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import textwrap
 from collections.abc import Iterable, Mapping
@@ -31,7 +32,7 @@ def commented(
     fields: Mapping[str, Any], notes: Mapping[str, Iterable[str]], heading: Iterable[str] = ()
 ) -> str:
     """`notes` stand above the field of their name."""
-    lines = _comments(heading)
+    lines = comments(heading)
     for key, value in fields.items():
         # The innermost lists and mappings are written inline, and the others as blocks.
         flow_style = None if isinstance(value, dict | list) else False
@@ -43,15 +44,28 @@ def commented(
             allow_unicode=True,
             width=_WIDTH,
         )
-        lines += [*_comments(notes.get(key, ())), text.rstrip()]
+        lines += [*comments(notes.get(key, ())), text.rstrip()]
     return "\n".join(lines) + "\n"
 
 
-def _comments(notes: Iterable[str]) -> list[str]:
+def inline(value: Any) -> str:
+    """On one line, however long."""
+    text = yaml.dump(
+        [_as_text(value)],
+        Dumper=_Dumper,
+        default_flow_style=True,
+        sort_keys=False,
+        allow_unicode=True,
+        width=math.inf,
+    )
+    return text.strip()[1:-1]
+
+
+def comments(notes: Iterable[str], width: int = _WIDTH) -> list[str]:
     return [
         line
         for note in notes
-        for line in textwrap.wrap(note, _WIDTH, initial_indent="# ", subsequent_indent="# ")
+        for line in textwrap.wrap(note, width, initial_indent="# ", subsequent_indent="# ")
     ]
 
 

@@ -20,4 +20,6 @@ def with_safe_limit(target: Target, model: Model, context: Context) -> Target:
     if target.is_ceiling and target.metric.law.endswith(("wait", "sojourn")) and model.share_of_waits < 1:
         work = min(model.work_alone(target.metric), target.limit)
         return replace(target, safe_limit=work + (target.limit - work) * model.share_of_waits)
+    if target.is_ceiling and target.metric.law.endswith("sojourn") and model.share_of_times < 1:
+        return replace(target, safe_limit=target.limit * model.share_of_times)
     return target

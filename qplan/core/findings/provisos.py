@@ -2,7 +2,20 @@
 
 from __future__ import annotations
 
-from qplan.core.findings import Finding
+from typing import NamedTuple
+
+from qplan.core.findings import Caveat, Finding
+
+SAME_LOAD = 1.005  # a factor that rounding explains
+
+
+class Unmeasured(NamedTuple):
+    """A station whose capacity is unknown."""
+
+    name: str
+    unknown: list[str]  # of workers, cores and cpu
+    growth: float  # times the load that was traced
+    work: float  # the mean number of visits that are at its own work
 
 
 class Proviso(Finding):
@@ -19,6 +32,20 @@ class CpuWasUnder(Proviso):
 
 class CoresCanTake(Proviso):
     growth: float  # times the load that was logged
+
+
+class StationsCanTake(Proviso):
+    stations: list[Unmeasured]  # the first is the one to measure first
+
+
+class PastTheTraces(Caveat):
+    code = "unknown-capacity"
+    stations: list[Unmeasured]
+
+
+class ShortOfTheTraces(Caveat):
+    code = "fitted"
+    share: float
 
 
 class CpuAsTaken(Proviso):

@@ -199,12 +199,12 @@ def count_with(mean: float, variance: float) -> Fields | int:
     return {"type": "poisson", "mean": mean, "min": max(1, min(round(mean - variance), int(mean)))}
 
 
-def best_count(sizes: Array) -> Fields | int:
+def best_count(sizes: Array, most_entries: int = _MOST_TABLE_ENTRIES) -> Fields | int:
     """A table where the sizes are few, or else a law with their mean and about their spread."""
     values, counts = np.unique(sizes, return_counts=True)
     if len(values) == 1:
         return int(values[0])
-    if len(values) <= _MOST_TABLE_ENTRIES:
+    if len(values) <= most_entries:
         return {"type": "table", "probabilities": dict(zip(values.tolist(), shares(counts), strict=True))}
     mean, variance = rounded(sizes.mean()), rounded(sizes.var())
     # A geometric count has the variance mean * (mean - 1). A wider one is fitted as a mixture of them.

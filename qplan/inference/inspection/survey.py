@@ -84,6 +84,34 @@ class SessionSummary:
     length: Spread | None
 
 
+@dataclass(frozen=True)
+class FlowSummary:
+    name: str
+    operation: str | None  # None where rare ones are folded together
+    rate: float
+    mean: float | None
+    p50: float | None
+    p99: float | None
+
+
+@dataclass(frozen=True)
+class ServiceSummary:
+    """Times are means for one visit, and counts are for one replica."""
+
+    name: str
+    service: str  # as the traces name it
+    calls: list[str]
+    rate: float
+    visit: float
+    own: float  # without its calls to others
+    transit: float  # the way there and back, and any wait for a worker
+    own_share: float  # of the requests' response time. Of calls in parallel, the one that ended last counts.
+    transit_share: float
+    replicas: int
+    most_at_once: int | None
+    workers: int | None
+
+
 @dataclass(kw_only=True)
 class Inspection:
     """What is in a log. Times are in seconds."""
@@ -105,6 +133,9 @@ class Inspection:
     sessions: list[SessionSummary]
     warnings: list[Notice] = field(default_factory=list)
     cores: dict[str, float | str] | None = None  # what limits the servers, where they share cores
+    # Of traces, whose roots are then the requests
+    flows: list[FlowSummary] | None = None
+    services: list[ServiceSummary] | None = None
     summary: list[str] = field(default_factory=list)
     tails: dict[str, dict[str, list[float]]] = field(default_factory=dict)  # `values` and their `survival`
     findings: list[Finding] = field(default_factory=list, repr=False)

@@ -17,7 +17,7 @@ from qplan.core.findings.logs import ClosedPacing, NobodyWaited, ServersShown, T
 from qplan.io.logs.cores import CoreOptions, at_cpu_use, in_service_of, with_cores
 from qplan.io.logs.in_service import InService
 from qplan.io.logs.log import SERVED, RequestLog
-from qplan.io.logs.options import LogOptions, word
+from qplan.io.logs.options import BY_SERVICE, LogOptions, as_option, names_services, word
 from qplan.io.logs.pacing import Overlaps, overlaps_in
 from qplan.io.logs.ties import tick_of, tolerance_of
 from qplan.io.logs.waiting import first_come_waits, most_present
@@ -40,6 +40,11 @@ class SystemOptions:
 
     @classmethod
     def of(cls, options: LogOptions) -> SystemOptions:
+        if keyword := next((each for each in BY_SERVICE if names_services(options.get(each))), None):
+            message = (
+                f"{as_option(keyword)}: NAME=VALUE is for `fit` and `inspect` on traces of several services"
+            )
+            raise InputError(message, "this is read as the log of one server, so give one value")
         text, servers = str(options.get("logged_servers") or "auto").strip().lower(), None
         if text not in ("auto", "none") or options.get("logged_servers") == 0:
             with blaming("--logged-servers"):

@@ -107,7 +107,7 @@ def with_cores(
         )
         reading.cores = replace(reading.cores, shown=usual, low=low, high=high)
     if options.cpu:
-        _require_possible(options.cpu, cpu_use(in_service, served.span, 1.0, cores), cores)
+        require_possible(options.cpu, cpu_use(in_service, served.span, 1.0, cores), cores)
     if not (cpu := options.cpu or reading.cores.shown):
         return log
     log = _split(log, served, in_service, cpu)
@@ -123,7 +123,7 @@ def with_cores(
     return log
 
 
-def _require_possible(cpu: float, most: float, cores: float) -> None:
+def require_possible(cpu: float, most: float, cores: float) -> None:
     if cpu > _UNLOGGED * most + _OTHER_PROGRAMS:
         raise InputError(
             f"--logged-cpu: {show(cpu, Unit.SHARE)} of {counted(cores, 'core')} is impossible for this log:"
@@ -144,19 +144,23 @@ def at_cpu_use(log: RequestLog, cpu: float) -> RequestLog:
 
 def _split(log: RequestLog, served: RequestLog, in_service: InService, cpu: float) -> RequestLog:
     assert log.reading.cores and log.service is not None
-    cores = log.reading.cores.logged
-    most = cpu_use(in_service, served.span, 1.0, cores)
-    share = 1.0
+    own = split_work(served, in_service, served.span, cpu, log.reading.cores.logged)
+    work, cpu_time = np.zeros((2, log.rows.max() + 1))
+    # A failure may keep its time.
+    work[log.rows], cpu_time[log.rows] = log.service, own.cpu.sum() / own.work.sum() * log.service
+    work[served.rows], cpu_time[served.rows] = own
+    return replace(log, split=SplitWork(work, cpu_time))
+
+
+def split_work(served: RequestLog, in_service: InService, span: float, cpu: float, cores: float) -> SplitWork:
+    """For each request, in their order, if the cores were this busy for so long."""
+    most, share = cpu_use(in_service, span, 1.0, cores), 1.0
     if cpu < most:
-        share = crossing(
-            lambda each: cpu - cpu_use(in_service, served.span, min(each, 1.0), cores), cpu / most
-        )
+        share = crossing(lambda each: cpu - cpu_use(in_service, span, min(each, 1.0), cores), cpu / most)
     judged = in_service_of(crowded := served.most_crowded)
     resolution = min(tolerance_of(crowded), 0.25 * float(judged.service.mean()))
     exponent = max(_EXPONENTS, key=lambda each: likelihood(judged, Sharing(cores, share, each), resolution))
-    work, cpu_time = np.zeros((2, log.rows.max() + 1))
-    work[log.rows], cpu_time[log.rows] = log.service, share * log.service  # for a failure that keeps its time
-    own_work, own_cpu, _ = own_times(in_service, Sharing(cores, share, exponent))
+    work, cpu_time, _ = own_times(in_service, Sharing(cores, share, exponent))
     # CPU time that the durations cannot hold is spread over them, which errs on the safe side.
-    work[served.rows], cpu_time[served.rows] = (each * max(cpu / most, 1.0) for each in (own_work, own_cpu))
-    return replace(log, split=SplitWork(work, cpu_time))
+    stretch = max(cpu / most, 1.0)
+    return SplitWork(work * stretch, cpu_time * stretch)

@@ -222,13 +222,16 @@ class RequestLog:
     @property
     def most_crowded(self) -> RequestLog:
         """The part by which a long log is judged, or the whole of a short one."""
-        if len(self.times) <= _EXAMINED:
+        return self.crowded_part(_EXAMINED)
+
+    def crowded_part(self, size: int) -> RequestLog:
+        if len(self.times) <= size:
             return self
-        starts = np.arange(0, len(self.times) - _EXAMINED + 1, _EXAMINED)
-        lengths = self.times[starts + _EXAMINED - 1] - self.times[starts]
-        present = np.add.reduceat(self.stays[: starts[-1] + _EXAMINED], starts) / np.maximum(lengths, 1e-9)
+        starts = np.arange(0, len(self.times) - size + 1, size)
+        lengths = self.times[starts + size - 1] - self.times[starts]
+        present = np.add.reduceat(self.stays[: starts[-1] + size], starts) / np.maximum(lengths, 1e-9)
         start = int(starts[np.argmax(present)])
-        return self.part(slice(start, start + _EXAMINED))
+        return self.part(slice(start, start + size))
 
     def arriving_at(self, times: Floats) -> RequestLog:
         """The same requests at other times, in their new order."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum, auto
 from typing import TypeAlias, TypedDict
 
@@ -17,6 +17,9 @@ OTHER_NAMES = {"from": "start", "to": "end"}  # as the command line has them
 
 LogPath: TypeAlias = str | os.PathLike[str]
 LogPaths: TypeAlias = LogPath | Iterable[LogPath]  # several files are one log
+# For traces, a value for each service: `{"api": 8}`, `["api=8", "db=16"]` or `"api=8,db=16"`
+ByService: TypeAlias = Mapping[str, float | str] | Sequence[str]
+BY_SERVICE = ("logged_servers", "logged_cores", "logged_cpu", "cores")
 
 
 class Need(Enum):
@@ -47,14 +50,22 @@ class LogOptions(TypedDict, total=False):
     decimal: str | None  # point or comma
     log_format: str | None  # a name, or an nginx or Apache format string
     stamp: str | None  # start or end
-    logged_servers: int | str | None  # a number, auto or none
+    logged_servers: int | str | ByService | None  # a number, auto or none
     logged_discipline: str | None  # fcfs or sharing
-    logged_cores: float | str | None
-    logged_cpu: float | str | None  # the share of their time that was busy
-    cores: float | str | None  # to plan for: a number, or own
+    logged_cores: float | str | ByService | None
+    logged_cpu: float | str | ByService | None  # the share of their time that was busy
+    cores: float | str | ByService | None  # to plan for: a number, or own
     pacing: str | None  # open, closed or auto
     failed: str | None  # draw, omit or keep
     sampled: str | float | None  # the share of the traffic that the log holds
+
+
+def names_services(value: object) -> bool:
+    return isinstance(value, Mapping | list | tuple) or "=" in str(value)
+
+
+def as_option(keyword: str) -> str:
+    return f"--{keyword.replace('_', '-')}"
 
 
 def word(value: str | None, option: str, *choices: str) -> str | None:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from qplan.core.errors import Fault, InputError, QplanError, quote
 from qplan.core.fields.display import joined
+from qplan.core.fields.names import as_a_name
 from qplan.core.fields.quantities import parse_cores, parse_number
 from qplan.core.fields.spec import fold
 from qplan.io.files import read_text
@@ -30,9 +31,7 @@ class Workload:
 
     @property
     def station_name(self) -> str:
-        """Its own, as far as a station can have it."""
-        name = re.sub(r"[^\w-]", "-", self.own.name)
-        return (name if name[:1].isalpha() else f"app-{name}")[:60]
+        return as_a_name(self.own.name)
 
     @property
     def _pod(self) -> Entry:

@@ -10,7 +10,7 @@ from pydantic import Field
 from qplan.core.errors import InputError, quote
 from qplan.core.fields.quantities import parse_number
 from qplan.core.fields.spec import Context, Reader, Spec, fold
-from qplan.core.fields.types import Rate, Share
+from qplan.core.fields.types import Natural, Rate, Share, keyword, read_each
 from qplan.core.findings import Caveat
 from qplan.core.findings.stations import OutsideFit, WithinFit
 
@@ -54,6 +54,30 @@ class Fitted(Spec):
         ]
         checked = WithinFit(self.servers, self.utilization, self.tokens, self.error)
         return OutsideFit(checked, outside) if outside else checked
+
+
+class FittedToTraces(Spec):
+    error: Span = Field(
+        description="Of its response times, against the traces. Below zero, they are too short."
+    )
+
+
+_UNKNOWN = keyword("workers", "cores", "cpu")
+_Unknowns = Annotated[
+    list[str],
+    Reader(
+        lambda value, context: read_each(value, lambda each: _UNKNOWN.read(each, context)),
+        lambda: {"title": "list of workers, cores, cpu", "type": "array", "items": _UNKNOWN.schema()},
+    ),
+]
+
+
+class Traced(Spec):
+    rate: Rate = Field(description="The visits that the traces show it to take, over all its replicas.")
+    replicas: Natural = Field(1, description="Those that took them.")
+    unknown: _Unknowns = Field(
+        description="What the traces left open. `tokens` settle `workers`; `servers` or `cpu_limit` `cores`."
+    )
 
 
 FittedField = Annotated[

@@ -15,8 +15,10 @@ from qplan.models.fields.schedules import Scheduled, count_at_first
 from qplan.models.fields.stations import check_positive, servers_of
 from qplan.models.network.fields import AttemptFields, FlowSpec, StationSpec, StepSpec
 from qplan.models.network.system import Flow, Node, Step, System
-from qplan.processes.durations import exponential
+from qplan.processes.durations import Duration, Hyperexponential, exponential
+from qplan.processes.general_durations import Discrete, Lognormal, Pareto, Uniform, Weibull
 from qplan.processes.logged import on_its_cores
+from qplan.processes.measured_durations import Percentiles
 
 MAX_STATIONS = MAX_FLOWS = 100
 MAX_STEPS = 1000
@@ -55,7 +57,7 @@ class Builder:
         if self._faults:
             raise InputError.of(self._faults)
         self.system = System(tuple(self._nodes.values()), built, 3600 / SECONDS[time_unit])
-        _check_limit(len(self.system.steps) - len(flows), MAX_STEPS, "steps", ("flows",))
+        _check_limit(sum(1 for flow in flows for _ in _all_of(flow.steps)), MAX_STEPS, "steps", ("flows",))
         self._check_use()
 
     def _fault(self, message: str, hint: str, path: FieldPath) -> None:
@@ -110,7 +112,10 @@ class Builder:
             spec.answer_within,
             spec.priority,
             spec.backlog,
+            spec.correlation,
         )
+        if spec.correlation:
+            self._check_correlated(spec.steps, (*path, "steps"))
         try:
             check_backlog(spec.backlog, spec.arrivals, _room_at_first(flow), (*path, "backlog"))
         except InputError as error:
@@ -128,6 +133,16 @@ class Builder:
         _check_limit(users, MAX_USERS, "users", path, "give their rate as `arrivals`")
         return replace(flow, users=users)
 
+    def _check_correlated(self, specs: Sequence[StepSpec], path: FieldPath) -> None:
+        for position, spec in enumerate(specs):
+            for field in ("service", "delay", "transit"):
+                if (law := getattr(spec, field)) and not _has_plain_percentiles(law):
+                    hint = "use lognormal, percentiles, exponential, weibull, pareto, uniform or samples"
+                    self._fault(
+                        "a flow with a `correlation` cannot have this law", hint, (*path, position, field)
+                    )
+            self._check_correlated(spec.inner, (*path, position, spec.inner_field))
+
     def _steps(
         self, specs: Sequence[StepSpec], path: FieldPath, inside: tuple[Node, ...]
     ) -> tuple[Step, ...]:
@@ -139,6 +154,22 @@ class Builder:
     def _step(self, spec: StepSpec, path: FieldPath, inside: tuple[Node, ...]) -> Step:
         if spec.name:
             self._claim(spec.name, path)
+        step = self._visit(spec, path, () if spec.background else inside)
+        if spec.transit and spec.transit.mean:
+            way = Step(step.place, delay=spec.transit, on_the_way_to=step.at)
+            step = Step(step.place, steps=(way, step))
+        step = self._attempts(spec, replace(step, name=spec.name or ""), path)
+        if spec.background:
+            step = Step(step.place, starts=step)
+        count = spec.repeat or spec.fan_out
+        if count is None or (count.mean == 1 and not count.variance):
+            return replace(step, probability=spec.probability)
+        if spec.fan_out:
+            _check_limit(math.ceil(count.mean), MAX_FAN_OUT, "steps in parallel", (*path, "fan_out"))
+        return replace(step, probability=spec.probability, repeat=count, fans_out=bool(spec.fan_out))
+
+    def _visit(self, spec: StepSpec, path: FieldPath, inside: tuple[Node, ...]) -> Step:
+        """What one attempt at the step does, once it is there."""
         at = self._visited(spec.at, (*path, "at"), inside) if spec.at else None
         if at:
             inside = (*inside, at)
@@ -150,22 +181,17 @@ class Builder:
             serving = inside[-1].serving
             service = on_its_cores(service, serving.is_steady)
             service = service if serving.service.mean == 1 else service.stretched(serving.service.mean)
-        kind = "parallel" if spec.parallel else "steps"
-        is_once = spec.repeat is None or (spec.repeat.mean == 1 and not spec.repeat.variance)
-        step = Step(
+        return Step(
             dotted(path),
-            spec.name or "",
-            spec.probability,
-            None if is_once else spec.repeat,
             at=at,
             limit=spec.limit or math.inf,
             within=inside[-1] if inside else None,
             service=service,
             delay=spec.delay,
-            steps=self._steps(getattr(spec, kind) or (), (*path, kind), inside),
+            steps=self._steps(spec.inner, (*path, spec.inner_field), inside),
             parallel=bool(spec.parallel),
+            is_choice=bool(spec.choice),
         )
-        return self._attempts(spec, step, path)
 
     def _visited(self, name: str, path: FieldPath, inside: tuple[Node, ...]) -> Node:
         if (position := self._position_of(name, path)) is None:
@@ -189,7 +215,7 @@ class Builder:
         for position, node in self._nodes.items():
             spec, steps = self._specs[position], [step for step in self.system.steps if step.within is node]
             if spec.usl:
-                is_serial = not any(step.parallel or (step.timeout and not step.at) for step in steps)
+                is_serial = not any(step.forks or (step.timeout and not step.at) for step in steps)
                 most = min(node.serving.slots, node.tokens if is_serial else math.inf)
                 check_positive(spec.usl.law, most, ("stations", position, "usl"))
             if node.autoscale and node.autoscale.cpu and not any(step.service for step in steps):
@@ -250,7 +276,7 @@ def _with_prefetch(spec: StationSpec, flows: Sequence[FlowSpec]) -> StationSpec:
 def _all_of(steps: Sequence[StepSpec]) -> Iterator[StepSpec]:
     for step in steps:
         yield step
-        yield from _all_of(step.steps or step.parallel or ())
+        yield from _all_of(step.inner)
 
 
 def _room_at_first(flow: Flow) -> float | None:
@@ -265,7 +291,13 @@ def _room_at_first(flow: Flow) -> float | None:
 def _work_of(step: Step) -> float:
     """The mean work of a step and all inside it, as the scenario gives it: before any station's speed."""
     own = step.service.mean / step.within.serving.service.mean if step.service and step.within else 0.0
-    return step.times * (own + sum(map(_work_of, step.steps)))
+    return step.times * (own + sum(map(_work_of, [step.starts] if step.starts else step.steps)))
+
+
+def _has_plain_percentiles(law: Duration) -> bool:
+    if isinstance(law, Hyperexponential):
+        return len(law.rates) == 1
+    return isinstance(law, Lognormal | Percentiles | Weibull | Pareto | Uniform | Discrete)
 
 
 def _unused(spec: StationSpec, node: Node, steps: list[Step]) -> str:
@@ -301,13 +333,13 @@ def _can_fail_at_once(step: Step) -> bool:
     for inner in step.steps:
         if _can_fail_at_once(inner) and not (inner.retry and inner.retry.is_endless):
             return True
-        if not step.parallel and not _takes_no_time(inner):
+        if step.is_sequence and not _takes_no_time(inner):
             break
     return False
 
 
 def _takes_no_time(step: Step) -> bool:
-    if not step.times or (step.delay and not step.delay.mean):
+    if not step.times or step.starts or (step.delay and not step.delay.mean):
         return True
     return bool(step.steps) and all(map(_takes_no_time, step.steps))
 

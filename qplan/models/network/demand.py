@@ -30,6 +30,12 @@ class Call:
     expires: bool = False  # a timeout around it withdraws it
     is_timed: bool = False  # a timeout around it can pass
     holding: tuple[Node, ...] = ()  # the stations further out, whose visits last until this step ends
+    in_background: bool = False  # the request does not wait for it
+
+    @property
+    def most_senders(self) -> float:
+        """The users of its flow, where each waits for it."""
+        return math.inf if self.in_background else self.flow.users or math.inf
 
 
 @dataclass(frozen=True)
@@ -65,9 +71,9 @@ class OfferedWork:
         return [call for call in self.calls if call.step.service and call.step.within is node]
 
     def calls_of(self, part: Part) -> list[Call]:
-        """All that is done in these flows, during a visit to this station, or in this step."""
+        """All that these flows, a visit to this station, or this step wait for."""
         if isinstance(part, tuple):
-            return [call for call in self.calls if call.flow in part]
+            return [call for call in self.calls if call.flow in part and not call.in_background]
         outer = [call.step for call in self.visits(part)] if isinstance(part, Node) else [part]
         inside = {step for each in outer for step in each.all_steps()}
         return [call for call in self.calls if call.step in inside]
@@ -86,7 +92,8 @@ class OfferedWork:
         assert flow.think
         bounds = [flow.users / (flow.think.mean + plain_time(flow.request))]
         for node in () if flow.request.can_fail else self.system.nodes:
-            if work := sum(call.times * _work(call) for call in self.services(node) if call.flow is flow):
+            awaited = [call for call in self.services(node) if call.flow is flow and not call.in_background]
+            if work := sum(call.times * _work(call) for call in awaited):
                 bounds.append(node.copies * min(_peak_work_rate(node), node.cpu_limit) / work)
         return min(bounds)
 
@@ -172,7 +179,7 @@ class OfferedWork:
     def endless_retries(self) -> list[Call]:
         """The calls at which the number who are retrying can grow without end."""
         free = [call for call in self.calls if call.step.retry and call.step.retry.is_endless]
-        return [call for call in free if not (call.flow.users and not call.is_timed)]
+        return [call for call in free if math.isinf(call.most_senders) or call.is_timed]
 
     @property
     def may_collapse(self) -> bool:
@@ -220,10 +227,12 @@ def _calls(outer: Call) -> Iterator[Call]:
     if step.can_be_kept_out:
         call = replace(call, sure_times=0.0)
     yield call
+    if step.starts:
+        yield from _calls(Call(call.flow, step.starts, call.times, call.sure_times, in_background=True))
     call = replace(call, is_capped=_is_capped_inside(call), holding=(*call.holding, *filter(None, [step.at])))
     for inner in step.steps:
         yield from _calls(replace(call, step=inner))
-        if inner.can_fail and not step.parallel:
+        if inner.can_fail and step.is_sequence:
             call = replace(call, sure_times=0.0)
 
 
@@ -257,7 +266,7 @@ def plain_time(step: Step) -> float:
     """About how long one attempt at a step takes, if nothing waits or fails."""
     if law := step.service or step.delay:
         return law.mean
-    times = [inner.times * plain_time(inner) for inner in step.steps]
+    times = [inner.times_in_a_row * plain_time(inner) for inner in step.steps]
     return max(times) if step.parallel else sum(times)
 
 
@@ -272,5 +281,5 @@ def _least_hold(step: Step) -> float:
     for inner in step.steps:
         if inner.can_fail and not step.parallel:
             break
-        times.append(0.0 if inner.can_fail else inner.times * _least_hold(inner))
+        times.append(0.0 if inner.can_fail else inner.times_in_a_row * _least_hold(inner))
     return max(times) if step.parallel else sum(times)

@@ -20,6 +20,8 @@ def diagram_of(result: Result, solution: NetworkSolution, standing_out: Sequence
 
 
 def _arrows(caller: str, step: Step) -> Iterator[tuple[str, str]]:
+    if step.starts:
+        yield from _arrows(caller, step.starts)
     if step.at:
         yield caller, step.at.name
     for inner in step.steps:

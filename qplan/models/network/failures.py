@@ -10,7 +10,12 @@ from qplan.models.network.system import Flow, Step, System
 
 
 def failures_of(system: System) -> list[Failure]:
-    return [_failure(flow, is_alone=len(system.flows) == 1) for flow in system.flows]
+    """No request fails for a step in the background, so its losses count at its stations."""
+    of_flows = [_failure(flow, is_alone=len(system.flows) == 1) for flow in system.flows]
+    unawaited = [
+        name for step in system.steps if step.starts for cause in _causes(step.starts) for name in cause
+    ]
+    return [*of_flows, *map(Failure, dict.fromkeys(unawaited))]
 
 
 def _failure(flow: Flow, is_alone: bool) -> Failure:

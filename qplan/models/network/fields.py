@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import Field
 
 from qplan.core.errors import InputError, quote
+from qplan.core.fields.names import LONGEST_NAME, is_a_name
 from qplan.core.fields.spec import Context, ListOf, Reader, Spec
 from qplan.core.fields.types import (
     Cores,
@@ -27,18 +27,21 @@ from qplan.models.fields.autoscale import AutoscaleSpec
 from qplan.models.fields.backlogs import BacklogField
 from qplan.models.fields.counts import AnyCountField
 from qplan.models.fields.durations import DurationField, DurationOrTimeField
+from qplan.models.fields.fitted import Traced
 from qplan.models.fields.logs import ArrivalsOrLogField
 from qplan.models.fields.retries import RetrySpec
 from qplan.models.fields.schedules import LimitOrSchedule, ReplicasOrSchedule, Scheduled
 from qplan.models.fields.stations import SlowdownField, SpeedField, UslField
 
-_NAME = re.compile(r"[^\W\d][\w -]{0,59}")
+_ACTIONS = ("service", "delay", "steps", "parallel", "choice")
 
 
 def _read_name(value: object, _context: Context) -> str:
-    """The name of a station, flow or step. It must be fit for a metric's name and for a dotted path."""
-    if not isinstance(value, str) or not _NAME.fullmatch(value.strip()):
-        hint = "start with a letter, and use at most 60 letters, digits, spaces, hyphens and underscores"
+    if not isinstance(value, str) or not is_a_name(value.strip()):
+        hint = (
+            f"start with a letter, and use at most {LONGEST_NAME} letters, digits, spaces, hyphens and"
+            " underscores"
+        )
         raise InputError(f"{quote(value)} cannot be a name", hint)
     return value.strip()
 
@@ -87,6 +90,10 @@ class StationSpec(Spec):
     manifest: Text | None = Field(
         None,
         description="Kubernetes YAML, for the replicas, CPU and autoscaler that are not given here.",
+    )
+    traced: Traced | None = Field(
+        None,
+        description="Written by `qplan fit` if its capacity is unknown. Above that load, no target is met.",
     )
 
     @property
@@ -156,19 +163,34 @@ class StepSpec(AttemptFields):
     delay: DurationOrTimeField | None = Field(None, description="Time that takes no server.")
     steps: _InnerSteps | None = Field(None, description="Steps that are done in order.")
     parallel: _InnerSteps | None = Field(None, description="Steps that start together. It waits for all.")
+    choice: _InnerSteps | None = Field(
+        None, description="Steps of which at most one is done, each with its `probability`."
+    )
     at: Text | None = Field(None, description="A station to visit for the length of this step.")
+    transit: DurationOrTimeField | None = Field(
+        None, description="The time on the way to that station and back, which is no part of the visit."
+    )
     limit: NaturalOrUnlimited = Field(
         None, description="The visit fails at once if the replica has this many, inside or in line."
     )
     probability: Share = Field(1.0, description="The chance that the step is done.")
     repeat: AnyCountField | None = Field(None, description="How many times in a row it is then done.")
+    fan_out: AnyCountField | None = Field(None, description="Or how many times at once. It waits for all.")
+    background: Flag = Field(False, description="Whether the request goes on without waiting for it.")
     name: Name | None = Field(None, description="Gives the step metrics of its own.")
+
+    @property
+    def inner_field(self) -> str:
+        """The one that may hold further steps."""
+        return "parallel" if self.parallel else "choice" if self.choice else "steps"
+
+    @property
+    def inner(self) -> list[StepSpec]:
+        return self.steps or self.parallel or self.choice or []
 
     def check(self, context: Context) -> None:
         super().check(context)
-        given = [
-            name for name in ("service", "delay", "steps", "parallel") if getattr(self, name) is not None
-        ]
+        given = [name for name in _ACTIONS if getattr(self, name) is not None]
         if not given:
             raise InputError("this step does nothing", "add `service`, `delay`, `steps` or `parallel`")
         if len(given) > 1:
@@ -176,6 +198,14 @@ class StepSpec(AttemptFields):
             raise InputError(message, "make each a step of its own, under `steps`", (given[1],))
         if self.limit and not self.at:
             raise InputError("a limit is on a visit", "add `at` beside it", ("limit",))
+        if self.transit and not self.at:
+            raise InputError("a transit is to a station", "add `at` beside it, or use `delay`", ("transit",))
+        if self.repeat and self.fan_out:
+            hint = "put one of them on a step inside the other's"
+            raise InputError("a step has either `repeat` or `fan_out`", hint, ("fan_out",))
+        if (total := sum(each.probability for each in self.choice or ())) > 1 + 1e-9:
+            message = f"the probabilities of these steps add up to {total:.4g}, which is more than 1"
+            raise InputError(message, "give each its `probability`", ("choice",))
 
 
 class _Senders(Spec):
@@ -192,6 +222,9 @@ class FlowSpec(AttemptFields, _Senders):
     )
     priority: Natural = Field(1, description="Its place in every line: 1 is the most urgent.")
     backlog: BacklogField = 0
+    correlation: Share = Field(
+        0.0, description="How alike the steps of one request are in being slow. Each keeps its own law."
+    )
     steps: _Steps = Field(description="What each request does, in order.")
 
     def check(self, context: Context) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -14,16 +14,19 @@ from qplan.core.arrays import Floats
 from qplan.core.errors import FieldPath, InputError, NoExactMethodError
 from qplan.core.fields.spec import Context
 from qplan.core.fields.types import Positive
+from qplan.core.findings import Finding
 from qplan.core.findings.days import ReplayedFlow
 from qplan.core.findings.networks import Overload, OverloadedByLog
+from qplan.core.findings.provisos import PastTheTraces, ShortOfTheTraces, Unmeasured
 from qplan.core.findings.stations import Assumed
 from qplan.core.metrics.catalog import Catalog, Metric
 from qplan.core.metrics.estimate import Estimate
 from qplan.core.metrics.over_time import with_time
 from qplan.core.metrics.solution import Solution
-from qplan.core.result import Result, Status
+from qplan.core.result import Result, Status, Verdict
 from qplan.models.completion import Completion
 from qplan.models.failures import Failure, many_failures
+from qplan.models.fields.fitted import FittedToTraces
 from qplan.models.fields.incidents import Change
 from qplan.models.fields.logs import logs_on
 from qplan.models.levers import Lever, Tunable
@@ -40,6 +43,7 @@ from qplan.models.network.overload import Overloaded
 from qplan.models.network.scaling_account import add_scaling_account
 from qplan.models.network.solution import NetworkSolution
 from qplan.models.network.system import Node, System
+from qplan.models.network.unmeasured import unmeasured
 from qplan.models.network.work_alone import work_alone
 from qplan.models.over_time import TimedModel
 from qplan.processes.arrivals import Arrivals
@@ -52,11 +56,14 @@ if TYPE_CHECKING:
     from qplan.simulation.program import Program
     from qplan.simulation.simulator import Simulator
 
+_NOTABLY_SHORT = 0.9  # of the traces' response times
+
 
 class Network(TimedModel):
     stations: list[StationSpec] = Field(min_length=1, description="What requests visit.")
     flows: Flows = Field(description="The kinds of request.")
     scale: Positive = Field(1.0, description="Multiplies the arrivals, or the users, of every flow.")
+    fitted: FittedToTraces | None = Field(None, description="Written by `qplan fit`: how it met its traces.")
 
     metrics: ClassVar[Catalog] = with_time(METRICS, has_staff=False, has_incidents=True)
     metric_names_vary: ClassVar[bool] = True
@@ -184,6 +191,17 @@ class Network(TimedModel):
         ]
         return list(dict.fromkeys(log for own in logs for log in own))
 
+    @property
+    def is_fitted(self) -> bool:
+        return any(station.traced for station in self.stations)
+
+    def unmeasured(self) -> list[Unmeasured]:
+        return unmeasured(self.stations, self.demand, self._varying_load) if self.is_fitted else []
+
+    @property
+    def share_of_times(self) -> float:
+        return min(1 + self.fitted.error[0], 1.0) if self.fitted else 1.0
+
     def work_alone(self, metric: Metric) -> float:
         varies = any(each.service_profile for each in self.loads().values())
         return 0.0 if varies or self.incidents or self.has_log else work_alone(self.demand, metric)
@@ -272,8 +290,19 @@ class Network(TimedModel):
         if complete:
             self.add_drain_time(result)
             result.findings += many_failures(result, self.failures())
+            result.findings += self._doubts(result)
         if self.system.logs:
             self._add_logs(result, complete)
+
+    def _doubts(self, result: Result) -> Iterator[Finding]:
+        """Of a scenario that was fitted to traces."""
+        if stations := self.unmeasured():
+            yield PastTheTraces(stations)
+        is_in_doubt = any(check.verdict is Verdict.UNDECIDED for check in result.targets)
+        if self.fitted and (
+            self.share_of_times < _NOTABLY_SHORT or (is_in_doubt and self.share_of_times < 1)
+        ):
+            yield ShortOfTheTraces(1 - self.share_of_times)
 
     def _add_logs(self, result: Result, complete: bool) -> None:
         from qplan.models.replays import add_reading
@@ -284,7 +313,7 @@ class Network(TimedModel):
                 result.status, result.instability = Status.UNSTABLE, Overload(loads)
         for flow in self.system.flows if complete else ():
             if flow.log:
-                laws = [step.service or step.delay for step in flow.request.all_steps()]
+                laws = [step.service or step.delay for step in flow.request.all_steps(background=True)]
                 recording = flow.log.recording
                 result.findings.append(ReplayedFlow(flow.name, len(recording.times), recording.span))
                 add_reading(result, flow.log, any(isinstance(law, Logged) for law in laws))

@@ -50,6 +50,8 @@ def service_parts(node: Node) -> tuple[str, str, str]:
 
 
 def delay_part(step: Step) -> str:
+    if step.on_the_way_to:
+        return f"transit to {step.on_the_way_to.name}"
     return step.name or (f"delay in {step.within.name}" if step.within else "delay")
 
 

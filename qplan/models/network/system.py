@@ -79,13 +79,14 @@ class Step:
     """One step of a request.
 
     Its fields apply from the outside in: its chance, its repeats, its retries, its timeout, its visit, and
-    what it does.
+    what it does. A step that `starts` another in the background does nothing else, and takes no time.
     """
 
-    place: str  # its dotted path in the scenario, with positions
+    place: str  # its dotted path in the scenario, with positions. One written step may become several.
     name: str = ""
     probability: float = 1.0
     repeat: Count | None = None
+    fans_out: bool = False  # whether the repeats are all at once
     retry: Retry | None = None
     timeout: Duration | None = None
     cancel: bool = False
@@ -96,11 +97,39 @@ class Step:
     delay: Duration | None = None
     steps: tuple[Step, ...] = ()
     parallel: bool = False
+    is_choice: bool = False  # whether at most one of the steps is done
+    starts: Step | None = None
+    on_the_way_to: Node | None = None  # for a delay that is a transit
 
     @property
     def times(self) -> float:
         """How often the step is done on average, each time that a request reaches it."""
         return self.probability * (self.repeat.mean if self.repeat else 1.0)
+
+    @property
+    def times_in_a_row(self) -> float:
+        """The same, where all that is done at once counts as one."""
+        if self.repeat and self.fans_out:
+            return self.probability * float(self.repeat.survival(1)[0])
+        return self.times
+
+    @property
+    def field_of_law(self) -> str:
+        return f"{self.place}.{'service' if self.service else 'transit' if self.on_the_way_to else 'delay'}"
+
+    @property
+    def field_of_count(self) -> str:
+        return f"{self.place}.{'fan_out' if self.fans_out else 'repeat'}"
+
+    @property
+    def forks(self) -> bool:
+        """Whether it does several things at once."""
+        return self.fans_out or (self.parallel and len(self.steps) > 1)
+
+    @property
+    def is_sequence(self) -> bool:
+        """Whether each of its steps comes after those before it."""
+        return not (self.parallel or self.is_choice)
 
     @property
     def can_be_kept_out(self) -> bool:
@@ -118,11 +147,11 @@ class Step:
         own = self.timeout is not None or self.can_be_kept_out or self.can_lose_service
         return own or any(step.can_fail for step in self.steps)
 
-    def all_steps(self) -> Iterator[Step]:
-        """Itself, and all that it encloses."""
+    def all_steps(self, *, background: bool = False) -> Iterator[Step]:
+        """Itself, and all that it waits for. With `background`, all that it starts too."""
         yield self
-        for step in self.steps:
-            yield from step.all_steps()
+        for step in (self.starts,) if background and self.starts else self.steps:
+            yield from step.all_steps(background=background)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +166,7 @@ class Flow:
     answer_within: float | None = None
     priority: int = 1
     backlog: int = 0
+    correlation: float = 0.0
 
     @property
     def way_in(self) -> list[Step]:
@@ -166,7 +196,7 @@ class System:
 
     @cached_property
     def steps(self) -> list[Step]:
-        return [step for flow in self.flows for step in flow.request.all_steps()]
+        return [step for flow in self.flows for step in flow.request.all_steps(background=True)]
 
     @cached_property
     def by_name(self) -> dict[str, Node | Flow | Step]:

@@ -26,7 +26,7 @@ def _least_time(step: Step, metric: Metric) -> float:
     if law := step.service or step.delay:
         return time_alone(law, metric, step.within.serving if step.service and step.within else None)
     if metric.statistic == "mean" and not (step.parallel or step.can_fail):
-        return sum(inner.times * _least_time(inner, metric) for inner in step.steps)
+        return sum(inner.times_in_a_row * _least_time(inner, metric) for inner in step.steps)
     always = [
         each for each in step.steps if each.probability == 1 and (not each.repeat or each.repeat.minimum)
     ]

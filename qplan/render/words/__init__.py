@@ -14,10 +14,11 @@ if TYPE_CHECKING:
     from qplan.inference.calibration.outcome import Calibration
     from qplan.inference.fitting.outcome import Fit
     from qplan.inference.inspection.survey import Inspection
+    from qplan.inference.trace_fitting.outcome import TraceFit
     from qplan.io.logs.log import LogReading
     from qplan.planning.sweeps.sweep import Sweep
 
-Answer = TypeVar("Answer", bound="Result | Sweep | Fit | Inspection | Calibration")
+Answer = TypeVar("Answer", bound="Result | Sweep | Fit | Inspection | Calibration | TraceFit")
 
 
 def say(finding: Finding, time_unit: str = "s") -> str:

@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 Answering = Callable[[Scenario], Result]  # for the targets alone, with the logs taken as they are read
 Choosing = Callable[[Scenario], Finding | None]  # the headline of the same search on another scenario
 
-_SAME_LOAD = 1.005  # a factor that rounding explains
 _CPU_STEPS = 20  # in which the CPU use of a condition is given
 _OWN_ERROR = 1.1  # of a replay on shared cores. Another CPU use must break a target by more than this factor.
 _WORST_OWN_MISS = 0.25  # with which the model of the cores may give back the log
@@ -43,7 +42,7 @@ def add_provisos(
 ) -> None:
     """Only an answer `in_full` says what it hangs on, and only that of a search can `choose` again."""
     checked, is_a_choice = scenario.checked, choose is not None
-    if not (checked.logs or checked.model.is_fitted_to_a_sample or checked.model.growth_since_fit):
+    if not (checked.logs or checked.model.is_fitted):
         return
     results, variants = (
         [result, *(result.conditions or ())],
@@ -57,7 +56,9 @@ def add_provisos(
     ]
     worst = max((abs(error) for each in misses for error in (each.mean, each.p99)), default=0.0)
     doubted = [
-        own for own, each in zip(results, variants, strict=False) if _is_a_sample(each) or _growth(each)
+        own
+        for own, each in zip(results, variants, strict=False)
+        if _is_a_sample(each) or _growth(each) or each.checked.model.unmeasured()
     ]
     found: list[Finding] = []
     if is_met and doubted:
@@ -82,7 +83,7 @@ def _growth(scenario: Scenario) -> float | None:
     """The load over that of a server's log, where that is more, and nothing says what the cores can take."""
     model = scenario.checked.model
     growths = [model.growth_since_fit, *(each.growth_past_known_cores for each in model.logs_on_servers())]
-    return most if (most := max(growths)) > _SAME_LOAD else None
+    return most if (most := max(growths)) > provisos.SAME_LOAD else None
 
 
 def _on_the_unseen(
@@ -91,6 +92,11 @@ def _on_the_unseen(
     found: list[Finding] = []
     if any(map(_is_a_sample, variants)):
         found.append(provisos.OnlyIf(provisos.NoHiddenBursts(), is_a_choice))
+    if stations := _most_unmeasured(variants):
+        found += [
+            provisos.OnlyIf(provisos.StationsCanTake(stations), is_a_choice and not found),
+            provisos.HowToSettle(provisos.StationsCanTake(stations), is_in_a_file=False),
+        ]
     if growth := max(_growth(each) or 0.0 for each in variants):
         sources = scenario.checked.model.logs_on_servers()
         proviso: provisos.Proviso = provisos.CoresCanTake(growth)
@@ -102,6 +108,12 @@ def _on_the_unseen(
             provisos.HowToSettle(proviso, is_in_a_file),
         ]
     return found
+
+
+def _most_unmeasured(variants: list[Scenario]) -> list[provisos.Unmeasured]:
+    """Those of the variant that goes furthest past the traces."""
+    lists = (each.checked.model.unmeasured() for each in variants)
+    return max(lists, key=lambda stations: max((each.growth for each in stations), default=0.0))
 
 
 def _most_cpu(scenario: Scenario, answer: Answering, growth: float) -> float:

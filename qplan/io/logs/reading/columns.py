@@ -63,7 +63,11 @@ _USUAL_NAMES = {
     "span_id": ("spanid",),
     "parent_id": ("parentid parentspanid parent",),
     "kind": ("spankind kind",),
-    "service_name": ("servicename",),
+    "service_name": ("servicename localendpointservicename processservicename",),
+    "hostname": ("k8spodname podname pod", "hostname"),
+    "peer_service": ("peerservice remoteendpointservicename",),
+    "db_system": ("dbsystem dbsystemname dbtype",),
+    "server_address": ("serveraddress netpeername",),
     "trace_state": ("tracestate",),
     "sample_rate": ("samplerate",),
 }

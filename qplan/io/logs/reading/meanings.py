@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from qplan.core.arrays import Array, Floats, Integers
-from qplan.core.errors import InputError
 from qplan.core.fields.display import show
 from qplan.core.result import Unit
 from qplan.io.logs.log import REFUSED, SERVED, TIMED_OUT, LogReading
@@ -14,12 +13,12 @@ from qplan.io.logs.reading.formats.raw import RawLog
 from qplan.io.logs.reading.programs.format import STATUS, RowKind, Rule
 from qplan.io.logs.reading.programs.http import RULES_OF_EVERY_FORMAT
 from qplan.io.logs.reading.rows import Rows
+from qplan.io.logs.reading.shares import weights_of
 
 MEANINGS = ("\0rule", "\0status", "\0operation", "\0share", "\0service")  # the columns that it adds
 _RULE, _STATUS, _OPERATION, _SHARE, _SERVICE = MEANINGS
 _OUTCOMES = {RowKind.REFUSED: REFUSED, RowKind.TIMED_OUT: TIMED_OUT}
 _VARYING = r"\?.*|(?-u:\b)[0-9a-f-]*[0-9][0-9a-f-]*(?-u:\b)"  # a query string, a number or an id
-_LEAST_SHARE = 1e-12
 _QUICK = 0.001  # seconds; a database that logs every query has some that take less
 
 
@@ -93,32 +92,13 @@ class Meanings:
 
     def weights(self, given: float | None) -> Floats | None:
         """How many requests each row stands for, if the log is a sample. `given` is `--sampled`."""
-        kept, shares = self._rows.kept, self._marked_shares()
-        if given is not None:
-            if shares is not None:
-                self._warn_if_other(given, float(1 / np.mean(1 / shares[kept].clip(_LEAST_SHARE))))
-            return None if given == 1 else np.full(len(kept), 1 / given)
-        if shares is None:
-            if self._raw.is_traces or self._raw.written_as("sample_rate"):
-                message = "the rows are taken as all the traffic; if they are a sample, add --sampled"
-                self._reading.warn("sampled", message)
+        kept = self._rows.kept
+        marks = self._cells[_SHARE].filter(kept) if _SHARE in self._cells.columns else None
+        if marks is None and given is None and not self._raw.written_as("sample_rate"):
             return None
-        if not ((shares[kept] > _LEAST_SHARE) & (shares[kept] <= 1)).all():
-            raise InputError(
-                "the traces were sampled by a rate limit, or their marks give no share",
-                "add --sampled, with their number over that of all the requests in that time",
-            )
-        return None if (shares[kept] == 1).all() else 1 / np.where(kept, shares, 1.0)
-
-    def _marked_shares(self) -> Floats | None:
-        if _SHARE in self._cells.columns and self._cells[_SHARE].filter(self._rows.kept).count():
-            return self._cells[_SHARE].fill_null(1).to_numpy()
-        return None
-
-    def _warn_if_other(self, given: float, marked: float) -> None:
-        if abs(marked / given - 1) > 0.2:
-            share = show(marked, Unit.SHARE, digits=2)
-            self._reading.warn("sampled", f"the rows show a sample of {share}, but --sampled is used")
+        weights = np.ones(len(kept))
+        weights[kept] = weights_of(marks, given, self._reading)
+        return None if (weights == 1).all() else weights
 
     def warn_of_several_services(self) -> None:
         if self._raw.is_traces:
@@ -129,7 +109,7 @@ class Meanings:
                 self._reading.warn(
                     "several-services",
                     f"the spans are from {len(names)} services, which are taken as one;"
-                    f" choose one with --where \"{column} == '{names[0]}'\"",
+                    f" choose one with --where \"{column} == '{names[0]}'\", or `fit` them as a network",
                 )
 
     def warn_of_a_threshold(self, durations: Floats) -> None:

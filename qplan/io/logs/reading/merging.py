@@ -47,7 +47,7 @@ def merged(parts: list[FileRequests]) -> FileRequests:
         )
 
     service, is_whole_time = joined("service"), all(log.responses is log.service for log in logs)
-    _add_up(first.log.reading, [log.reading for log in logs[1:]])
+    add_up(first.log.reading, [log.reading for log in logs[1:]])
     log = replace(
         first.log,
         times=np.concatenate([log.times + _shift(log, first.log) for log in logs]),
@@ -132,7 +132,7 @@ def _failures(parts: list[FileRequests]) -> dict[str, Integers]:
     return failures
 
 
-def _add_up(whole: LogReading, others: list[LogReading]) -> None:
+def add_up(whole: LogReading, others: list[LogReading]) -> None:
     for reading in others:
         whole.rows, whole.tick = whole.rows + reading.rows, max(whole.tick, reading.tick)
         whole.users = None  # each tester counts only its own

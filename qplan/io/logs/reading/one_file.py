@@ -57,7 +57,7 @@ class FileReader:
         cells = raw.fetch(chosen.columns, derived=meaning_columns(raw) | user_columns(raw))
         _check_line_count(raw, len(cells), reading)
         stamps, clock = read_times(cells, chosen.time, options, reading)
-        rows = Rows(~_is_no_data(cells, stamps), raw.first_line, reading)
+        rows = Rows(~is_no_data(cells, stamps), raw.first_line, reading)
         reading.rows, reading.tick = int(rows.kept.sum()), tick_of(stamps)
         reading.users = read_users(raw, cells, stamps, clock.origin)
         reading.is_load_test = bool(raw.known and raw.known.is_load_test)
@@ -177,7 +177,7 @@ def _check_line_count(raw: RawLog, rows: int, reading: LogReading) -> None:
         )
 
 
-def _is_no_data(cells: pl.DataFrame, times: Floats) -> Array:
+def is_no_data(cells: pl.DataFrame, times: Floats) -> Array:
     """Blank lines, comments, and a closing row of totals."""
     no_data: Array = np.isnan(times)
     first = pl.col(FIRST_CELL).fill_null("")

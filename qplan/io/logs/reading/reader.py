@@ -9,7 +9,7 @@ from functools import cache, partial
 import numpy as np
 
 from qplan.core.arrays import Array, Floats, Integers
-from qplan.core.errors import InputError, shorten
+from qplan.core.errors import InputError
 from qplan.core.fields.display import counted
 from qplan.io.logs.conclusions import SystemOptions, with_conclusions, with_its_cores
 from qplan.io.logs.failures import in_words, with_drawn_work
@@ -34,26 +34,38 @@ _SHORTEST = 1e-12  # seconds; no clock tells nearer times apart
 
 def read_log(paths: LogPaths, options: LogOptions, *, need: Need, upsample: bool = True) -> RequestLog:
     """A sampled log is filled up with synthetic requests if `upsample` is set, and has `weights` if not."""
+    files, options = log_files(paths), checked_options(options)
+    SystemOptions.of(options)  # a wrong option is reported before a long file is read
+    read = read_each(files, options.get("log_format"), partial(requests_in, options=options, need=need))
+    return as_one_log(read, files, options, upsample)
+
+
+def checked_options(options: LogOptions) -> LogOptions:
     if unknown := options.keys() - LogOptions.__optional_keys__:
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
-    options = {
+    return {
         **options,
         "decimal": word(options.get("decimal"), "--decimal", "point", "comma"),
         "ties": word(options.get("ties"), "--ties", "keep", "spread"),
         "failed": word(options.get("failed"), "--failed", "draw", "omit", "keep"),
     }
-    files, system = log_files(paths), SystemOptions.of(options)
-    read = read_each(files, options.get("log_format"), partial(_read, options=options, need=need))
+
+
+def as_one_log(
+    read: Files[FileRequests], files: list[str], options: LogOptions, upsample: bool
+) -> RequestLog:
+    """It empties `read`."""
+    system = SystemOptions.of(options)
     with blamed_on(files[0]):
         whole, idle = _as_one(read), frozenset(read.idle)
-        del read  # this and the next `del` free arrays as long as the log
+        read.parts.clear()  # this and the `del` free arrays as long as the log
         log, rows, operations, failures = whole.log, whole.rows, whole.operations, whole.failures
         reads_clock = whole.reads_clock
         del whole
         keep_window(rows, log.times, log.clock, options)
         if options["failed"] == "omit":
             _omit(log, rows, failures)
-        log = _in_order(log, rows, options)
+        log = in_order(log, rows, options)
         causes = _counted(failures, rows)
         if causes and len(log.times) - sum(causes.values()) < 2:
             _require_given_work(log, causes, options)
@@ -72,18 +84,14 @@ def read_log(paths: LogPaths, options: LogOptions, *, need: Need, upsample: bool
     return replace(log, formula=cache(partial(_formula, files, idle, options)))
 
 
-def _read(raw: RawLog, file: str, options: LogOptions, need: Need) -> FileRequests:
+def requests_in(raw: RawLog, file: str, options: LogOptions, need: Need) -> FileRequests:
     part = FileReader(raw, options, LogReading(os.path.basename(file), raw.name), need).part()
-    return with_second_format(part, _read(part.rest, file, options, need)) if part.rest else part
+    return with_second_format(part, requests_in(part.rest, file, options, need)) if part.rest else part
 
 
 def _as_one(files: Files[FileRequests]) -> FileRequests:
     whole = merged(without_copies(files.parts))
-    if files.count > 1:
-        whole.log.reading.file += f" and {files.count - 1} more"
-    if files.idle:
-        names = shorten(", ".join(files.idle.values()), 200)
-        whole.log.reading.warn("idle-files", f"found no request in {names}")
+    files.note_in(whole.log.reading)
     return whole
 
 
@@ -118,7 +126,7 @@ def _formula(files: list[str], idle: frozenset[int], options: LogOptions, text: 
     return np.concatenate(read_each(files, options.get("log_format"), read, idle).parts)
 
 
-def _in_order(unsorted: RequestLog, rows: Rows, options: LogOptions) -> RequestLog:
+def in_order(unsorted: RequestLog, rows: Rows, options: LogOptions) -> RequestLog:
     order: Array | slice = slice(None) if rows.kept.all() else np.flatnonzero(rows.kept)
     times = unsorted.times[order]
     if (times[1:] < times[:-1]).any():

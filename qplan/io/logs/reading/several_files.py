@@ -9,8 +9,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
-from qplan.core.errors import InputError, QplanError
+from qplan.core.errors import InputError, QplanError, shorten
 from qplan.io.files import STANDARD_INPUT
+from qplan.io.logs.log import LogReading
 from qplan.io.logs.reading.formats.raw import RawLog
 from qplan.io.logs.reading.formats.recognise import recognise
 from qplan.io.logs.reading.formats.spans import Spans
@@ -21,7 +22,7 @@ from qplan.io.logs.reading.unpacking import PlainFile, opened
 
 Read = TypeVar("Read")
 
-_ADDRESS = re.compile(
+ADDRESS = re.compile(
     r"\b\d{1,3}(\.\d{1,3}){3}\b|\b[\da-f]{0,4}(:[\da-f]{1,4})*::[\da-f:]*|\b([\da-f]{1,4}:){5,7}[\da-f]{1,4}\b"
 )
 
@@ -33,6 +34,13 @@ class Files(Generic[Read]):
     parts: list[Read] = field(default_factory=list)
     count: int = 0  # of those that had anything in them
     idle: dict[int, str] = field(default_factory=dict)  # the names of those with no request, by their number
+
+    def note_in(self, reading: LogReading) -> None:
+        """That of the first file, which stands for all."""
+        if self.count > 1:
+            reading.file += f" and {self.count - 1} more"
+        if self.idle:
+            reading.warn("idle-files", f"found no request in {shorten(', '.join(self.idle.values()), 200)}")
 
 
 def read_each(
@@ -102,8 +110,8 @@ def blamed_on(file: str) -> Iterator[None]:
         error.faults = tuple(
             replace(
                 fault,
-                message=_ADDRESS.sub("<address>", fault.message),
-                hint=_ADDRESS.sub("<address>", fault.hint),
+                message=ADDRESS.sub("<address>", fault.message),
+                hint=ADDRESS.sub("<address>", fault.hint),
                 file=_name(file),
             )
             for fault in error.faults

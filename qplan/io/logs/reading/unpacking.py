@@ -28,6 +28,7 @@ from qplan.io.tables.workbook import OLD_WORKBOOK, ZIP_ERRORS, is_workbook, shee
 MAX_LOG_BYTES = 8_000_000_000
 MAX_LOG_ROWS = 50_000_000
 MAX_LINE_BYTES = 1 << 24
+MAX_TRACE_BYTES = 1_000_000_000
 MAX_PACKING = 200  # a real log unpacks to about 20 times its size
 WORKAROUND = "cut out the part that matters first, such as the busiest day"
 
@@ -51,6 +52,7 @@ _UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
     b"\x28\xb5\x2f\xfd": _open_zstd,
 }
 _GATLING_BINARY = re.compile(rb"\0\0\0\0.3\.\d\d\.\d", re.DOTALL)  # it starts with the version
+_TRACE_ID = re.compile(rb'"traceI[dD]"')
 _LONE_RETURN = re.compile(rb"\r[^\n]")
 
 
@@ -156,6 +158,7 @@ class _Meter:
 
     def __init__(self, packed_size: float = math.inf) -> None:
         self._size = self._ends = self._unended = 0
+        self._longest_line = MAX_LINE_BYTES
         self._most = max(MAX_PACKING * packed_size, _ALWAYS_UNPACKED)
 
     @property
@@ -164,6 +167,8 @@ class _Meter:
 
     def chunks(self, stream: IO[bytes]) -> Iterator[bytes]:
         while chunk := stream.read(_HEAD_BYTES):
+            if not self._size and _TRACE_ID.search(chunk):  # an export of traces is often one line
+                self._longest_line = MAX_TRACE_BYTES
             self._size += len(chunk)
             self._ends += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
             end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r") + 1
@@ -173,8 +178,8 @@ class _Meter:
                 message = f"the file unpacks to more than the limit of {MAX_PACKING} times its size"
                 raise LimitError(message, "if it is truly a log, unpack it first")
             check_rows(self._ends)
-            if self._unended > MAX_LINE_BYTES:
-                message = f"line {self._ends + 1} is longer than the limit of {MAX_LINE_BYTES >> 20} MB"
+            if self._unended > self._longest_line:
+                message = f"line {self._ends + 1} is longer than the limit of {self._longest_line >> 20} MB"
                 raise LimitError(message, "write one request a line")
             yield chunk
 

@@ -25,8 +25,10 @@ def _obstacles(demand: OfferedWork) -> Iterator[str]:
             yield f"the arrivals of {flow.name} are not steady Poisson"
         if flow.request.can_fail:
             yield f"a request of {flow.name} can time out or be turned away"
-        if any(step.parallel and len(step.steps) > 1 for step in flow.request.all_steps()):
+        if any(step.forks for step in flow.request.all_steps()):
             yield f"{flow.name} has steps in parallel"
+        if any(step.starts for step in flow.request.all_steps()):
+            yield f"{flow.name} has a step in the background"
     for node in demand.system.nodes:
         if node.autoscale:
             yield f"{node.name} has an autoscaler"
@@ -49,6 +51,8 @@ def _obstacles_at(node: Node, demand: OfferedWork) -> Iterator[str]:
         laws = [call.step.service for call in calls if call.step.service]
         if len({call.flow.priority for call in calls}) > 1:
             yield f"the line at {node.name} has priorities"
+        if any(call.flow.correlation for call in calls):
+            yield f"requests wait in line at {node.name} for work that is correlated"
         if any(law.order != 1 for law in laws):
             yield f"requests wait in line at {node.name} for work that is not exponential"
         if not all(math.isclose(law.mean, laws[0].mean, rel_tol=1e-14) for law in laws):

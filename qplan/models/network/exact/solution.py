@@ -109,7 +109,8 @@ class ExactNetwork(NetworkSolution):
         yield step, start + length
         for inner in step.steps:
             yield from self._ends(flow, inner, start)
-            start += inner.times * self._length(flow, inner)
+            if step.is_sequence:
+                start += inner.times * self._length(flow, inner)
 
     def _within(self, value: float) -> Estimate:
         return Estimate.within(value, self._error) if value else _ZERO

@@ -10,7 +10,7 @@ branch, which is a task of its own.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -97,7 +97,7 @@ class Chart:
         attempts = self._retried(
             flow.request, layout.answer(f"{flow.name} sojourn", in_time), layout.give_up()
         )
-        request = self.requests[flow] = layout.begin(attempts)
+        request = self.requests[flow] = layout.begin(attempts, flow.correlation)
         if flow.think:
             think = layout.laws.add(flow.think, f"{place} think")
             pause = layout.delay(think, layout.end)
@@ -118,11 +118,32 @@ class Chart:
         return layout.branch(piece(layout.end, layout.fail), place, layout.join(then, otherwise))
 
     def _step(self, step: Step, then: int, otherwise: int) -> int:
-        if step.repeat:
-            first = self._apart(partial(self._repeated, step), f"{step.place} loop", then, otherwise)
-        else:
-            first = self._once(step, then, otherwise)
+        first = self._when_chosen(step, then, otherwise)
         return self.layout.chance(step.probability, f"{step.place} chance", first, then)
+
+    def _when_chosen(self, step: Step, then: int, otherwise: int) -> int:
+        if not step.repeat:
+            return self._once(step, then, otherwise)
+        loop = self._fanned_out if step.fans_out else self._repeated
+        return self._apart(partial(loop, step), f"{step.place} loop", then, otherwise)
+
+    def _one_of(self, steps: Sequence[Step], then: int, otherwise: int) -> int:
+        """Each is tried in turn, with its chance given that none before it was chosen."""
+        first = then
+        for position, step in reversed(list(enumerate(steps))):
+            left = max(1 - sum(each.probability for each in steps[:position]), 1e-12)
+            chosen = self._when_chosen(step, then, otherwise)
+            first = self.layout.chance(step.probability / left, f"{step.place} chance", chosen, first)
+        return first
+
+    def _fanned_out(self, step: Step, then: int, otherwise: int) -> int:
+        assert step.repeat
+        layout = self.layout
+        go_on = layout.repeat(layout.end, layout.join(then, otherwise))
+        one = self._once(step, layout.end, layout.fail)
+        first = layout.branch(one, f"{step.place} copy", go_on, own_ledger=True)
+        layout.lead(go_on, first)
+        return layout.count(step.repeat, f"{step.place} repeat", first)
 
     def _repeated(self, step: Step, then: int, otherwise: int) -> int:
         assert step.repeat
@@ -182,8 +203,14 @@ class Chart:
         if step.service:
             return self._service(step, then, otherwise)
         if step.delay:
-            law = layout.laws.add(step.delay, f"{step.place} delay")
-            return layout.delay(law, then, part=self._part(step, delay_part(step)))
+            law = layout.laws.add(step.delay, f"{step.place} {'transit' if step.on_the_way_to else 'delay'}")
+            part = self._part(step, delay_part(step))
+            return layout.delay(law, then, part=part, correlation=self._calls[step].flow.correlation)
+        if step.starts:
+            first = self._step(step.starts, layout.end, layout.end)
+            return layout.detach(first, f"{step.place} background", then)
+        if step.is_choice:
+            return self._one_of(step.steps, then, otherwise)
         if step.parallel:
             first = layout.join(then, otherwise)
             for inner in step.steps:  # the branch that is started last runs first
@@ -207,4 +234,5 @@ class Chart:
             limit=step.limit if is_the_visit else math.inf,
             part=self._part(step, *service_parts(node)),
             may_be_wasted=self._calls[step].is_timed,
+            correlation=self._calls[step].flow.correlation,
         )

@@ -36,11 +36,11 @@ class Deadlocks:
             if self._holds_while_waiting(call):
                 outer = [each for each in call.holding if each.has_tokens and each not in self.cycles]
                 options: dict[object, float] = {call.step: call.step.limit}
-                if not any(step.parallel for step in call.flow.request.all_steps()):
+                if not any(step.forks for step in call.flow.request.all_steps(background=True)):
                     options |= {
                         each: each.tokens * (1 if each is node.owner else each.copies) for each in outer
                     }
-                    options |= {call.flow: call.flow.users} if call.flow.users and not call.is_timed else {}
+                    options |= {} if call.is_timed else {call.flow: call.most_senders}
                 bounds |= [min(options.items(), key=lambda option: option[1])]
         return sum(bounds.values())
 

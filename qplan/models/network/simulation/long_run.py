@@ -62,7 +62,9 @@ def _clumps(demand: OfferedWork, node: Node) -> list[Count]:
     """The laws of the batches and repeats in which work comes to a station."""
     flows = {call.flow for call in demand.services(node)}
     sizes = [size for flow in flows if flow.arrivals for size in flow.arrivals.batch_sizes]
-    return sizes + [step.repeat for flow in flows for step in flow.request.all_steps() if step.repeat]
+    return sizes + [
+        step.repeat for flow in flows for step in flow.request.all_steps(background=True) if step.repeat
+    ]
 
 
 def _pooled(node: Node) -> int:

@@ -88,7 +88,9 @@ def _own_memory(step: Step) -> float:
     """About how long a step that is found in progress takes, if it never waits."""
     if not step.times:
         return 0.0
+    if step.starts:
+        return _own_memory(step.starts)
     law, inner = step.service or step.delay, [_own_memory(each) for each in step.steps]
     once = biased_mean(law) if law else max(inner) if step.parallel else sum(inner)
-    further = (biased_mean(step.repeat) - 1) * plain_time(step) if step.repeat else 0.0
+    further = (biased_mean(step.repeat) - 1) * plain_time(step) if step.repeat and not step.fans_out else 0.0
     return once + further + (step.retry.usual_backoff if step.retry else 0.0)

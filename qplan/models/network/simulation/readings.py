@@ -57,7 +57,7 @@ def scaling_of(chart: Chart, sample: Sample, node: Node) -> Scaling:
 
 def _senders(calls: list[Call]) -> float:
     """A bound on how many of these calls are made at once."""
-    return max((min(call.step.limit, call.flow.users or math.inf) for call in calls), default=0.0)
+    return max((min(call.step.limit, call.most_senders) for call in calls), default=0.0)
 
 
 def flow_facts(chart: Chart, flow: Flow) -> FlowFacts:

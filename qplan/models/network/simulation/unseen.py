@@ -59,7 +59,7 @@ class Unseen(Readings):
 
     def _of_own_steps(self, calls: list[Call]) -> list[BlindSpot]:
         repeats = [
-            BlindSpot.of(f"{call.step.place}.repeat", law, self._draws(call) / law.mean, lengthens=_LENGTHS)
+            BlindSpot.of(call.step.field_of_count, law, self._draws(call) / law.mean, lengthens=_LENGTHS)
             for call in calls
             if (law := call.step.repeat) and call.times
         ]
@@ -71,7 +71,7 @@ class Unseen(Readings):
         for call in calls:
             step, draws = call.step, self._draws(call)
             if law := step.service or step.delay:
-                parts.append(Draws(f"{step.place}.{'service' if step.service else 'delay'}", law, draws))
+                parts.append(Draws(step.field_of_law, law, draws))
             rounds = step.repeat.mean if step.repeat else 1.0
             if (step.steps or step.repeat) and draws < WELL_SEEN * rounds * self.sample.stands_for:
                 parts += _constant(step.place, rounds * length(step), draws / rounds)

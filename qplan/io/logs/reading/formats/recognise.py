@@ -186,7 +186,7 @@ def _with_known_format(raw: RawLog, formats: Sequence[Format]) -> RawLog:
             raise InputError(f"this is {what}, and not a log of requests", hint)
     has_levels = bool({name.lower() for name in columns} & {"level", "severity", "lvl", "loglevel"})
     if not has_levels and _is_table_of_spans(raw):
-        raw.known, raw.name = SPAN_TABLE, f"spans in {raw.name}"
+        raw.known, raw.name = _span_table(raw), f"spans in {raw.name}"
     elif raw.has_keys and (has_levels or "collected_at" in columns):
         raw.known = replace(_APPLICATION_LOG, title=raw.name)
     return raw
@@ -197,6 +197,14 @@ def _has_all(names: Sequence[str], columns: Sequence[str]) -> bool:
     if len(names) >= _DISTINCTIVE_NAME_COUNT:
         return all(matching_columns(name, columns) for name in names)
     return bool(names) and set(names) <= set(columns)
+
+
+def _span_table(raw: RawLog) -> Format:
+    """Among spans, a column of words that is named `service` is no service time."""
+    columns = [] if raw.written_as("service_name") else matching_columns("service", raw.written)
+    if columns and mostly_match(raw.sample[columns[0]].cast(pl.String).drop_nulls(), r"^\s*[^\d\s.]"):
+        return replace(SPAN_TABLE, aliases={columns[0]: "service_name"})
+    return SPAN_TABLE
 
 
 def _is_table_of_spans(raw: RawLog) -> bool:

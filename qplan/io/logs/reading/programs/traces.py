@@ -23,7 +23,7 @@ SPAN_KINDS = "(?i)(server|client|internal|producer|consumer)$"
 # By name, or by OTLP's number
 _IS_SERVER, _IS_CONSUMER = matches("kind", "(?i)server|^2"), matches("kind", "(?i)consumer|^5")
 _IS_CALL = matches("kind", "(?i)client|producer|^[34]")
-_IS_ROOT = pl.col("parent_id").is_null() | matches("parent_id", r"(?i)^([0.]*|-1?|root|null|none|nan|\\N)$")
+IS_ROOT = pl.col("parent_id").is_null() | matches("parent_id", r"(?i)^([0.]*|-1?|root|null|none|nan|\\N)$")
 
 
 def _key(span: str) -> pl.Expr:
@@ -32,15 +32,15 @@ def _key(span: str) -> pl.Expr:
 
 def _has_a_parent_among(spans: pl.Expr) -> pl.Expr:
     """In its own service."""
-    return ~_IS_ROOT & _key("parent_id").is_in(_key("span_id").filter(spans).implode())
+    return ~IS_ROOT & _key("parent_id").is_in(_key("span_id").filter(spans).implode())
 
 
 # Server spans are the requests. Without any, the next best kind stands in.
 _IS_REQUEST = (
     pl.when(_IS_SERVER.any()).then(_IS_SERVER & ~_has_a_parent_among(_IS_SERVER))
     .when(_IS_CONSUMER.any()).then(_IS_CONSUMER & ~_has_a_parent_among(_IS_CONSUMER))
-    .when((_IS_ROOT & ~_IS_CALL).any()).then(_IS_ROOT & ~_IS_CALL)
-    .when(_IS_ROOT.any()).then(_IS_ROOT)
+    .when((IS_ROOT & ~_IS_CALL).any()).then(IS_ROOT & ~_IS_CALL)
+    .when(IS_ROOT.any()).then(IS_ROOT)
     .otherwise(~_has_a_parent_among(pl.col("span_id").is_not_null()))
 )  # fmt: skip
 _IS_REPEAT = (
@@ -53,7 +53,7 @@ _RULES = (
     Rule(
         RowKind.NO_WORK,
         "spans of jobs or messages, beside the requests",
-        ~_IS_REQUEST & ~_IS_CALL & (_IS_ROOT | (_IS_CONSUMER & _IS_SERVER.any())),
+        ~_IS_REQUEST & ~_IS_CALL & (IS_ROOT | (_IS_CONSUMER & _IS_SERVER.any())),
         "if the same workers do those too, they have more to do than is planned for",
     ),
     Rule(RowKind.NO_REQUEST, "calls and steps within requests", ~_IS_REQUEST),
