@@ -20,6 +20,7 @@ TOPICS = (
     "start_up",
     "sweeps",
     "logs",
+    "traces",
 )
 
 

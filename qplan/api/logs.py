@@ -160,8 +160,10 @@ def fit(
     """A scenario whose waits are those of the log's replay, with the measured error of that.
 
     A load test with `logged_cores`, or a server's log with `logged_cpu` too, gives an `AppFit`: one replica
-    as a `network`, with its workers and its cores. Traces of several services give a `TraceFit`: a `network` of
-    them all. The Kubernetes YAML at `manifest` gives those their replicas, CPU limits and autoscalers.
+    as a `network`, with its workers and its cores.
+
+    Traces of several services give a `TraceFit`: a `network` of them all. The Kubernetes YAML at `manifest`
+    gives those their replicas, CPU limits and autoscalers.
 
     `targets` are copied into it. With `method="exact"` it has an exact solver. `budget` is a time, which is
     turned into a fixed amount of work. With `max_error`, a larger error makes the status `missed`.

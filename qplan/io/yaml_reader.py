@@ -17,7 +17,7 @@ import yaml
 from qplan.core.errors import Fault, FieldPath, InputError, LimitError, quote
 from qplan.core.fields.spec import fold
 
-MAX_DEPTH = 32
+MAX_DEPTH = 64
 MAX_VALUES = 1_000_000  # in one file, with every alias expanded
 MAX_DOCUMENTS = 1000
 

@@ -90,6 +90,10 @@ def moved(value: Any, old: Path, new: Path, key: str = "") -> Any:
         return {name: moved(item, old, new, str(name).lower()) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [moved(item, old, new, key) for item in value]
-    if key.rpartition(".")[2] in ("path", "manifest") and value is not None and not os.path.isabs(str(value)):
+    if (
+        key.rpartition(".")[2] in ("path", "manifest", "traces")
+        and value is not None
+        and not os.path.isabs(str(value))
+    ):
         return os.path.relpath(old.resolve() / str(value), new.resolve())
     return value

@@ -30,8 +30,9 @@ class Variant(NamedTuple):
 
     def locate(self, error: QplanError) -> QplanError:
         if self.condition:
+            prefix = f"under {self.condition}, "
             error.faults = tuple(
-                replace(each, message=f"under {self.condition}, {each.message}") for each in error.faults
+                replace(each, message=prefix + each.message.removeprefix(prefix)) for each in error.faults
             )
         return self.scenario.locate(error)
 

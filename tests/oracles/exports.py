@@ -82,7 +82,8 @@ def jaeger(spans):
 def zipkin(spans):
     """A server's span has the id of its client's, as under Zipkin's own propagation."""
     by_id = {span.id: span for span in spans}
-    shared = {span.id: span.parent for span in spans if span.kind == "server" and span.parent in by_id}
+    clients = {span.id for span in spans if span.kind == "client"}
+    shared = {span.id: span.parent for span in spans if span.kind == "server" and span.parent in clients}
 
     def written(span):
         parent = by_id[span.parent].parent if span.id in shared else span.parent

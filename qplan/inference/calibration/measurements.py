@@ -41,9 +41,10 @@ def read_measurements(scenario: Scenario) -> list[Measurement]:
     measurements, faults = list[Measurement](), list[Fault]()
     for index, spec in enumerate(specs):
         try:
-            measurements += (
-                _from_table(system, spec) if spec.path else [_read(system, spec.set, spec.metrics)]
-            )
+            if spec.metrics:
+                measurements.append(_read(system, spec.set, spec.metrics))
+            else:
+                measurements += (_from_table if spec.path else _from_traces)(system, spec)
         except InputError as error:
             faults += [fault if fault.file else fault.under("measured", index) for fault in error.faults]
     if faults:
@@ -110,6 +111,14 @@ def _figure(metric: Metric, written: object, time_unit: str) -> Figure:
     if half_width <= 0:
         raise InputError(f"an error must be above 0, but is {quote(margin[0])}")
     return Figure(metric, value, half_width / HALF_WIDTH_95)
+
+
+def _from_traces(system: Scenario, spec: MeasurementSpec) -> Iterator[Measurement]:
+    """One for each load that they show."""
+    from qplan.inference.trace_fitting.measuring import measured_in
+
+    found = measured_in(system.folder / str(spec.traces), spec.sampled, _changed(system, spec.set or {}))
+    return (_read(system, {**(spec.set or {}), "scale": scale}, metrics) for scale, metrics in found)
 
 
 def _from_table(system: Scenario, spec: MeasurementSpec) -> Iterator[Measurement]:

@@ -40,7 +40,7 @@ def _flows(traces: Traces) -> list[FlowSummary]:
 
 
 def _services(traces: Traces, options: LogOptions) -> list[ServiceSummary]:
-    calls, weights, own = traces.calls, traces.for_calls(traces.weights), traces.own_time.by_call
+    calls, weights, own = traces.calls, traces.call_weights, traces.own_time.by_call
     capacities, _ = read_stations(traces, options_by_service(options, calls.services, None), loads_of(traces))
     on_the_path = (
         weights * traces.own_time.on_the_path / max(float(traces.weights @ traces.responses), 1e-300)

@@ -23,8 +23,8 @@ from qplan.scenario.variants import Variant
 
 _EVENTS = 2**21
 _PERCENTILES = {"sojourn_p50": 0.5, "sojourn_p99": 0.99}
+_KINDS = ("throughput", "sojourn_mean", "wait_mean", *_PERCENTILES)
 _FEWEST_BEYOND = 2  # traces, for a percentile to be given
-_FEWEST_CALLS = 30
 
 
 class Traced(NamedTuple):
@@ -39,14 +39,20 @@ def demand_of(scenario: Scenario) -> OfferedWork:
 
 
 def simulated(scenario: Scenario, settings: Mapping[str, Any]) -> Result:
-    """A system that is too near its limit to settle counts as overloaded."""
-    evaluation = Evaluation(
-        Variant(scenario.with_settings(settings)), Question(method="simulate"), for_search=True
-    )
+    """With its drawing. A system that is too near its limit to settle counts as overloaded."""
+    scenario = scenario.with_settings(settings)
+    # The usual metrics may include the time to a collapse, which can take minutes.
+    metrics = tuple(each.name for each in scenario.checked.catalog.defaults() if each.kind in _KINDS)
+    question = Question(metrics, defaults=False, method="simulate")
+    evaluation = Evaluation(Variant(scenario), question, for_search=True)
     try:
-        return evaluation.answer_from_run(_EVENTS)
+        result = evaluation.answer_from_run(_EVENTS)
     except NoAnswerError:
         return Result(name=scenario.name, model=scenario.model, status=Status.UNSTABLE, time_unit="s")
+    evaluation.read_run(
+        lambda solution: scenario.checked.model.annotate(result, solution, complete=True), _EVENTS
+    )
+    return result
 
 
 def mean_of(values: Floats, weights: Floats) -> Traced:
@@ -76,38 +82,8 @@ def visits_at(traces: Traces, load: Load) -> dict[int, Integers]:
     """The rows of the calls that each station got from the requests of this load."""
     is_chosen = np.zeros(len(traces.weights), dtype=bool)
     is_chosen[load.requests] = True
-    is_chosen = traces.for_calls(is_chosen)
+    is_chosen = is_chosen[traces.request_of_call]
     return {station: rows[is_chosen[rows]] for station, rows in traces.visits.items()}
-
-
-def as_measurement(traces: Traces, load: Load, demand: OfferedWork) -> dict[str, Traced]:
-    """By metric. A station's visit is what its callers saw, less the scenario's own transit to it.
-
-    So it includes the wait for a worker, whether or not the traces could tell that from the transit.
-    """
-    calls, weights, found = (
-        traces.calls,
-        traces.for_calls(traces.weights),
-        response_times(traces, load.requests),
-    )
-    for station, rows in visits_at(traces, load).items():
-        node = demand.system.by_name.get(calls.services[station].name)
-        is_seen = (calls.has_client[rows] | (calls.host[rows] < 0)) & ~calls.in_background[rows]
-        visits = [call for call in demand.calls if node and call.step.at is node]
-        if visits and len(rows) >= _FEWEST_CALLS and is_seen.mean() > 0.9:
-            transits = [call for call in demand.calls if call.step.on_the_way_to is node]
-            on_the_way = sum(
-                demand.rates[call.flow] * call.times * call.step.delay.mean
-                for call in transits
-                if call.step.delay
-            )
-            transit = on_the_way / sum(demand.rates[call.flow] * call.times for call in visits)
-            seen = mean_of((calls.answered - calls.sent)[rows], weights[rows])
-            if seen.value > transit:
-                found[f"{calls.services[station].name}.sojourn_mean"] = seen._replace(
-                    value=seen.value - transit
-                )
-    return found
 
 
 def beside(traced: Mapping[str, Traced], result: Result, owner: str, tolerance: float) -> Figures:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qplan.core.arrays import Floats, Integers
-from qplan.inference.trace_fitting.waiting import EXAMINED, chance_of_waiting, log_of
+from qplan.inference.trace_fitting.sampled_waits import chance_of_waiting
+from qplan.inference.trace_fitting.waiting import EXAMINED, log_of
 from qplan.io.logs.cores import cpu_use, in_service_of, split_work
 from qplan.io.logs.ties import tolerance_of
 from qplan.io.logs.workers import slowdown_shown
@@ -56,7 +57,7 @@ class OwnWork:
         return CpuTimes(self._by_visit(cpu), self._by_visit(log.stays - work))
 
     def in_proportion(self, busy_cores: float, cores: int | None) -> CpuTimes:
-        """Where the crowd that each visit met is not known. The mean slowdown is that of processor sharing."""
+        """Where the crowd that each visit met is not known, its slowdown is the mean one."""
         share, stretch = busy_cores / self.mean_at_work, 1.0
         if cores:
             busy_cores = min(busy_cores, _NEARLY_FULL * cores)

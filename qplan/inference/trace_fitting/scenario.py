@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qplan.core.arrays import Array, Integers
+from qplan.core.arrays import Array
 from qplan.core.errors import LimitError
 from qplan.core.fields.display import counted
 from qplan.core.fields.names import Names
 from qplan.inference.fitting.laws import Fields
 from qplan.inference.trace_fitting.flows import OTHER, RARE, TracedFlow, distinct_names, flows_of
+from qplan.inference.trace_fitting.representative import representative
 from qplan.inference.trace_fitting.stations import Capacity, Unloaded
 from qplan.inference.trace_fitting.steps import StepWriter
 from qplan.inference.trace_fitting.structure import Site, Structure
@@ -24,7 +25,6 @@ from qplan.io.traces.reader import Traces
 from qplan.models.network.building import MAX_FLOWS, MAX_NESTING, MAX_STATIONS, MAX_STEPS
 
 _SHORT = 50  # calls, which take about two screens
-_FEWEST = 30  # traces of a flow, below which those at all loads are used
 _DEEPEST = 0.01  # the share of a flow's traces that may be passed over for being too deep
 
 
@@ -51,6 +51,10 @@ class Draft:
     @property
     def calls(self) -> int:
         return sum("at" in step for step, _ in self.all_steps())
+
+    @property
+    def stations(self) -> set[str]:
+        return {step["at"] for step, _ in self.all_steps() if "at" in step}
 
     @property
     def obstacle(self) -> str:
@@ -124,7 +128,7 @@ class Drafter:
         structure = Structure(calls, self._unloaded, folding.minor, folding.finds_patterns)
         roots, too_deep = [], 0
         for flow in flows:
-            requests = self._typical_of(flow.requests)
+            requests = representative(traces, flow.requests, self._is_typical)
             depths = self._depth[requests]
             deepest = np.quantile(depths, 1 - _DEEPEST, method="higher") if skips_deep else MAX_NESTING * 5
             if (usual := int(np.quantile(depths, 1 - _DEEPEST, method="higher"))) > MAX_NESTING:
@@ -135,17 +139,6 @@ class Drafter:
         return Draft(
             flows, [self._fields(flow, root) for flow, root in zip(flows, roots, strict=True)], too_deep
         )
-
-    def _typical_of(self, requests: Integers) -> Integers:
-        """Those that were likelier than others to be sampled, such as slow ones, are thinned out again."""
-        traces = self._traces
-        choices = (
-            requests[each[requests]] for each in (self._is_typical & traces.is_served, traces.is_served)
-        )
-        requests = next((each for each in choices if len(each) >= min(_FEWEST, len(requests) / 2)), requests)
-        weights = traces.weights[requests]
-        usual = np.quantile(weights, 0.9, weights=weights, method="inverted_cdf")
-        return requests[np.random.default_rng(0).random(len(requests)) * usual < weights]
 
     def _name_the_calls(self, flows: list[TracedFlow], roots: list[Site], names: Names) -> None:
         calls, sites, choices = self._traces.calls, [], []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from qplan.core.fields.display import counted
 from qplan.inference.trace_fitting.cores import CpuTimes, OwnWork
 from qplan.inference.trace_fitting.loads import Load
 from qplan.inference.trace_fitting.options import ServiceOptions
+from qplan.inference.trace_fitting.sampled_waits import sampled_waiting
 from qplan.inference.trace_fitting.waiting import Visits, Waiting
 from qplan.io.logs.cores import require_possible
 from qplan.io.traces.calls import Service
@@ -65,15 +67,21 @@ class Unloaded(NamedTuple):
 
 
 def read_stations(
-    traces: Traces, options: list[ServiceOptions], loads: list[Load]
+    traces: Traces,
+    options: list[ServiceOptions],
+    loads: list[Load],
+    waits: Mapping[int, Sequence[float]] | None = None,
 ) -> tuple[dict[int, Capacity], Unloaded]:
+    """For a sample, `waits` may have each station's mean wait at each load, by a simulation."""
     calls = traces.calls
     wait, outside, taken_off = np.zeros((3, len(calls.caller)))
     unloaded = Unloaded(wait, outside, calls.transit.copy(), taken_off, np.full(len(wait), np.nan))
     capacities = {}
     for station in traces.visits:
         with blaming(calls.services[station].name):
-            capacities[station] = _StationReader(traces, station, options[station], loads).read(unloaded)
+            capacities[station] = _StationReader(traces, station, options[station], loads).read(
+                unloaded, (waits or {}).get(station, ())
+            )
     return capacities, unloaded
 
 
@@ -121,11 +129,11 @@ class _StationReader:
         """The replicas whose visits cannot be told apart, and so are taken to share one line."""
         return self._replicas / self._lines
 
-    def read(self, unloaded: Unloaded) -> Capacity:
+    def read(self, unloaded: Unloaded, simulated: Sequence[float]) -> Capacity:
         """Fills in this service's calls."""
         rows, visits = self._rows, self._visits
         workers = self._workers()
-        waiting = self._waiting(workers) if workers else visits.no_waiting()
+        waiting = self._waiting(workers, simulated)
         inside = np.minimum(waiting.inside, visits.end - visits.start)
         unloaded.wait[rows], unloaded.wait_outside[rows] = (
             waiting.total,
@@ -166,20 +174,22 @@ class _StationReader:
             self._traces.reading.warn("logged-servers", message)
         return given or shown
 
-    def _waiting(self, workers: int) -> Waiting:
-        traces, visits = self._traces, self._visits
-        if traces.is_a_sample:
-            rates = np.zeros(len(traces.weights))
-            visited = np.bincount(traces.calls.request[self._rows], minlength=len(traces.calls.caller))[
-                traces.requests.rows
-            ]
-            for load in self._loads:
-                rates[load.requests] = (
-                    (visited * traces.weights)[load.requests].sum() / load.duration / self._replicas
-                )
-            return visits.waiting_in_a_sample(
-                workers, traces.for_calls(rates)[self._rows], self._service.is_outside
-            )
+    def _waiting_in_a_sample(self, workers: int, simulated: Sequence[float]) -> Waiting:
+        traces = self._traces
+        request = traces.request_of_call[self._rows]
+        rates, waits = np.zeros(len(request)), np.full(len(request), np.nan)
+        for number, load in enumerate(self._loads):
+            own = np.isin(request, load.requests)
+            rates[own] = traces.weights[request[own]].sum() / load.duration / self._replicas
+            waits[own] = simulated[number] if simulated else np.nan
+        return sampled_waiting(self._visits, workers, rates, self._service.is_outside, waits)
+
+    def _waiting(self, workers: int | None, simulated: Sequence[float]) -> Waiting:
+        visits = self._visits
+        if workers is None:
+            return visits.no_waiting()
+        if self._traces.is_a_sample:
+            return self._waiting_in_a_sample(workers, simulated)
         waiting = visits.waiting(round(workers * self._in_a_line))
         impossible = float(np.mean(waiting.inside > visits.end - visits.start + 3 * visits.tick))
         if impossible > _CONTRADICTED:
@@ -200,8 +210,18 @@ class _StationReader:
         end = own.end[pieces] + shift
         order = np.argsort(start)
         order = order[(end > start)[order]]
-        span = self._duration * self._lines / float(traces.for_calls(traces.weights)[rows].mean())
+        span = self._duration * self._lines / float(traces.call_weights[rows].mean())
         return OwnWork(visit[order], start[order], end[order], len(rows), span, traces.reading.tick)
+
+    @property
+    def _can_show_a_slowdown(self) -> bool:
+        """The crowd that a visit meets must have nothing to do with its work, as it has in one request."""
+        if not self._can_tell or self._visits.makes_calls or self._in_a_line > 1:
+            return False
+        calls = self._traces.calls
+        rows = self._rows[np.lexsort((calls.start[self._rows], calls.request[self._rows]))]
+        meets_its_own = (np.diff(calls.request[rows]) == 0) & (calls.start[rows][1:] < calls.end[rows][:-1])
+        return bool(meets_its_own.mean() < _CONTRADICTED)
 
     def _cores(
         self, waits_inside: Floats, transit: float
@@ -209,13 +229,8 @@ class _StationReader:
         """The cores, their use, and each visit's share of that: as given, or else as the slowdown shows."""
         given, work = self._options.cores, self._own_work(waits_inside)
         cores, use = given.logged, given.cpu
-        may_estimate = (
-            self._can_tell
-            and not self._visits.makes_calls
-            and (cores or not given.planned)
-            and not self._options.cpu_limit
-        )
-        if not use and may_estimate and len(work.visit) >= _TELLING and self._in_a_line == 1:
+        is_open = not (use or self._options.cpu_limit) and (cores or not given.planned)
+        if is_open and len(work.visit) >= _TELLING and self._can_show_a_slowdown:
             cores, use = work.cpu_shown(cores) or (cores, None)
         if not (cores and use):
             if given.planned and math.isfinite(given.planned):
@@ -234,7 +249,7 @@ class _StationReader:
 
 
 def _hosts_at_once(starts: Floats, firsts: Integers) -> int:
-    """On average, since a deployment replaces hosts. Each host's `starts` are sorted, and begin at its first."""
+    """On average, since a deployment replaces hosts. `firsts` says where each host's `starts` begin."""
     counts = np.diff(firsts, append=len(starts))
     lives = (starts[firsts + counts - 1] - starts[firsts]) * (counts + 1) / np.maximum(counts - 1, 1)
     return int(np.clip(round(lives.sum() / max(float(np.ptp(starts)), 1e-9)), 1, len(firsts)))

@@ -76,7 +76,7 @@ class StepWriter:
         return steps
 
     def _rest(self, own: Floats, cpu: Floats) -> Fields:
-        """It is drawn apart from the CPU time, so it gets the spread with which their sum has the right one."""
+        """It is drawn apart from the CPU time, so its spread is set to give their sum the right one."""
         shared = self.correlation * float(cpu.std())
         deviation = math.sqrt(max(shared**2 + own.var() - cpu.var(), shared**2)) - shared
         return lognormal(float(own.mean() - cpu.mean()), deviation)

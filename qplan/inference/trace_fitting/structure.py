@@ -50,7 +50,7 @@ class Site:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A site, or several blocks under the field `kind`. The arrays have an entry for each visit of the caller."""
+    """A site, or several blocks of one `kind`. The arrays have an entry for each visit of the caller."""
 
     rounds: Integers  # how many times in a row it is done
     length: Floats  # the time that the caller waits for all of them

@@ -19,8 +19,6 @@ from qplan.io.logs.log import LogReading, RequestLog
 from qplan.io.logs.ties import tolerance_of
 from qplan.io.logs.waiting import first_come_waits
 from qplan.io.logs.workers import workers_shown
-from qplan.numerics.roots import crossing
-from qplan.queueing.erlang import loss_system
 
 EXAMINED = 4000  # visits of each service, for the costly methods of a log
 
@@ -36,7 +34,6 @@ _CLEAR = 6.0  # standard errors
 _CLOSED_LOOP = (
     0.9  # if this share of the freed workers is taken at once, a load tester's users may be the limit
 )
-_FULL = 0.98
 
 
 class Waiting(NamedTuple):
@@ -181,55 +178,9 @@ class Visits:
         usual = np.random.default_rng(0).choice(clear, len(at_most)) if len(clear) >= _FEWEST_WAITED else 0.0
         return np.asarray(np.clip(self.lead - usual, 0, at_most + 2 * self.tick * (at_most > 0)))
 
-    def waiting_in_a_sample(self, workers: int, rates: Floats, is_inside: bool) -> Waiting:
-        """A sample does not show who waited, so the mean is taken from Erlang's formula at each rate."""
-        waiting, length = self.no_waiting(), self.end - self.start
-        for rate in np.unique(rates).tolist():
-            own = rates == rate
-            mean, spread = (
-                float(length[own].mean()),
-                float((length[own] ** 2).mean() / length[own].mean() ** 2) / 2,
-            )
-            if is_inside or rate * mean > _FULL * workers:
-                waiting.inside[own] = length[own] * (1 - _work_within(mean, rate, workers, spread) / mean)
-            elif (own := own & self.has_transit).any():
-                chance = chance_of_waiting(rate * mean, workers)
-                waiting.in_transit[own] = _off_the_longest(
-                    self.lead[own], chance, _mean_wait(mean, rate, workers, spread)
-                )
-        return waiting
-
 
 def log_of(start: Floats, end: Floats, tick: float) -> RequestLog:
     """For the methods that read a log. The starts are sorted."""
     lengths = end - start
     log = RequestLog(start, lengths, lengths, None, np.arange(len(start)), LogClock(), LogReading(tick=tick))
     return replace(log, times=start - start[0])
-
-
-def chance_of_waiting(load: float, servers: int) -> float:
-    """Erlang's C formula. `load` is the mean number of busy servers."""
-    law = loss_system(max(load, 1e-12), servers, ())[0]
-    lost = float(law[servers]) if len(law) > servers else 0.0
-    return lost / (1 - load / servers * (1 - lost))
-
-
-def _mean_wait(work: float, rate: float, workers: int, spread: float) -> float:
-    """`spread` is (1 + cv²) / 2, as in the formula of Allen and Cunneen."""
-    return spread * chance_of_waiting(rate * work, workers) * work / (workers - rate * work)
-
-
-def _work_within(visit: float, rate: float, workers: int, spread: float) -> float:
-    """The mean work that, with its wait, gives visits of this length."""
-
-    def left_over(work: float) -> float:
-        return visit - work - _mean_wait(work, rate, workers, spread) if rate * work < workers else -visit
-
-    return crossing(left_over, min(visit, workers / rate) / 2)
-
-
-def _off_the_longest(transits: Floats, share: float, mean_wait: float) -> Floats:
-    """The waits, if this share of the visits waited, and those were the ones with the longest transits."""
-    is_long = transits > np.quantile(transits, 1 - share)
-    excess = np.where(is_long, transits - np.median(transits[~is_long]), 0.0)
-    return np.asarray(excess * min(1.0, mean_wait / max(excess.mean(), 1e-300)))

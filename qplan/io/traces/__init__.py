@@ -8,5 +8,5 @@ names.py       operations and stations, without ids, addresses or values
 calls.py       from spans to calls
 own_time.py    the time of a visit that no call of its own covers
 
-A *call* has two sides: the caller's, from `sent` to `answered`, and the *visit* to the station that is called.
+A *call* has two sides: the caller's, from `sent` to `answered`, and the *visit* to the called station.
 """

@@ -182,10 +182,16 @@ def _outlive_their_callers(calls: Calls, has_sure_clock: Array, tick: float) -> 
             "operation": calls.operation,
         }
     )
-    is_unawaited = (pl.col("ends_later").mean() > _OUTLIVING) | (pl.col("is_unanswered").mean() > 0.5)
+    is_unawaited = (pl.col("ends_later").mean() > _OUTLIVING) | _is_usually(pl.col("is_unanswered"))
     return np.asarray(
         pairs.select(is_unawaited.over(pairs.columns[2:])).to_series().to_numpy() & (caller != ROOT)
     )
+
+
+def _is_usually(is_unanswered: pl.Expr) -> pl.Expr:
+    """Each such call is plain to see, so one operation may be called in both ways."""
+    share = is_unanswered.mean()
+    return (share > 1 - _OUTLIVING) | (is_unanswered & (share > _OUTLIVING))
 
 
 def _stations(spans: pl.DataFrame, roles: _Roles, rows: Integers) -> tuple[list[Service], Integers]:

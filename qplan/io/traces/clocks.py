@@ -23,24 +23,28 @@ def clock_offsets(
             "above": host[above],
             "below": host[child],
             "early": starts[child] - starts[above],
-            "late": np.where(is_a_message[child], np.inf, ends[child] - ends[above]),
-        }
+            "late": np.where(is_a_message[child], np.nan, ends[child] - ends[above]),
+        },
+        nan_to_null=True,
     )
     # With any offset between these two, the children lie within their parents.
-    most, least = pl.col("early").quantile(_STRAYS), pl.col("late").quantile(1 - _STRAYS)
+    most, least = pl.col("early").quantile(_STRAYS), pl.col("late").drop_nulls().quantile(1 - _STRAYS)
     offset = (
-        pl.when(least > most).then(most.clip(upper_bound=0.0))
+        pl.when(least.is_null()).then(most)  # the quickest messages are taken to come at once
+        .when(least > most).then(most.clip(upper_bound=0.0))
         .when((least <= 0) & (most >= 0)).then(0.0)
         .otherwise((least + most) / 2)
     )  # fmt: skip
     pairs = (
-        links.group_by("above", "below").agg(offset=offset, calls=pl.len()).sort("calls", "above", "below")
+        links.group_by("above", "below")
+        .agg(offset=offset, calls=pl.col("late").count() + 0.5)
+        .sort("calls", "above", "below")
     )
     ahead: dict[tuple[int, int], float] = {}
     for first, second, by, _ in pairs.iter_rows():
         ahead[first, second], ahead[second, first] = by, -by
 
-    # Hosts are compared along the pairs that have the most calls.
+    # Hosts are compared along the pairs that have the most calls, not counting messages.
     places = pairs["above"].to_numpy(), pairs["below"].to_numpy()
     tree = minimum_spanning_tree(coo_array((1 / pairs["calls"].to_numpy(), places), (hosts, hosts)))
     offsets = np.full(hosts, np.nan)

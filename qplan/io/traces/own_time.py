@@ -54,7 +54,7 @@ def own_time_of(calls: Calls) -> OwnTime:
 
 @compiled
 def _walk_back(caller: Integers, sent: Floats, first_sent: Floats) -> Floats:
-    """For each call, the earliest `sent` among those of its caller before it. `first_sent` ends as that of all."""
+    """For each call, the earliest `sent` of its caller's rows before it. It fills in `first_sent`."""
     next_sent = np.empty(len(caller))
     for row, visit in enumerate(caller):
         next_sent[row] = first_sent[visit]

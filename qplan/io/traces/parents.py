@@ -27,7 +27,10 @@ _REVERSED, _IN_A_CYCLE, _ROOTLESS = (
 
 
 def with_parents(spans: pl.DataFrame, reading: LogReading) -> pl.DataFrame:
-    """The spans that lead to a root, trace by trace, with the row of each one's parent as `parent`."""
+    """The spans that lead to a root, trace by trace, with the row of each one's parent as `parent`.
+
+    A span `is_stray` if its parent was lost by accident, and not because that is never exported.
+    """
     distinct = spans.filter(
         pl.struct("id", "kind", "service", pl.col("duration").round(6)).is_first_distinct()
     )
@@ -46,15 +49,18 @@ def with_parents(spans: pl.DataFrame, reading: LogReading) -> pl.DataFrame:
     }
     traces = distinct["trace"].n_unique()
     _account_for(left_out, len(distinct), traces - len(np.unique(trace[kept])), traces, reading)
-    if (orphans := kept & (parent == _MISSING)).any():
-        _adopt_orphans(spans, parent, trace, top, orphans, kept)
+    is_stray = orphans = kept & (parent == _MISSING)
+    if orphans.any():
+        operation = _operations(spans)
+        is_stray = orphans & (np.bincount(operation, orphans) < np.bincount(operation) / 2)[operation]
+        _adopt_orphans(spans, operation, parent, trace, top, orphans, kept)
         message = (
             f"the parent of {counted(int(orphans.sum()), 'span')} is missing, so each was put under the"
             " span around it"
         )
-        reading.warn("missing-spans", f"{message}; if spans were lost, loads come out too low")
+        reading.warn("missing-spans", f"{message}; if many spans were lost, loads come out too low")
     rows = np.append(np.cumsum(kept) - 1, ROOT)
-    return spans.filter(kept).with_columns(parent=rows[parent[kept]])
+    return spans.filter(kept).with_columns(parent=rows[parent[kept]], is_stray=is_stray[kept])
 
 
 def nearest_marked(parent: Integers, is_marked: Array) -> Integers:
@@ -75,7 +81,7 @@ def _rows_with(ids: Array, among: Array, wanted: Array) -> Integers:
 
 
 def _linked(spans: pl.DataFrame) -> Integers:
-    """In Zipkin, both sides of a call may have one id. The server's span is then the child of the client's."""
+    """In Zipkin, both sides of a call may have one id. The client's span is then the server's parent."""
     ids, kind, service = (
         spans["id"].to_numpy(),
         spans["kind"].to_numpy(),
@@ -137,9 +143,15 @@ def _account_for(left_out: dict[str, int], spans: int, lost: int, traces: int, r
 
 
 def _adopt_orphans(
-    spans: pl.DataFrame, parent: Integers, trace: Integers, top: Integers, orphans: Array, kept: Array
+    spans: pl.DataFrame,
+    operation: Integers,
+    parent: Integers,
+    trace: Integers,
+    top: Integers,
+    orphans: Array,
+    kept: Array,
 ) -> None:
-    operation, service = _operations(spans), spans["service"].to_physical().to_numpy().astype(np.int64)
+    service = spans["service"].to_physical().to_numpy().astype(np.int64)
     has_a_parent = parent >= 0
     links = pl.DataFrame({"operation": operation[has_a_parent], "above": service[parent[has_a_parent]]})
     usual = links.group_by("operation").agg(pl.col("above").mode().min())

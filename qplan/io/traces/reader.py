@@ -38,6 +38,7 @@ class Traces:
     calls: Calls
     requests: RequestLog
     is_served: Array  # for each request. The time of one that was refused, or timed out, is not its work.
+    is_whole: Array  # for each request: whether its trace has no sign of a lost span
 
     @property
     def reading(self) -> LogReading:
@@ -60,11 +61,16 @@ class Traces:
     def own_time(self) -> OwnTime:
         return own_time_of(self.calls)
 
-    def for_calls(self, of_requests: Array) -> Array:
-        """A value for each request, as one for each of its calls."""
-        by_root = np.zeros(len(self.calls.caller), of_requests.dtype)
-        by_root[self.requests.rows] = of_requests
-        return np.asarray(by_root[self.calls.request])
+    @cached_property
+    def request_of_call(self) -> Integers:
+        """For each call, the position of its request."""
+        by_root = np.zeros(len(self.calls.caller), dtype=np.int64)
+        by_root[self.requests.rows] = np.arange(len(self.is_served))
+        return by_root[self.calls.request]
+
+    @cached_property
+    def call_weights(self) -> Floats:
+        return self.weights[self.request_of_call]
 
     @cached_property
     def visits(self) -> dict[int, Integers]:
@@ -161,7 +167,9 @@ def _traces(table: SpanTable, options: LogOptions) -> Traces:
 
     kept = calls.of_requests(roots[log.rows])
     places = np.searchsorted(kept.span, calls.span[roots[log.rows]])
-    return Traces(kept, replace(log, rows=places), is_served)
+    trace = spans["trace"].to_numpy()
+    damaged = np.append(trace[spans["is_stray"].to_numpy()], trace[calls.span[calls.station == NOWHERE]])
+    return Traces(kept, replace(log, rows=places), is_served, ~np.isin(trace[kept.span[places]], damaged))
 
 
 def _served(has_failed: Array, options: LogOptions, reading: LogReading) -> Array:

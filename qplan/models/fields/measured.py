@@ -9,7 +9,7 @@ from pydantic import Field
 
 from qplan.core.errors import InputError, quote
 from qplan.core.fields.spec import Context, Reader, Spec
-from qplan.core.fields.types import Text
+from qplan.core.fields.types import Share, Text
 from qplan.models.fields.conditions import ByPath
 
 _EXAMPLE = "metrics: {sojourn_p99: 210ms}"
@@ -31,10 +31,14 @@ class MeasurementSpec(Spec):
     set: ByPath | None = Field(None, description="How the system differed from the scenario, by dotted path.")
     metrics: _Metrics | None = Field(None, description="What was measured: `52ms`, or `52ms ± 5%`.")
     path: Text | None = Field(None, description="Or a table, with a column for each setting and each metric.")
+    traces: Text | None = Field(None, description="Or, for a network, a file or folder of its traces.")
+    sampled: Share | None = Field(None, description="The share of the traffic that those hold.")
 
     def check(self, context: Context) -> None:
-        if self.metrics is None and self.path is None:
+        if self.metrics is None and self.path is None and self.traces is None:
             raise InputError(
                 "this measurement names no metric", f"add `{_EXAMPLE}`, or the `path` of a table"
             )
-        self.one_of("metrics", "path")
+        self.one_of("metrics", "path", "traces")
+        if self.sampled is not None and not self.traces:
+            raise InputError("this is for `traces`", "remove it", ("sampled",))

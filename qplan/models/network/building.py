@@ -22,7 +22,7 @@ from qplan.processes.measured_durations import Percentiles
 
 MAX_STATIONS = MAX_FLOWS = 100
 MAX_STEPS = 1000
-MAX_NESTING = 10
+MAX_NESTING = 25
 MAX_FAN_OUT = 200
 MAX_USERS = 250_000  # of one flow
 MAX_COPIES = 100_000  # replicas of one station, over all replicas of its owners

@@ -97,6 +97,10 @@ class OfferedWork:
                 bounds.append(node.copies * min(_peak_work_rate(node), node.cpu_limit) / work)
         return min(bounds)
 
+    def visit_rate(self, node: Node) -> float:
+        """Over all its replicas."""
+        return sum(self._rate(call, sure=False) for call in self.visits(node))
+
     def work(self, node: Node, *, sure: bool = False) -> float:
         """The work that reaches one replica's servers in a unit of time."""
         return sum(self._rate(call, sure) * _work(call) for call in self.services(node)) / node.copies

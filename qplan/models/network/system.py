@@ -191,6 +191,11 @@ class System:
     hour: float = 3600.0  # in its unit of time
 
     @property
+    def seconds(self) -> float:
+        """The length of its unit of time."""
+        return 3600 / self.hour
+
+    @property
     def autoscaled(self) -> list[Node]:
         return [node for node in self.nodes if node.autoscale]
 

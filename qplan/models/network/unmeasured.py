@@ -28,7 +28,7 @@ def unmeasured(
         ):
             rates = _rates(demand, timeline)
             visits = sum(rates[call.flow] * call.times for call in demand.visits(node))
-            replicas = _course(timeline, ("stations", position, "replicas"), _fewest_replicas(node))
+            replicas = _course(timeline, ("stations", position, "replicas"), node.replicas)
             crowding = np.maximum(spec.traced.replicas / np.maximum(replicas, 1), 1)
             if (growth := float(np.max(visits * crowding)) / spec.traced.rate) > SAME_LOAD:
                 found.append(Unmeasured(node.name, unknown, growth, demand.work(node) * node.copies))
@@ -45,10 +45,6 @@ def _still_unknown(spec: StationSpec, makes_calls: bool) -> list[str]:
         "cores": "servers" in stated or spec.cpu_limit is not None,
     }
     return [each for each in spec.traced.unknown if not is_settled.get(each)]
-
-
-def _fewest_replicas(node: Node) -> int:
-    return node.autoscale.min if node.autoscale else node.replicas
 
 
 def _course(timeline: Timeline | None, path: FieldPath, otherwise: float) -> Floats:

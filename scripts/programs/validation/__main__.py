@@ -13,6 +13,7 @@ from scripts.programs.validation import (
     from_a_log,
     pool,
     storm,
+    traced,
     transactions,
     workers,
 )
@@ -28,6 +29,7 @@ EXPERIMENTS = {
     "computing": computing,
     "transactions": transactions,
     "autoscaler": autoscaler,
+    "traces": traced,
 }
 
 _SHORTEST, _LONGEST = 20, 900  # seconds

@@ -8,6 +8,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import ExitStack, suppress
@@ -68,16 +69,19 @@ class Bench(ExitStack):
 
     def start(self, program: str, *arguments: object) -> subprocess.Popen[bytes]:
         """In a process group of its own, which its workers share. Its output goes to `PROGRAM.out`."""
+        return self._start(program, [find(program) or program, *arguments], self._owner)
+
+    def _start(self, program: str, command: list[object], owner: dict[str, Any]) -> subprocess.Popen[bytes]:
         with (self.folder / f"{program}.out").open("ab") as output:
             process = subprocess.Popen(
-                [find(program) or program, *map(str, arguments)],
+                list(map(str, command)),
                 cwd=self.folder,
                 env={"PATH": os.defpath, "HOME": str(self.folder), "LC_ALL": "C"},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
                 start_new_session=True,
-                **self._owner,
+                **owner,
             )
         self.callback(_end, process)
         return process
@@ -88,7 +92,14 @@ class Bench(ExitStack):
 
     def serve(self, port: int, program: str, *arguments: object) -> None:
         """Start a server, and wait until it listens."""
-        process, deadline = self.start(program, *arguments), time.monotonic() + _SECONDS_TO_START
+        self._await(port, program, self.start(program, *arguments))
+
+    def serve_module(self, port: int, module: str, *arguments: object) -> None:
+        """The same for a module of this Python, which may be closed to any other user."""
+        self._await(port, module, self._start(module, [sys.executable, "-m", module, *arguments], {}))
+
+    def _await(self, port: int, program: str, process: subprocess.Popen[bytes]) -> None:
+        deadline = time.monotonic() + _SECONDS_TO_START
         while process.poll() is None and time.monotonic() < deadline:
             with suppress(OSError), socket.create_connection((HOST, port), timeout=1):
                 self._servers[port] = process.pid

@@ -54,7 +54,7 @@ def deep(levels):
 @pytest.mark.parametrize(
     "scenario",
     [
-        network(STATIONS, flow(1, deep(10))),
+        network(STATIONS, flow(1, deep(25))),
         network(STATIONS, flow(1, {"parallel": [{"delay": 1}] * 201})),
         network([{"name": "api", "replicas": 10**9}], flow(1, visit("api"))),
         network(FULL, flow(None, visit("api"), users=10**9, think=1)),
