@@ -74,14 +74,16 @@ def _flows_and_services(found: Inspection) -> list[Block]:
             _time(each.own),
             _time(each.transit) if each.transit else "",
             _at_once(each),
-            ", ".join(each.calls),
         ]
         for each in found.services
     ]
-    note = "Own: a visit without its calls. Transit: the way there and back, with any wait for a worker."
+    note = (
+        "Own: a visit without its calls. Transit: the way there and back, with any wait for a worker. At"
+        " once: the most visits, and any workers that this shows."
+    )
     return [
         Grid(["Flow", "Rate", "Mean", "p50", "p99", "Operation"], flows, "lrrrrl"),
-        Grid(["Service", "Visits", "Visit", "Own", "Transit", "At once", "Calls"], services, "lrrrrrl"),
+        Grid(["Service", "Visits", "Visit", "Own", "Transit", "Peak"], services, "lrrrrr"),
         Paragraph([note], "faint"),
         _where_the_time_goes(found.services),
     ]

@@ -59,6 +59,7 @@ def _table(grid: Grid, columns: list[int]) -> Table:
     table.show_header = any(grid.columns)
     for column in columns:
         words = [*grid.columns[column].split(), *(word for row in grid.rows for word in row[column].split())]
+        is_one_word = all(len(row[column].split()) <= 1 for row in grid.rows)
         is_number = grid.align[column] == "r"
         whole = [*words, *(row[column] for row in grid.rows)] if is_number else words
         least = min(max(map(cell_len, [*whole, ""])), 40)
@@ -68,7 +69,7 @@ def _table(grid: Grid, columns: list[int]) -> Table:
             overflow="fold",
             min_width=least,
             width=least if is_number else None,
-            no_wrap=len(words) <= len(grid.rows) + 1 and not is_number and least < 40,
+            no_wrap=is_one_word and not is_number and least < 40,
         )
     for index, row in enumerate(grid.rows):
         table.add_row(*(Text(printable(row[column])) for column in columns), style=_STYLES[grid.tone(index)])

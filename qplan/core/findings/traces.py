@@ -51,6 +51,10 @@ class Busiest(Finding):
     scale: float
 
 
+class UnsureWork(Finding):
+    margins: dict[str, float]  # by station
+
+
 class CapacityUnknown(Finding):
     stations: list[str]  # the first is the one to measure first
     of_the_first: list[str]  # what is unknown

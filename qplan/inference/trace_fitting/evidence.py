@@ -16,6 +16,7 @@ from qplan.inference.trace_fitting.stations import read_stations
 from qplan.io.traces.reader import Traces
 
 _STRAY = 0.01  # visits for each request
+_SURE_WORK = 0.05  # the half-width of its 95% interval
 _NO_SLOWER = 0.05  # by which a heavier load's times may be longer, and still give the laws
 
 
@@ -63,6 +64,24 @@ class Evidence:
             if each.service.name in visited
             or len(self.traces.visits[station]) > _STRAY * len(self.traces.weights)
         }
+
+    def unsure_work(self) -> dict[str, float]:
+        """The share by which each limited station's mean work may be longer; unless all are sure."""
+        traces, margins = self.traces, {}
+        work, is_typical = (
+            traces.own_time.by_call - self.unloaded.taken_off,
+            self.is_typical[traces.request_of_call],
+        )
+        for station, each in self.capacities.items():
+            rows = traces.visits[station][is_typical[traces.visits[station]]]
+            if (
+                each.is_limited
+                and len(rows)
+                and (mean := mean_of(work[rows], traces.call_weights[rows])).value > 0
+            ):
+                margins[each.service.name] = round(mean.margin / mean.value, 2)
+        is_unsure = max(margins.values(), default=0.0) > _SURE_WORK
+        return {name: margin for name, margin in margins.items() if margin} if is_unsure else {}
 
     def scale_of(self, load: Load) -> float:
         return float(f"{load.rate / self.rate:.3g}")

@@ -104,15 +104,32 @@ def _simulated_waits(evidence: Evidence, system: Scenario) -> dict[int, list[flo
 
 
 def _as_written(system: Scenario, evidence: Evidence, errors: list[float], request: TraceRequest) -> Scenario:
-    peak = evidence.peak_of(evidence.loads)
     settings = _what_is_unknown(system, evidence) | {
         "scale": request.scale,
         "targets": list(request.targets) or None,
-        "conditions": [{"name": "busiest", "multiply": {"scale": peak}}] if peak > 1 else None,
+        "conditions": _conditions(evidence) or None,
         "fitted": {"error": f"{min(errors):+z.0%}..{max(errors):+z.0%}"} if errors else None,
         "measured": _measurements(system, evidence) if len(evidence.loads) > 1 else None,
     }
     return scenario_of(system.with_settings(settings).to_dict())
+
+
+def _conditions(evidence: Evidence) -> list[dict[str, Any]]:
+    """One that has both changes covers each alone."""
+    peak = evidence.peak_of(evidence.loads)
+    changes = {
+        "busiest": {"scale": peak} if peak > 1 else {},
+        "slower work": {
+            f"stations.{name}.speed": round(1 / (1 + margin), 3)
+            for name, margin in evidence.unsure_work().items()
+        },
+    }
+    names = [name for name, own in changes.items() if own]
+    return (
+        [{"name": " with ".join(names), "multiply": changes["busiest"] | changes["slower work"]}]
+        if names
+        else []
+    )
 
 
 def _what_is_unknown(system: Scenario, evidence: Evidence) -> dict[str, Any]:

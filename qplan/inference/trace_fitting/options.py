@@ -16,7 +16,7 @@ from qplan.io.logs.conclusions import SystemOptions
 from qplan.io.logs.cores import CoreOptions
 from qplan.io.logs.options import BY_SERVICE, LogOptions, as_option
 from qplan.io.manifests.workloads import Workload, read_workloads
-from qplan.io.traces.calls import Service
+from qplan.io.traces.stations import Service
 
 _FOR_ALL = ("own", "none", "auto")  # the values that may be given without a name
 _NOT_FOR_TRACES = ("logged_discipline", "pacing", "session_timeout", "ties", "gaps")

@@ -161,6 +161,8 @@ class Report:
             yield said.SeveralLoads([each.scale for each in self.loads], self.main.scale)
         if (peak := evidence.peak_of(evidence.loads)) > 1:
             yield said.Busiest(peak)
+        if margins := evidence.unsure_work():
+            yield said.UnsureWork(margins)
         demand = demand_of(self._system)
         work = {node.name: demand.work(node) * node.copies for node in demand.system.nodes}
         if unknown := sorted(

@@ -19,9 +19,9 @@ from qplan.inference.trace_fitting.representative import representative
 from qplan.inference.trace_fitting.stations import Capacity, Unloaded
 from qplan.inference.trace_fitting.steps import StepWriter
 from qplan.inference.trace_fitting.structure import Site, Structure
-from qplan.io.traces.calls import NOWHERE
 from qplan.io.traces.names import short_names
 from qplan.io.traces.reader import Traces
+from qplan.io.traces.stations import NOWHERE
 from qplan.models.network.building import MAX_FLOWS, MAX_NESTING, MAX_STATIONS, MAX_STEPS
 
 _SHORT = 50  # calls, which take about two screens
@@ -130,9 +130,9 @@ class Drafter:
         for flow in flows:
             requests = representative(traces, flow.requests, self._is_typical)
             depths = self._depth[requests]
-            deepest = np.quantile(depths, 1 - _DEEPEST, method="higher") if skips_deep else MAX_NESTING * 5
             if (usual := int(np.quantile(depths, 1 - _DEEPEST, method="higher"))) > MAX_NESTING:
                 raise _too_large(f"{counted(usual, 'level')} of calls, past the limit of {MAX_NESTING}")
+            deepest = usual if skips_deep else MAX_NESTING
             too_deep += int((depths > deepest).sum())
             roots.append(structure.of_flow(traces.requests.rows[requests[depths <= deepest]]))
         self._name_the_calls(flows, roots, names)
@@ -146,9 +146,9 @@ class Drafter:
             for site in (each for each in root.all_sites() if each is not root and each.station != NOWHERE):
                 station = calls.services[site.station].name
                 own = [] if site.operation == OTHER else short_names(calls.operations[site.operation])
-                own = [f"{station}_{own[0]}" if own else f"{station}_call"]
+                name = f"{station}_{own[0] if own and own[0] != station else 'call'}"
                 sites.append(site)
-                choices.append([*own, f"{flow.name}_{own[0]}"])
+                choices.append([name, f"{flow.name}_{name}"])
         for site, name in zip(sites, distinct_names(choices, names), strict=True):
             site.name = name
 

@@ -18,9 +18,9 @@ from qplan.inference.trace_fitting.options import ServiceOptions
 from qplan.inference.trace_fitting.sampled_waits import sampled_waiting
 from qplan.inference.trace_fitting.waiting import Visits, Waiting
 from qplan.io.logs.cores import require_possible
-from qplan.io.traces.calls import Service
 from qplan.io.traces.parents import ROOT
 from qplan.io.traces.reader import Traces
+from qplan.io.traces.stations import Service
 
 _TELLING = 50  # visits, from which a service can show its workers or its cores
 _CONTRADICTED = 0.05  # the share of the visits that may disagree with the number of workers
@@ -44,6 +44,10 @@ class Capacity:
         """Infinite where nothing is known to be shared."""
         machine = None if self.options.are_cores_a_limit else self.cores
         return self.options.cores.planned or machine or math.inf
+
+    @property
+    def is_limited(self) -> bool:
+        return bool(self.workers or self.options.cpu_limit or math.isfinite(self.planned_cores))
 
     @property
     def unknown(self) -> list[str]:

@@ -12,7 +12,8 @@ from qplan.inference.fitting.laws import Fields, best_count
 from qplan.inference.trace_fitting.correlation import correlation_of
 from qplan.inference.trace_fitting.laws import as_time, law_of, lognormal, without_stalls
 from qplan.inference.trace_fitting.structure import Block, Site
-from qplan.io.traces.calls import NOWHERE, Calls
+from qplan.io.traces.calls import Calls
+from qplan.io.traces.stations import NOWHERE
 
 _NEGLIGIBLE = 0.01  # of the flow's mean time
 _NO_TIME = 1e-7  # seconds

@@ -2,8 +2,7 @@
 
 The calls that one operation makes to another form a *site*. Two sites are concurrent if their calls mostly
 overlap. Sites that concurrency connects form one step of the visit, and its branches are the sites that
-order connects. This is the cut of Leemans, Fahland and van der Aalst, "Discovering Block-Structured Process
-Models from Event Logs: A Constructive Approach", 2013.
+order connects, and so on inwards.
 """
 
 from __future__ import annotations
@@ -19,8 +18,9 @@ from qplan.core.compiled import compiled
 from qplan.inference.trace_fitting.flows import OTHER
 from qplan.inference.trace_fitting.laws import without_stalls
 from qplan.inference.trace_fitting.stations import Unloaded
-from qplan.io.traces.calls import NOWHERE, Calls
+from qplan.io.traces.calls import Calls
 from qplan.io.traces.parents import ROOT
+from qplan.io.traces.stations import NOWHERE
 
 _COMPARED = 2000  # visits, in which the overlaps are measured
 _OVERLAP = 0.3  # of the shorter one's time, from which two sites are concurrent

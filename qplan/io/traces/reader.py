@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from qplan.core.arrays import Array, Floats, Integers
 from qplan.core.errors import InputError
@@ -25,10 +26,14 @@ from qplan.io.logs.reading.selection import keep_window
 from qplan.io.logs.reading.several_files import Files, blamed_on, read_each
 from qplan.io.logs.reading.shares import weights_of
 from qplan.io.logs.sampling import account_for_sampling
-from qplan.io.traces.calls import NOWHERE, Calls, calls_of
+from qplan.io.traces.calls import Calls, calls_of
 from qplan.io.traces.own_time import OwnTime, own_time_of
 from qplan.io.traces.parents import ROOT, with_parents
 from qplan.io.traces.spans import SpanTable, joined_spans, read_spans
+from qplan.io.traces.stations import NOWHERE
+
+_LOSSES_FOR_A_STRAY = 3  # lost leaves, for each span that has lost its parent
+_FEW = 0.01  # for each trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,9 +172,22 @@ def _traces(table: SpanTable, options: LogOptions) -> Traces:
 
     kept = calls.of_requests(roots[log.rows])
     places = np.searchsorted(kept.span, calls.span[roots[log.rows]])
+    is_whole = _whole(spans, calls)[calls.span[roots[log.rows]]]
+    return Traces(kept, replace(log, rows=places), is_served, is_whole)
+
+
+def _whole(spans: pl.DataFrame, calls: Calls) -> Array:
+    """For each span: whether its trace has no sign of a loss.
+
+    Many client spans with nothing under them are such a sign only if parents were lost too. Otherwise they
+    may be real calls to something outside.
+    """
     trace = spans["trace"].to_numpy()
-    damaged = np.append(trace[spans["is_stray"].to_numpy()], trace[calls.span[calls.station == NOWHERE]])
-    return Traces(kept, replace(log, rows=places), is_served, ~np.isin(trace[kept.span[places]], damaged))
+    with_strays, unanswered = trace[spans["is_stray"].to_numpy()], trace[calls.span[calls.station == NOWHERE]]
+    is_a_loss = len(unanswered) <= _LOSSES_FOR_A_STRAY * len(with_strays) + _FEW * np.sum(
+        calls.caller == ROOT
+    )
+    return ~np.isin(trace, np.append(with_strays, unanswered) if is_a_loss else with_strays)
 
 
 def _served(has_failed: Array, options: LogOptions, reading: LogReading) -> Array:

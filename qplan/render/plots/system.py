@@ -22,7 +22,7 @@ _LINE, _MARGIN, _GAUGE = 0.18, 0.1, 0.09
 
 _VISIBLE = 0.005  # a share of a bar
 
-Places = dict[str, tuple[float, float]]
+Point = tuple[float, float]
 
 
 def _height(box: Box) -> float:
@@ -59,7 +59,7 @@ def diagram_size(diagram: Diagram) -> tuple[float, float]:
 
 
 def draw_diagram(diagram: Diagram, panel: Axes) -> None:
-    places: Places = {}
+    places: dict[str, Point] = {}
     for depth, column in enumerate(_columns(diagram)):
         top = _column_height(column) / 2
         for box in column:
@@ -68,7 +68,10 @@ def draw_diagram(diagram: Diagram, panel: Axes) -> None:
             top -= _height(box) + _GAP_DOWN
     heights = {box.name: _height(box) for box in diagram.boxes}
     for caller, called in diagram.arrows:
-        _draw_arrow(places[caller], places[called], (heights[caller], heights[called]), panel)
+        if places[called][0] > places[caller][0]:
+            _draw_onwards(_way(places[caller], places[called], _columns(diagram)), panel)
+        else:
+            _draw_back(places[caller], places[called], (heights[caller], heights[called]), panel)
     width, height = diagram_size(diagram)
     panel.set(xlim=(-_GAP_ACROSS / 2, width - _GAP_ACROSS / 2), ylim=(0.1 - height / 2, height / 2 + 0.1))
     panel.set_aspect("equal")
@@ -98,18 +101,34 @@ def _draw_box(box: Box, left: float, top: float, panel: Axes) -> None:
         )
 
 
-def _draw_arrow(
-    start: tuple[float, float], end: tuple[float, float], heights: tuple[float, float], panel: Axes
-) -> None:
-    """Straight to the next column, and else in an arc from top to top."""
-    across = end[0] - start[0]
-    if np.isclose(across, _WIDTH + _GAP_ACROSS):
-        tail, tip, bend = (start[0] + _WIDTH, start[1]), end, 0.0
-    else:
-        shift = 0.25 if across >= 0 else -0.25
-        tail = start[0] + _WIDTH / 2 + shift, start[1] + heights[0] / 2
-        tip = end[0] + _WIDTH / 2 - shift, end[1] + heights[1] / 2
-        bend = -1.0 / (tip[0] - tail[0]) * (1.0 if across else 0.6)
+def _way(start: Point, end: Point, columns: list[list[Box]]) -> list[Point]:
+    """From a box to one further right. It passes each column between them through its nearest gap."""
+    points = [(start[0] + _WIDTH, start[1])]
+    for depth, column in enumerate(columns):
+        if start[0] < (left := depth * (_WIDTH + _GAP_ACROSS)) < end[0]:
+            below_the_top = np.cumsum([0.0, *(_height(box) + _GAP_DOWN for box in column)])
+            gaps = (_column_height(column) + _GAP_DOWN) / 2 - below_the_top
+            straight = np.interp(left + _WIDTH / 2, [points[-1][0], end[0]], [points[-1][1], end[1]])
+            gap = float(gaps[np.argmin(np.abs(gaps - straight))])
+            points += [(left - _MARGIN, gap), (left + _WIDTH + _MARGIN, gap)]
+    return [*points, end]
+
+
+def _draw_onwards(way: list[Point], panel: Axes) -> None:
+    panel.plot(*zip(*way[:-1], strict=True), color=GREY, linewidth=1, zorder=1)
+    _draw_arrow(way[-2], way[-1], 0.0, panel)
+
+
+def _draw_back(start: Point, end: Point, heights: tuple[float, float], panel: Axes) -> None:
+    """In an arc from top to top."""
+    is_level = end[0] == start[0]
+    shift = 0.25 if is_level else -0.25
+    tail = start[0] + _WIDTH / 2 + shift, start[1] + heights[0] / 2
+    tip = end[0] + _WIDTH / 2 - shift, end[1] + heights[1] / 2
+    _draw_arrow(tail, tip, -1.0 / (tip[0] - tail[0]) * (0.6 if is_level else 1.0), panel)
+
+
+def _draw_arrow(tail: Point, tip: Point, bend: float, panel: Axes) -> None:
     style = {
         "arrowstyle": "-|>",
         "color": GREY,

@@ -52,6 +52,6 @@ def _side_by_side(title: str, figures: Mapping[str, Beside], panel: Axes) -> Non
     )
     panel.barh(rows + 0.2, in_ms[:, 2], 0.4, color=BLUE, label="scenario")
     panel.set_yticks(rows, list(map(plain, figures)))
-    panel.set(xlabel="ms", ylim=(max(len(rows), 3) - 0.4, -0.6), xlim=(0, None))
+    panel.set(xlabel="ms", ylim=(len(rows) - 0.4, -0.6), xlim=(0, None))
     panel.set_title(title, size="medium")
     legend_below(panel)

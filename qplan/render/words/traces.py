@@ -51,6 +51,13 @@ def words(finding: Finding, time_unit: str) -> str:
             )
         case traces.Busiest(scale):
             return f"At its busiest the traffic is {scale:g} times its mean, so targets must also hold there."
+        case traces.UnsureWork(margins):
+            least_sure = max(margins, key=margins.__getitem__)
+            return (
+                f"So few traces leave the work unsure, by up to {margins[least_sure]:.0%} at {least_sure}."
+                " Targets"
+                " must also hold if it is that much slower."
+            )
         case traces.CapacityUnknown([first, *others], unknown):
             which = f"Measure {first} first, since it has the most work: give" if others else "Give"
             return (
