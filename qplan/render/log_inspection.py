@@ -77,14 +77,15 @@ def _flows_and_services(found: Inspection) -> list[Block]:
         ]
         for each in found.services
     ]
-    note = (
-        "Own: a visit without its calls. Transit: the way there and back, with any wait for a worker. At"
-        " once: the most visits, and any workers that this shows."
-    )
+    notes = [
+        "Own: a visit without its calls.",
+        "Transit: the way there and back, with any wait for a worker.",
+        "Peak: the most visits at once, and the workers if the traces show them.",
+    ]
     return [
         Grid(["Flow", "Rate", "Mean", "p50", "p99", "Operation"], flows, "lrrrrl"),
         Grid(["Service", "Visits", "Visit", "Own", "Transit", "Peak"], services, "lrrrrr"),
-        Paragraph([note], "faint"),
+        Paragraph(notes, "faint"),
         _where_the_time_goes(found.services),
     ]
 

@@ -87,6 +87,18 @@ def test_an_export_may_be_one_very_long_line(inspect, monkeypatch):
     assert services(inspect(traces(), jaeger)) == EXPECTED
 
 
+def test_accents_may_be_composed_or_not(inspect):
+    spellings = "caf\u00e9", "cafe\u0301"
+    spans = traces(
+        change=lambda number, spans: [
+            *spans[:2],
+            replace(spans[2], service=spellings[number % 2]),
+            *spans[3:],
+        ]
+    )
+    assert set(services(inspect(spans))) == {"web", "café", "b", "mysql"}
+
+
 def test_kinds_are_not_needed(inspect):
     assert services(inspect([replace(each, kind=None) for each in traces()])) == EXPECTED
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from qplan.core.fields.spec import fold
@@ -18,7 +19,7 @@ def is_a_name(text: str) -> bool:
 
 def as_a_name(text: str) -> str:
     """A workload's or a service's own name, as far as a station can have it."""
-    name = re.sub(r"[^\w-]+", "-", text).strip("-")
+    name = re.sub(r"[^\w-]+", "-", unicodedata.normalize("NFC", text)).strip("-")
     return (name if name[:1].isalpha() else f"app-{name}".rstrip("-"))[:LONGEST_NAME]
 
 

@@ -128,8 +128,8 @@ def _account_for(left_out: dict[str, int], spans: int, lost: int, traces: int, r
     reasons = joined([f"{count:,} {reason}" for reason, count in left_out.items() if count])
     if total > MOST_DAMAGED * spans or lost > MOST_DAMAGED * traces:
         raise InputError(
-            f"more than a fifth cannot be used: {lost:,} of {counted(traces, 'trace')}, and {total:,} of"
-            f" {counted(spans, 'span')} ({reasons})",
+            f"more than a fifth cannot be used: {lost:,} of {traces:,} traces, and {total:,} of"
+            f" {spans:,} spans ({reasons})",
             "give the files of all the services, for the same time",
         )
     for reason, count in left_out.items():
@@ -139,7 +139,7 @@ def _account_for(left_out: dict[str, int], spans: int, lost: int, traces: int, r
         if lost
         else ""
     )
-    reading.warn("dropped-rows", f"left out {total:,} of {counted(spans, 'span')} ({reasons}){of_traces}")
+    reading.warn("dropped-rows", f"left out {total:,} of {spans:,} spans ({reasons}){of_traces}")
 
 
 def _adopt_orphans(

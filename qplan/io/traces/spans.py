@@ -78,7 +78,7 @@ def _columns(raw: RawLog) -> dict[str, pl.Expr]:
         "parent": pl.when(~IS_ROOT).then(trace ^ _id("parent_id").hash(1)),
         "kind": kind,
         "follows": matches("ref_type", "FOLLOWS_FROM"),
-        "service": pl.col("service_name").fill_null("").cast(pl.Categorical),
+        "service": pl.col("service_name").str.normalize("NFC").fill_null("").cast(pl.Categorical),
         "host": pl.col("hostname").hash().cast(pl.UInt32, wrap_numerical=True),
         "name": pl.col("operation").fill_null(""),
         "template": pl.col("template").cast(pl.Categorical),

@@ -14,6 +14,7 @@ from qplan.io.traces.roles import Roles
 NOWHERE = -1  # the station of a call whose visit is missing from the traces
 
 _USUALLY = 0.85
+_STRAYS = 0.002  # calls for each trace, as where an export cuts a few traces short
 _SERVICE, _PEER = pl.col("service").cast(pl.String), pl.col("peer").cast(pl.String)
 
 
@@ -55,7 +56,9 @@ def stations_of(spans: pl.DataFrame, roles: Roles, rows: Integers) -> tuple[list
 def _title() -> pl.Expr:
     """Null for a client span that usually has a server's under it, and has merely lost that."""
     is_lost = _PEER.is_null() & (
-        pl.col("leads_on").mean().over("service", "name", "kind", "address") > _USUALLY
+        pl.col("leads_on").mean().over("service", "name", "kind", "address", "peer") > _USUALLY
     )
+    is_unnamed = pl.col("calls_out") & _PEER.is_null()
+    is_lost |= is_unnamed & (is_unnamed.sum() < _STRAYS * pl.col("trace").n_unique())
     outside = pl.when(_PEER != _SERVICE).then(_PEER).otherwise(pl.lit(EXTERNAL))
     return pl.when(~pl.col("calls_out")).then(_SERVICE).when(~is_lost).then(outside)

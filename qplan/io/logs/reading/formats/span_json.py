@@ -36,6 +36,19 @@ class _Pair(Struct, gc=False):
     value: Any = None
 
 
+class _OtlpValue(Struct, rename="camel", gc=False):
+    """Lists and flags are passed over."""
+
+    string_value: Any = None
+    int_value: Any = None
+    double_value: Any = None
+
+
+class _OtlpPair(Struct, gc=False):
+    key: str
+    value: _OtlpValue | None = None
+
+
 class _OtlpSpan(Struct, rename="camel", gc=False):
     start_time_unix_nano: int
     end_time_unix_nano: int
@@ -45,13 +58,13 @@ class _OtlpSpan(Struct, rename="camel", gc=False):
     span_id: str | None = None
     parent_span_id: str | None = None
     trace_state: str | None = None
-    attributes: list[_Pair] | None = None
+    attributes: list[_OtlpPair] | None = None
 
 
 class _OtlpPart(Struct):
     """A resource, or a scope."""
 
-    attributes: list[_Pair] | None = None
+    attributes: list[_OtlpPair] | None = None
     spans: list[Raw] | None = None
 
 
@@ -161,9 +174,12 @@ def _unwrapped(value: Raw) -> Iterator[Span]:
         yield from _unwrapped(outer.data or outer.result or outer.trace)
 
 
-def _otlp_attributes(pairs: list[_Pair] | None) -> Attributes:
-    """Each value is wrapped in an object that names its type."""
-    return {each.key: value for each in pairs or () if each.value for value in each.value.values()}
+def _otlp_attributes(pairs: list[_OtlpPair] | None) -> Attributes:
+    return {
+        each.key: value.string_value or value.int_value or value.double_value
+        for each in pairs or ()
+        if (value := each.value) is not None
+    }
 
 
 def _in_hex(trace_id: str | None) -> str | None:
