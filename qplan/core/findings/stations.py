@@ -26,6 +26,7 @@ class Assumed(Enum):
     CLOSED_PACING = auto()
 
     INDEPENDENT_STEPS = auto()
+    CORRELATED_STEPS = auto()
     INSTANT_CALLS = auto()
     WORK_OUTLASTS_TIMEOUT = auto()
 

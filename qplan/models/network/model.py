@@ -325,7 +325,9 @@ class Network(TimedModel):
         return [tunable(spec) for spec in self.stations if spec.autoscale]
 
     def assumed(self) -> list[Assumed]:
-        return [Assumed.INDEPENDENT_STEPS, Assumed.INSTANT_CALLS, Assumed.WORK_OUTLASTS_TIMEOUT]
+        is_correlated = any(flow.correlation for flow in self.flows)
+        steps = Assumed.CORRELATED_STEPS if is_correlated else Assumed.INDEPENDENT_STEPS
+        return [steps, Assumed.INSTANT_CALLS, Assumed.WORK_OUTLASTS_TIMEOUT]
 
 
 MODEL = Network

@@ -29,8 +29,10 @@ _ASSUMPTIONS = {
     Assumed.INDEPENDENT_STEPS: (
         "Each step draws its own work, independently of the other steps and of earlier attempts."
     ),
+    Assumed.CORRELATED_STEPS: "The steps of one request are alike in being slow, by its flow's `correlation`.",
     Assumed.INSTANT_CALLS: (
-        "A balancer sees every replica's count at once, and a call between stations takes no time of its own."
+        "A balancer sees every replica's count at once, and a call between stations takes no time but its"
+        " `transit`."
     ),
     Assumed.WORK_OUTLASTS_TIMEOUT: (
         "Work goes on after its caller's timeout, unless the step has `cancel: true`."
