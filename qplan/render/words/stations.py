@@ -29,7 +29,7 @@ _ASSUMPTIONS = {
     Assumed.INDEPENDENT_STEPS: (
         "Each step draws its own work, independently of the other steps and of earlier attempts."
     ),
-    Assumed.CORRELATED_STEPS: "The steps of one request are alike in being slow, by its flow's `correlation`.",
+    Assumed.CORRELATED_STEPS: "One request's steps are alike in being slow, by its flow's `correlation`.",
     Assumed.INSTANT_CALLS: (
         "A balancer sees every replica's count at once, and a call between stations takes no time but its"
         " `transit`."
