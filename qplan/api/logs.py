@@ -8,15 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
 from qplan.api.options import confidence_of, names, tolerance_of
-from qplan.core.errors import InputError, blaming, quote, require_extra
-from qplan.core.metrics.catalog import Catalog
+from qplan.core.errors import InputError, require_extra
 from qplan.core.parallel import Progress
 from qplan.core.result import Result
 from qplan.io.destinations import write_text
 from qplan.io.logs.options import DEFAULT_FIT_BUDGET, LogOptions, LogPath, LogPaths, Need, seconds, word
 from qplan.render.words import in_words
 from qplan.scenario.evaluation import Question
-from qplan.scenario.targets import Target, parse_target
+from qplan.scenario.targets import check_target_options
 
 if TYPE_CHECKING:
     from qplan.inference.app_fitting.outcome import AppFit
@@ -38,14 +37,6 @@ def _one_count(value: int | str | None, option: str) -> int | None:
     if isinstance(count, range):
         raise InputError(f"{option}: only replay takes a range", "give one number")
     return count
-
-
-def _targets(texts: Iterable[str], catalog: Catalog) -> list[Target]:
-    targets = []
-    for text in names(texts):
-        with blaming(f"--target {quote(text)}"):
-            targets.append(parse_target(text, catalog, "s"))
-    return targets
 
 
 def inspect(
@@ -204,7 +195,7 @@ def fit(
     if isinstance(requests, Table) or describes_an_app(requests):
         return _with_text(of_an_app.fit(requests))
     traffic_options.require_sessions(requests, tokens)
-    _targets(targets, OF_QUEUE if requests.clients is None else OF_TOKENS)
+    check_target_options(names(targets), OF_QUEUE if requests.clients is None else OF_TOKENS)
     server_count = server_count or requests.reading.usual_servers
     request = FitRequest(traffic_options, server_count, token_count, exact, work, tolerance, names(targets))
     fitted = fit_log(requests, request, progress)

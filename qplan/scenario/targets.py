@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import operator
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from qplan.core.errors import InputError, quote
+from qplan.core.errors import InputError, blaming, quote
 from qplan.core.fields.quantities import parse_quantity
 from qplan.core.metrics.catalog import LOADS, Catalog, Metric
 from qplan.core.metrics.estimate import Estimate
@@ -91,3 +92,10 @@ def parse_target(text: object, catalog: Catalog, time_unit: str) -> Target:
             message = f"{metric.name} is a share, so a limit of {written} would allow all"
             raise InputError(message, "write 1% if that is meant, or else 100%")
     return Target(" ".join(str(text).split()), metric, parts[2], limit)
+
+
+def check_target_options(texts: Iterable[str], catalog: Catalog) -> None:
+    """For a command that copies each `--target` into a scenario in seconds."""
+    for text in texts:
+        with blaming(f"--target {quote(text)}"):
+            parse_target(text, catalog, "s")

@@ -6,7 +6,7 @@ import math
 import os
 from dataclasses import dataclass, replace
 
-from qplan.core.errors import InputError, blaming, quote
+from qplan.core.errors import InputError
 from qplan.core.findings import calibration
 from qplan.inference.app_fitting import from_log, from_test
 from qplan.inference.app_fitting.evidence import CATALOG
@@ -21,7 +21,7 @@ from qplan.io.logs.log import RequestLog
 from qplan.io.logs.options import LogPaths
 from qplan.io.logs.paths import log_files
 from qplan.io.tables.table import Table
-from qplan.scenario.targets import parse_target
+from qplan.scenario.targets import check_target_options
 
 
 def describes_an_app(log: RequestLog) -> bool:
@@ -72,9 +72,7 @@ class AppOptions:
         unused = {"--tokens": self.tokens, "--linger": self.traffic.linger, "--method exact": self.exact}
         if option := next((option for option, given in unused.items() if given), None):
             raise InputError(f"{option} does not apply to a fit with cores", "the workers are --servers")
-        for text in self.targets:
-            with blaming(f"--target {quote(text)}"):
-                parse_target(text, CATALOG, "s")
+        check_target_options(self.targets, CATALOG)
         return AppRequest(
             name,
             logged,

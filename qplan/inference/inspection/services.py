@@ -51,7 +51,7 @@ def _services(traces: Traces, options: LogOptions) -> list[ServiceSummary]:
             calls.services[station].title,
             traces.called_by(station),
             rate=float(weights[rows].sum()) / traces.requests.span,
-            visit=float(np.average(calls.end[rows] - calls.start[rows], weights=weights[rows])),
+            visit=float(np.average(calls.length[rows], weights=weights[rows])),
             own=float(np.average(own[rows], weights=weights[rows])),
             transit=float(np.average(calls.transit[rows], weights=weights[rows])),
             own_share=float(on_the_path[rows] @ own[rows]),

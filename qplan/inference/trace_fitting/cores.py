@@ -11,7 +11,7 @@ from qplan.core.arrays import Floats, Integers
 from qplan.inference.trace_fitting.sampled_waits import chance_of_waiting
 from qplan.inference.trace_fitting.waiting import EXAMINED, log_of
 from qplan.io.logs.cores import cpu_use, in_service_of, split_work
-from qplan.io.logs.ties import tolerance_of
+from qplan.io.logs.ties import has_a_fine_clock, tolerance_of
 from qplan.io.logs.workers import slowdown_shown
 
 _NEARLY_FULL = 0.98
@@ -44,7 +44,7 @@ class OwnWork:
         """The cores and their use, if the visits clearly slowed each other down."""
         log = log_of(self.start, self.end, self.tick)
         part = log.crowded_part(EXAMINED)
-        if tolerance_of(part) >= 0.25 * part.stays.mean():
+        if not has_a_fine_clock(part):
             return None
         shown = slowdown_shown(in_service_of(part), tolerance_of(part), cores)
         if not shown.share:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from qplan.core.arrays import Array
+from qplan.inference.fitting.laws import rounded
 from qplan.inference.trace_fitting.comparison import mean_of
 from qplan.inference.trace_fitting.loads import Load, burst_factor, loads_of
 from qplan.inference.trace_fitting.options import ServiceOptions
@@ -49,7 +50,7 @@ class Evidence:
         ]
         return self.loads[: 1 + [*is_slower, True].index(True)]
 
-    @property
+    @cached_property
     def is_typical(self) -> Array:
         """For each request."""
         return np.isin(
@@ -65,6 +66,7 @@ class Evidence:
             or len(self.traces.visits[station]) > _STRAY * len(self.traces.weights)
         }
 
+    @cached_property
     def unsure_work(self) -> dict[str, float]:
         """The share by which each limited station's mean work may be longer; unless all are sure."""
         traces, margins = self.traces, {}
@@ -83,13 +85,22 @@ class Evidence:
         is_unsure = max(margins.values(), default=0.0) > _SURE_WORK
         return {name: margin for name, margin in margins.items() if margin} if is_unsure else {}
 
+    @property
+    def has_holes(self) -> bool:
+        """Whether the rates leave out a notable part of the time."""
+        return self.duration < 0.99 * self.traces.requests.span
+
+    @cached_property
+    def peak(self) -> float:
+        return self.peak_of(self.loads)
+
     def scale_of(self, load: Load) -> float:
-        return float(f"{load.rate / self.rate:.3g}")
+        return rounded(load.rate / self.rate, 3)
 
     def peak_of(self, loads: Sequence[Load]) -> float:
         """The highest `scale` among them, with its bursts."""
         peaks = (self.scale_of(each) * burst_factor(each, self.mean_response(each)) for each in loads)
-        return float(f"{max(peaks):.3g}")
+        return rounded(max(peaks), 3)
 
     def mean_response(self, load: Load) -> float:
         return float(self.traces.responses[load.requests].mean())

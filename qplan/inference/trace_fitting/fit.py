@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qplan.core.errors import InputError, blaming, quote
+from qplan.core.errors import InputError
 from qplan.core.fields.display import show
 from qplan.core.findings.traces import TooDeep
 from qplan.core.result import Status, Unit
@@ -28,7 +28,7 @@ from qplan.io.logs.options import LogOptions
 from qplan.io.traces.reader import Traces
 from qplan.scenario.files import scenario_of
 from qplan.scenario.scenario import Scenario
-from qplan.scenario.targets import parse_target
+from qplan.scenario.targets import check_target_options
 
 FEWEST_TRACES = 20
 USUAL_TOLERANCE = 0.1
@@ -55,11 +55,8 @@ def fit_traces(traces: Traces, request: TraceRequest) -> TraceFit:
     if traces.is_a_sample and any(each.workers for each in options):
         evidence = Evidence(traces, options, _simulated_waits(evidence, system))
         draft, system = _drafted(evidence)
-    for text in request.targets:
-        with blaming(f"--target {quote(text)}"):
-            parse_target(text, system.checked.catalog, "s")
+    check_target_options(request.targets, system.checked.catalog)
     report = Report(evidence, system, draft.flows, request.max_error or USUAL_TOLERANCE)
-    has_holes = evidence.duration < 0.99 * traces.requests.span  # which the rates leave out
     return TraceFit(
         name=traces.reading.file,
         status=Status.MISSED if request.max_error and report.misses else Status.OK,
@@ -69,7 +66,9 @@ def fit_traces(traces: Traces, request: TraceRequest) -> TraceFit:
         loads=report.loads,
         worst_error=max(map(abs, report.errors), default=None),
         log=traces.reading,
-        warnings=[each for each in traces.reading.notices if not (has_holes and each.code == "hole")],
+        warnings=[
+            each for each in traces.reading.notices if not (evidence.has_holes and each.code == "hole")
+        ],
         scenario=_as_written(system, evidence, report.errors, request),
         findings=[*report.findings(), *([TooDeep(draft.too_deep)] if draft.too_deep else [])],
         result=report.result,
@@ -116,20 +115,14 @@ def _as_written(system: Scenario, evidence: Evidence, errors: list[float], reque
 
 def _conditions(evidence: Evidence) -> list[dict[str, Any]]:
     """One that has both changes covers each alone."""
-    peak = evidence.peak_of(evidence.loads)
-    changes = {
-        "busiest": {"scale": peak} if peak > 1 else {},
-        "slower work": {
-            f"stations.{name}.speed": round(1 / (1 + margin), 3)
-            for name, margin in evidence.unsure_work().items()
-        },
-    }
-    names = [name for name, own in changes.items() if own]
-    return (
-        [{"name": " with ".join(names), "multiply": changes["busiest"] | changes["slower work"]}]
-        if names
-        else []
-    )
+    names, factors = [], {}
+    if evidence.peak > 1:
+        names.append("busiest")
+        factors["scale"] = evidence.peak
+    if margins := evidence.unsure_work:
+        names.append("slower work")
+        factors |= {f"stations.{name}.speed": round(1 / (1 + margin), 3) for name, margin in margins.items()}
+    return [{"name": " with ".join(names), "multiply": factors}] if names else []
 
 
 def _what_is_unknown(system: Scenario, evidence: Evidence) -> dict[str, Any]:

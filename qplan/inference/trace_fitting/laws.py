@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri
 from qplan.core.arrays import Floats
 from qplan.core.fields.display import show
 from qplan.core.result import Unit
+from qplan.inference.fitting.laws import rounded
 from qplan.processes.measured_durations import Percentiles
 
 _SHARES = np.array([0.05, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9, 0.95, 0.99, 0.999])
@@ -29,14 +30,14 @@ _NOTABLE_STALLS = 0.03  # of the mean
 
 
 def as_time(seconds: float) -> str:
-    return show(float(f"{seconds:.3g}"), Unit.TIME, digits=3).replace(" ", "")
+    return show(rounded(seconds, 3), Unit.TIME, digits=3).replace(" ", "")
 
 
 def lognormal(mean: float, deviation: float) -> dict[str, Any]:
     return {
         "type": "lognormal",
         "mean": as_time(mean),
-        "cv": float(f"{np.clip(deviation / mean, 0.01, 30):.2g}"),
+        "cv": rounded(np.clip(deviation / mean, 0.01, 30), 2),
     }
 
 

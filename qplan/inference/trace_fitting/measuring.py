@@ -6,6 +6,7 @@ from pathlib import Path
 
 from qplan.core.errors import InputError
 from qplan.core.fields.spec import fold
+from qplan.inference.fitting.laws import rounded
 from qplan.inference.trace_fitting.comparison import demand_of, mean_of, response_times, visits_at
 from qplan.inference.trace_fitting.laws import as_time
 from qplan.inference.trace_fitting.loads import Load, loads_of
@@ -33,7 +34,7 @@ def measured_in(path: Path, sampled: float | None, system: Scenario) -> list[tup
     if not isinstance(traces, Traces):
         raise InputError("these are not traces of several services", "give `metrics`", ("traces",))
     rate = sum(demand.rates.values()) / demand.system.seconds
-    return [(float(f"{load.rate / rate:.4g}"), metrics_at(traces, load, demand)) for load in loads_of(traces)]
+    return [(rounded(load.rate / rate), metrics_at(traces, load, demand)) for load in loads_of(traces)]
 
 
 def metrics_at(traces: Traces, load: Load, demand: OfferedWork) -> dict[str, str]:
@@ -45,9 +46,9 @@ def metrics_at(traces: Traces, load: Load, demand: OfferedWork) -> dict[str, str
     found = {metric: each.value for metric, each in response_times(traces, load.requests).items()}
     for station, rows in visits_at(traces, load).items():
         node = nodes.get(fold(calls.services[station].name))
-        is_seen = (calls.has_client[rows] | (calls.host[rows] < 0)) & ~calls.in_background[rows]
+        is_seen = calls.is_timed_by_caller[rows] & ~calls.in_background[rows]
         if node and demand.visits(node) and len(rows) >= _FEWEST_CALLS and is_seen.mean() > 0.9:
-            seen = mean_of((calls.answered - calls.sent)[rows], traces.call_weights[rows]).value
+            seen = mean_of(calls.seen[rows], traces.call_weights[rows]).value
             found[f"{node.name}.sojourn_mean"] = seen - _mean_transit(demand, node)
     return {metric: as_time(value) for metric, value in found.items() if value > 0}
 

@@ -99,9 +99,7 @@ class Report:
         if len(rows):
             # As in the scenario, a visit includes its wait. Any that is inside its span is there already.
             outside = calls.transit[rows] - unloaded.transit[rows] + unloaded.wait_outside[rows]
-            traced["sojourn_mean"] = mean_of(
-                calls.end[rows] - calls.start[rows] + outside, traces.weights[requests]
-            )
+            traced["sojourn_mean"] = mean_of(calls.length[rows] + outside, traces.weights[requests])
             wait = mean_of(unloaded.wait[rows], traces.weights[requests]).value
         is_given = capacity.options.workers or capacity.options.has_no_limit
         return ServiceFit(
@@ -155,14 +153,14 @@ class Report:
             worst = max(misses, key=lambda place: abs(misses[place].error or math.inf))
             yield said.Misses(len(misses), self._tolerance, worst, misses[worst].error)
         yield from self._unseen
-        if (left_out := self._traces.requests.span - evidence.duration) > 0.01 * evidence.duration:
-            yield said.HolesLeftOut(left_out)
+        if evidence.has_holes:
+            yield said.HolesLeftOut(self._traces.requests.span - evidence.duration)
         if len(self.loads) > 1:
             yield said.SeveralLoads([each.scale for each in self.loads], self.main.scale)
-        if (peak := evidence.peak_of(evidence.loads)) > 1:
-            yield said.Busiest(peak)
-        if margins := evidence.unsure_work():
-            yield said.UnsureWork(margins)
+        if evidence.peak > 1:
+            yield said.Busiest(evidence.peak)
+        if evidence.unsure_work:
+            yield said.UnsureWork(evidence.unsure_work)
         demand = demand_of(self._system)
         work = {node.name: demand.work(node) * node.copies for node in demand.system.nodes}
         if unknown := sorted(

@@ -13,7 +13,7 @@ from qplan.core.arrays import Array
 from qplan.core.errors import LimitError
 from qplan.core.fields.display import counted
 from qplan.core.fields.names import Names
-from qplan.inference.fitting.laws import Fields
+from qplan.inference.fitting.laws import Fields, rounded
 from qplan.inference.trace_fitting.flows import OTHER, RARE, TracedFlow, distinct_names, flows_of
 from qplan.inference.trace_fitting.representative import representative
 from qplan.inference.trace_fitting.stations import Capacity, Unloaded
@@ -107,19 +107,19 @@ class Drafter:
         self._depth = depth[traces.requests.rows]
 
     def draft(self) -> Draft:
-        """The least folded one that is short; or else the last that is within the limits."""
-        fitting = None
+        """The least folded one that is short; or else the shortest; or else the first within the limits."""
+        long_ones = []
         for folding in _FOR_READING:
             if not (draft := self._folded(folding, skips_deep=False)).obstacle:
                 if draft.calls <= _SHORT:
                     return draft
-                fitting = draft if fitting is None or draft.calls < fitting.calls else fitting
-        for folding in () if fitting else (_FOR_READING[-1], *_FOR_THE_LIMITS):
+                long_ones.append(draft)
+        if long_ones:
+            return min(long_ones, key=lambda each: each.calls)
+        for folding in (_FOR_READING[-1], *_FOR_THE_LIMITS):
             if not (draft := self._folded(folding, skips_deep=True)).obstacle:
                 return draft
-        if fitting is None:
-            raise _too_large(draft.obstacle)
-        return fitting
+        raise _too_large(draft.obstacle)
 
     def _folded(self, folding: _Folding, skips_deep: bool) -> Draft:
         traces, calls = self._traces, self._traces.calls
@@ -163,7 +163,7 @@ class Drafter:
 
 
 def as_rate(rate: float) -> str:
-    return f"{float(f'{rate:.4g}'):g}/s"
+    return f"{rounded(rate):g}/s"
 
 
 def station_fields(capacity: Capacity) -> dict[str, Any]:

@@ -24,7 +24,7 @@ _MOST_COUNTS = 5  # in a table
 class StepWriter:
     def __init__(self, calls: Calls, root: Site) -> None:
         self._calls, self._root = calls, root
-        self._mean = float((calls.answered - calls.sent)[root.rows].mean())
+        self._mean = float(calls.seen[root.rows].mean())
         awaited = [site for site in root.all_sites() if not site.in_background]
         self.correlation = correlation_of(
             [(calls.request[site.rows], times) for site in awaited for times in (site.own, site.transit)]
@@ -89,7 +89,7 @@ class StepWriter:
 
     def _step(self, block: Block, among: Array) -> Fields:
         is_done = among & (block.rounds > 0)
-        if block.kind == "choice" and (block.rounds <= 1).all():
+        if block.kind == "choice":
             return {"choice": _within_one([self._step(part, among) for part in block.parts])}
         how_often: dict[str, Any] = {}
         if (share := is_done.sum() / among.sum()) < 1:

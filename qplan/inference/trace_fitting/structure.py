@@ -69,22 +69,19 @@ class Structure:
     def __init__(self, calls: Calls, unloaded: Unloaded, minor: float, finds_patterns: bool) -> None:
         self._calls, self._unloaded = calls, unloaded
         self._minor, self._finds_patterns = minor, finds_patterns
-        self._seen = calls.answered - calls.sent
 
     def of_flow(self, roots: Integers) -> Site:
         assert (self._calls.caller[roots] == ROOT).all()
         return self._site(
             np.sort(roots),
-            self._minor * float(self._seen[roots].sum()),
+            self._minor * float(self._calls.seen[roots].sum()),
             self._unloaded.transit[np.sort(roots)],
         )
 
     def _site(self, rows: Integers, least_time: float, transit: Floats) -> Site:
         calls, unloaded = self._calls, self._unloaded
         inner = self._inside(rows, least_time)
-        own = (
-            calls.end[rows] - calls.start[rows] - unloaded.taken_off[rows] - (inner.length if inner else 0.0)
-        )
+        own = calls.length[rows] - unloaded.taken_off[rows] - (inner.length if inner else 0.0)
         operations = calls.operation[rows]
         return Site(
             int(calls.station[rows[0]]),
@@ -117,13 +114,11 @@ class Structure:
         calls = self._calls
         station = 2 * (calls.station[rows] + 1) + calls.in_background[rows]
         kind = np.unique(station * len(calls.operations) + calls.operation[rows], return_inverse=True)[1]
-        time = np.maximum(self._seen[rows], calls.end[rows] - calls.start[rows])
+        time = np.maximum(calls.seen[rows], calls.length[rows])
         is_minor = np.bincount(kind, time) < least_time
         site = np.unique(np.where(is_minor[kind], -1 - station, kind), return_inverse=True)[1]
         caller = calls.caller[rows]
-        place = (calls.sent[rows] - calls.start[caller]) / np.maximum(
-            calls.end[caller] - calls.start[caller], 1e-12
-        )
+        place = (calls.sent[rows] - calls.start[caller]) / np.maximum(calls.length[caller], 1e-12)
         usual_place = np.bincount(site, place.clip(0, 1)) / np.bincount(site)
         return np.asarray(np.argsort(np.argsort(usual_place, kind="stable"))[site])
 
@@ -136,7 +131,7 @@ class Structure:
         site = self._site(rows[order], least_time, usual[order])
         if site.in_background:
             return Block(counts, np.zeros(visits), site)
-        seen = self._seen[rows] - (transit - usual)
+        seen = calls.seen[rows] - (transit - usual)
         total = np.bincount(visit, seen, visits).astype(float)
         lanes = _most_at_once(visit, calls.sent[rows], calls.answered[rows], visits)
         is_repeated = counts > 1
@@ -154,10 +149,10 @@ class Structure:
     def _concurrent(self, rows: Integers, visit: Integers, site: Integers) -> Array:
         calls, sites = self._calls, site.max() + 1
         kept = ~calls.in_background[rows] & (visit % (1 + visit.max() // _COMPARED) == 0)
-        is_sure = np.bincount(site, calls.has_client[rows] | (calls.host[rows] < 0)) > np.bincount(site) / 2
+        is_sure = np.bincount(site, calls.is_timed_by_caller[rows]) > np.bincount(site) / 2
         rows, site, visit = rows[kept], site[kept], np.unique(visit[kept], return_inverse=True)[1]
         busy = np.zeros((visit.max(initial=0) + 1, sites))
-        np.add.at(busy, (visit, site), self._seen[rows])
+        np.add.at(busy, (visit, site), calls.seen[rows])
         shorter = np.array([np.minimum(busy, busy[:, [each]]).sum(axis=0) for each in range(sites)])
         overlaps = _overlaps(visit, site, calls.sent[rows], calls.answered[rows], sites)
         return np.asarray(

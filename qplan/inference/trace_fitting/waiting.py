@@ -16,7 +16,7 @@ import numpy as np
 from qplan.core.arrays import Array, Floats
 from qplan.io.logs.clock import LogClock
 from qplan.io.logs.log import LogReading, RequestLog
-from qplan.io.logs.ties import tolerance_of
+from qplan.io.logs.ties import has_a_fine_clock, tolerance_of
 from qplan.io.logs.waiting import first_come_waits
 from qplan.io.logs.workers import workers_shown
 
@@ -24,16 +24,11 @@ EXAMINED = 4000  # visits of each service, for the costly methods of a log
 
 _FEWEST_WAITED = 20
 _STRAYS = 0.01  # the share of visits that may begin with all workers busy, if spans begin at a worker
-_AT_ONCE = (
-    0.02,
-    0.05,
-    0.1,
-    0.2,
-)  # of the mean gap between visits: how soon a waiting visit takes a freed worker
+# How soon a waiting visit takes a freed worker, as shares of the mean gap between visits
+_AT_ONCE = (0.02, 0.05, 0.1, 0.2)
 _CLEAR = 6.0  # standard errors
-_CLOSED_LOOP = (
-    0.9  # if this share of the freed workers is taken at once, a load tester's users may be the limit
-)
+# If this share of the freed workers is taken at once, a load tester's users may be the limit.
+_CLOSED_LOOP = 0.9
 
 
 class Waiting(NamedTuple):
@@ -63,10 +58,6 @@ class Visits:
     tick: float
     rate: float  # at one host
     makes_calls: bool
-
-    @cached_property
-    def log(self) -> RequestLog:
-        return log_of(self.start, self.end, self.tick)
 
     @cached_property
     def _ends(self) -> Floats:
@@ -120,9 +111,10 @@ class Visits:
         return bool(len(usual) and np.median(self.lead[visits]) > 1.5 * np.median(usual) + self.tick)
 
     def _by_overtaking(self) -> int | None:
-        log = self.log.crowded_part(EXAMINED)
-        has_a_fine_clock = tolerance_of(log) < 0.25 * log.stays.mean()
-        return workers_shown(log.times, log.stays, tolerance_of(log), 1).count if has_a_fine_clock else None
+        log = log_of(self.start, self.end, self.tick).crowded_part(EXAMINED)
+        return (
+            workers_shown(log.times, log.stays, tolerance_of(log), 1).count if has_a_fine_clock(log) else None
+        )
 
     def waits_inside(self, workers: int) -> bool:
         return bool(np.mean(self.open_at_start > workers) > _STRAYS)

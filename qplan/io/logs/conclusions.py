@@ -19,12 +19,11 @@ from qplan.io.logs.in_service import InService
 from qplan.io.logs.log import SERVED, RequestLog
 from qplan.io.logs.options import BY_SERVICE, LogOptions, as_option, names_services, word
 from qplan.io.logs.pacing import Overlaps, overlaps_in
-from qplan.io.logs.ties import tick_of, tolerance_of
+from qplan.io.logs.ties import has_a_fine_clock, tick_of, tolerance_of
 from qplan.io.logs.waiting import first_come_waits, most_present
 from qplan.io.logs.workers import Workers, slowdown_shown, workers_shown
 
 _TELLING = 200  # requests, from which a log with no sign of waiting shows that nobody waited
-_FINE_CLOCK = 0.25  # of the mean response: with a larger tolerance, the order of events is not known
 _CONTRADICTED = 0.05  # the share of requests that may disagree with what an option says
 
 
@@ -104,7 +103,7 @@ def with_conclusions(log: RequestLog, system: SystemOptions) -> RequestLog:
             )
         return log
     evidence = _evidence(served := log.served, system)
-    if log.reading.stamp is None and _has_a_fine_clock(served):
+    if log.reading.stamp is None and has_a_fine_clock(served):
         ended = log.arriving_at(log.times - log.responses)
         if (others := _evidence(ended.served, system)).beats(evidence):
             log, evidence, log.reading.stamp = ended, others, "end"
@@ -122,7 +121,7 @@ def with_its_cores(log: RequestLog, system: SystemOptions) -> RequestLog:
         return log
     served, shown = log.served, None
     is_wanted = options.logged or options.planned is None
-    if is_wanted and log.weights is None and log.responses is not None and _has_a_fine_clock(served):
+    if is_wanted and log.weights is None and log.responses is not None and has_a_fine_clock(served):
         examined = served.most_crowded
         shown = slowdown_shown(in_service_of(examined), tolerance_of(examined), options.logged)
     return with_cores(log, served, options, shown)
@@ -153,17 +152,12 @@ def _for_a_sample(log: RequestLog, system: SystemOptions) -> RequestLog:
     return log
 
 
-def _has_a_fine_clock(log: RequestLog) -> bool:
-    assert log.responses is not None
-    return bool(tolerance_of(log) < _FINE_CLOCK * log.responses.mean())
-
-
 def _evidence(whole: RequestLog, system: SystemOptions) -> _Evidence:
     log = whole.most_crowded
     assert log.responses is not None
     tolerance, workers = tolerance_of(log), None
     is_unchanged = system.takes_waiting_out and not system.sharing and log.responses is log.service
-    if is_unchanged and _has_a_fine_clock(log):
+    if is_unchanged and has_a_fine_clock(log):
         workers = workers_shown(log.times, log.responses, tolerance, system.cores.logged)
     if log.reading.stamp == "end" and not log.tied_share > 0.5:
         # Tied ends were spread over their tick. The more ends a tick holds, the smaller is the error of each.

@@ -12,6 +12,7 @@ from qplan.io.logs.log import RequestLog, least_common_gap
 _USUAL_TICKS = (60.0, 1.0, 0.1, 0.01, 1e-3, 1e-4)
 _FINEST_TICK = 1e-6
 
+_FINE_CLOCK = 0.25  # of the mean response: with a larger tolerance, the order of events is not known
 _JITTER = 0.01  # of the mean response: how much later than its arrival a request may have joined the line
 
 
@@ -42,3 +43,7 @@ def spread_ties(log: RequestLog) -> RequestLog:
 def tolerance_of(log: RequestLog) -> float:
     """By how much two moments must differ for their order to be sure."""
     return max(3 * log.reading.tick, 3 * tick_of(log.stays), _JITTER * float(log.stays.mean()))
+
+
+def has_a_fine_clock(log: RequestLog) -> bool:
+    return bool(tolerance_of(log) < _FINE_CLOCK * log.stays.mean())

@@ -19,6 +19,7 @@ from qplan.io.traces.stations import NOWHERE, Service, stations_of
 _OUTLIVING = (
     0.1  # the share of its calls that must end after their caller, for a call to be in the background
 )
+_OUTSIDE = -1  # the host of a visit that shows only as a client span
 _SLACK = 0.02  # of the caller's time, by which a call may end later all the same
 
 
@@ -46,9 +47,24 @@ class Calls:
         return nearest_marked(self.caller, self.caller == ROOT)
 
     @cached_property
+    def length(self) -> Floats:
+        """Of the visit."""
+        return self.end - self.start
+
+    @cached_property
+    def seen(self) -> Floats:
+        """Its length as the caller saw it."""
+        return self.answered - self.sent
+
+    @cached_property
+    def is_timed_by_caller(self) -> Array:
+        """Whether `sent` and `answered` are from a span of the caller's own."""
+        return np.asarray(self.has_client | (self.host == _OUTSIDE))
+
+    @cached_property
     def transit(self) -> Floats:
         """What the caller saw beyond the visit: the way there and back, and any wait for a worker."""
-        beyond = np.maximum((self.answered - self.sent) - (self.end - self.start), 0.0)
+        beyond = np.maximum(self.seen - self.length, 0.0)
         return np.where(self.in_background, 0.0, beyond)
 
     @cached_property
@@ -113,7 +129,7 @@ def calls_of(spans: pl.DataFrame, tick: float) -> Calls:
         caller,
         station,
         operations.rank("dense").to_numpy().astype(np.int64) - 1,
-        np.where(is_outside, -1, host[rows]),
+        np.where(is_outside, _OUTSIDE, host[rows]),
         starts[rows],
         starts[rows] + durations[rows],
         starts[seen],
@@ -129,7 +145,7 @@ def calls_of(spans: pl.DataFrame, tick: float) -> Calls:
 
 def _outlive_their_callers(calls: Calls, has_sure_clock: Array, tick: float) -> Array:
     """All the calls from one operation to another are judged together, since a quick one may end in time."""
-    caller, visit, seen = calls.caller, calls.end - calls.start, calls.answered - calls.sent
+    caller, visit, seen = calls.caller, calls.length, calls.seen
     slack = _SLACK * visit[caller] + 2 * tick
     beyond = np.where(has_sure_clock, calls.answered - calls.end[caller], seen - visit[caller])
     pairs = pl.DataFrame(

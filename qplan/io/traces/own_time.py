@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class OwnTime:
     lead: Floats  # the piece of its caller's own time that ends when it is sent
     on_the_path: Floats  # the share of it that its request waited for, and that no later call covers
 
-    @property
+    @cached_property
     def by_call(self) -> Floats:
         return np.bincount(self.visit, self.end - self.start, len(self.lead)).astype(float)
 
@@ -42,9 +43,7 @@ def own_time_of(calls: Calls) -> OwnTime:
     lead, is_earliest = np.zeros(len(calls.caller)), np.diff(caller, append=-1) != 0
     lead[awaited] = np.maximum(sent - np.where(is_earliest, calls.start[caller], np.roll(answered, -1)), 0.0)
     on_the_path = (calls.caller == ROOT).astype(float)
-    on_the_path[awaited] = np.maximum(answered - sent, 0) / np.maximum(
-        (calls.answered - calls.sent)[awaited], 1e-12
-    )
+    on_the_path[awaited] = np.maximum(answered - sent, 0) / np.maximum(calls.seen[awaited], 1e-12)
     for level in calls.levels[1:]:
         on_the_path[level] *= on_the_path[calls.caller[level]]
     visit = np.concatenate([np.arange(len(lead)), caller])

@@ -137,7 +137,7 @@ def _traces(table: SpanTable, options: LogOptions) -> Traces:
     calls = calls_of(spans, reading.tick)
     roots = np.flatnonzero(calls.caller == ROOT)
     of_roots = spans[calls.span[roots]]
-    times, responses = calls.sent[roots], (calls.answered - calls.sent)[roots]
+    times, responses = calls.sent[roots], calls.seen[roots]
     has_failed = of_roots["has_failed"].to_numpy()
 
     rows = Rows(np.ones(len(roots), dtype=bool), 0, reading)

@@ -16,10 +16,10 @@ from qplan.io.logs.reading.arrivals import LONGEST
 from qplan.io.logs.reading.choices import choose
 from qplan.io.logs.reading.formats.raw import OTHER_EVENT, SPILL, RawLog
 from qplan.io.logs.reading.hours import clock_columns
+from qplan.io.logs.reading.meanings import rules_of
 from qplan.io.logs.reading.merging import add_up
 from qplan.io.logs.reading.one_file import is_no_data
 from qplan.io.logs.reading.programs.format import RowKind, matches
-from qplan.io.logs.reading.programs.http import RULES_OF_EVERY_FORMAT
 from qplan.io.logs.reading.programs.traces import IS_ROOT, SPANS
 from qplan.io.logs.reading.rows import Rows
 from qplan.io.logs.reading.service import evaluate, read_service
@@ -65,7 +65,7 @@ def _id(column: str) -> pl.Expr:
 
 def _columns(raw: RawLog) -> dict[str, pl.Expr]:
     assert raw.known and raw.known.sampled is not None
-    rules = (*raw.known.rules, *RULES_OF_EVERY_FORMAT)
+    rules = rules_of(raw)
 
     def is_any(*kinds: RowKind) -> pl.Expr:
         return pl.any_horizontal(rule.test.fill_null(False) for rule in rules if rule.kind in kinds)
@@ -117,12 +117,7 @@ def read_spans(raw: RawLog, file: str, options: LogOptions) -> SpanTable | None:
     rows = Rows(~is_no_data(cells, stamps), raw.first_line, reading)
     reading.rows, reading.tick = int(rows.kept.sum()), max(tick_of(stamps), tick_of(durations))
     rows.drop(cells[OTHER_EVENT].to_numpy(), "other events")
-    rows.drop_damaged(
-        cells[SPILL].to_numpy(),
-        "more cells than the header has",
-        "quote any cell that holds the separator",
-        [],
-    )
+    rows.drop_spilled(cells[SPILL].to_numpy())
     is_readable = (np.abs(stamps) < LONGEST) & (np.abs(durations) < LONGEST)
     rows.drop_damaged(~is_readable, "no readable time or duration", "check --time and --service", [])
     is_wanted = pl.lit(True)

@@ -22,13 +22,13 @@ _VARYING = r"\?.*|(?-u:\b)[0-9a-f-]*[0-9][0-9a-f-]*(?-u:\b)"  # a query string, 
 _QUICK = 0.001  # seconds; a database that logs every query has some that take less
 
 
-def _rules_of(raw: RawLog) -> list[Rule]:
+def rules_of(raw: RawLog) -> list[Rule]:
     return [*(raw.known.rules if raw.known else ()), *RULES_OF_EVERY_FORMAT]
 
 
 def meaning_columns(raw: RawLog) -> dict[str, pl.Expr]:
     """What `Meanings` needs. It is worked out as the file is read, so that the texts are never all held."""
-    tests = (pl.when(rule.test).then(pl.lit(index, pl.Int8)) for index, rule in enumerate(_rules_of(raw)))
+    tests = (pl.when(rule.test).then(pl.lit(index, pl.Int8)) for index, rule in enumerate(rules_of(raw)))
     operation = pl.col("operation").str.replace_all(_VARYING, "").hash() ^ pl.col("method").hash(1)
     columns = {
         _RULE: pl.coalesce(*tests, pl.lit(-1, pl.Int8)),
@@ -47,7 +47,7 @@ class Meanings:
         self._raw, self._rows, self._reading = raw, rows, reading
         self._cells = cells.select(name for name in MEANINGS if name in cells.columns)
         self._rule_of_row: Array = cells[_RULE].to_numpy()
-        rules, used = _rules_of(raw), cells[_RULE].unique().sort()
+        rules, used = rules_of(raw), cells[_RULE].unique().sort()
         self._rules = {index: rules[index] for index in used if index >= 0}
 
     def _rows_with(self, *kinds: RowKind) -> list[tuple[Rule, Array]]:

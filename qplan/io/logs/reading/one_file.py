@@ -100,8 +100,7 @@ class FileReader:
             is_bare = has_no_key & ~meanings.is_matched
         rest = drop_other_events(self._raw, cells[OTHER_EVENT].to_numpy(), is_bare, rows)
         meanings.drop_what_is_no_request()
-        hint = "quote any cell that holds the separator"
-        rows.drop_damaged(cells[SPILL].to_numpy(), "more cells than the header has", hint, [])
+        rows.drop_spilled(cells[SPILL].to_numpy())
         return rest
 
     def _clients(self, cells: pl.DataFrame, rows: Rows, is_a_sample: bool) -> Array | None:

@@ -51,6 +51,11 @@ class Rows:
                 " load is too low",
             )
 
+    def drop_spilled(self, rows: Array) -> None:
+        self.drop_damaged(
+            rows, "more cells than the header has", "quote any cell that holds the separator", []
+        )
+
     def drop_damaged(self, rows: Array, reason: str, hint: str, cells: list[pl.Series]) -> None:
         before = int(self.kept.sum())
         dropped = self.drop(rows, reason)
