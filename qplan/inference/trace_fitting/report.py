@@ -78,7 +78,7 @@ class Report:
         )
 
     def _of_flow(self, flow: TracedFlow) -> FlowFit:
-        requests = np.intersect1d(flow.requests, self._load.requests)
+        requests = np.intersect1d(flow.requests, self._load.requests, assume_unique=True)
         traced = {"throughput": self._rate_of(requests), **response_times(self._traces, requests)}
         return FlowFit(
             flow.name,

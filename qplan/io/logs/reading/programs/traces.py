@@ -98,12 +98,19 @@ def _share_by_ids() -> pl.Expr:
     """
     ids = pl.col("trace_id").filter(matches("trace_id", "^[0-9a-fA-F]{32}$")).unique()
     upper = _hex_fraction(ids.str.slice(8, 8))  # the first eight digits may be a time, as for AWS X-Ray
-    lower, count = _hex_fraction(ids.str.tail(16)), ids.len().cast(pl.Float64)
+    lower = _hex_fraction(ids.str.tail(16))
     from_an_end = 1 - (2 * lower - 1).abs()
-    highest = pl.min_horizontal(lower.max(), from_an_end.max())
-    is_random = (upper.max() > 0.75) & (upper.min() < 0.25) & (count >= _FEWEST_IDS)
+    # As fields, these are worked out once. Polars would go through the ids again for each use of them.
+    summary = pl.struct(
+        count=ids.len().cast(pl.Float64),
+        highest=pl.min_horizontal(lower.max(), from_an_end.max()),
+        is_spread=(upper.max() > 0.75) & (upper.min() < 0.25),
+    )
+    count, highest = pl.field("count"), pl.field("highest")
+    is_random = pl.field("is_spread") & (count >= _FEWEST_IDS)
     is_no_chance = highest**count < 1e-6
-    return pl.when(is_random & is_no_chance & (highest > 1e-7)).then(highest * (count + 1) / count)
+    share = pl.when(is_random & is_no_chance & (highest > 1e-7)).then(highest * (count + 1) / count)
+    return summary.struct.with_fields(share=share).struct.field("share")
 
 
 def _sampled_share() -> pl.Expr:
